@@ -1,0 +1,64 @@
+"""Timing, memory and the hand-over of data to R, for every benchmark."""
+
+import json
+import os
+import platform
+import shutil
+import statistics
+import subprocess
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pandas as pd
+
+Result = TypeVar("Result")
+HERE = Path(__file__).parent
+
+
+def timed(call: Callable[[], Result], repeats: int) -> tuple[float, Result]:
+    """The median time of `repeats` calls, the first included, and the last result."""
+    seconds = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = call()
+        seconds.append(time.perf_counter() - start)
+    return statistics.median(seconds), result
+
+
+def peak_bytes(call: Callable[[], object]) -> int:
+    """The most memory that `call` holds at once, beyond what was there before it."""
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def r_has(*packages: str) -> bool:
+    if shutil.which("Rscript") is None:
+        return False
+    check = ";".join(f"loadNamespace('{package}')" for package in packages)
+    return subprocess.run(["Rscript", "-e", check], capture_output=True).returncode == 0
+
+
+def run_r(script: str, data: pd.DataFrame, **settings: object) -> dict[str, Any]:
+    """Run an R script of this folder on `data`, bit for bit, and return the JSON that it prints."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "data.bin")
+        data.to_numpy(dtype=float).T.tofile(path)
+        job = {"path": str(path), "rows": len(data), "columns": list(data), **settings}
+        command = ["Rscript", str(HERE / script), json.dumps(job)]
+        return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def machine() -> str:
+    return f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+
+
+def verdict(met: bool) -> str:
+    return "met" if met else "MISSED"

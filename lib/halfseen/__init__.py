@@ -1,0 +1,32 @@
+"""Regression with data that is only half seen. The names below are the whole public interface."""
+
+from halfseen.censored.kaplan_meier import kaplan_meier
+from halfseen.censored.regression import censored_regression
+from halfseen.censored.simulate import simulate_censored
+from halfseen.core.column import Censored
+from halfseen.core.comparison import compare
+from halfseen.core.constructors import Below, Between, Limits, Surv
+from halfseen.core.errors import ConvergenceWarning, DataError, EstimationError
+from halfseen.core.fit import Fit
+from halfseen.tables.datasets import load
+from halfseen.tables.reading import read_table
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Below",
+    "Between",
+    "Censored",
+    "ConvergenceWarning",
+    "DataError",
+    "EstimationError",
+    "Fit",
+    "Limits",
+    "Surv",
+    "censored_regression",
+    "compare",
+    "kaplan_meier",
+    "load",
+    "read_table",
+    "simulate_censored",
+]

@@ -1,0 +1,1 @@
+"""Censored outcomes: Kaplan-Meier and the regression estimators."""

@@ -1,0 +1,26 @@
+"""Least squares that ignores the censoring: the mistake that the other methods correct."""
+
+import math
+
+from halfseen.core.arrays import Bounds, Matrix
+from halfseen.core.iteration import Solution, Stop
+from halfseen.core.linear import gram, least_squares, split_directions
+
+
+def ordinary_least_squares(x: Matrix, y: Bounds, stop: Stop) -> Solution:
+    """Take each limit as if it were the value, and each interval as its midpoint. Chapter 2."""
+    rows, terms = x.shape
+    beta = least_squares(x)(y.face)
+    residuals = y.face - x @ beta
+    squares = float(residuals @ residuals)
+    variance = squares / (rows - terms)
+    # With limits taken as values, this would not be the likelihood of the data.
+    comparable = squares > 0 and y.exact.all()
+    llf = -rows / 2 * (math.log(2 * math.pi * squares / rows) + 1) if comparable else math.nan
+    return Solution(
+        beta,
+        scale=math.sqrt(variance),
+        llf=llf,
+        covariance=variance * split_directions(gram(x))[0],
+        df=rows - terms,
+    )

@@ -1,0 +1,1 @@
+"""What every family stands on: the column type, formulas, linear algebra and `Fit`."""

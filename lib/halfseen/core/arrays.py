@@ -1,0 +1,79 @@
+"""Names for the arrays that estimators exchange."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+Matrix = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Positions = NDArray[np.intp]
+
+# A few units in the last place: the most that float arithmetic can resolve, relative to size.
+ROUNDING = 8 * float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """One interval a row: `[y, y]` if exact, with an infinite end where it is open."""
+
+    lower: Vector
+    upper: Vector
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def __getitem__(self, rows: Mask | Positions | slice) -> "Bounds":
+        return Bounds(self.lower[rows], self.upper[rows])
+
+    def __neg__(self) -> "Bounds":
+        return Bounds(-self.upper, -self.lower)
+
+    def __sub__(self, shift: Vector | float) -> "Bounds":
+        return Bounds(self.lower - shift, self.upper - shift)
+
+    @cached_property
+    def exact(self) -> Mask:
+        return self.lower == self.upper
+
+    @cached_property
+    def below(self) -> Mask:
+        """Left-censored rows."""
+        return np.isinf(self.lower) & np.isfinite(self.upper)
+
+    @cached_property
+    def above(self) -> Mask:
+        """Right-censored rows."""
+        return np.isfinite(self.lower) & np.isinf(self.upper)
+
+    @cached_property
+    def between(self) -> Mask:
+        """Interval-censored rows."""
+        return np.isfinite(self.lower) & np.isfinite(self.upper) & ~self.exact
+
+    @cached_property
+    def missing(self) -> Mask:
+        return np.isinf(self.lower) & np.isinf(self.upper)
+
+    @cached_property
+    def face(self) -> Vector:
+        """Each row at face value: the value, the limit, or the middle of an interval."""
+        face = np.where(np.isinf(self.lower), self.upper, self.lower)
+        face[self.between] = (self.lower[self.between] + self.upper[self.between]) / 2
+        face[self.missing] = np.nan
+        return face
+
+    @property
+    def one_sided(self) -> bool:
+        """Whether all censoring is to the right, or all to the left."""
+        return not self.between.any() and not (self.below.any() and self.above.any())
+
+    def counts(self) -> dict[str, int]:
+        return {
+            "exact": int(self.exact.sum()),
+            "left-censored": int(self.below.sum()),
+            "right-censored": int(self.above.sum()),
+            "interval-censored": int(self.between.sum()),
+        }

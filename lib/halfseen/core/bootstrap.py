@@ -1,0 +1,80 @@
+"""Standard errors from resampled rows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from halfseen.core.arrays import Matrix, Positions
+from halfseen.core.errors import DataError, EstimationError, require_count
+from halfseen.core.iteration import Solution
+from halfseen.core.progress import progress_bar
+
+Seed = int | np.random.Generator
+_TOLERATED = 0.05  # the share of bad resamples that passes without a warning
+
+
+@dataclass(frozen=True, eq=False)
+class Bootstrap:
+    """The estimates of the resamples that have one. The others are counted, never redrawn."""
+
+    estimates: Matrix
+    failed: int
+    unconverged: int
+
+    @property
+    def resamples(self) -> int:
+        return len(self.estimates) + self.failed
+
+    @property
+    def covariance(self) -> Matrix | None:
+        """None if most resamples failed: the rest would not speak for the sample."""
+        if len(self.estimates) < max(2, self.failed):
+            return None
+        return np.atleast_2d(np.cov(self.estimates, rowvar=False))
+
+    @property
+    def warning(self) -> str | None:
+        if self.failed + self.unconverged <= _TOLERATED * self.resamples:
+            return None
+        effect = "there are no standard errors" if self.covariance is None else "the standard errors may be too small"
+        return (
+            f"Of {self.resamples:,} bootstrap resamples, {self.failed:,} had no estimate and "
+            f"{self.unconverged:,} did not converge, so {effect}. Merge levels that have few "
+            "uncensored rows, or use method='ml'."
+        )
+
+    def describe(self) -> str:
+        text = f"bootstrap of rows, {self.resamples:,} resamples, {self.failed:,} failed"
+        return f"{text}, {self.unconverged:,} kept unconverged" if self.unconverged else text
+
+
+def random_generator(seed: Seed) -> np.random.Generator:
+    if not isinstance(seed, np.random.Generator):
+        require_count("seed", seed, 0)
+    return np.random.default_rng(seed)
+
+
+def require_resamples(resamples: int) -> None:
+    require_count("bootstrap", resamples, 0)
+    if resamples == 1:
+        raise DataError("bootstrap=1 gives no spread. Use some hundreds, or 0 to skip it.")
+
+
+def bootstrap_rows(
+    estimate: Callable[[Positions], Solution], rows: int, resamples: int, seed: Seed, label: str
+) -> Bootstrap:
+    """Call `estimate` on `resamples` draws, with replacement, of `rows` row positions."""
+    rng = random_generator(seed)
+    estimates, failed, unconverged = [], 0, 0
+    with progress_bar(resamples, f"Bootstrap of {label}", "resample") as bar:
+        for _ in range(resamples):
+            try:
+                solution = estimate(np.sort(rng.integers(rows, size=rows)))
+            except EstimationError:
+                failed += 1
+            else:
+                estimates.append(solution.beta)
+                unconverged += not solution.converged
+            bar.update()
+    return Bootstrap(np.array(estimates), failed, unconverged)

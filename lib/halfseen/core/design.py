@@ -1,0 +1,98 @@
+"""A formula and a table, turned into the arrays that estimators take."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from halfseen.core.arrays import Bounds, Mask, Matrix
+from halfseen.core.covariates import Encoder, build_matrix, complete_rows, covariate_frame
+from halfseen.core.errors import DataError, listing, name_rows
+from halfseen.core.formula import Formula, parse_formula
+from halfseen.core.outcome import evaluate_outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The usable rows of a table: those with an outcome and every covariate."""
+
+    formula: Formula
+    table: pd.DataFrame  # every row, in the columns that the formula reads
+    used: Mask
+    y: Bounds
+    covariates: pd.DataFrame
+    counts: Mapping[str, int]
+    notes: tuple[str, ...]
+
+    @property
+    def index(self) -> pd.Index:
+        return self.table.index[self.used]
+
+    def name_rows(self, rows: Mask) -> str:
+        """Name some of the usable rows as the user knows them."""
+        whole = self.used.copy()
+        whole[self.used] = rows
+        return name_rows(self.table.index, whole)
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A sample with its design matrix."""
+
+    sample: Sample
+    x: Matrix
+    encoder: Encoder
+
+
+def as_table(data: Any) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, Mapping):
+        try:
+            return pd.DataFrame(dict(data))
+        except ValueError as error:
+            raise DataError(f"The data does not form a table: {error}.") from None
+    raise DataError(
+        f"The data must be a DataFrame, not a {type(data).__name__}. Read a file with read_table."
+    )
+
+
+def build_sample(formula: str, data: Any) -> Sample:
+    if isinstance(formula, pd.DataFrame):
+        parse_formula(formula, [])  # says that the arguments are the wrong way round
+    data = as_table(data)
+    parsed = parse_formula(formula, data.columns)
+    table = data[parsed.columns]
+    if table.empty:
+        raise DataError("The data has no rows.")
+    y, notes = evaluate_outcome(parsed.outcome, table)
+    used = ~y.missing & complete_rows(parsed, table)
+    if not used.any():
+        gaps = [name for name in parsed.columns if table[name].isna().any()]
+        empty = [name for name in gaps if table[name].isna().all()]
+        raise DataError(
+            f"No row has both an outcome and every covariate. "
+            f"Check the blanks in {listing(empty or gaps or parsed.outcome_columns)}."
+        )
+    missing = int(y.missing.sum())
+    dropped = len(table) - missing - int(used.sum())
+    if dropped:
+        blanks = table[list(parsed.covariates)][~y.missing].isna().sum()
+        where = [f"{name} ({count:,})" for name, count in blanks.items() if count]
+        notes.append(f"Rows were dropped for blanks in {listing(where, most=len(where))}.")
+    y = y if used.all() else y[used]
+    counts = {**y.counts(), "missing": missing, "dropped": dropped}
+    return Sample(parsed, table, used, y, covariate_frame(parsed, table, used), counts, (*notes,))
+
+
+def build_design(formula: str, data: Any) -> Design:
+    sample = build_sample(formula, data)
+    x, encoder = build_matrix(sample.formula, sample.covariates, sample.table.index, sample.used)
+    rows, terms = x.shape
+    if rows <= terms:
+        raise DataError(
+            f"The model has {terms:,} terms ({listing(encoder.terms)}) but only {rows:,} usable "
+            "rows. It needs more rows than terms: leave terms out, or merge levels."
+        )
+    return Design(sample, x, encoder)

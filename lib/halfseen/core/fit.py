@@ -1,0 +1,135 @@
+"""`Fit`: what every family returns."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from halfseen.core.errors import require_alpha
+from halfseen.core.iteration import Solution
+from halfseen.core.summary import Summary, coefficient_cells, describe_rows
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Description:
+    """The words of a summary."""
+
+    title: str
+    label: str  # the method with any option that is not its default
+    formula: str
+    counts: Mapping[str, int]
+    standard_errors: str
+    errors: str
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(ABC):
+    """A fitted model, named as in statsmodels. Immutable and picklable.
+
+    Fitting functions make these; the constructor is not public. Tables come back as copies.
+    """
+
+    method: str
+    _terms: tuple[str, ...]
+    _solution: Solution
+    _description: Description
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients, by term."""
+        return self._by_term(self._solution.beta, "estimate")
+
+    @property
+    def bse(self) -> pd.Series:
+        """Their standard errors; NaN where a bootstrap was skipped or failed."""
+        return self._by_term(np.sqrt(np.diag(self.cov_params())), "std_error")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided Wald tests that a coefficient is 0."""
+        statistic, df = -(self.params / self.bse).abs().to_numpy(), self._solution.df
+        tail = special.ndtr(statistic) if math.isinf(df) else special.stdtr(df, statistic)
+        return self._by_term(2 * tail, "p_value")
+
+    @property
+    def scale(self) -> float:
+        """The errors' standard deviation, or the scale parameter of a law other than the normal."""
+        return self._solution.scale
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood of the outcome as the formula transforms it; NaN if there is none."""
+        return self._solution.llf
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used, censored ones included."""
+        counts = self._description.counts
+        return sum(counts.values()) - counts["missing"] - counts["dropped"]
+
+    @property
+    def converged(self) -> bool:
+        return bool(self._solution.converged)
+
+    @property
+    def n_iter(self) -> int:
+        return self._solution.n_iter
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance matrix of the coefficients."""
+        terms = list(self._terms)
+        return pd.DataFrame(self._solution.covariance, terms, terms, dtype=float, copy=True)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Wald intervals, in the columns `lower` and `upper`."""
+        require_alpha(alpha)
+        df, level = self._solution.df, 1 - alpha / 2
+        reach = self.bse * (special.ndtri(level) if math.isinf(df) else special.stdtrit(df, level))
+        return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """A row per term: `estimate`, `std_error`, `statistic`, `p_value`, `lower` and `upper`."""
+        statistic = (self.params / self.bse).rename("statistic")
+        columns = [self.params, self.bse, statistic, self.pvalues, self.conf_int(alpha)]
+        return pd.concat(columns, axis=1).rename_axis("term")
+
+    def summary(self) -> Summary:
+        """The fit as text, which a notebook shows as a table."""
+        about = self._description
+        facts = {
+            "Formula": about.formula,
+            "Rows": describe_rows(about.counts),
+            "Errors": about.errors,
+            "Standard errors": about.standard_errors,
+        }
+        if not math.isnan(self.llf):
+            facts["Log-likelihood"] = f"{self.llf:.3f}"
+        if self.n_iter:
+            facts["Converged"] = "yes" if self.converged else "NO"
+        return Summary.of(about.title, facts, coefficient_cells(self.tidy()), about.notes)
+
+    @abstractmethod
+    def predict(self, data: Any = None) -> pd.Series:
+        """Predictions for new rows, or for the rows that were fitted."""
+
+    @abstractmethod
+    def plot(self) -> "Figure":
+        """The fit's diagnostic figure."""
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def _by_term(self, values: Any, name: str) -> pd.Series:
+        return pd.Series(values, index=list(self._terms), name=name, copy=True)

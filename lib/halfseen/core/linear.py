@@ -1,0 +1,100 @@
+"""Least squares, and the change of basis that keeps it accurate."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dgeqrf
+
+from halfseen.core.arrays import Mask, Matrix, Vector
+from halfseen.core.errors import DataError, EstimationError, listing
+
+_BLOCK_ROWS = 8192  # a block of a typical design stays in the processor's cache
+_COLLINEAR = 1e-7  # a column with less than this share of its spread to itself, as in R's lm
+_SINGULAR = 1e-11  # the same test on a Gram matrix, as near as its rounding allows
+
+
+def blocks(rows: int) -> Iterator[slice]:
+    return (slice(start, start + _BLOCK_ROWS) for start in range(0, rows, _BLOCK_ROWS))
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The design in uncorrelated columns of mean square 1: `x = design @ to_terms`.
+
+    Every estimator is equivariant, so all of them work on `x`. Units and offsets of the covariates
+    then cost no accuracy, and the length of a step is the root mean square change in fitted values.
+    """
+
+    x: Matrix
+    to_terms: Matrix
+
+
+def orthonormal_basis(design: Matrix, terms: Sequence[str]) -> Basis:
+    """Raises `DataError`, naming the terms, if they are collinear."""
+    rows, width = design.shape
+    centring = np.eye(width)
+    centre = np.zeros(width)
+    if design[0, 0] != 0 and (design[:, 0] == design[0, 0]).all():
+        centre[1:] = design[:, 1:].mean(axis=0)
+        centring[0] -= centre / design[0, 0]
+    r = _triangle(np.vstack([_triangle(design[block] - centre) for block in blocks(rows)]))
+    r /= np.sqrt(rows)
+    _require_full_rank(r, centre, terms)
+    whitening = np.linalg.inv(r)
+    x = np.empty_like(design, order="F")
+    for block in blocks(rows):
+        np.matmul(whitening.T, (design[block] - centre).T, out=x[block].T)
+    return Basis(x, centring @ whitening)
+
+
+def _triangle(block: Matrix) -> Matrix:
+    return np.triu(dgeqrf(block, overwrite_a=True)[0][: block.shape[1]])
+
+
+def _require_full_rank(r: Matrix, centre: Vector, terms: Sequence[str]) -> None:
+    spread = np.linalg.norm(r, axis=0)
+    noise = _COLLINEAR * spread + 1e-14 * np.abs(centre)
+    for j in np.flatnonzero(np.abs(np.diag(r)) <= noise)[:1]:
+        share = np.abs(np.linalg.solve(r[:j, :j], r[:j, j])) * spread[:j]
+        others = [terms[k] for k in np.flatnonzero(share > 100 * noise[j])]
+        cause = f"is collinear with {listing(others)}" if others else "does not vary"
+        raise DataError(
+            f"{terms[j]} {cause} in the usable rows, so its coefficient cannot be told apart. "
+            "Leave a term out of the formula."
+        )
+
+
+def gram(x: Matrix, rows: Mask | None = None) -> Matrix:
+    """`x'x` over `rows`, without a copy of `x`."""
+    if rows is None:
+        return x.T @ x
+    total = np.zeros((x.shape[1], x.shape[1]))
+    for block in blocks(len(x)):
+        total += (x[block].T * rows[block]) @ x[block]
+    return total
+
+
+def split_directions(cross: Matrix) -> tuple[Matrix, Matrix]:
+    """The pseudo-inverse of a Gram matrix, and the directions that its rows leave undetermined."""
+    values, vectors = np.linalg.eigh(cross)
+    seen = values > _SINGULAR * values[-1]
+    return (vectors[:, seen] / values[seen]) @ vectors[:, seen].T, vectors[:, ~seen]
+
+
+def least_squares(x: Matrix, rows: Mask | None = None) -> Callable[[Vector], Vector]:
+    """Factor `x` once, and return the function from an outcome to its coefficients.
+
+    With `rows`, only those rows count. `x` must be well conditioned, as a `Basis` is.
+    """
+    inverse, undetermined = split_directions(gram(x, rows))
+    if undetermined.size:
+        which = "The rows" if rows is None else "The uncensored rows, where this method starts,"
+        raise EstimationError(f"{which} do not determine every coefficient. Try method='ml'.")
+    if rows is None:
+        return lambda y: inverse @ (y @ x)
+    return lambda y: inverse @ (np.where(rows, y, 0.0) @ x)
+
+
+def root_mean_square(values: Vector) -> float:
+    return float(np.sqrt(values @ values / len(values)))

@@ -1,0 +1,108 @@
+"""Summaries: one content, shown as plain text or as HTML in which text stays text."""
+
+import math
+from collections.abc import Mapping, Sequence
+from html import escape
+
+import pandas as pd
+
+
+class Summary(str):
+    """A summary's text. It prints without quotes, and a notebook shows it as tables."""
+
+    _html: str
+
+    @classmethod
+    def of(
+        cls, title: str, facts: Mapping[str, str], cells: pd.DataFrame, notes: Sequence[str]
+    ) -> "Summary":
+        width = max(map(len, facts)) + 2
+        lines = [title, *(f"{name + ':':<{width}}{fact}" for name, fact in facts.items())]
+        lines += ["", _text_table(cells)]
+        if notes:
+            lines += ["", *(f"Note: {note}" for note in notes)]
+        summary = cls("\n".join(lines))
+        summary._html = (
+            f'<div class="halfseen"><p><strong>{escape(title)}</strong></p>'
+            f"{html_facts(facts)}{html_table(cells)}"
+            + "".join(f"<p><em>Note.</em> {escape(note)}</p>" for note in notes)
+            + "</div>"
+        )
+        return summary
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self._html
+
+
+def describe_rows(counts: Mapping[str, int]) -> str:
+    used = {kind: count for kind, count in counts.items() if kind not in ("missing", "dropped")}
+    kinds = [f"{count:,} {kind}" for kind, count in used.items() if count or kind == "exact"]
+    if len(kinds) == 1:
+        kinds.append("0 censored")
+    return (
+        f"{sum(used.values()):,} used ({', '.join(kinds)}); {counts['missing']:,} missing the "
+        f"outcome; {counts['dropped']:,} dropped for a missing covariate"
+    )
+
+
+def rounded(value: float, precision: float) -> str:
+    """`value` down to the third significant digit of `precision`, as its standard error."""
+    if math.isnan(value):
+        return "-"
+    if not (math.isfinite(precision) and precision > 0):
+        return f"{value:.4g}"
+    places = 2 - math.floor(math.log10(precision) + 1e-9)
+    if -5 <= places <= 7:
+        return f"{round(value, max(places, 0)) + 0.0:.{max(places, 0)}f}"
+    digits = math.floor(math.log10(abs(value))) + places if value else 0
+    return f"{value:.{min(max(digits, 0), 15)}e}"
+
+
+def coefficient_cells(tidy: pd.DataFrame) -> pd.DataFrame:
+    """A tidy table as text, with each row rounded by its standard error."""
+    rows = [
+        {
+            "estimate": rounded(row.estimate, row.std_error),
+            "std. error": rounded(row.std_error, row.std_error),
+            "95% lower": rounded(row.lower, row.std_error),
+            "95% upper": rounded(row.upper, row.std_error),
+            "p-value": _p_value(row.p_value),
+        }
+        for row in tidy.itertuples()
+    ]
+    return pd.DataFrame(rows, index=tidy.index)
+
+
+def html_facts(facts: Mapping[str, str]) -> str:
+    left = 'style="text-align:left"'
+    rows = (
+        f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(fact)}</td></tr>"
+        for name, fact in facts.items()
+    )
+    return f'<table class="facts">{"".join(rows)}</table>'
+
+
+def html_table(cells: pd.DataFrame) -> str:
+    def row(label: object, values: Sequence[object], tag: str) -> str:
+        rest = "".join(f"<{tag}>{escape(str(value))}</{tag}>" for value in values)
+        return f'<tr><th style="text-align:left">{escape(str(label))}</th>{rest}</tr>'
+
+    head = row(cells.index.name or "", list(cells.columns), "th")
+    body = "".join(row(label, values, "td") for label, *values in cells.itertuples())
+    return f'<table class="numbers"><thead>{head}</thead><tbody>{body}</tbody></table>'
+
+
+def _text_table(cells: pd.DataFrame) -> str:
+    rows = [[cells.index.name or "", *cells.columns], *cells.itertuples()]
+    texts = [[str(cell) for cell in row] for row in rows]
+    first, *widths = (max(map(len, column)) for column in zip(*texts, strict=True))
+    return "\n".join(
+        "  ".join([label.ljust(first), *map(str.rjust, rest, widths)]) for label, *rest in texts
+    )
+
+
+def _p_value(p: float) -> str:
+    return "-" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"

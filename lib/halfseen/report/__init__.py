@@ -1,0 +1,1 @@
+"""Reports: a template notebook, run by papermill and written as one HTML file."""
