@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from halfseen.censored.product_limit import ResidualOrder
-from halfseen.core.arrays import Bounds, Matrix, Vector
-from halfseen.core.iteration import Solution, Stop, fixed_point_or_cycle
-from halfseen.core.linear import least_squares, root_mean_square
+from halfseen.censored.product_limit import residual_tie
+from halfseen.core.arrays import Bounds, Matrix
+from halfseen.core.iteration import Solution, Stop
+from halfseen.core.linear import inverse_gram, least_squares, root_mean_square
 
 TAILS = ("efron", "renormalise")
 # A cycle narrower than this many tolerances is an oscillation that is dying out.
@@ -21,29 +21,33 @@ def buckley_james(x: Matrix, y: Bounds, stop: Stop, tail: str = "efron") -> Solu
     A censored largest residual counts as an event (`"efron"`), or the other weights are rescaled
     to sum to 1 (`"renormalise"`). Where the iteration cycles, the estimate is the cycle's mean.
     """
+    from halfseen.censored.buckley_james_loop import iterate  # numba is slow to import
+
     if y.below.any():
         reflected = buckley_james(x, -y, stop, tail)
         return replace(reflected, beta=-reflected.beta)
 
-    solve = least_squares(x)
-    start = least_squares(x, y.exact)(y.lower)
-    residuals = y.lower - x @ start
-    scale = root_mean_square(np.where(y.exact, residuals, np.maximum(residuals, 0)))
-    ranking = ResidualOrder(y, scale, tail)
-
-    def step(beta: Vector) -> Vector:
-        residuals = y.lower - x @ beta
-        order, mass = ranking.masses(residuals)  # largest first, so running sums cover "above"
-        ranked = residuals[order]
-        weight, total = mass.cumsum(), (mass * ranked).cumsum()
-        # A censored row with no mass above it keeps its own residual.
-        np.divide(total, weight, out=ranked, where=(mass == 0) & (weight > 0))
-        residuals[order] = ranked
-        return beta + solve(residuals)
-
-    solution, cycle = fixed_point_or_cycle(step, start, stop, scale)
-    width = np.linalg.norm(cycle - solution.beta, axis=1).max()
-    if width <= _REAL_CYCLE * stop.distance(scale, solution.beta):
-        return solution
+    values, inverse = np.array(y.lower), inverse_gram(x)
+    start = least_squares(x, y.exact)(values)
+    fitted = x @ start
+    scale = root_mean_square(np.minimum(np.maximum(fitted, values), y.upper) - fitted)
+    close = stop.distance(scale, start)
+    path = np.empty((stop.max_iter + 1, len(start)))
+    path[0] = start
+    n_iter, period = iterate(
+        np.ascontiguousarray(x.T),
+        values,
+        y.exact,
+        x.T[:, y.above].T @ inverse,
+        inverse @ (values @ x),
+        path,
+        tail == "efron",
+        residual_tie(fitted, scale),
+        close,
+    )
+    converged, cycle = period > 0, path[n_iter + 1 - max(period, 1) : n_iter + 1]
+    beta = cycle.sum(axis=0) / len(cycle)
+    if len(cycle) == 1 or np.abs(cycle - beta).max() <= _REAL_CYCLE * close:
+        return Solution(beta, converged, n_iter)
     note = f"The iteration ended in a cycle of {len(cycle)} points; the estimate is their mean."
-    return replace(solution, notes=(note,))
+    return Solution(beta, converged, n_iter, notes=(note,))

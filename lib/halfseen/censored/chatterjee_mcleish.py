@@ -20,4 +20,4 @@ def chatterjee_mcleish(x: Matrix, y: Bounds, stop: Stop) -> Solution:
 
     start = least_squares(x, y.exact)(y.face)
     scale = root_mean_square(fill(start) - x @ start)
-    return fixed_point(lambda beta: solve(fill(beta)), start, stop, scale)
+    return fixed_point(lambda beta: solve(fill(beta)), start, stop, lambda _: scale)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from halfseen.censored.product_limit import ResidualOrder
+from halfseen.censored.product_limit import residual_tie
 from halfseen.censored.turnbull import turnbull
 from halfseen.core.arrays import Bounds, Vector
 from halfseen.core.laws import LAWS
@@ -91,12 +91,16 @@ def residual_distribution(y: Bounds, fitted: Vector, tail: str = "efron") -> Dis
         mirror = residual_distribution(-y, -fitted, tail)
         return Discrete(-mirror.points[::-1], mirror.mass[::-1], mirror.unplaced[::-1])
     residuals = y.lower - fitted
-    order, mass = ResidualOrder(y, root_mean_square(residuals[y.exact]), tail).masses(residuals)
-    unplaced = max(0.0, 1 - float(mass[y.exact[order]].sum())) if y.above[order[0]] else 0.0
-    held = mass > 0
-    # Tied rows were ordered with a tolerance, so sort again what rounding left out of order.
-    points = np.maximum.accumulate(residuals[order[held]][::-1])
-    return Discrete(points, mass[held][::-1] / mass.sum(), (0.0, unplaced))
+    tie = residual_tie(fitted, root_mean_square(residuals[y.exact]))
+    order = np.argsort(residuals + tie * y.above)
+    event = y.exact[order]
+    survival = np.cumprod(1 - event / np.arange(len(y), 0.0, -1))
+    mass, unplaced = -np.diff(survival, prepend=1.0), float(survival[-1])
+    if tail == "efron":
+        mass[-1] += unplaced
+    (held,) = mass.nonzero()
+    points = np.maximum.accumulate(residuals[order[held]])  # undoes any disorder within a tie
+    return Discrete(points, mass[held] / mass.sum(), (0.0, unplaced))
 
 
 def _sums_above(values: Vector) -> Vector:

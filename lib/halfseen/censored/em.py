@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from halfseen.censored.ml import Likelihood, naive_start
+from halfseen.censored.ml import Likelihood, maximum_likelihood, naive_start
 from halfseen.core.arrays import Bounds, Matrix, Vector
 from halfseen.core.iteration import Solution, Stop, fixed_point
 from halfseen.core.laws import LAWS
@@ -42,7 +42,9 @@ def expectation_maximisation(x: Matrix, y: Bounds, stop: Stop) -> Solution:
         return np.append(solve(filled), math.sqrt((residuals @ residuals + unseen) / len(x)))
 
     beta, scale = naive_start(x, y)
-    reached = fixed_point(step, np.append(beta, scale), stop, scale)
+    if not (y.exact.any() or y.between.any()):
+        maximum_likelihood(x, y, stop)  # raises if the scale runs off, where EM would only creep
+    reached = fixed_point(step, np.append(beta, scale), stop, lambda state: state[-1])
     point = Likelihood(x, y, _NORMAL).at(reached.beta[:-1], float(reached.beta[-1]))
     return replace(
         reached, beta=point.beta, scale=point.scale, llf=point.llf, covariance=point.covariance()

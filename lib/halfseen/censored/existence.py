@@ -18,6 +18,9 @@ _BATCH = 2000
 def separation(x: Matrix, y: Bounds) -> tuple[Vector, Mask] | None:
     """A direction in which the coefficients can run off, and the rows that pull them there."""
     bounded = y.exact | y.between
+    few = _spread_over(len(x))
+    if few.step > 1 and not split_directions(gram(x[few], bounded[few]))[1].size:
+        return None
     free = split_directions(gram(x, bounded))[1]
     if not free.size:
         return None
@@ -33,6 +36,9 @@ def separation(x: Matrix, y: Bounds) -> tuple[Vector, Mask] | None:
 
 def line_through_all(x: Matrix, y: Bounds) -> bool:
     """Whether some line passes through every exact value and every interval."""
+    few = _spread_over(len(x))
+    if few.step > 1 and not line_through_all(x[few], y[few]):
+        return False
     inverse, free = split_directions(gram(x, y.exact))
     values = np.where(y.exact, y.face, 0.0)
     line = x @ (inverse @ (values @ x))
@@ -53,12 +59,17 @@ def line_through_all(x: Matrix, y: Bounds) -> bool:
     return _feasible(np.vstack([moves[floor], -moves[ceiling]]), gaps / unit) is not None
 
 
+def _spread_over(rows: int) -> slice:
+    """A batch of rows from all over a sample. What is impossible for them is so for the whole."""
+    return slice(None, None, 1 + rows // _BATCH)
+
+
 def _feasible(a: Matrix, b: Vector) -> Vector | None:
     """Some `v` with `a v >= b`. Rows join in batches, since a few of a million settle it."""
     from scipy.optimize import linprog  # slow to import, and most samples never get here
 
     active = np.zeros(len(b), dtype=bool)
-    active[:: 1 + len(b) // _BATCH] = True
+    active[_spread_over(len(b))] = True
     while True:
         found = linprog(np.zeros(a.shape[1]), A_ub=-a[active], b_ub=-b[active], bounds=(None, None))
         if found.status != 0:

@@ -110,7 +110,10 @@ class CensoredFit(Fit):
             if declared is not None:
                 return declared
             lower, upper = _shared_limits(sample.y, sample.formula.outcome.text)
-        floor, ceiling = _per_row("lower", lower, table.index), _per_row("upper", upper, table.index)
+        floor, ceiling = (
+            _per_row("lower", lower, table.index),
+            _per_row("upper", upper, table.index),
+        )
         if (floor >= ceiling).any():
             raise DataError("lower must be below upper in every row.")
         return Bounds(floor, ceiling)
@@ -134,4 +137,6 @@ def _per_row(name: str, limit: Any, index: pd.Index) -> Vector:
             limit = limit.loc[index]
         return np.broadcast_to(np.asarray(np.nan if limit is None else limit, float), len(index))
     except (KeyError, TypeError, ValueError):
-        raise DataError(f"{name} must be one number, or one for each of {len(index):,} rows.") from None
+        raise DataError(
+            f"{name} must be one number, or one for each of {len(index):,} rows."
+        ) from None

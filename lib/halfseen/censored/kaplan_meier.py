@@ -1,6 +1,7 @@
 """Kaplan-Meier curves from a formula and a table."""
 
 import ast
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -40,7 +41,9 @@ class KaplanMeier:
         Where the curve sits at exactly 0.5, the median is the middle of that step, as in R.
         """
         medians = [self._medians(curve)[0] for curve in self._curves]
-        return medians[0] if self._groups is None else pd.Series(medians, self._groups, name="median")
+        return (
+            medians[0] if self._groups is None else pd.Series(medians, self._groups, name="median")
+        )
 
     def at(self, times: Any) -> pd.DataFrame:
         """`survival`, the chance of exceeding each time, with `std_error`, `lower` and `upper`.
@@ -93,8 +96,12 @@ class KaplanMeier:
             times = (-curve.times if self._left else curve.times)[order]
             columns = {**self._estimates(curve, times), "censored": curve.censored[order] > 0}
             steps[label] = pd.DataFrame(columns, index=times)
+            if not self._left:  # the curve starts at 1, and a time at 0
+                origin = 0.0 if 0 < times[0] < times[-1] / 2 else times[0]
+                start = {"survival": 1.0, "lower": 1.0, "upper": 1.0, "censored": False}
+                steps[label] = pd.concat([pd.DataFrame(start, [origin]), steps[label]])
         outcome = self._sample.formula.outcome.text
-        return survival_curves(steps, outcome, self._grouping, not self._left, ax)
+        return survival_curves(steps, outcome, self._grouping, ax)
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -112,7 +119,7 @@ class KaplanMeier:
 
     @property
     def _grouping(self) -> str:
-        return ", ".join(self._sample.formula.covariates)
+        return "" if self._groups is None else ", ".join(self._groups.names)
 
     @property
     def _labels(self) -> list[str]:
@@ -131,7 +138,9 @@ class KaplanMeier:
     def _medians(self, curve: Curve) -> tuple[float, float, float]:
         """The median, and its limits: where the two edges of the band cross 0.5."""
         _, low, high = log_log_band(curve.survival, curve.greenwood, self._z)
-        median, lower, upper = (crossing_of_half(curve.times, h) for h in (curve.survival, low, high))
+        median, lower, upper = (
+            crossing_of_half(curve.times, h) for h in (curve.survival, low, high)
+        )
         return (0.0 - median, 0.0 - upper, 0.0 - lower) if self._left else (median, lower, upper)
 
 
@@ -154,15 +163,17 @@ def kaplan_meier(formula: str, data: Any, *, alpha: float = 0.05) -> KaplanMeier
     sample = build_sample(formula, data)
     require_one_side(sample, "kaplan_meier", "Use censored_regression.")
     for factor in sample.formula.factors:
-        calls = factor.calls("C")
-        column = calls[0].args[0] if calls and calls[0] is factor.tree and calls[0].args else factor.tree
-        if not isinstance(column, ast.Name):
+        if not re.fullmatch(r"\w+|C\(\w+\)", ast.unparse(factor.tree)):
             raise DataError(
                 f'kaplan_meier groups by columns, and "{factor.text}" is an expression. Store it '
                 "as a column first."
             )
+    return curves_of(sample, list(sample.formula.covariates), alpha)
+
+
+def curves_of(sample: Sample, names: list[str], alpha: float) -> KaplanMeier:
+    """A curve for each combination of the columns `names` in a one-sided sample."""
     y = -sample.y if sample.y.below.any() else sample.y
-    names = list(sample.formula.covariates)
     if not names:
         return KaplanMeier(sample, None, (product_limit(y.lower, y.exact),), alpha)
     grouped = sample.table[sample.used].groupby(names, observed=True)

@@ -4,13 +4,14 @@ import math
 
 from halfseen.core.arrays import Bounds, Matrix
 from halfseen.core.iteration import Solution, Stop
-from halfseen.core.linear import gram, least_squares, split_directions
+from halfseen.core.linear import inverse_gram
 
 
 def ordinary_least_squares(x: Matrix, y: Bounds, stop: Stop) -> Solution:
     """Take each limit as if it were the value, and each interval as its midpoint. Chapter 2."""
     rows, terms = x.shape
-    beta = least_squares(x)(y.face)
+    inverse = inverse_gram(x)
+    beta = inverse @ (y.face @ x)
     residuals = y.face - x @ beta
     squares = float(residuals @ residuals)
     variance = squares / (rows - terms)
@@ -21,6 +22,6 @@ def ordinary_least_squares(x: Matrix, y: Bounds, stop: Stop) -> Solution:
         beta,
         scale=math.sqrt(variance),
         llf=llf,
-        covariance=variance * split_directions(gram(x))[0],
+        covariance=variance * inverse,
         df=rows - terms,
     )

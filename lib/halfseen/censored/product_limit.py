@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from halfseen.core.arrays import ROUNDING, Bounds, Mask, Positions, Vector
+from halfseen.core.arrays import ROUNDING, Mask, Positions, Vector
+from halfseen.core.linear import root_mean_square
 
 TIE_TOLERANCE = 1e-8
 _HALF_TOLERANCE = 1e-10  # how near the product must come to 0.5 to sit exactly on it
@@ -79,25 +80,6 @@ def crossing_of_half(times: Vector, heights: Vector) -> float:
     return float((times[reached[0]] + times[passed[0] if passed.size else reached[0]]) / 2)
 
 
-class ResidualOrder:
-    """Kaplan-Meier masses for changing residuals of one right-censored sample, one sort each."""
-
-    def __init__(self, y: Bounds, scale: float, tail: str) -> None:
-        self._event = y.exact
-        self._efron = tail == "efron"
-        self._inverse_at_risk = 1 / np.arange(1.0, len(y) + 1)
-        # Lifting censored rows a little sorts events first at a tie, even one blurred by rounding.
-        lift = 1e-10 * scale + 2 * ROUNDING * np.median(np.abs(y.lower))
-        self._lift = np.where(y.exact, 0.0, lift)
-
-    def masses(self, residuals: Vector) -> tuple[Positions, Vector]:
-        """The rows from the largest residual down, and their masses.
-
-        Without Efron's rule the masses sum to less than 1 if the largest residual is censored.
-        """
-        order = (residuals + self._lift).argsort()[::-1]
-        hazard = self._event[order] * self._inverse_at_risk
-        if self._efron:
-            hazard[0] = 1.0
-        hazard[:-1] *= (1 - hazard[:0:-1]).cumprod()[::-1]  # the share that survives the rows below
-        return order, hazard
+def residual_tie(fitted: Vector, scale: float) -> float:
+    """How far to lift censored residuals so that events sort first, even at a blurred tie."""
+    return 1e-10 * scale + 2 * ROUNDING * root_mean_square(fitted)

@@ -64,7 +64,7 @@ def censored_regression(
     >>> from halfseen import load
     >>> fit = censored_regression("log10(Surv(days, died)) ~ age", load("stanford_heart"))
     >>> fit.params.round(3).to_dict()
-    {'Intercept': 3.646, 'age': -0.02}
+    {'Intercept': 3.387, 'age': -0.016}
     """
     plan = make_plan(method, {"errors": errors, "tail": tail}, bootstrap, seed, tolerance, max_iter)
     return fit_design(build_design(formula, data), plan)
@@ -136,7 +136,7 @@ def fit_design(design: Design, plan: Plan) -> CensoredFit:
     if not solution.converged:
         alarms.append(
             f"{plan.name} stopped after {solution.n_iter:,} steps without converging, so the "
-            "estimate is not final. Raise max_iter, or use fewer terms."
+            "estimate is not final. Raise max_iter=, or use fewer terms."
         )
     covariance = solution.covariance
     standard_errors = method.standard_errors or "none, since bootstrap=0"
@@ -147,6 +147,7 @@ def fit_design(design: Design, plan: Plan) -> CensoredFit:
 
         draws = bootstrap_rows(resampled, len(y), plan.resamples, plan.seed, plan.name)
         covariance, standard_errors = draws.covariance, draws.describe()
+        solution = replace(solution, df=draws.df)
         alarms += [draws.warning] if draws.warning else []
     for alarm in alarms:
         warnings.warn(alarm, ConvergenceWarning, stacklevel=3)
@@ -168,7 +169,8 @@ def fit_design(design: Design, plan: Plan) -> CensoredFit:
         counts=design.sample.counts,
         standard_errors=standard_errors,
         errors=_describe_errors(distribution),
-        notes=(*alarms, *bias, *design.sample.notes, *solution.notes, *_tail_note(distribution)),
+        alarms=tuple(alarms),
+        notes=(*bias, *design.sample.notes, *solution.notes, *_tail_note(distribution)),
     )
     in_terms = replace(
         solution,

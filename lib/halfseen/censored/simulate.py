@@ -97,7 +97,9 @@ def simulate_censored(
         limit = np.sort(values)[max(n - round(n * share), 1) - 1]
     else:
         variance = explained + scale**2 if censoring == "random" else 0.0
-        limit = sign * beta[0] + _limit(errors, sign * scale, math.sqrt(explained + variance), share)
+        limit = sign * beta[0] + _limit(
+            errors, sign * scale, math.sqrt(explained + variance), share
+        )
         limit = limit + math.sqrt(variance) * rng.standard_normal(n)
     y = Censored(np.minimum(values, limit), np.where(values > limit, np.inf, values))
     covariates = {f"x{j}": column for j, column in enumerate(x, start=1)}

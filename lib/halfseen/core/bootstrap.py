@@ -34,10 +34,19 @@ class Bootstrap:
         return np.atleast_2d(np.cov(self.estimates, rowvar=False))
 
     @property
+    def df(self) -> int:
+        """A spread from few resamples is itself uncertain; a t quantile allows for that."""
+        return max(len(self.estimates) - 1, 1)
+
+    @property
     def warning(self) -> str | None:
         if self.failed + self.unconverged <= _TOLERATED * self.resamples:
             return None
-        effect = "there are no standard errors" if self.covariance is None else "the standard errors may be too small"
+        effect = (
+            "there are no standard errors"
+            if self.covariance is None
+            else "the standard errors may be too small"
+        )
         return (
             f"Of {self.resamples:,} bootstrap resamples, {self.failed:,} had no estimate and "
             f"{self.unconverged:,} did not converge, so {effect}. Merge levels that have few "

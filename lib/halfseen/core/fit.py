@@ -28,6 +28,7 @@ class Description:
     counts: Mapping[str, int]
     standard_errors: str
     errors: str
+    alarms: tuple[str, ...]  # what was also raised as a warning
     notes: tuple[str, ...]
 
 
@@ -115,7 +116,8 @@ class Fit(ABC):
             facts["Log-likelihood"] = f"{self.llf:.3f}"
         if self.n_iter:
             facts["Converged"] = "yes" if self.converged else "NO"
-        return Summary.of(about.title, facts, coefficient_cells(self.tidy()), about.notes)
+        cells = coefficient_cells(self.tidy())
+        return Summary.of(about.title, facts, cells, about.alarms + about.notes)
 
     @abstractmethod
     def predict(self, data: Any = None) -> pd.Series:

@@ -17,7 +17,7 @@ from formulaic.transforms import TRANSFORMS
 from halfseen.core.constructors import Below, Between, Limits, Surv
 from halfseen.core.errors import DataError, listing, suggestion
 
-CONSTRUCTORS = {"Surv": Surv, "Limits": Limits, "Below": Below, "Between": Between}
+CONSTRUCTORS: dict[str, Any] = {f.__name__: f for f in (Surv, Limits, Below, Between)}
 FUNCTIONS: dict[str, Any] = {
     **TRANSFORMS,
     **CONSTRUCTORS,
@@ -64,7 +64,9 @@ class Expression:
 
     def names(self, nodes: Iterable[ast.AST] | None = None) -> list[str]:
         """The names read as values, in the whole expression or in `nodes`."""
-        found = [node for root in ([self.tree] if nodes is None else nodes) for node in _leaves(root)]
+        found = [
+            node for root in ([self.tree] if nodes is None else nodes) for node in _leaves(root)
+        ]
         return list(dict.fromkeys(self.aliases.get(node.id, node.id) for node in found))
 
     def calls(self, function: str | None = None) -> list[ast.Call]:

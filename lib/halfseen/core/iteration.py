@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from halfseen.core.arrays import ROUNDING, Matrix, Vector
 
 
@@ -36,35 +34,12 @@ class Solution:
 
 
 def fixed_point(
-    step: Callable[[Vector], Vector], start: Vector, stop: Stop, scale: float
+    step: Callable[[Vector], Vector], start: Vector, stop: Stop, scale: Callable[[Vector], float]
 ) -> Solution:
-    """Repeat `step` until it stands still."""
+    """Repeat `step` until it stands still, as measured against the error `scale` at that point."""
     beta = start
     for n_iter in range(1, stop.max_iter + 1):
         previous, beta = beta, step(beta)
-        if math.dist(beta, previous) <= stop.distance(scale, beta):
+        if math.dist(beta, previous) <= stop.distance(scale(beta), beta):
             return Solution(beta, True, n_iter)
     return Solution(beta, False, stop.max_iter)
-
-
-def fixed_point_or_cycle(
-    step: Callable[[Vector], Vector], start: Vector, stop: Stop, scale: float
-) -> tuple[Solution, Matrix]:
-    """Repeat `step` until it returns to any earlier point, and average the points since then.
-
-    Also returns the points that were averaged: one for a fixed point.
-    """
-    path = np.empty((min(stop.max_iter, 64) + 1, len(start)))
-    path[0] = start
-    close = stop.distance(scale, start) ** 2
-    for n_iter in range(1, stop.max_iter + 1):
-        if n_iter == len(path):
-            path = np.concatenate([path, np.empty_like(path)])
-        path[n_iter] = step(path[n_iter - 1])
-        gaps = path[:n_iter] - path[n_iter]
-        (visits,) = (np.einsum("ij,ij->i", gaps, gaps) <= close).nonzero()
-        if visits.size:
-            cycle = path[visits[-1] + 1 : n_iter + 1]
-            return Solution(cycle.mean(axis=0), True, n_iter), cycle
-    last = path[stop.max_iter : stop.max_iter + 1]
-    return Solution(last[0], False, stop.max_iter), last

@@ -1,10 +1,11 @@
 """Least squares, and the change of basis that keeps it accurate."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dgeqrf
 
 from halfseen.core.arrays import Mask, Matrix, Vector
 from halfseen.core.errors import DataError, EstimationError, listing
@@ -33,31 +34,36 @@ class Basis:
 def orthonormal_basis(design: Matrix, terms: Sequence[str]) -> Basis:
     """Raises `DataError`, naming the terms, if they are collinear."""
     rows, width = design.shape
-    centring = np.eye(width)
-    centre = np.zeros(width)
+    centring, centre = np.eye(width), np.zeros(width)
     if design[0, 0] != 0 and (design[:, 0] == design[0, 0]).all():
-        centre[1:] = design[:, 1:].mean(axis=0)
+        centre[1:] = design[:, 1:].sum(axis=0) / rows
         centring[0] -= centre / design[0, 0]
-    r = _triangle(np.vstack([_triangle(design[block] - centre) for block in blocks(rows)]))
-    r /= np.sqrt(rows)
+    x = np.subtract(design, centre, order="F")
+    r = _triangular_factor(x) / np.sqrt(rows)
     _require_full_rank(r, centre, terms)
     whitening = np.linalg.inv(r)
-    x = np.empty_like(design, order="F")
     for block in blocks(rows):
-        np.matmul(whitening.T, (design[block] - centre).T, out=x[block].T)
+        x[block] = (whitening.T @ x[block].T).T
     return Basis(x, centring @ whitening)
 
 
-def _triangle(block: Matrix) -> Matrix:
-    return np.triu(dgeqrf(block, overwrite_a=True)[0][: block.shape[1]])
+def _triangular_factor(x: Matrix) -> Matrix:
+    """The `R` of `x = QR`: by Cholesky, which is faster, unless that has lost too many digits."""
+    cross = gram(x)
+    with suppress(np.linalg.LinAlgError):
+        r = np.linalg.cholesky(cross).T
+        if (r.diagonal() ** 2 > 1e-4 * cross.diagonal()).all():
+            return r
+    parts = [np.linalg.qr(x[block], mode="r") for block in blocks(len(x))]
+    return np.asarray(np.linalg.qr(np.vstack(parts), mode="r"))
 
 
 def _require_full_rank(r: Matrix, centre: Vector, terms: Sequence[str]) -> None:
     spread = np.linalg.norm(r, axis=0)
     noise = _COLLINEAR * spread + 1e-14 * np.abs(centre)
-    for j in np.flatnonzero(np.abs(np.diag(r)) <= noise)[:1]:
+    for j in np.flatnonzero(np.abs(r.diagonal()) <= noise)[:1].tolist():
         share = np.abs(np.linalg.solve(r[:j, :j], r[:j, j])) * spread[:j]
-        others = [terms[k] for k in np.flatnonzero(share > 100 * noise[j])]
+        others = [terms[k] for k in np.flatnonzero(share > 100 * noise[j]).tolist()]
         cause = f"is collinear with {listing(others)}" if others else "does not vary"
         raise DataError(
             f"{terms[j]} {cause} in the usable rows, so its coefficient cannot be told apart. "
@@ -78,23 +84,27 @@ def gram(x: Matrix, rows: Mask | None = None) -> Matrix:
 def split_directions(cross: Matrix) -> tuple[Matrix, Matrix]:
     """The pseudo-inverse of a Gram matrix, and the directions that its rows leave undetermined."""
     values, vectors = np.linalg.eigh(cross)
-    seen = values > _SINGULAR * values[-1]
-    return (vectors[:, seen] / values[seen]) @ vectors[:, seen].T, vectors[:, ~seen]
+    unseen = values.searchsorted(_SINGULAR * values[-1], side="right")
+    seen = vectors[:, unseen:]
+    return (seen / values[unseen:]) @ seen.T, vectors[:, :unseen]
 
 
-def least_squares(x: Matrix, rows: Mask | None = None) -> Callable[[Vector], Vector]:
-    """Factor `x` once, and return the function from an outcome to its coefficients.
-
-    With `rows`, only those rows count. `x` must be well conditioned, as a `Basis` is.
-    """
+def inverse_gram(x: Matrix, rows: Mask | None = None) -> Matrix:
+    """The inverse of `x'x` over `rows`. `x` must be well conditioned, as a `Basis` is."""
     inverse, undetermined = split_directions(gram(x, rows))
     if undetermined.size:
         which = "The rows" if rows is None else "The uncensored rows, where this method starts,"
         raise EstimationError(f"{which} do not determine every coefficient. Try method='ml'.")
+    return inverse
+
+
+def least_squares(x: Matrix, rows: Mask | None = None) -> Callable[[Vector], Vector]:
+    """Factor `x` once, and return the function from an outcome to the coefficients of `rows`."""
+    inverse = inverse_gram(x, rows)
     if rows is None:
         return lambda y: inverse @ (y @ x)
     return lambda y: inverse @ (np.where(rows, y, 0.0) @ x)
 
 
 def root_mean_square(values: Vector) -> float:
-    return float(np.sqrt(values @ values / len(values)))
+    return math.sqrt(values @ values / len(values))

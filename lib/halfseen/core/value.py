@@ -1,7 +1,6 @@
 """One element of a censored column."""
 
 import math
-from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
@@ -18,12 +17,21 @@ def hidden_value(use: str) -> HiddenValueError:
     )
 
 
-@dataclass(frozen=True, eq=False, repr=False, slots=True)
 class CensoredValue:
     """An interval that holds one value. It converts to `float` only if it is exact."""
 
-    lower: float
-    upper: float
+    __slots__ = ("_ends",)  # not a dataclass, which pandas would unpack into two columns
+
+    def __init__(self, lower: float, upper: float) -> None:
+        self._ends = (lower, upper)
+
+    @property
+    def lower(self) -> float:
+        return self._ends[0]
+
+    @property
+    def upper(self) -> float:
+        return self._ends[1]
 
     def __repr__(self) -> str:
         return format_interval(self.lower, self.upper)

@@ -25,32 +25,44 @@ def read_table(
         missing: More spellings of a missing value, such as `["-999", "lost"]`.
         text: Columns to keep as text, such as sample codes that look like numbers.
     """
-    return convert_cells(read_cells(path), missing, text).reset_index(drop=True)
-
-
-def read_cells(path: str | PathLike[str]) -> pd.DataFrame:
-    """Every cell as text, indexed by the row number that a spreadsheet shows."""
     path = Path(path)
-    records = _records(path)
+    cells = split_cells(read_bytes(path), path.name)
+    return convert_cells(cells, missing, text).reset_index(drop=True)
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except FileNotFoundError:
+        near = [other.name for other in path.parent.glob("*")]
+        hint = suggestion(path.name, near) or " Check the path."
+        raise DataError(f"{path} does not exist.{hint}") from None
+    except OSError as error:
+        raise DataError(f"{path} cannot be read: {error.strerror}. Name a CSV file.") from None
+
+
+def split_cells(content: bytes, name: str) -> pd.DataFrame:
+    """Every cell as text, indexed by the row number that a spreadsheet shows."""
+    records = _records(content, name)
     if not records:
-        raise DataError(f"{path.name} is empty.")
+        raise DataError(f"{name} is empty.")
     headings = [cell.strip() or f"column {j}" for j, cell in enumerate(records[0], start=1)]
     if not headings or (len(headings) == 1 and (";" in headings[0] or "\t" in headings[0])):
         raise DataError(
-            f"{path.name}, row 1: expected headings separated by commas. Save the file as "
+            f"{name}, row 1: expected headings separated by commas. Save the file as "
             '"CSV UTF-8 (comma delimited)", with the headings in the first row.'
         )
     for heading in headings:
         if headings.count(heading) > 1:
-            raise DataError(f'{path.name}, row 1: two columns are named "{heading}". Rename one.')
+            raise DataError(f'{name}, row 1: two columns are named "{heading}". Rename one.')
     if len(records) == 1:
-        raise DataError(f"{path.name} has headings but no rows.")
+        raise DataError(f"{name} has headings but no rows.")
     for number, record in enumerate(records[1:], start=2):
         if not record:
             record += [""] * len(headings)
         elif len(record) != len(headings):
             raise DataError(
-                f"{path.name}, row {number}: the row has {len(record)} cells, but row 1 has "
+                f"{name}, row {number}: the row has {len(record)} cells, but row 1 has "
                 f"{len(headings)} headings. Use commas only between cells, a point for decimals, "
                 "and no title or notes."
             )
@@ -59,9 +71,9 @@ def read_cells(path: str | PathLike[str]) -> pd.DataFrame:
 
 
 def convert_cells(
-    cells: pd.DataFrame, missing: Iterable[str] = (), text: Iterable[str] = ()
+    cells: pd.DataFrame, missing: Iterable[str], text: Iterable[str], only: list[str] | None = None
 ) -> pd.DataFrame:
-    """Give each column of `read_cells` its type."""
+    """Give each column of `split_cells`, or `only` some, its type."""
     blanks, labels = {*MISSING, *_strings(missing)}, _strings(text)
     for name in labels:
         if name not in cells:
@@ -70,11 +82,12 @@ def convert_cells(
                 f"The columns are {listing(cells.columns, most=12)}."
             )
     columns = {}
-    for name, column in cells.items():
+    for name, column in (cells if only is None else cells[only]).items():
         try:
             columns[name] = typed_column(column, blanks, as_text=name in labels)
         except RowError as error:
-            raise error.located(name, cells.index) from None
+            advice = "If the column holds labels, list it under text=."
+            raise DataError(f"{error.located(name, cells.index)} {advice}") from None
     return pd.DataFrame(columns, index=cells.index)
 
 
@@ -82,29 +95,22 @@ def _strings(items: Iterable[str]) -> Collection[str]:
     return [str(item) for item in (items if pd.api.types.is_list_like(items) else [items])]
 
 
-def _records(path: Path) -> list[list[str]]:
-    try:
-        content = path.read_bytes()
-    except FileNotFoundError:
-        near = [other.name for other in path.parent.glob("*")]
-        raise DataError(f"{path} does not exist.{suggestion(path.name, near)}") from None
-    except OSError as error:
-        raise DataError(f"{path} cannot be read: {error.strerror}.") from None
+def _records(content: bytes, name: str) -> list[list[str]]:
     advice = 'Save it from your spreadsheet as "CSV UTF-8".'
     if b"\0" in content:
-        raise DataError(f"{path.name} is a workbook, UTF-16 text or another binary file. {advice}")
+        raise DataError(f"{name} is a workbook, UTF-16 text or another binary file. {advice}")
     try:
         decoded = content.decode("utf-8-sig")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        raise DataError(f"{path.name}, row {line}: the text is not UTF-8. {advice}") from None
+        raise DataError(f"{name}, row {line}: the text is not UTF-8. {advice}") from None
     records: list[list[str]] = []
     try:
         for record in csv.reader(io.StringIO(decoded, newline=""), strict=True):
             records.append(record if any(map(str.strip, record)) or len(record) > 1 else [])
     except csv.Error as error:
         raise DataError(
-            f"{path.name}, row {len(records) + 1}: {error}. Check the quotation marks."
+            f"{name}, row {len(records) + 1}: {error}. Check the quotation marks."
         ) from None
     # Blank lines inside the table stay, so that row numbers hold.
     while records and not records[-1]:

@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: report test chapters benchmark pins
+
+report: $(READY)
+	$(BIN)/halfseen report
+
+# A notebook's cells share a kernel, so tests are spread over processes file by file.
+test: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest --nbval --nbval-current-env -n 2 --dist loadfile
+
+chapters: $(READY)
+	$(BIN)/python tools/run_chapters.py
+
+benchmark: $(READY)
+	$(BIN)/python benchmarks/censored.py
+
+# Needs uv. Its own lock file would record download addresses.
+pins:
+	uv pip compile --universal --python-version 3.11 --all-extras --no-header --no-annotate \
+		--quiet pyproject.toml -o requirements.txt
+
+$(READY): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "halfseen needs Python 3.11 or later. Try: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -r requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps -e .
+	touch $@

@@ -1,0 +1,13 @@
+"""Settings for the tests, the doctests and the kernels that nbval starts."""
+
+import os
+
+from hypothesis import settings
+
+# Whether a progress bar appears depends on the machine's speed, and nbval would compare it.
+os.environ["TQDM_DISABLE"] = "1"
+# Tests run in parallel, and threads of the linear algebra library would only fight each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")

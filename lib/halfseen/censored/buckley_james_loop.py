@@ -1,0 +1,82 @@
+"""The Buckley-James iteration, compiled: a bootstrap inside a study runs it millions of times."""
+
+import numpy as np
+from numba import njit
+
+from halfseen.core.arrays import Mask, Matrix, Positions, Vector
+from halfseen.core.sorting import sort_again
+
+
+@njit(cache=True)
+def iterate(
+    columns: Matrix,
+    y: Vector,
+    event: Mask,
+    hidden: Matrix,
+    naive: Vector,
+    path: Matrix,
+    efron: bool,
+    tie: float,
+    close: float,
+) -> tuple[int, int]:
+    """Fill `path` from its first row on, until it comes within `close` of any earlier point.
+
+    `columns` is the transposed design, and `naive` the least squares fit to the limits. A row of
+    `hidden` is what that fit gains when a censored row rises by 1. Returns the number of steps and
+    the length of the cycle: 1 for a fixed point, and 0 if `path` ran out first.
+    """
+    terms, rows = columns.shape
+    keys, ranked, rise = np.empty(rows), np.empty(rows), np.empty(rows)
+    order, work = np.arange(rows), np.empty(3 * rows + 1, np.intp)
+    for n_iter in range(1, len(path)):
+        # Minus the residuals, so the largest sorts first; at a tie, censored rows count as larger.
+        for i in range(rows):
+            keys[i] = -y[i] - tie * (not event[i])
+        for j in range(terms):
+            column, coefficient = columns[j], path[n_iter - 1, j]
+            for i in range(rows):
+                keys[i] += coefficient * column[i]
+        sort_again(keys, ranked, order, work)
+        _rise_to_conditional_means(ranked, order, event, efron, tie, rise)
+
+        beta, seen = path[n_iter], 0
+        for j in range(terms):
+            beta[j] = naive[j]
+        for i in range(rows):
+            if not event[i]:
+                for j in range(terms):
+                    beta[j] += hidden[seen, j] * rise[i]
+                seen += 1
+
+        for period in range(1, n_iter + 1):
+            gap = 0.0
+            for j in range(terms):
+                change = beta[j] - path[n_iter - period, j]
+                gap += change * change
+            if gap <= close * close:
+                return n_iter, period
+    return len(path) - 1, 0
+
+
+@njit(cache=True)
+def _rise_to_conditional_means(
+    ranked: Vector, order: Positions, event: Mask, efron: bool, tie: float, rise: Vector
+) -> None:
+    """How far each censored residual lies below the Kaplan-Meier mean of those above it.
+
+    Kaplan-Meier hands a censored row's weight in equal parts to the rows above it, so from the top
+    down, a censored row adds the average of what those rows have added to both running sums.
+    """
+    total, weight = 0.0, 0.0
+    for rank in range(len(ranked)):
+        row, residual = order[rank], -ranked[rank]
+        if event[row]:
+            total, weight = total + residual, weight + 1
+        elif weight > 0:
+            rise[row] = total / weight - (residual - tie)
+            growth = 1 + 1 / rank
+            total, weight = total * growth, weight * growth
+        else:  # nothing lies above, so the row keeps its own residual
+            rise[row] = 0.0
+            if efron:
+                total, weight = residual - tie, 1.0

@@ -1,0 +1,127 @@
+"""The look that all figures share. Imported only when one is drawn, since matplotlib is slow."""
+
+import base64
+import io
+import math
+import textwrap
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from halfseen.core.arrays import Bounds, Vector
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00")
+INK, FAINT, CENSORED = "#333333", "#999999", "#E69F00"
+_METHOD_COLOURS = {
+    "ml": "#0072B2",
+    "em": "#56B4E9",
+    "buckley-james": "#009E73",
+    "chatterjee-mcleish": "#CC79A7",
+    "ols": "#D55E00",
+}
+MOST_POINTS = 3000
+_DPI = 110
+
+
+class DescribedFigure(Figure):
+    """A figure with a description, which a notebook shows once, as a PNG with alt text."""
+
+    description = ""
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import display
+
+        png = io.BytesIO()
+        self.savefig(png, format="png", dpi=_DPI, metadata={"Software": None})
+        plt.close(self)  # or the end of the cell would show it again
+        bundle = {
+            "image/png": base64.b64encode(png.getvalue()).decode(),
+            "text/plain": f"Figure: {self.description}",
+        }
+        display(bundle, metadata={"image/png": {"alt": self.description}}, raw=True)
+
+
+def new_figure(
+    description: str, panels: int = 1, per_row: int = 3, height: float = 3.6, **shared: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure of `panels` axes. `shared` goes to `Figure.subplots`."""
+    columns = 2 if panels == 4 and per_row == 3 else min(panels, per_row)
+    rows = math.ceil(panels / columns)
+    size = (6.8 if panels == 1 else 9.0, height * rows)
+    figure = plt.figure(figsize=size, layout="constrained", FigureClass=DescribedFigure)
+    assert isinstance(figure, DescribedFigure)
+    figure.description = description
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+    for ax in axes[panels:]:
+        ax.remove()
+    return figure, axes[:panels]
+
+
+def method_colour(label: str, position: int = 0) -> str:
+    """A method's colour in every figure; an unknown method takes the one at `position`."""
+    return _METHOD_COLOURS.get(label.split(" ")[0], PALETTE[position % len(PALETTE)])
+
+
+def plain(text: object, width: int = 40) -> str:
+    """A user's text as a label: wrapped, and never read as mathematics or hidden from a legend."""
+    wrapped = textwrap.fill(str(text), width).replace("$", r"\$")
+    return f" {wrapped}" if wrapped.startswith("_") else wrapped
+
+
+def shared_legend(figure: Figure, columns: int = 5) -> None:
+    """One legend under the figure, with each label of its panels once."""
+    entries: dict[str, Any] = {}
+    for ax in figure.axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    figure.legend(
+        list(entries.values()),
+        list(entries),
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+    )
+
+
+def thinned(rows: int) -> slice:
+    """Evenly spaced rows, few enough to draw."""
+    return slice(None, None, math.ceil(rows / MOST_POINTS) or 1)
+
+
+def draw_intervals(ax: Axes, x: Vector, y: Bounds) -> None:
+    """Exact values as dots, limits as triangles that point to the value, intervals as bars."""
+    shown = thinned(len(y))
+    x, y = x[shown], y[shown]
+    size, alpha = (16, 0.8) if len(y) < 300 else (8, 0.45)
+    if y.exact.any():
+        ax.scatter(x[y.exact], y.face[y.exact], size, INK, alpha=alpha, linewidths=0, label="exact")
+    for rows, marker, label in (
+        (y.above, "^", "above its limit"),
+        (y.below, "v", "below its limit"),
+    ):
+        if rows.any():
+            ax.scatter(
+                x[rows],
+                y.face[rows],
+                1.8 * size,
+                CENSORED,
+                marker=marker,
+                linewidths=0,
+                label=label,
+            )
+    if y.between.any():
+        rows = y.between
+        ax.vlines(
+            x[rows], y.lower[rows], y.upper[rows], CENSORED, alpha=alpha, label="in an interval"
+        )
+
+
+def spread(count: int, width: float) -> Vector:
+    """Offsets that scatter `count` points evenly over `width`, with no random numbers."""
+    return width * ((np.arange(count) * 0.6180339887) % 1 - 0.5)

@@ -1,0 +1,102 @@
+"""Running a notebook with papermill, in the interpreter that is running now."""
+
+import copy
+import io
+import logging
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+import zmq
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from nbformat import NotebookNode
+
+from halfseen.core.errors import DataError, listing
+
+
+class NotebookError(RuntimeError):
+    """A cell raised, or the kernel died."""
+
+
+def execute(
+    source: Path, parameters: Mapping[str, Any], folder: Path, *, local_imports: bool = False
+) -> NotebookNode:
+    """Run the notebook at `source` in `folder`, and return it with its outputs.
+
+    What the kernel writes to stderr, such as a progress bar, goes to ours and is not stored.
+    """
+    template = nbformat.read(source, as_version=4)
+    # papermill only warns of a parameter that the notebook does not have.
+    cells = [cell for cell in template.cells if "parameters" in cell.metadata.get("tags", [])]
+    declared = papermill.translators.PythonTranslator.inspect(cells[0]) if cells else []
+    unknown = sorted(set(parameters) - {parameter.name for parameter in declared})
+    if unknown:
+        raise DataError(f"{source.name} has no parameter {listing(unknown)}.")
+
+    logging.getLogger("papermill").setLevel(logging.ERROR)
+    try:
+        notebook = papermill.execute_notebook(
+            copy.deepcopy(template),
+            None,
+            dict(parameters),
+            kernel_name="python3",
+            cwd=str(folder),
+            progress_bar={"desc": source.stem, "leave": False, "delay": 1},
+            stderr_file=_Stderr(),
+            kernel_manager_class=_ThisInterpreter,
+            # A stray numpy.py in the user's folder must not be imported.
+            extra_arguments=[f"--InteractiveShellApp.ignore_cwd={not local_imports}"],
+        )
+    except papermill.PapermillExecutionError as error:
+        if error.ename == "KeyboardInterrupt":
+            raise KeyboardInterrupt from None
+        reason = error.evalue if error.ename in _OURS else f"{error.ename}: {error.evalue}"
+        raise NotebookError(reason) from error
+    except RuntimeError as error:
+        raise NotebookError(f"The notebook's kernel stopped: {error}. Is memory short?") from error
+    if any(cell.metadata["papermill"]["status"] != "completed" for cell in notebook.cells):
+        raise KeyboardInterrupt  # papermill swallows Ctrl-C, and returns what it has
+    return _without_run_details(notebook, template)
+
+
+_OURS = ("DataError", "EstimationError")
+
+
+class _ThisInterpreter(AsyncKernelManager):
+    """With no folders to search, `python3` is this interpreter and never a user's own kernel."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+        if self.has_trait("transport_encryption") and zmq.has("curve"):
+            self.transport_encryption = "auto"  # users' data crosses these sockets
+
+
+class _Stderr(io.TextIOBase):
+    def write(self, text: str) -> int:
+        return sys.stderr.write(text)
+
+    def flush(self) -> None:
+        sys.stderr.flush()
+
+
+def _without_run_details(notebook: NotebookNode, template: NotebookNode) -> NotebookNode:
+    """Drop times and paths, so that the same run gives the same file."""
+    notebook.metadata = template.metadata
+    for cell in notebook.cells:
+        tags = cell.metadata.get("tags")
+        cell.metadata = nbformat.from_dict({"tags": tags} if tags else {})
+        if tags == ["injected-parameters"]:
+            cell.id = "injected-parameters"
+        if cell.cell_type == "code":
+            kept: list[NotebookNode] = []
+            for output in cell.outputs:
+                if output.get("name") == "stdout" and kept and kept[-1].get("name") == "stdout":
+                    kept[-1].text += output.text
+                elif output.get("name") != "stderr":
+                    kept.append(output)
+            cell.outputs = kept
+    return notebook

@@ -1,0 +1,76 @@
+"""Figures that reports of every kind use."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from halfseen.core.design import Sample
+from halfseen.core.figures import (
+    FAINT,
+    draw_intervals,
+    method_colour,
+    new_figure,
+    plain,
+    shared_legend,
+    spread,
+)
+from halfseen.core.fit import Fit
+
+MOST_PANELS = 9
+
+
+def outcome_against_covariates(sample: Sample) -> Figure:
+    outcome, rows = sample.formula.outcome.text, len(sample.y)
+    columns = dict(list(sample.covariates.items())[:MOST_PANELS])
+    columns = columns or {"position among the usable rows": pd.Series(np.arange(1.0, rows + 1))}
+    figure, axes = new_figure(
+        f"{outcome} against {', '.join(columns)}, with censored rows drawn at their limits.",
+        panels=len(columns),
+        height=3.9 if len(columns) <= 3 else 3.0,
+        sharey=True,
+    )
+    for ax, (name, column) in zip(axes, columns.items(), strict=True):
+        label = str(name)
+        if column.dtype.kind == "f":
+            x = column.to_numpy()
+            distinct = np.unique(x)
+            if 1 < len(distinct) <= 12 and rows > 100:
+                x, label = x + spread(rows, 0.5 * np.diff(distinct).min()), f"{label} (spread out)"
+        else:
+            levels = pd.Categorical(column)
+            x = levels.codes + spread(rows, 0.5)
+            names = [plain(level, 14) for level in levels.categories]
+            every = 1 + len(names) // 20
+            ax.set_xticks(range(len(names))[::every], names[::every])
+            ax.tick_params(axis="x", labelrotation=90 if len(names) > 4 else 0)
+        draw_intervals(ax, x, sample.y)
+        ax.set_xlabel(plain(label, 30))
+        spec = ax.get_subplotspec()
+        if spec is not None and spec.is_first_col():
+            ax.set_ylabel(plain(outcome, 30))
+    shared_legend(figure)
+    return figure
+
+
+def coefficients_by_method(fits: Mapping[str, Fit], terms: Sequence[str]) -> Figure:
+    figure, axes = new_figure(
+        f"Estimates and 95% intervals for {', '.join(terms)}, by {', '.join(fits)}.",
+        panels=len(terms),
+        height=1.0 + 0.32 * len(fits),
+        sharey=True,
+    )
+    tables = [fit.tidy() for fit in fits.values()]
+    for ax, term in zip(axes, terms, strict=True):
+        for position, (label, table) in enumerate(zip(fits, tables, strict=True)):
+            row, colour = table.loc[term], method_colour(label, position)
+            ax.plot([row["lower"], row["upper"]], [position] * 2, color=colour, linewidth=2)
+            ax.plot(row["estimate"], position, "o", color=colour)
+        if term != "Intercept":
+            ax.axvline(0, color=FAINT, linewidth=0.8)
+        ax.set_yticks(range(len(fits)), list(fits))
+        ax.set(xlabel=plain(f"coefficient of {term}", 28), ylim=(len(fits) - 0.5, -0.5))
+        ax.xaxis.set_major_locator(MaxNLocator(4))
+    return figure

@@ -1,0 +1,42 @@
+"""Pieces of a report. Whatever came from a user's file is escaped here, and stays text."""
+
+import re
+from dataclasses import dataclass
+from html import escape
+
+_FLAGS = "missing|text|method|errors|tail|bootstrap|max_iter"
+
+
+@dataclass(frozen=True, repr=False)
+class Html:
+    """Markup that a notebook displays."""
+
+    markup: str
+
+    def __add__(self, other: "Html") -> "Html":
+        return Html(self.markup + other.markup)
+
+    def __repr__(self) -> str:
+        return "<a part of the report>"
+
+    def _repr_html_(self) -> str:
+        return self.markup
+
+
+def element(tag: str, text: str, style: str = "") -> Html:
+    attribute = f' class="{style}"' if style else ""
+    return Html(f"<{tag}{attribute}>{escape(text)}</{tag}>")
+
+
+def paragraphs(texts: list[str], style: str = "") -> Html:
+    return Html("".join(element("p", text, style).markup for text in texts))
+
+
+def in_flags(message: object) -> str:
+    """A library message on one line, with its options spelled as the command line has them."""
+
+    def flag(match: re.Match[str]) -> str:
+        return f"--{match[1].replace('_', '-')} {match[2] or match[3] or ''}".strip()
+
+    pattern = rf"""(?<![\w"`-])({_FLAGS})=(?!=)(?:["']([\w-]+)["']|(\d+))?"""
+    return re.sub(pattern, flag, " ".join(str(message).split()))

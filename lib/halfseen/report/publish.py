@@ -1,0 +1,69 @@
+"""From checked parameters to the two files of a report."""
+
+import json
+import os
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import nbformat
+
+from halfseen.core.bundled import bundled
+from halfseen.core.errors import DataError
+from halfseen.core.files import write_whole
+from halfseen.report.execute import execute
+from halfseen.report.page import to_html
+
+_MARK = "halfseen_report"  # in the metadata of every notebook that is ours to replace
+
+
+def publish(template: str, parameters: Mapping[str, Any], output: Path, title: str) -> None:
+    """Run a template, and write `output` with the executed notebook beside it, or nothing."""
+    notebook_path = _prepare(output)
+    folder = output.parent.resolve()
+    if "file" in parameters:
+        parameters = {**parameters, "file": _relative(Path(parameters["file"]), folder)}
+    notebook = execute(bundled("reports") / f"{template}.ipynb", parameters, folder)
+    notebook.metadata = nbformat.from_dict({**notebook.metadata, _MARK: template})
+    write_whole(
+        {
+            notebook_path: (nbformat.writes(notebook) + "\n").encode(),
+            output: to_html(notebook, title).encode(),
+        }
+    )
+
+
+def _prepare(output: Path) -> Path:
+    """Make sure, before any long work, that the report can be written and harms nothing."""
+    if output.suffix.lower() not in (".html", ".htm") or output.is_dir():
+        raise DataError(f"{output} is not the name of an HTML file. Use -o report.html.")
+    notebook_path = output.with_suffix(".ipynb")
+    if notebook_path.exists() and not _is_report(notebook_path):
+        raise DataError(
+            f"{notebook_path} exists and is not a halfseen report, and this report's notebook "
+            "would replace it. Choose another name with -o."
+        )
+    try:
+        output.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=output.parent).close()
+    except OSError as error:
+        raise DataError(
+            f"{output} cannot be written: {error.strerror}. Choose another place with -o."
+        ) from None
+    return notebook_path
+
+
+def _is_report(path: Path) -> bool:
+    try:
+        return _MARK in json.loads(path.read_bytes())["metadata"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
+def _relative(file: Path, folder: Path) -> str:
+    """So the notebook runs again where it lies, and a shared report shows no home folder."""
+    try:
+        return Path(os.path.relpath(file.parent.resolve() / file.name, folder)).as_posix()
+    except ValueError:  # another drive
+        return str(file.resolve())

@@ -1,0 +1,81 @@
+"""A user's file as a command reads it, and what a report says about that."""
+
+import hashlib
+import platform
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+import pandas as pd
+
+from halfseen.core.column import bounds_of, is_censored
+from halfseen.core.errors import listing
+from halfseen.core.formula import parse_formula
+from halfseen.core.notation import format_interval
+from halfseen.core.summary import html_facts, html_table
+from halfseen.report.markup import Html, element
+from halfseen.tables.reading import convert_cells, read_bytes, split_cells
+
+_PACKAGES = ("halfseen", "numpy", "scipy", "pandas", "formulaic", "numba")
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    name: str
+    sha256: str
+    headings: int
+    data: pd.DataFrame  # the columns that the formula reads, indexed by spreadsheet row
+
+    def describe(self) -> Html:
+        cells = pd.DataFrame({name: _describe(column) for name, column in self.data.items()}).T
+        return element(
+            "p",
+            f"{self.name} was read as comma-separated UTF-8 with headings in row 1. It has "
+            f"{len(self.data):,} rows and {self.headings} columns, of which the formula uses "
+            f"{self.data.shape[1]}.",
+        ) + Html(html_table(cells.rename_axis("column")))
+
+    def provenance(self, settings: Mapping[str, object]) -> Html:
+        return provenance({"File": self.name, "SHA-256": self.sha256, **settings})
+
+
+def read_source(
+    path: str | Path, formula: str, missing: Sequence[str] = (), text: Sequence[str] = ()
+) -> Source:
+    """Only the formula's columns are converted, so a bad cell elsewhere does no harm."""
+    path = Path(path)
+    content = read_bytes(path)
+    cells = split_cells(content, path.name)
+    wanted = parse_formula(formula, cells.columns).columns
+    data = convert_cells(cells, missing, text, only=wanted)
+    return Source(path.name, hashlib.sha256(content).hexdigest(), cells.shape[1], data)
+
+
+def provenance(facts: Mapping[str, object]) -> Html:
+    versions = [f"{name} {version(name)}" for name in _PACKAGES]
+    shown = {name: str(fact) for name, fact in facts.items()}
+    shown["Versions"] = ", ".join([*versions, f"Python {platform.python_version()}"])
+    return Html(html_facts(shown))
+
+
+def _describe(column: pd.Series) -> dict[str, object]:
+    known = column.dropna()
+    censored = 0
+    if is_censored(column):
+        y = bounds_of(known)
+        censored = int((~y.exact).sum())
+        kind, values = "censored", listing(known[~y.exact].sort_values().unique(), most=4)
+    elif column.dtype.kind in "if":
+        ends = [format_interval(end, end, 6) for end in (known.min(), known.max()) if len(known)]
+        kind, values = "numbers", " to ".join(ends)
+    else:
+        kind = "true/false" if column.dtype.kind == "b" else "labels"
+        values = listing(sorted(known.unique()), most=4)
+    return {
+        "read as": kind,
+        "plain cells": f"{len(known) - censored:,}",
+        "censored cells": f"{censored:,}",
+        "missing cells": f"{len(column) - len(known):,}",
+        "range, limits or levels": values,
+    }

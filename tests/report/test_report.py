@@ -1,0 +1,119 @@
+import hashlib
+import json
+import re
+from dataclasses import replace
+
+import nbformat
+import pytest
+
+import halfseen as hs
+from halfseen.censored.methods import METHODS
+from halfseen.report.censored import CensoredReport
+from halfseen.report.execute import NotebookError, execute
+from halfseen.report.publish import publish
+from support import HEART, ROOT, halfseen
+
+DATA = ROOT / "data" / "stanford_heart.csv"
+
+
+def test_the_example_from_a_hostile_folder(tmp_path):
+    """A user's own python3 kernel and a stray module must both be passed over."""
+    kernel = tmp_path / "jupyter" / "kernels" / "python3"
+    kernel.mkdir(parents=True)
+    (kernel / "kernel.json").write_text(json.dumps({"argv": ["false"], "display_name": "mine"}))
+    out = tmp_path / "reports" / "out"
+    out.mkdir(parents=True)
+    (out / "formulaic.py").write_text("raise SystemExit")
+
+    done = halfseen("report", cwd=tmp_path, JUPYTER_PATH=str(tmp_path / "jupyter"))
+    assert done.returncode == 0, done.stderr
+    page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
+    assert "The coefficient of age is -0.01681 (95% interval -0.03376 to 0.00015)" in page
+    assert "multiplies days by 0.9620" in page
+    assert hashlib.sha256(DATA.read_bytes()).hexdigest() in page
+    assert all(f"<th>{method}</th>" in page for method in METHODS)
+    assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 4
+    assert not re.search(r'<script|(src|href)="(?!data:)|@import|url\(', page)
+    assert "<pre" not in page.split("<details>")[0]
+
+    notebook = nbformat.read(out / "stanford_heart-censored.ipynb", 4)
+    nbformat.validate(notebook)
+    assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
+
+
+def test_a_failing_method_is_shown_and_labels_stay_text(tmp_path):
+    data = hs.load("nephropathy").replace({"male": "<script>$x^$"})
+    data.rename(columns={"sex": "<b>{a}"}).to_csv(tmp_path / 'o"dd {x}.csv', index=False)
+    formula = "Between(earliest, latest) ~ `<b>{a}`"
+    arguments = ["censored", 'o"dd {x}.csv', "--formula", formula, "--bootstrap", 20]
+    done = halfseen("report", *arguments, "-o", "new/{r}.html", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    page = (tmp_path / "new" / "{r}.html").read_text(encoding="utf-8")
+    assert "buckley-james failed: buckley-james needs all censoring on one side" in page
+    assert "<th>ml</th><th>em</th><th>chatterjee-mcleish</th><th>ols</th>" in page
+    assert "&lt;script&gt;$x^$" in page
+    assert not re.search("<script|<b>", page)
+    assert str(tmp_path) not in page
+
+
+def test_a_failure_in_the_kernel_leaves_the_earlier_report(tmp_path):
+    output = tmp_path / "report.html"
+    output.write_text("earlier")
+    with pytest.raises(NotebookError, match=r"^The formula names \"agee\""):
+        publish("censored", {"file": str(DATA), "formula": "days ~ agee"}, output, "title")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_an_unknown_parameter_is_an_error(tmp_path):
+    with pytest.raises(hs.DataError, match="no parameter formla"):
+        execute(ROOT / "reports" / "censored.ipynb", {"formla": "y ~ x"}, tmp_path)
+
+
+def test_a_progress_bar_in_the_kernel_reaches_the_terminal_and_is_not_stored(
+    tmp_path, capsys, monkeypatch
+):
+    monkeypatch.delenv("TQDM_DISABLE")
+    source = (
+        "import time\nfrom halfseen.core.progress import progress_bar\n"
+        "with progress_bar(2, 'Slow work', 'step') as bar:\n    time.sleep(2.1)\n    bar.update()"
+    )
+    path = tmp_path / "slow.ipynb"
+    cells = [nbformat.v4.new_code_cell(source)]
+    nbformat.write(
+        nbformat.v4.new_notebook(cells=cells, metadata={"language_info": {"name": "python"}}), path
+    )
+    assert execute(path, {}, tmp_path).cells[0].outputs == []
+    assert "Slow work:  50%" in capsys.readouterr().err
+
+
+def test_a_crash_in_one_method_does_not_sink_the_others(monkeypatch):
+    def crash(*arguments, **options):
+        raise FloatingPointError("overflow")
+
+    monkeypatch.setitem(METHODS, "ml", replace(METHODS["ml"], estimate=crash))
+    report = CensoredReport(DATA, HEART, ["ml", "ols", "em"])
+    assert report.failures == {"ml": "overflow"}
+    assert report.main_fit.method == "em"
+    assert "ml failed: overflow" in report.comparison().markup
+
+
+def test_a_biased_or_unfinished_finding_carries_its_warning():
+    assert "so it is biased" in CensoredReport(DATA, HEART, ["ols"]).finding().markup
+    assert "without converging" in CensoredReport(DATA, HEART, ["em"], max_iter=2).finding().markup
+
+
+@pytest.mark.parametrize(
+    ("formula", "ratio"),
+    [
+        ("log(Between(earliest, latest)) ~ sex", "Going from sex female to male multiplies the un"),
+        ("log2(latest) ~ earliest", "One more unit of earliest multiplies latest by"),
+        ("log(latest) ~ earliest + I(earliest**2)", None),
+        ("log(latest) ~ earliest * sex", None),
+        ("log(latest) ~ 0 + sex", None),
+        ("latest ~ earliest", None),
+        ("log(latest) ~ 1", None),
+    ],
+)
+def test_a_ratio_is_stated_only_where_it_is_true(formula, ratio):
+    text = CensoredReport(ROOT / "data" / "nephropathy.csv", formula, ["ml"]).finding().markup
+    assert ratio in text if ratio else "multiplies" not in text
