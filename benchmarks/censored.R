@@ -7,7 +7,7 @@ model <- as.formula(job$formula)
 suppressMessages(library(survival))
 if (job$method == "ml") {
   package <- "survival"
-  fit_once <- function() survreg(model, data, dist = "gaussian")
+  fit_once <- function() survreg(model, data, dist = "gaussian", rel.tolerance = job$tolerance)
 } else {
   package <- "rms"
   suppressMessages(library(rms))

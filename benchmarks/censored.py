@@ -8,7 +8,6 @@ from harness import machine, peak_bytes, r_has, run_r, timed, verdict
 
 COVARIATES = [f"x{j}" for j in range(1, 11)]
 FORMULA = f"Surv(y, event) ~ {' + '.join(COVARIATES)}"
-TOLERANCE = 1e-6
 MEMORY_TARGET = 5
 
 
@@ -19,15 +18,16 @@ def sample(rows: int) -> pd.DataFrame:
     return data[COVARIATES].assign(y=y.lower, event=np.isfinite(y.upper).astype(int))
 
 
-def run(method: str, rows: int, package: str, peer: str, target: int, **options: float) -> None:
+def run(method: str, rows: int, package: str, peer: str, target: int, tolerance: float) -> None:
     data = sample(rows)
 
-    def fit() -> hs.Fit:
-        return hs.censored_regression(FORMULA, data, method, **options)
+    def fit(tolerance: float = tolerance) -> hs.Fit:
+        return hs.censored_regression(FORMULA, data, method, bootstrap=0, tolerance=tolerance)
 
     seconds, ours = timed(fit, repeats=7)
     memory = peak_bytes(fit) / (8 * rows * len(ours.params))
-    print(f"{method}: {rows:,} rows, {1 - data['event'].mean():.0%} censored")
+    censored = 1 - data["event"].mean()
+    print(f"{method}: {rows:,} rows, {censored:.0%} censored, tolerance {tolerance:g}")
     print(f"  halfseen  {seconds:.3f} s, {ours.n_iter} steps")
     print(
         f"  memory    {memory:.1f} times the design matrix "
@@ -37,21 +37,23 @@ def run(method: str, rows: int, package: str, peer: str, target: int, **options:
         print(f"  {peer} skipped: it needs R with {package} and jsonlite")
         return
     theirs = run_r(
-        "censored.R", data, formula=FORMULA, method=method, tolerance=TOLERANCE, repeats=3
+        "censored.R", data, formula=FORMULA, method=method, tolerance=tolerance, repeats=3
     )
     ratio = theirs["seconds"] / seconds
     print(f"  {peer:<9} {theirs['seconds']:.3f} s ({theirs['version']})")
     print(f"  speed     {ratio:.0f} times {peer} (target {target}: {verdict(ratio >= target)})")
     # The two programs measure their tolerance differently, so show what each one bought with it.
-    tight = hs.censored_regression(FORMULA, data, method, bootstrap=0, tolerance=1e-10).params
+    tight = fit(1e-13).params
     print(
         f"  answers   differ by {np.abs(ours.params - theirs['params']).max():.0e}; from a fit at "
-        f"1e-10, ours by {np.abs(ours.params - tight).max():.0e} and {peer}'s by "
+        f"1e-13, ours by {np.abs(ours.params - tight).max():.0e} and {peer}'s by "
         f"{np.abs(tight - theirs['params']).max():.0e}"
     )
 
 
 if __name__ == "__main__":
     print(machine())
-    run("ml", 1_000_000, "survival", "survreg", 15)
-    run("buckley-james", 100_000, "rms", "bj", 50, bootstrap=0, tolerance=TOLERANCE)
+    run("ml", 1_000_000, "survival", "survreg", 15, tolerance=1e-9)  # survreg's default
+    # bj's default, ours, and the tolerance of the reference answers.
+    for tolerance in (1e-3, 1e-6, 1e-12):
+        run("buckley-james", 100_000, "rms", "bj", 50, tolerance)

@@ -13,7 +13,7 @@ aware = pytest.mark.parametrize("method", [method for method in METHODS if metho
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("outcome", ["Surv(days, 0)", "Below(days, 1)"])
 def test_every_row_censored(heart, method, outcome):
-    with pytest.raises(hs.EstimationError, match="Every row of .* is .*-censored"):
+    with pytest.raises(hs.EstimationError, match=r"Every row of .* is .*-censored"):
         hs.censored_regression(f"{outcome} ~ age", heart, method)
 
 
@@ -69,7 +69,7 @@ def test_one_row_off_the_line_is_enough(rows):
 
 
 def test_buckley_james_points_to_ml_for_intervals():
-    with pytest.raises(hs.DataError, match="interval-censored in rows 2, .*method='ml'"):
+    with pytest.raises(hs.DataError, match=r"interval-censored in rows 2, .*method='ml'"):
         hs.censored_regression(
             "Between(earliest, latest) ~ 1", hs.load("nephropathy"), "buckley-james"
         )

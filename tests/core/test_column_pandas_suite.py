@@ -4,7 +4,6 @@ Left out: reductions, accumulations and the operator suites, which assume number
 `test_column.py` covers what `Censored` does there.
 """
 
-import numpy as np
 import pandas as pd
 import pytest
 from pandas.tests.extension import base

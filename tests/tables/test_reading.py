@@ -37,12 +37,12 @@ def test_each_column_gets_its_type(read):
 
 
 def test_a_typing_slip_names_column_row_and_cell(read):
-    with pytest.raises(hs.DataError, match='lead, row 5: "1.2.3" is not a number. Correct the'):
+    with pytest.raises(hs.DataError, match=r'lead, row 5: "1.2.3" is not a number. Correct the'):
         read("id,lead\n1,<0.5\n\n2,1.7\n3,1.2.3\n")
 
 
 def test_a_bare_non_detect_asks_for_its_limit_and_not_for_missing(read):
-    with pytest.raises(hs.DataError, match="lead, rows 2 and 4: .* gives no limit") as caught:
+    with pytest.raises(hs.DataError, match=r"lead, rows 2 and 4: .* gives no limit") as caught:
         read("lead\nND\n1.7\nND\n")
     assert "missing=" not in str(caught.value)
 
@@ -79,7 +79,7 @@ def test_files_that_are_refused(read, content, message):
 
 def test_wrong_paths(tmp_path):
     (tmp_path / "lab.csv").touch()
-    with pytest.raises(hs.DataError, match='does not exist. Did you mean "lab.csv"'):
+    with pytest.raises(hs.DataError, match=r'does not exist. Did you mean "lab.csv"'):
         hs.read_table(tmp_path / "lba.csv")
     with pytest.raises(hs.DataError, match="cannot be read"):
         hs.read_table(tmp_path)

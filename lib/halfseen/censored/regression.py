@@ -196,5 +196,5 @@ def _tail_note(distribution: Parametric | Discrete) -> list[str]:
     return [
         f"{sum(distribution.unplaced):.0%} of the errors' distribution lies past the last "
         "uncensored residual, where its shape is unknown. The intercept, the standard deviation "
-        "and predictions rest on that part; the slopes do much less."
+        "and predictions depend on that part more than the slopes do."
     ]

@@ -11,10 +11,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from halfseen.core.arrays import Bounds, Vector
+from halfseen.core.arrays import Bounds, Positions, Vector
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00")
+# Colour-blind readers can tell these apart. Groups take Tol's palette and methods Okabe and Ito's,
+# so that a method's colour means nothing else.
+PALETTE = ("#332288", "#CC6677", "#117733", "#999933", "#882255", "#44AA99")
 INK, FAINT, CENSORED = "#333333", "#999999", "#E69F00"
 _METHOD_COLOURS = {
     "ml": "#0072B2",
@@ -89,9 +90,9 @@ def shared_legend(figure: Figure, columns: int = 5) -> None:
     )
 
 
-def thinned(rows: int) -> slice:
-    """Evenly spaced rows, few enough to draw."""
-    return slice(None, None, math.ceil(rows / MOST_POINTS) or 1)
+def thinned(rows: int) -> Positions:
+    """Evenly spaced rows, the first and last among them, few enough to draw."""
+    return np.linspace(0, rows - 1, min(rows, MOST_POINTS)).round().astype(np.intp)
 
 
 def draw_intervals(ax: Axes, x: Vector, y: Bounds) -> None:

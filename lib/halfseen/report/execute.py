@@ -54,8 +54,8 @@ def execute(
     except papermill.PapermillExecutionError as error:
         if error.ename == "KeyboardInterrupt":
             raise KeyboardInterrupt from None
-        reason = error.evalue if error.ename in _OURS else f"{error.ename}: {error.evalue}"
-        raise NotebookError(reason) from error
+        where = f"{source.name} failed in cell [{error.exec_count}] with {error.ename}: "
+        raise NotebookError(("" if error.ename in _OURS else where) + error.evalue) from error
     except RuntimeError as error:
         raise NotebookError(f"The notebook's kernel stopped: {error}. Is memory short?") from error
     if any(cell.metadata["papermill"]["status"] != "completed" for cell in notebook.cells):
