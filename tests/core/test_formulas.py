@@ -97,6 +97,13 @@ def test_unused_levels_and_a_repeated_index_do_no_harm(lab):
     assert params("lead ~ site", odd) == pytest.approx(params("lead ~ site", lab))
 
 
+@pytest.mark.parametrize("twin", ["North", "north.", " north", "\uff4eorth"])
+def test_levels_that_look_alike_are_pointed_out(lab, twin):
+    assert "look alike" not in hs.censored_regression("value ~ site", lab).summary()
+    lab.loc[0, "site"] = twin
+    assert "look alike" in hs.censored_regression("value ~ site", lab).summary()
+
+
 def test_labels_that_look_censored(lab):
     lab["children"] = pd.array(["0", "1", "2+"] * 10, dtype="censored")
     with pytest.raises(hs.DataError, match=r"covariate_regression.*C\(children\)"):

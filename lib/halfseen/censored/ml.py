@@ -40,6 +40,7 @@ class _Rows:
     columns: Matrix
     face: Vector
     width: Vector | None
+    cross: Matrix | None  # x'x of exact normal rows, whose curvature never changes
 
 
 class Likelihood:
@@ -57,11 +58,13 @@ class Likelihood:
             for kind in _KINDS:
                 (rows,) = getattr(y, kind)[block].nonzero()
                 if rows.size:
-                    rows += block.start
                     columns = np.empty((x.shape[1] + 1, rows.size))
-                    columns[:-1] = x.T[:, rows]
+                    x[block].T.take(rows, axis=1, out=columns[:-1], mode="clip")
+                    rows += block.start
                     width = y.upper[rows] - y.lower[rows] if kind == "between" else None
-                    self._parts.append(_Rows(kind, columns, y.face[rows], width))
+                    steady = kind == "exact" and law is LAWS["normal"]
+                    cross = columns[:-1] @ columns[:-1].T if steady else None
+                    self._parts.append(_Rows(kind, columns, y.face[rows], width, cross))
 
     def at(self, beta: Vector, scale: float) -> Point:
         size = len(beta) + 1
@@ -85,8 +88,14 @@ class Likelihood:
             else:
                 curve = self._law.above(z) if part.kind == "above" else self._law.below(z)
             llf += curve.value.sum()
-            score += columns @ curve.slope
-            hessian += (columns * curve.curvature) @ columns.T
+            pull = columns @ curve.slope
+            score += pull
+            if part.cross is None:
+                hessian += (columns * curve.curvature) @ columns.T
+            else:
+                hessian[:-1, :-1] -= part.cross
+                hessian[-1] += pull
+                hessian[:-1, -1] += pull[:-1]
         return Point(beta, scale, float(llf), score, -hessian)
 
 

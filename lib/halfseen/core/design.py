@@ -1,6 +1,8 @@
 """A formula and a table, turned into the arrays that estimators take."""
 
-from collections.abc import Mapping
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -83,7 +85,23 @@ def build_sample(formula: str, data: Any) -> Sample:
         notes.append(f"Rows were dropped for blanks in {listing(where, most=len(where))}.")
     y = y if used.all() else y[used]
     counts = {**y.counts(), "missing": missing, "dropped": dropped}
-    return Sample(parsed, table, used, y, covariate_frame(parsed, table, used), counts, (*notes,))
+    covariates = covariate_frame(parsed, table, used)
+    return Sample(parsed, table, used, y, covariates, counts, (*notes, *_twins(covariates)))
+
+
+def _twins(covariates: pd.DataFrame) -> Iterator[str]:
+    """Notes on levels that are probably one level, typed in two ways."""
+    for name, column in covariates.items():
+        spellings = defaultdict(list)
+        for level in column.cat.categories if column.dtype == "category" else ():
+            key = unicodedata.normalize("NFKC", str(level)).casefold().rstrip(".").split()
+            spellings[tuple(key)].append(f'"{level}"')
+        for alike in spellings.values():
+            if len(alike) > 1:
+                yield (
+                    f"{name} has the levels {listing(alike)}, which look alike and were kept "
+                    "apart. If they are one level, spell them the same."
+                )
 
 
 def build_design(formula: str, data: Any) -> Design:

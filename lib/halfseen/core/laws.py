@@ -89,11 +89,12 @@ class Normal(Law):
         return Curve(-0.5 * z * z - _LOG_ROOT_2PI, -z, np.full_like(z, -1.0))
 
     def above(self, z: Vector) -> Curve:
-        value = special.log_ndtr(-z)
+        near = z.max(initial=0) < 30  # nothing underflows, and the plain logarithm is faster
+        value = np.log(special.ndtr(-z)) if near else special.log_ndtr(-z)
         hazard = np.exp(-0.5 * z * z - _LOG_ROOT_2PI - value)
         excess = hazard - z
         far = z > 100  # there the subtraction has lost its digits, and the series has them all
-        if far.any():
+        if not near:
             t = 1 / z[far]
             excess[far] = t * (1 - 2 * t**2 + 10 * t**4)
             hazard[far] = z[far] + excess[far]

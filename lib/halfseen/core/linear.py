@@ -38,23 +38,25 @@ def orthonormal_basis(design: Matrix, terms: Sequence[str]) -> Basis:
     if design[0, 0] != 0 and (design[:, 0] == design[0, 0]).all():
         centre[1:] = design[:, 1:].sum(axis=0) / rows
         centring[0] -= centre / design[0, 0]
-    x = np.subtract(design, centre, order="F")
-    r = _triangular_factor(x) / np.sqrt(rows)
+    r = _triangular_factor(design, centre) / math.sqrt(rows)
     _require_full_rank(r, centre, terms)
     whitening = np.linalg.inv(r)
+    x = np.empty_like(design, order="F")
     for block in blocks(rows):
-        x[block] = (whitening.T @ x[block].T).T
+        np.matmul(whitening.T, (design[block] - centre).T, out=x[block].T)
     return Basis(x, centring @ whitening)
 
 
-def _triangular_factor(x: Matrix) -> Matrix:
-    """The `R` of `x = QR`: by Cholesky, which is faster, unless that has lost too many digits."""
-    cross = gram(x)
+def _triangular_factor(design: Matrix, centre: Vector) -> Matrix:
+    """The `R` of `design - centre = QR`: by Cholesky, unless that faster way loses digits."""
+    cross = np.zeros((len(centre), len(centre)))
+    for block in blocks(len(design)):
+        cross += gram(design[block] - centre)
     with suppress(np.linalg.LinAlgError):
         r = np.linalg.cholesky(cross).T
         if (r.diagonal() ** 2 > 1e-4 * cross.diagonal()).all():
             return r
-    parts = [np.linalg.qr(x[block], mode="r") for block in blocks(len(x))]
+    parts = [np.linalg.qr(design[block] - centre, mode="r") for block in blocks(len(design))]
     return np.asarray(np.linalg.qr(np.vstack(parts), mode="r"))
 
 
