@@ -61,7 +61,7 @@ def diagnostics(y: Bounds, fitted: Vector, errors: Parametric | Discrete, method
     colour = method_colour(method)
     distinct = np.unique(fitted.round(12))
     few = len(distinct) <= 6  # rows would hide each other
-    jitter = spread(len(y), 0.1 * (np.ptp(fitted) or 1.0)) if few else 0.0
+    jitter = spread(len(y), 0.1 * float(np.ptp(fitted) or 1.0)) if few else 0.0
     draw_intervals(left, fitted + jitter, y - fitted)
     left.axhline(errors.mean, color=FAINT, linewidth=0.8)
     centre, mean, reach = binned_residuals(y, fitted, errors)
