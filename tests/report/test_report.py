@@ -28,8 +28,8 @@ def test_the_example_from_a_hostile_folder(tmp_path):
     done = halfseen("report", cwd=tmp_path, JUPYTER_PATH=str(tmp_path / "jupyter"))
     assert done.returncode == 0, done.stderr
     page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
-    assert "The coefficient of age is -0.01681 (95% interval -0.03376 to 0.00015)" in page
-    assert "multiplies days by 0.9620" in page
+    assert "The coefficient of age is -0.0168 (95% interval -0.0338 to 0.0001)" in page
+    assert "multiplies days by 0.962 " in page
     assert hashlib.sha256(DATA.read_bytes()).hexdigest() in page
     assert all(f"<th>{method}</th>" in page for method in METHODS)
     assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 4

@@ -22,12 +22,9 @@ class Encoder:
     """What it takes to turn new rows into the columns of a fitted design."""
 
     formula: Formula
-    spec: ModelSpec
+    spec: ModelSpec | None  # None if every term is the intercept or a numeric column as it is
+    terms: list[str]
     levels: dict[str, pd.Index | None]  # None for a numeric column
-
-    @property
-    def terms(self) -> list[str]:
-        return list(self.spec.column_names)
 
     def encode(self, data: pd.DataFrame) -> tuple[Matrix, Mask]:
         """The design matrix of the rows of `data` that have every covariate, and those rows."""
@@ -51,7 +48,9 @@ class Encoder:
                 )
             if levels is not None and not is_numeric_dtype(frame[name]):
                 frame[name] = pd.Categorical(frame[name].astype(object), categories=levels)
-        return _matrix(self.spec, frame, data.index, rows)[0], rows
+        x = _stack(self.terms, frame) if self.spec is None else _materialise(self.spec, frame)[0]
+        _require_finite(x, self.terms, data.index, rows)
+        return x, rows
 
 
 def build_matrix(
@@ -67,10 +66,18 @@ def build_matrix(
             raise DataError(
                 f'{name} is "{found[0]}" in every usable row. Leave it out of the formula.'
             )
-    x, spec = _matrix(ModelSpec.from_spec(formula.terms, na_action="ignore"), frame, index, rows)
-    if x.shape[1] == 0:
+    if "Intercept" in levels:
+        raise DataError('A covariate is named "Intercept", as the constant term is. Rename it.')
+    terms, spec = ["Intercept" if term == "1" else str(term) for term in formula.terms], None
+    if all(term == "Intercept" or (term in levels and levels[term] is None) for term in terms):
+        x = _stack(terms, frame)  # formulaic takes longer over this than a small fit does
+    else:
+        x, spec = _materialise(ModelSpec.from_spec(formula.terms, na_action="ignore"), frame)
+        terms = list(spec.column_names)
+    _require_finite(x, terms, index, rows)
+    if not terms:
         raise DataError('The formula has no terms. Write "y ~ 1" for no covariates.')
-    return x, Encoder(formula, spec, levels)
+    return x, Encoder(formula, spec, terms, levels)
 
 
 def complete_rows(formula: Formula, data: pd.DataFrame) -> Mask:
@@ -126,28 +133,33 @@ def _labels(column: pd.Series) -> pd.Series:
     return column.astype(str).astype("category")
 
 
-def _matrix(
-    spec: ModelSpec, frame: pd.DataFrame, index: pd.Index, rows: Mask
-) -> tuple[Matrix, ModelSpec]:
+def _stack(terms: list[str], columns: pd.DataFrame) -> Matrix:
+    x = np.empty((len(columns), len(terms)), order="F")
+    for position, term in enumerate(terms):
+        x[:, position] = 1.0 if term == "Intercept" else columns[term].to_numpy()
+    return x
+
+
+def _materialise(spec: ModelSpec, frame: pd.DataFrame) -> tuple[Matrix, ModelSpec]:
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             # formulaic only warns of an unknown level, and codes it as the reference level.
             warnings.simplefilter("error", DataMismatchWarning)
             matrix: Any = spec.get_model_matrix(frame, context=FUNCTIONS)
-            x = np.empty(matrix.shape, order="F")
-            for position, (_, column) in enumerate(matrix.items()):
-                x[:, position] = column
+            return _stack(list(matrix.columns), matrix), matrix.model_spec
     except Exception as error:  # the user's expressions can raise anything
         reason = str(error).splitlines()[0].rstrip(".")
         raise DataError(f"The right side of the formula cannot be evaluated: {reason}.") from error
-    for term, values in zip(matrix.columns, x.T, strict=True):
+
+
+def _require_finite(x: Matrix, terms: list[str], index: pd.Index, rows: Mask) -> None:
+    for term, values in zip(terms, x.T, strict=True):
         undefined = ~np.isfinite(values)
         if undefined.any():
             raise DataError(
                 f"{term}, {name_rows(index, _among(rows, undefined))}: the value is not a finite "
                 "number, as the log of 0 or less is not. Correct it, or leave the transform out."
             )
-    return x, matrix.model_spec
 
 
 def _among(rows: Mask, subset: Mask) -> Mask:

@@ -128,7 +128,7 @@ class CensoredReport:
             context += f" Another {left_out:,} were left out for blanks."
         if "ols" in self.fits and fit.method != "ols" and censored:
             term = leading_term(fit)
-            naive = rounded(self.fits["ols"].params[term], fit.bse[term])
+            naive = rounded(self.fits["ols"].params[term], 10 * fit.bse[term])
             context += f" Taking the limits as values would have given a coefficient of {naive}."
         page += element("p", context)
         alarms = [method.bias] if method.bias and censored else []

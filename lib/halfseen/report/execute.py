@@ -48,8 +48,12 @@ def execute(
             progress_bar={"desc": source.stem, "leave": False, "delay": 1},
             stderr_file=_Stderr(),
             kernel_manager_class=_ThisInterpreter,
-            # A stray numpy.py in the user's folder must not be imported.
-            extra_arguments=[f"--InteractiveShellApp.ignore_cwd={not local_imports}"],
+            extra_arguments=[
+                # A stray numpy.py in the user's folder must not be imported.
+                f"--InteractiveShellApp.ignore_cwd={not local_imports}",
+                # A normal shutdown begins with an interrupt, which the kernel may log as an error.
+                "--IPKernelApp.log_level=CRITICAL",
+            ],
         )
     except papermill.PapermillExecutionError as error:
         if error.ename == "KeyboardInterrupt":

@@ -60,7 +60,7 @@ def _logged(outcome: Expression) -> str:
 
 def _with_interval(row: pd.Series) -> str:
     estimate, lower, upper = (
-        rounded(row[name], row["std_error"]) for name in ("estimate", "lower", "upper")
+        rounded(row[name], 10 * row["std_error"]) for name in ("estimate", "lower", "upper")
     )
     if np.isnan(row["std_error"]):
         return f"{estimate} (no interval was computed)"
