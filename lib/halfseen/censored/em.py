@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from halfseen.censored.ml import Likelihood, maximum_likelihood, naive_start
+from halfseen.censored.likelihood import Likelihood
+from halfseen.censored.ml import maximum_likelihood, naive_start
 from halfseen.core.arrays import Bounds, Matrix, Vector
 from halfseen.core.iteration import Solution, Stop, fixed_point
 from halfseen.core.laws import LAWS
@@ -21,25 +22,26 @@ def expectation_maximisation(x: Matrix, y: Bounds, stop: Stop) -> Solution:
     from the observed information at the point reached.
     """
     solve = least_squares(x)
-    kinds = [mask.nonzero()[0] for mask in (y.above, y.below, y.between)]
-    hidden = np.concatenate(kinds)
-    limits = [y.face[rows] for rows in kinds]
-    width = y.upper[kinds[2]] - y.lower[kinds[2]]
-    filled = y.face.copy()
+    kinds = [(kind, getattr(y, kind).nonzero()[0]) for kind in ("above", "below", "between")]
+    hidden = [(kind, rows, y.face[rows]) for kind, rows in kinds if rows.size]
+    width = y.upper[y.between] - y.lower[y.between]
 
     def step(state: Vector) -> Vector:
-        mean, scale = x @ state[:-1], state[-1]
-        above, below, between = (
-            (limit - mean[rows]) / scale for limit, rows in zip(limits, kinds, strict=True)
-        )
-        curves = [_NORMAL.above(above), _NORMAL.below(below)]
-        if width.size:
-            curves.append(_NORMAL.within(between, width / scale).middle)
-        # A normal's conditional mean and variance are the derivatives of its log probability.
-        filled[hidden] = mean[hidden] - scale * np.concatenate([c.slope for c in curves])
-        unseen = scale**2 * sum((1 + c.curvature).sum() for c in curves)
-        residuals = filled - mean
-        return np.append(solve(filled), math.sqrt((residuals @ residuals + unseen) / len(x)))
+        mean, scale = x @ state[:-1], float(state[-1])
+        residuals, unseen = y.face - mean, 0.0
+        for kind, rows, limit in hidden:
+            z = (limit - mean[rows]) / scale
+            if kind == "between":
+                curve = _NORMAL.within(z, width / scale).middle
+            else:
+                curve = _NORMAL.above(z) if kind == "above" else _NORMAL.below(z)
+            # A normal's conditional mean and variance are the derivatives of its log probability.
+            residuals[rows] = -scale * curve.slope
+            unseen += scale**2 * (len(rows) + curve.curvature.sum())
+        following = state.copy()
+        following[:-1] += solve(residuals)
+        following[-1] = math.sqrt((residuals @ residuals + unseen) / len(x))
+        return following
 
     beta, scale = naive_start(x, y)
     if not (y.exact.any() or y.between.any()):

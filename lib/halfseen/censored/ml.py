@@ -1,102 +1,18 @@
 """Maximum likelihood for a censored outcome, by Newton-Raphson."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
 
 import numpy as np
 
+from halfseen.censored.likelihood import Likelihood, Point
 from halfseen.core.arrays import Bounds, Matrix, Vector
 from halfseen.core.errors import EstimationError
 from halfseen.core.iteration import Solution, Stop
-from halfseen.core.laws import LAWS, Law
-from halfseen.core.linear import blocks, least_squares, root_mean_square
+from halfseen.core.laws import LAWS
+from halfseen.core.linear import least_squares, root_mean_square
 
-Kind = Literal["exact", "below", "above", "between"]
-_KINDS: tuple[Kind, ...] = ("exact", "below", "above", "between")
 _HALVINGS = 60
 _NEAR_THE_TOP = 1e-4  # a promised gain this small can drown in the rounding of a long sum
-
-
-class Point(NamedTuple):
-    """The log-likelihood at one estimate, with its derivatives in Olsen's parameters."""
-
-    beta: Vector
-    scale: float
-    llf: float
-    score: Vector
-    information: Matrix
-
-    def covariance(self) -> Matrix:
-        """Of `beta`. About the current estimate, the delta method is a factor of the scale."""
-        return self.scale**2 * _invert(self.information)[:-1, :-1]
-
-
-@dataclass(frozen=True, eq=False)
-class _Rows:
-    """Rows of one kind. `columns` is their transposed design, over a spare row for residuals."""
-
-    kind: Kind
-    columns: Matrix
-    face: Vector
-    width: Vector | None
-    cross: Matrix | None  # x'x of exact normal rows, whose curvature never changes
-
-
-class Likelihood:
-    """The log-likelihood of a censored sample; chapter 3, equations (3.6) and (3.7).
-
-    Olsen's parameters are taken about the estimate at hand: with `r` the standardised residuals
-    there, `z = t r + x d`, and the estimate itself is `d = 0, t = 1`. Newton's step is the same as
-    in `(beta / sigma, 1 / sigma)`, but the Hessian stays well conditioned when `y` is large.
-    """
-
-    def __init__(self, x: Matrix, y: Bounds, law: Law) -> None:
-        self._law = law
-        self._parts: list[_Rows] = []
-        for block in blocks(len(x)):
-            for kind in _KINDS:
-                (rows,) = getattr(y, kind)[block].nonzero()
-                if rows.size:
-                    columns = np.empty((x.shape[1] + 1, rows.size))
-                    x[block].T.take(rows, axis=1, out=columns[:-1], mode="clip")
-                    rows += block.start
-                    width = y.upper[rows] - y.lower[rows] if kind == "between" else None
-                    steady = kind == "exact" and law is LAWS["normal"]
-                    cross = columns[:-1] @ columns[:-1].T if steady else None
-                    self._parts.append(_Rows(kind, columns, y.face[rows], width, cross))
-
-    def at(self, beta: Vector, scale: float) -> Point:
-        size = len(beta) + 1
-        llf, score, hessian = 0.0, np.zeros(size), np.zeros((size, size))
-        for part in self._parts:
-            columns = part.columns
-            columns[-1] = (part.face - beta @ columns[:-1]) / scale
-            z = columns[-1]
-            if part.width is not None:
-                window = self._law.within(z, part.width / scale)
-                curve, mixed = window.middle, columns @ window.by_both
-                score[-1] += window.by_width.sum()
-                hessian[-1] += mixed
-                hessian[:, -1] += mixed
-                hessian[-1, -1] += window.by_width_twice.sum()
-            elif part.kind == "exact":
-                curve = self._law.density(z)
-                llf -= len(z) * np.log(scale)
-                score[-1] += len(z)
-                hessian[-1, -1] -= len(z)
-            else:
-                curve = self._law.above(z) if part.kind == "above" else self._law.below(z)
-            llf += curve.value.sum()
-            pull = columns @ curve.slope
-            score += pull
-            if part.cross is None:
-                hessian += (columns * curve.curvature) @ columns.T
-            else:
-                hessian[:-1, :-1] -= part.cross
-                hessian[-1] += pull
-                hessian[:-1, -1] += pull[:-1]
-        return Point(beta, scale, float(llf), score, -hessian)
 
 
 def maximum_likelihood(x: Matrix, y: Bounds, stop: Stop, errors: str = "normal") -> Solution:
@@ -116,10 +32,9 @@ def maximum_likelihood(x: Matrix, y: Bounds, stop: Stop, errors: str = "normal")
     point, converged, n_iter = likelihood.at(beta, start_scale), False, 0
     while n_iter < stop.max_iter and not converged:
         n_iter += 1
-        step = _invert(point.information) @ point.score
-        converged = abs(point.scale) * math.hypot(*step) <= stop.distance(
-            abs(point.scale), point.beta
-        )
+        step = point.newton_step()
+        scale = abs(point.scale)
+        converged = scale * math.sqrt(step @ step) <= stop.distance(scale, point.beta)
         if converged:
             beta, scale = _moved(point, step)
             point = point._replace(beta=beta, scale=scale)
@@ -145,8 +60,8 @@ def naive_start(x: Matrix, y: Bounds) -> tuple[Vector, float]:
 
 
 def _moved(point: Point, step: Vector) -> tuple[Vector, float]:
-    scale = point.scale / (1 + step[-1])
-    return point.beta - scale * step[:-1], float(scale)
+    scale = float(point.scale / (1 + step[-1]))
+    return point.beta - scale * step[:-1], scale
 
 
 def _ascend(likelihood: Likelihood, point: Point, step: Vector, unbarred: bool) -> Point | None:
@@ -160,14 +75,3 @@ def _ascend(likelihood: Likelihood, point: Point, step: Vector, unbarred: bool) 
                     return trial
             step = step / 2
     return None
-
-
-def _invert(information: Matrix) -> Matrix:
-    try:
-        np.linalg.cholesky(information)
-    except np.linalg.LinAlgError:
-        raise EstimationError(
-            "The likelihood is flat in some direction, so the data do not determine every "
-            "coefficient. Leave out terms that rest on censored rows alone."
-        ) from None
-    return np.linalg.inv(information)

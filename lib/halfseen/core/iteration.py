@@ -40,6 +40,7 @@ def fixed_point(
     beta = start
     for n_iter in range(1, stop.max_iter + 1):
         previous, beta = beta, step(beta)
-        if math.dist(beta, previous) <= stop.distance(scale(beta), beta):
+        change = beta - previous
+        if math.sqrt(change @ change) <= stop.distance(scale(beta), beta):
             return Solution(beta, True, n_iter)
     return Solution(beta, False, stop.max_iter)

@@ -89,15 +89,16 @@ class Normal(Law):
         return Curve(-0.5 * z * z - _LOG_ROOT_2PI, -z, np.full_like(z, -1.0))
 
     def above(self, z: Vector) -> Curve:
-        near = z.max(initial=0) < 30  # nothing underflows, and the plain logarithm is faster
-        value = np.log(special.ndtr(-z)) if near else special.log_ndtr(-z)
-        hazard = np.exp(-0.5 * z * z - _LOG_ROOT_2PI - value)
-        excess = hazard - z
-        far = z > 100  # there the subtraction has lost its digits, and the series has them all
-        if not near:
-            t = 1 / z[far]
-            excess[far] = t * (1 - 2 * t**2 + 10 * t**4)
-            hazard[far] = z[far] + excess[far]
+        if z.max(initial=0) < 30:  # nothing underflows, and the plain way is faster
+            chance = special.ndtr(-z)
+            slope = np.exp(-0.5 * z * z - _LOG_ROOT_2PI) / -chance
+            return Curve(np.log(chance), slope, -slope * (slope + z))
+        value = special.log_ndtr(-z)
+        # Past 100, hazard - z has lost its digits, and its series has them all.
+        t, near = 1 / np.maximum(z, 100), np.minimum(z, 100)
+        hazard = np.exp(-0.5 * near * near - _LOG_ROOT_2PI - special.log_ndtr(-near))
+        excess = np.where(z > 100, t * (1 - 2 * t**2 + 10 * t**4), hazard - z)
+        hazard = np.where(z > 100, z + excess, hazard)
         return Curve(value, -hazard, -hazard * excess)
 
     def quantile(self, p: Vector) -> Vector:
