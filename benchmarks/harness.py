@@ -46,12 +46,13 @@ def r_has(*packages: str) -> bool:
     return subprocess.run(["Rscript", "-e", check], capture_output=True).returncode == 0
 
 
-def run_r(script: str, data: pd.DataFrame, **settings: object) -> dict[str, Any]:
+def run_r(script: str, data: pd.DataFrame | None = None, **job: object) -> dict[str, Any]:
     """Run an R script of this folder on `data`, bit for bit, and return the JSON that it prints."""
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "data.bin")
-        data.to_numpy(dtype=float).T.tofile(path)
-        job = {"path": str(path), "rows": len(data), "columns": list(data), **settings}
+        if data is not None:
+            path = Path(folder, "data.bin")
+            data.to_numpy(dtype=float).T.tofile(path)
+            job |= {"path": str(path), "rows": len(data), "columns": list(data)}
         command = ["Rscript", str(HERE / script), json.dumps(job)]
         return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 

@@ -8,6 +8,9 @@ from halfseen.core.comparison import compare
 from halfseen.core.constructors import Below, Between, Limits, Surv
 from halfseen.core.errors import ConvergenceWarning, DataError, EstimationError
 from halfseen.core.fit import Fit
+from halfseen.study.ranking import rank_methods
+from halfseen.study.result import read_study
+from halfseen.study.study import Study
 from halfseen.tables.datasets import load
 from halfseen.tables.reading import read_table
 
@@ -22,11 +25,14 @@ __all__ = [
     "EstimationError",
     "Fit",
     "Limits",
+    "Study",
     "Surv",
     "censored_regression",
     "compare",
     "kaplan_meier",
     "load",
+    "rank_methods",
+    "read_study",
     "read_table",
     "simulate_censored",
 ]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import halfseen as hs
-from halfseen.censored.regression import make_plan
+from halfseen.censored.plan import make_plan
 from halfseen.core.column import bounds_of
 from halfseen.core.laws import LAWS
 

@@ -49,7 +49,7 @@ def test_a_failing_method_is_shown_and_labels_stay_text(tmp_path):
     done = halfseen("report", *arguments, "-o", "new/{r}.html", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     page = (tmp_path / "new" / "{r}.html").read_text(encoding="utf-8")
-    assert "buckley-james failed: buckley-james needs all censoring on one side" in page
+    assert "buckley-james failed: This method needs all censoring on one side" in page
     assert "<th>ml</th><th>em</th><th>chatterjee-mcleish</th><th>ols</th>" in page
     assert "&lt;script&gt;$x^$" in page
     assert not re.search("<script|<b>", page)

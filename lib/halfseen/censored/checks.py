@@ -1,50 +1,49 @@
-"""What each method needs of a sample, with errors in the user's own terms."""
+"""What each method needs of a sample, and the same faults told in the user's own terms."""
+
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from halfseen.censored.existence import line_through_all, separation
-from halfseen.core.arrays import Mask
+from halfseen.core.arrays import Bounds, Mask, Matrix, Vector
 from halfseen.core.design import Design, Sample
 from halfseen.core.errors import DataError, EstimationError, listing
 from halfseen.core.linear import Basis
 
+Check = Callable[[Matrix, Bounds], None]
 
-def not_all_censored(design: Design, basis: Basis) -> None:
-    y = design.sample.y
+
+class SeparationError(EstimationError):
+    def __init__(self, direction: Vector, rows: Mask) -> None:
+        super().__init__(direction, rows)
+        self.direction, self.rows = direction, rows
+
+    def __str__(self) -> str:
+        return "Only censored rows bear on some term, and all pull one way."
+
+
+class TwoSidedError(DataError):
+    pass
+
+
+def not_all_censored(x: Matrix, y: Bounds) -> None:
     if y.below.all() or y.above.all():
         raise EstimationError(
-            f"Every row of {design.sample.formula.outcome.text} is "
-            f"{'left' if y.below.all() else 'right'}-censored, so there is no finite estimate. "
-            "If that is a surprise, check which code marks a censored row."
+            f"Every row of the outcome is {'left' if y.below.all() else 'right'}-censored, so "
+            "there is no finite estimate. If that is a surprise, check which code marks censoring."
         )
 
 
-def no_separation(design: Design, basis: Basis) -> None:
-    not_all_censored(design, basis)
-    found = separation(basis.x, design.sample.y)
-    if found is None:
-        return
-    direction, rows = found
-    groups = _censored_groups(design.sample, rows)
-    if groups:
-        raise EstimationError(
-            f"Every row with {listing(groups, last='or')} is censored on one side, so its "
-            "coefficient has no finite estimate. Merge that level with another, or drop its rows."
-        )
-    effect = np.abs(basis.to_terms @ direction) * design.x.std(axis=0)
-    terms = [design.encoder.terms[j] for j in np.flatnonzero(effect > 1e-6 * effect.max())]
-    raise EstimationError(
-        f"There is no finite estimate for {listing(terms or design.encoder.terms)}: only "
-        f"censored rows bear on it, and all pull one way ({design.sample.name_rows(rows)}). "
-        "Leave a term out, or drop those rows."
-    )
+def no_separation(x: Matrix, y: Bounds) -> None:
+    not_all_censored(x, y)
+    if found := separation(x, y):
+        raise SeparationError(*found)
 
 
-def finite_likelihood(design: Design, basis: Basis) -> None:
-    no_separation(design, basis)
-    y = design.sample.y
-    if line_through_all(basis.x, y):
+def finite_likelihood(x: Matrix, y: Bounds) -> None:
+    no_separation(x, y)
+    if line_through_all(x, y):
         if (y.below | y.above).all():
             raise EstimationError(
                 "Every row is censored, and one line meets every limit, so the error scale "
@@ -56,28 +55,52 @@ def finite_likelihood(design: Design, basis: Basis) -> None:
         )
 
 
-def some_exact_rows(design: Design, basis: Basis) -> None:
-    no_separation(design, basis)
-    if not design.sample.y.exact.any():
+def some_exact_rows(x: Matrix, y: Bounds) -> None:
+    no_separation(x, y)
+    if not y.exact.any():
         raise EstimationError(
             "Every row is censored, and this method starts from the exact ones. Use method='ml'."
         )
 
 
-def one_sided(design: Design, basis: Basis) -> None:
-    require_one_side(design.sample, "buckley-james", "Use method='ml'.")
-    some_exact_rows(design, basis)
+def one_sided(x: Matrix, y: Bounds) -> None:
+    if not y.one_sided:
+        raise TwoSidedError("This method needs all censoring on one side.")
+    some_exact_rows(x, y)
 
 
-def require_one_side(sample: Sample, method: str, advice: str) -> None:
+def check_design(check: Check, design: Design, basis: Basis) -> None:
+    """Run `check`, and name the groups, terms or rows behind a fault."""
+    try:
+        check(basis.x, design.sample.y)
+    except TwoSidedError:
+        raise two_sided(design.sample, "This method", "Use method='ml'.") from None
+    except SeparationError as fault:
+        raise EstimationError(_explain_separation(fault, design, basis)) from None
+
+
+def _explain_separation(fault: SeparationError, design: Design, basis: Basis) -> str:
+    if groups := _censored_groups(design.sample, fault.rows):
+        return (
+            f"Every row with {listing(groups, last='or')} is censored on one side, so its "
+            "coefficient has no finite estimate. Merge that level with another, or drop its rows."
+        )
+    effect = np.abs(basis.to_terms @ fault.direction) * design.x.std(axis=0)
+    terms = [design.encoder.terms[j] for j in np.flatnonzero(effect > 1e-6 * effect.max())]
+    return (
+        f"There is no finite estimate for {listing(terms or design.encoder.terms)}: only "
+        f"censored rows bear on it, and all pull one way ({design.sample.name_rows(fault.rows)}). "
+        "Leave a term out, or drop those rows."
+    )
+
+
+def two_sided(sample: Sample, method: str, advice: str) -> DataError:
     y = sample.y
-    if y.one_sided:
-        return
     if y.between.any():
         found = f"is interval-censored in {sample.name_rows(y.between)}"
     else:
         found = f"has {y.below.sum():,} left-censored and {y.above.sum():,} right-censored rows"
-    raise DataError(
+    return DataError(
         f"{method} needs all censoring on one side, but {sample.formula.outcome.text} {found}. "
         + advice
     )

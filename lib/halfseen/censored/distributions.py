@@ -61,6 +61,10 @@ class Parametric:
     def mean(self) -> float:
         return self.scale * LAWS[self.name].mean
 
+    @property
+    def deviation(self) -> float:
+        return self.scale * LAWS[self.name].deviation
+
     def above(self, r: Vector) -> Vector:
         return np.exp(LAWS[self.name].above(r / self.scale).value)
 

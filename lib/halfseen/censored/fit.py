@@ -1,5 +1,6 @@
 """The result of a censored regression: predictions and residuals."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +27,7 @@ class CensoredFit(Fit):
     """A `Fit` of `censored_regression`."""
 
     _design: Design
+    _options: Mapping[str, str]
     _fitted: Vector
     _errors: Parametric | Discrete
 

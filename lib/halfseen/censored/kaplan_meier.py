@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from halfseen.censored.checks import require_one_side
+from halfseen.censored.checks import two_sided
 from halfseen.censored.product_limit import Curve, crossing_of_half, log_log_band, product_limit
 from halfseen.core.arrays import Vector
 from halfseen.core.design import Sample, build_sample
@@ -161,7 +161,8 @@ def kaplan_meier(formula: str, data: Any, *, alpha: float = 0.05) -> KaplanMeier
     """
     require_alpha(alpha)
     sample = build_sample(formula, data)
-    require_one_side(sample, "kaplan_meier", "Use censored_regression.")
+    if not sample.y.one_sided:
+        raise two_sided(sample, "kaplan_meier", "Use censored_regression.")
     for factor in sample.formula.factors:
         if not re.fullmatch(r"\w+|C\(\w+\)", ast.unparse(factor.tree)):
             raise DataError(

@@ -9,10 +9,8 @@ from halfseen.censored.chatterjee_mcleish import chatterjee_mcleish
 from halfseen.censored.em import expectation_maximisation
 from halfseen.censored.ml import maximum_likelihood
 from halfseen.censored.ols import ordinary_least_squares
-from halfseen.core.design import Design
 from halfseen.core.iteration import Solution, Stop
 from halfseen.core.laws import LAWS
-from halfseen.core.linear import Basis
 
 # The choices of each option that only some methods take, default first.
 OPTIONS = {"errors": tuple(LAWS), "tail": TAILS}
@@ -22,13 +20,14 @@ OPTIONS = {"errors": tuple(LAWS), "tail": TAILS}
 class Method:
     title: str
     estimate: Callable[..., Solution]  # (x, y, stop, **options)
-    check: Callable[[Design, Basis], None]
+    check: checks.Check
     stop: Stop
     # How the estimator makes its own standard errors. A method with none assumes no error law:
     # it is bootstrapped, and its errors' distribution is estimated from its residuals.
     standard_errors: str | None = None
     options: tuple[str, ...] = ()
     bias: str | None = None  # what to tell the reader of a method that censoring biases
+    same_as: str | None = None  # the method whose estimate this one reaches by another road
 
 
 METHODS = {
@@ -46,6 +45,7 @@ METHODS = {
         checks.finite_likelihood,
         Stop(1e-9, 20_000),
         standard_errors="observed information",
+        same_as="ml",
     ),
     "buckley-james": Method(
         "Buckley-James",

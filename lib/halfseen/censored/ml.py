@@ -15,6 +15,7 @@ _HALVINGS = 60
 _NEAR_THE_TOP = 1e-4  # a promised gain this small can drown in the rounding of a long sum
 
 
+@np.errstate(all="ignore")  # an overshoot may overflow; it is then refused
 def maximum_likelihood(x: Matrix, y: Bounds, stop: Stop, errors: str = "normal") -> Solution:
     """Maximise the likelihood of any mix of exact, one-sided and interval-censored rows.
 
@@ -67,11 +68,10 @@ def _moved(point: Point, step: Vector) -> tuple[Vector, float]:
 def _ascend(likelihood: Likelihood, point: Point, step: Vector, unbarred: bool) -> Point | None:
     """Halve the step until the log-likelihood rises."""
     near = point.score @ step < _NEAR_THE_TOP
-    with np.errstate(all="ignore"):  # an overshoot may overflow; it is then refused
-        for _ in range(_HALVINGS):
-            if unbarred or step[-1] > -1:
-                trial = likelihood.at(*_moved(point, step))
-                if trial.llf >= point.llf - near * _NEAR_THE_TOP:
-                    return trial
-            step = step / 2
+    for _ in range(_HALVINGS):
+        if unbarred or step[-1] > -1:
+            trial = likelihood.at(*_moved(point, step))
+            if trial.llf >= point.llf - near * _NEAR_THE_TOP:
+                return trial
+        step = step / 2
     return None

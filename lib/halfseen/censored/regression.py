@@ -1,32 +1,20 @@
 """The front door of the censored family: from a formula and a table to a `Fit`."""
 
-import math
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
+from halfseen.censored.checks import check_design
 from halfseen.censored.distributions import Discrete, Parametric, residual_distribution
 from halfseen.censored.fit import CensoredFit
-from halfseen.censored.methods import METHODS, OPTIONS, Method
-from halfseen.core.arrays import Bounds, Matrix, Positions
-from halfseen.core.bootstrap import Seed, bootstrap_rows, random_generator, require_resamples
+from halfseen.censored.plan import DEFAULT_RESAMPLES, Plan, make_plan
+from halfseen.core.bootstrap import Seed
 from halfseen.core.design import Design, build_design
 from halfseen.core.errors import (
     ConvergenceWarning,
-    DataError,
-    listing,
-    require_choice,
-    require_count,
 )
 from halfseen.core.fit import Description
-from halfseen.core.iteration import Solution, Stop
-from halfseen.core.laws import LAWS
 from halfseen.core.linear import orthonormal_basis
-
-DEFAULT_RESAMPLES = 500
 
 
 def censored_regression(
@@ -70,66 +58,11 @@ def censored_regression(
     return fit_design(build_design(formula, data), plan)
 
 
-@dataclass(frozen=True)
-class Plan:
-    """A method with its options, all checked."""
-
-    name: str
-    options: Mapping[str, str]
-    stop: Stop
-    resamples: int
-    seed: Seed
-
-    @property
-    def method(self) -> Method:
-        return METHODS[self.name]
-
-    @property
-    def label(self) -> str:
-        chosen = [value for name, value in self.options.items() if value != OPTIONS[name][0]]
-        return f"{self.name} ({', '.join(chosen)})" if chosen else self.name
-
-    def estimate(self, x: Matrix, y: Bounds) -> Solution:
-        return self.method.estimate(x, y, self.stop, **self.options)
-
-
-def make_plan(
-    name: str,
-    options: Mapping[str, str],
-    bootstrap: int = DEFAULT_RESAMPLES,
-    seed: Seed = 0,
-    tolerance: float | None = None,
-    max_iter: int | None = None,
-) -> Plan:
-    require_choice("method", name, list(METHODS))
-    method = METHODS[name]
-    for option, value in options.items():
-        require_choice(option, value, OPTIONS[option])
-        if option not in method.options and value != OPTIONS[option][0]:
-            takers = [other for other, row in METHODS.items() if option in row.options]
-            raise DataError(
-                f'{option}="{value}" applies to {listing(takers)}, not to {name}. Change the '
-                "method, or leave the option out."
-            )
-    require_resamples(bootstrap)
-    random_generator(seed)
-    stop = method.stop
-    if tolerance is not None:
-        if not 0 < tolerance < 1:
-            raise DataError(f"tolerance must lie between 0 and 1, not {tolerance}. Try 1e-6.")
-        stop = replace(stop, tolerance=tolerance)
-    if max_iter is not None:
-        require_count("max_iter", max_iter, 1)
-        stop = replace(stop, max_iter=max_iter)
-    taken = {option: options.get(option, OPTIONS[option][0]) for option in method.options}
-    return Plan(name, taken, stop, 0 if method.standard_errors else bootstrap, seed)
-
-
 def fit_design(design: Design, plan: Plan) -> CensoredFit:
     method, y = plan.method, design.sample.y
     basis = orthonormal_basis(design.x, design.encoder.terms)
-    method.check(design, basis)
-    solution = plan.estimate(basis.x, y)
+    check_design(method.check, design, basis)
+    solution, draws = plan.run(basis.x, y, plan.seed)
     fitted = basis.x @ solution.beta
 
     alarms = []
@@ -138,16 +71,9 @@ def fit_design(design: Design, plan: Plan) -> CensoredFit:
             f"{plan.name} stopped after {solution.n_iter:,} steps without converging, so the "
             "estimate is not final. Raise max_iter=, or use fewer terms."
         )
-    covariance = solution.covariance
     standard_errors = method.standard_errors or "none, since bootstrap=0"
-    if plan.resamples:
-
-        def resampled(rows: Positions) -> Solution:
-            return plan.estimate(basis.x.T[:, rows].T, y[rows])
-
-        draws = bootstrap_rows(resampled, len(y), plan.resamples, plan.seed, plan.name)
-        covariance, standard_errors = draws.covariance, draws.describe()
-        solution = replace(solution, df=draws.df)
+    if draws is not None:
+        standard_errors = draws.describe()
         alarms += [draws.warning] if draws.warning else []
     for alarm in alarms:
         warnings.warn(alarm, ConvergenceWarning, stacklevel=3)
@@ -159,8 +85,6 @@ def fit_design(design: Design, plan: Plan) -> CensoredFit:
     else:
         distribution = residual_distribution(y, fitted, plan.options.get("tail", "efron")).centred()
         scale = distribution.deviation
-    if covariance is None:
-        covariance = np.full_like(basis.to_terms, math.nan)
     bias = [method.bias] if method.bias and not y.exact.all() else []
     description = Description(
         title=f"Censored regression by {method.title}",
@@ -172,22 +96,18 @@ def fit_design(design: Design, plan: Plan) -> CensoredFit:
         alarms=tuple(alarms),
         notes=(*bias, *design.sample.notes, *solution.notes, *_tail_note(distribution)),
     )
-    in_terms = replace(
-        solution,
-        beta=basis.to_terms @ solution.beta,
-        covariance=basis.to_terms @ covariance @ basis.to_terms.T,
-        scale=scale,
-    )
+    in_terms = replace(solution.mapped(basis.to_terms), scale=scale)
     terms = tuple(design.encoder.terms)
-    return CensoredFit(plan.name, terms, in_terms, description, design, fitted, distribution)
+    return CensoredFit(
+        plan.name, terms, in_terms, description, design, plan.options, fitted, distribution
+    )
 
 
 def _describe_errors(distribution: Parametric | Discrete) -> str:
     if isinstance(distribution, Discrete):
         return f"no law assumed, standard deviation {distribution.deviation:.4g}"
-    deviation = distribution.scale * LAWS[distribution.name].deviation
     scale = "" if distribution.name == "normal" else f"scale {distribution.scale:.4g}, "
-    return f"{distribution.name}, {scale}standard deviation {deviation:.4g}"
+    return f"{distribution.name}, {scale}standard deviation {distribution.deviation:.4g}"
 
 
 def _tail_note(distribution: Parametric | Discrete) -> list[str]:

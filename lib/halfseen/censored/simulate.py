@@ -1,44 +1,22 @@
 """Censored samples with a known truth."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from halfseen.core.arrays import Vector
+from halfseen.core.arrays import Bounds, Matrix, Vector
 from halfseen.core.bootstrap import Seed, random_generator
-from halfseen.core.column import Censored
+from halfseen.core.column import from_bounds
 from halfseen.core.errors import DataError, require_choice, require_count
+from halfseen.core.trial import ERROR_LAWS, draw_errors
 
-_WEIBULL_SHAPE = 1.5
-_LOGNORMAL_SIGMA = 0.75
+THESIS_LAWS = ("normal", "laplace", "weibull", "lognormal")
+COEFFICIENTS = (1.0, 1.0, -0.5)
 _GRID = 20_000
-
-
-def _laplace(p: Vector) -> Vector:
-    return np.sign(0.5 - p) * np.log(2 * np.minimum(p, 1 - p)) / math.sqrt(2)
-
-
-def _weibull(p: Vector) -> Vector:
-    mean, square = (math.gamma(1 + power / _WEIBULL_SHAPE) for power in (1, 2))
-    return ((-np.log1p(-p)) ** (1 / _WEIBULL_SHAPE) - mean) / math.sqrt(square - mean**2)
-
-
-def _lognormal(p: Vector) -> Vector:
-    sigma = _LOGNORMAL_SIGMA
-    return np.expm1(sigma * special.ndtri(p) - sigma**2 / 2) / math.sqrt(math.expm1(sigma**2))
-
-
-# Quantile functions, each of a law with mean 0 and variance 1.
-ERROR_LAWS: dict[str, Callable[[Vector], Vector]] = {
-    "normal": special.ndtri,
-    "laplace": _laplace,
-    "weibull": _weibull,
-    "lognormal": _lognormal,
-}
 
 
 def simulate_censored(
@@ -47,7 +25,7 @@ def simulate_censored(
     *,
     censoring: str = "type-1",
     errors: str = "normal",
-    coefficients: Sequence[float] = (1.0, 1.0, -0.5),
+    coefficients: Sequence[float] = COEFFICIENTS,
     scale: float = 1.0,
     side: str = "right",
     seed: Seed = 0,
@@ -73,7 +51,7 @@ def simulate_censored(
     """
     require_count("n", n, 1)
     require_choice("censoring", censoring, ("type-1", "type-2", "random"))
-    require_choice("errors", errors, list(ERROR_LAWS))
+    require_choice("errors", errors, THESIS_LAWS)
     require_choice("side", side, ("right", "left"))
     if not 0 <= share < 1:
         raise DataError(f"share must be at least 0 and below 1, not {share}. 30% is 0.3.")
@@ -84,9 +62,25 @@ def simulate_censored(
         raise DataError("coefficients must be finite numbers: the intercept, then the slopes.")
 
     rng = random_generator(seed)
-    x = rng.standard_normal((beta.size - 1, n))
-    uniform = rng.uniform(np.finfo(float).tiny, 1, n)
-    latent = beta[0] + beta[1:] @ x + scale * ERROR_LAWS[errors](uniform)
+    x, y, latent = draw_censored(rng, n, share, censoring, errors, beta, scale, side)
+    covariates = {f"x{j}": x[:, j] for j in range(1, beta.size)}
+    return pd.DataFrame({**covariates, "y": from_bounds(y), "latent": latent})
+
+
+def draw_censored(
+    rng: np.random.Generator,
+    n: int,
+    share: float,
+    censoring: str,
+    errors: str,
+    beta: Vector,
+    scale: float,
+    side: str,
+) -> tuple[Matrix, Bounds, Vector]:
+    """The design with its intercept, the censored outcome, and the uncensored one."""
+    columns = np.ones((beta.size, n))
+    rng.standard_normal(out=columns[1:])
+    latent = beta @ columns + scale * draw_errors(rng, errors, n)
 
     sign = 1.0 if side == "right" else -1.0
     values, explained = sign * latent, float(beta[1:] @ beta[1:])
@@ -100,10 +94,10 @@ def simulate_censored(
         limit = sign * beta[0] + _limit(
             errors, sign * scale, math.sqrt(explained + variance), share
         )
-        limit = limit + math.sqrt(variance) * rng.standard_normal(n)
-    y = Censored(np.minimum(values, limit), np.where(values > limit, np.inf, values))
-    covariates = {f"x{j}": column for j, column in enumerate(x, start=1)}
-    return pd.DataFrame({**covariates, "y": y if side == "right" else -y, "latent": latent})
+        if variance:
+            limit = limit + math.sqrt(variance) * rng.standard_normal(n)
+    y = Bounds(np.minimum(values, limit), np.where(values > limit, np.inf, values))
+    return columns.T, y if side == "right" else -y, latent
 
 
 @lru_cache(maxsize=256)

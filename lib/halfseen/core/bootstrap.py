@@ -1,6 +1,7 @@
 """Standard errors from resampled rows."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,12 +72,20 @@ def require_resamples(resamples: int) -> None:
 
 
 def bootstrap_rows(
-    estimate: Callable[[Positions], Solution], rows: int, resamples: int, seed: Seed, label: str
+    estimate: Callable[[Positions], Solution],
+    rows: int,
+    resamples: int,
+    seed: Seed,
+    label: str | None,
 ) -> Bootstrap:
-    """Call `estimate` on `resamples` draws, with replacement, of `rows` row positions."""
+    """Call `estimate` on `resamples` draws, with replacement, of `rows` row positions.
+
+    With a `label`, long work shows a progress bar.
+    """
     rng = random_generator(seed)
     estimates, failed, unconverged = [], 0, 0
-    with progress_bar(resamples, f"Bootstrap of {label}", "resample") as bar:
+    bar = progress_bar(resamples, f"Bootstrap of {label}", "resample") if label else None
+    with nullcontext() if bar is None else bar:
         for _ in range(resamples):
             try:
                 solution = estimate(np.sort(rng.integers(rows, size=rows)))
@@ -85,5 +94,6 @@ def bootstrap_rows(
             else:
                 estimates.append(solution.beta)
                 unconverged += not solution.converged
-            bar.update()
+            if bar is not None:
+                bar.update()
     return Bootstrap(np.array(estimates), failed, unconverged)

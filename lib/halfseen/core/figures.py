@@ -47,12 +47,16 @@ class DescribedFigure(Figure):
 
 
 def new_figure(
-    description: str, panels: int = 1, per_row: int = 3, height: float = 3.6, **shared: Any
+    description: str,
+    panels: int = 1,
+    per_row: int | None = None,
+    height: float = 3.6,
+    **shared: Any,
 ) -> tuple[Figure, list[Axes]]:
     """A figure of `panels` axes. `shared` goes to `Figure.subplots`."""
-    columns = 2 if panels == 4 and per_row == 3 else min(panels, per_row)
+    columns = per_row or (2 if panels == 4 else min(panels, 3))
     rows = math.ceil(panels / columns)
-    size = (6.8 if panels == 1 else 9.0, height * rows)
+    size = (6.8 if columns == 1 else 9.0, height * rows)
     figure = plt.figure(figsize=size, layout="constrained", FigureClass=DescribedFigure)
     assert isinstance(figure, DescribedFigure)
     figure.description = description

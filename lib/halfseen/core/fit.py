@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 from scipy import special
 
@@ -52,7 +51,7 @@ class Fit(ABC):
     @property
     def bse(self) -> pd.Series:
         """Their standard errors; NaN where a bootstrap was skipped or failed."""
-        return self._by_term(np.sqrt(np.diag(self.cov_params())), "std_error")
+        return self._by_term(self._solution.standard_errors, "std_error")
 
     @property
     def pvalues(self) -> pd.Series:
@@ -93,8 +92,7 @@ class Fit(ABC):
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Wald intervals, in the columns `lower` and `upper`."""
         require_alpha(alpha)
-        df, level = self._solution.df, 1 - alpha / 2
-        reach = self.bse * (special.ndtri(level) if math.isinf(df) else special.stdtrit(df, level))
+        reach = self.bse * self._solution.critical_value(alpha)
         return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:

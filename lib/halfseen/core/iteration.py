@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
 
 from halfseen.core.arrays import ROUNDING, Matrix, Vector
 
@@ -31,6 +34,24 @@ class Solution:
     covariance: Matrix | None = None
     df: float = math.inf  # of the t distribution behind intervals; infinite for the normal
     notes: tuple[str, ...] = ()
+
+    @property
+    def standard_errors(self) -> Vector:
+        if self.covariance is None:
+            return np.full(len(self.beta), np.nan)
+        return np.sqrt(self.covariance.diagonal())
+
+    def critical_value(self, alpha: float) -> float:
+        """How many standard errors an interval reaches to each side."""
+        level = 1 - alpha / 2
+        return float(
+            special.ndtri(level) if math.isinf(self.df) else special.stdtrit(self.df, level)
+        )
+
+    def mapped(self, change: Matrix) -> "Solution":
+        """The same solution for the coefficients `change @ beta`."""
+        covariance = None if self.covariance is None else change @ self.covariance @ change.T
+        return replace(self, beta=change @ self.beta, covariance=covariance)
 
 
 def fixed_point(

@@ -4,8 +4,10 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from halfseen.core.arrays import Mask, Matrix, Vector
 from halfseen.core.errors import DataError, EstimationError, listing
@@ -13,6 +15,9 @@ from halfseen.core.errors import DataError, EstimationError, listing
 _BLOCK_ROWS = 8192  # a block of a typical design stays in the processor's cache
 _COLLINEAR = 1e-7  # a column with less than this share of its spread to itself, as in R's lm
 _SINGULAR = 1e-11  # the same test on a Gram matrix, as near as its rounding allows
+
+
+_identity = lru_cache(np.eye)
 
 
 def blocks(rows: int) -> Iterator[slice]:
@@ -77,14 +82,17 @@ def gram(x: Matrix, rows: Mask | None = None) -> Matrix:
     """`x'x` over `rows`, without a copy of `x`."""
     if rows is None:
         return x.T @ x
-    total = np.zeros((x.shape[1], x.shape[1]))
-    for block in blocks(len(x)):
-        total += (x[block].T * rows[block]) @ x[block]
-    return total
+    if len(x) <= _BLOCK_ROWS:
+        return (x.T * rows) @ x
+    return np.sum([gram(x[block], rows[block]) for block in blocks(len(x))], axis=0)
 
 
 def split_directions(cross: Matrix) -> tuple[Matrix, Matrix]:
     """The pseudo-inverse of a Gram matrix, and the directions that its rows leave undetermined."""
+    _, inverse, failed = dposv(cross, _identity(len(cross)))
+    # The traces bound the condition number, and spare the usual case its eigenvalues.
+    if not failed and sum(cross.diagonal().tolist()) * sum(inverse.diagonal().tolist()) < 1e9:
+        return inverse, inverse[:, :0]
     values, vectors = np.linalg.eigh(cross)
     unseen = values.searchsorted(_SINGULAR * values[-1], side="right")
     seen = vectors[:, unseen:]

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from halfseen.censored.checks import check_design
 from halfseen.censored.fit import CensoredFit
 from halfseen.censored.kaplan_meier import curves_of
 from halfseen.censored.methods import METHODS, OPTIONS
-from halfseen.censored.regression import DEFAULT_RESAMPLES, Plan, fit_design, make_plan
+from halfseen.censored.plan import DEFAULT_RESAMPLES, Plan, make_plan
+from halfseen.censored.regression import fit_design
 from halfseen.core.design import build_design
 from halfseen.core.errors import ConvergenceWarning, DataError, EstimationError, require_choice
 from halfseen.core.linear import orthonormal_basis
@@ -72,7 +74,7 @@ class CensoredReport:
         faults = []
         for plan in [plan for plan in self._plans if not plan.method.bias] or self._plans:
             try:
-                return plan.method.check(self._design, basis)
+                return check_design(plan.method.check, self._design, basis)
             except (DataError, EstimationError) as fault:
                 faults.append(fault)
         raise faults[0]

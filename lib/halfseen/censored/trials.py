@@ -1,0 +1,118 @@
+"""The censored family in simulation studies. These work on arrays, so no formula is parsed."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from halfseen.censored.checks import check_design
+from halfseen.censored.fit import CensoredFit
+from halfseen.censored.limits import Censoring
+from halfseen.censored.methods import METHODS, OPTIONS
+from halfseen.censored.plan import Plan, make_plan
+from halfseen.censored.regression import fit_design
+from halfseen.censored.simulate import COEFFICIENTS, draw_censored
+from halfseen.core.arrays import Bounds, Matrix, Vector
+from halfseen.core.errors import DataError, EstimationError, listing
+from halfseen.core.laws import LAWS
+from halfseen.core.linear import least_squares, orthonormal_basis
+from halfseen.core.outcome import declared_limits
+from halfseen.core.trial import Estimates, Trial, draw_errors
+
+THESIS_TRUTH = dict(zip(("Intercept", "x1", "x2"), COEFFICIENTS, strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """One simulated sample."""
+
+    x: Matrix
+    y: Bounds
+
+    def __deepcopy__(self, memo: object) -> "Draw":
+        return self  # no estimator writes to its input
+
+
+@dataclass(frozen=True, eq=False)
+class ArrayMethod:
+    """A method in the form that a study calls. `to_terms` leads back from the draws' basis."""
+
+    plan: Plan
+    terms: tuple[str, ...]
+    to_terms: Matrix | None = None
+
+    def __call__(self, draw: Draw, rng: np.random.Generator) -> Estimates:
+        self.plan.method.check(draw.x, draw.y)
+        solution, _ = self.plan.run(draw.x, draw.y, rng, quiet=True)
+        if offset := LAWS[self.plan.options.get("errors", "normal")].mean:
+            # The truth is a mean, and this law's location is not.
+            shift = least_squares(draw.x)(np.full(len(draw.y), offset * solution.scale))
+            solution = replace(solution, beta=solution.beta + shift)
+        return Estimates(
+            self.terms, solution if self.to_terms is None else solution.mapped(self.to_terms)
+        )
+
+
+def thesis_sample(rng: np.random.Generator, errors: str, n: int, share: float) -> Draw:
+    """Two covariates and type I right censoring, as in the Thai thesis's comparison."""
+    x, y, _ = draw_censored(rng, n, share, "type-1", errors, np.array(COEFFICIENTS), 1.0, "right")
+    return Draw(x, y)
+
+
+def thesis_method(name: str, bootstrap: int) -> ArrayMethod:
+    return ArrayMethod(make_plan(name, {}, bootstrap), tuple(THESIS_TRUTH))
+
+
+def like(fit: CensoredFit, bootstrap: int) -> Trial:
+    """Samples with the fit's covariates, coefficients, error spread and limits."""
+    design, sample = fit._design, fit._design.sample
+    basis = orthonormal_basis(design.x, design.encoder.terms)
+    terms, plans, refused = tuple(design.encoder.terms), [], []
+    for name, method in METHODS.items():
+        try:
+            check_design(method.check, design, basis)
+        except (DataError, EstimationError):
+            refused.append(name)
+        else:
+            plans.append(make_plan(name, {}, bootstrap))
+    if any(value != OPTIONS[option][0] for option, value in fit._options.items()):
+        plans.insert(0, make_plan(fit.method, fit._options, bootstrap))
+
+    # A biased fit would make a poor truth: its samples would not be censored like the user's.
+    model = fit_design(design, make_plan("ml", {})) if METHODS[fit.method].bias else fit
+    if not model.converged:
+        raise EstimationError(
+            "The fit did not converge, so it cannot be the truth. Raise max_iter=."
+        )
+    mean = model.predict().to_numpy()
+    truth = basis.to_terms @ least_squares(basis.x)(mean)
+    censoring = Censoring(
+        sample.y,
+        np.unique(design.x, axis=0, return_inverse=True)[1],
+        declared_limits(sample.formula.outcome, sample.table[sample.used]),
+    )
+    deviation = model._errors.deviation
+    notes = [
+        f"The samples keep your {len(mean):,} rows, their covariates and their limits. The truth "
+        f"is the {model._description.label} fit, with errors of standard deviation {deviation:.3g}."
+    ]
+    if refused:
+        notes.append(f"{listing(refused)} cannot be used on your data.")
+    return Trial(
+        partial(_sample_like, basis.x, design.x @ truth, deviation, censoring),
+        {plan.label: ArrayMethod(plan, terms, basis.to_terms) for plan in plans},
+        dict(zip(terms, truth.tolist(), strict=True)),
+        tuple(plan.label for plan in plans if not (plan.method.bias or plan.method.same_as)),
+        tuple(notes),
+    )
+
+
+def _sample_like(
+    x: Matrix,
+    mean: Vector,
+    deviation: float,
+    censoring: Censoring,
+    rng: np.random.Generator,
+    errors: str,
+) -> Draw:
+    return Draw(x, censoring.apply(mean + deviation * draw_errors(rng, errors, len(mean)), rng))

@@ -1,0 +1,71 @@
+"""What a family hands to a simulation study."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from halfseen.core.arrays import Vector
+from halfseen.core.iteration import Solution
+
+_WEIBULL_SHAPE = 1.5
+_LOGNORMAL_SIGMA = 0.75
+_HEAVY_DF = 4
+
+
+class Estimates(NamedTuple):
+    """As much of a `Fit` as a study reads, at a fraction of the cost of making one."""
+
+    terms: tuple[str, ...]
+    solution: Solution
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Data like a user's, and the methods to try on it."""
+
+    simulate: Callable[..., Any]  # (rng, errors), where errors is a key of ERROR_LAWS
+    methods: Mapping[str, Callable[[Any, np.random.Generator], Any]]
+    truth: Mapping[str, float]
+    candidates: tuple[str, ...]  # the methods that may be recommended
+    notes: tuple[str, ...]  # how the data is made, and which methods were left out
+
+
+def _laplace(p: Vector) -> Vector:
+    return np.sign(0.5 - p) * np.log(2 * np.minimum(p, 1 - p)) / math.sqrt(2)
+
+
+def _weibull(p: Vector) -> Vector:
+    mean, square = (math.gamma(1 + power / _WEIBULL_SHAPE) for power in (1, 2))
+    return ((-np.log1p(-p)) ** (1 / _WEIBULL_SHAPE) - mean) / math.sqrt(square - mean**2)
+
+
+def _lognormal(p: Vector) -> Vector:
+    sigma = _LOGNORMAL_SIGMA
+    return np.expm1(sigma * special.ndtri(p) - sigma**2 / 2) / math.sqrt(math.expm1(sigma**2))
+
+
+def _heavy_tailed(p: Vector) -> Vector:
+    """Student's t on 4 degrees of freedom, whose quantiles have a closed form."""
+    root = 2 * np.sqrt(p * (1 - p))
+    t = 2 * np.sign(p - 0.5) * np.sqrt(np.maximum(np.cos(np.arccos(root) / 3) / root - 1, 0))
+    return t * math.sqrt((_HEAVY_DF - 2) / _HEAVY_DF)
+
+
+# Quantile functions, each of a law with mean 0 and variance 1.
+ERROR_LAWS: dict[str, Callable[[Vector], Vector]] = {
+    "normal": special.ndtri,
+    "laplace": _laplace,
+    "weibull": _weibull,
+    "lognormal": _lognormal,
+    "heavy-tailed": _heavy_tailed,
+    "right-skewed": _lognormal,
+    "left-skewed": lambda p: -_lognormal(1 - p),
+}
+
+
+def draw_errors(rng: np.random.Generator, law: str, rows: int) -> Vector:
+    return ERROR_LAWS[law](np.maximum(rng.random(rows), 2.0**-53))

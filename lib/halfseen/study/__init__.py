@@ -1,0 +1,1 @@
+"""Simulation studies, and ranking methods on data like a user's."""

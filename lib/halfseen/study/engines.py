@@ -1,0 +1,126 @@
+"""Where chunks run: in this process, in joblib's workers, or on a Dask cluster."""
+
+import os
+import pickle
+import threading
+import time
+from collections.abc import Generator, Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import ExitStack
+from functools import lru_cache
+from importlib.metadata import version
+from itertools import islice
+from typing import Any
+
+from halfseen.core.errors import DataError, EstimationError
+from halfseen.study.replicates import Chunk, Job, Span
+
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 120
+_RESUME = "With store=, the finished chunks are kept and the same call resumes."
+
+
+def run_spans(job: Job, spans: Iterator[Span], workers: int, scheduler: Any) -> Generator[Chunk]:
+    """Yield chunks as they finish. `spans` is read lazily, a few ahead of the workers."""
+    if scheduler is not None:
+        yield from _on_dask(_pack(job), spans, scheduler)
+    elif workers == 1:
+        yield from map(job.run, spans)
+    else:
+        yield from _on_joblib(_pack(job), spans, workers)
+
+
+def _pack(job: Job) -> bytes:
+    """cloudpickle sends functions from a notebook or a script by value."""
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps(job)
+    except Exception as error:
+        raise DataError(
+            f"The study's functions cannot be sent to workers: {error}. Keep open files, locks "
+            "and connections out of them, or use workers=1."
+        ) from error
+
+
+_unpack = lru_cache(maxsize=1)(pickle.loads)
+
+
+def _work(packed: bytes, release: str, span: Span) -> Chunk:
+    if version("halfseen") != release:
+        raise DataError(f"A worker has halfseen {version('halfseen')}. Install {release} there.")
+    return _unpack(packed).run(span)
+
+
+def _on_joblib(packed: bytes, spans: Iterator[Span], workers: int) -> Iterator[Chunk]:
+    from joblib import Parallel, delayed, parallel_config
+
+    release = version("halfseen")
+    start = {"initializer": _end_with_parent, "initargs": (os.getpid(),)}
+    with parallel_config("loky", inner_max_num_threads=1, **start):
+        parallel = Parallel(workers, return_as="generator_unordered", batch_size=1)
+    try:
+        yield from parallel(delayed(_work)(packed, release, span) for span in spans)
+    except BrokenExecutor as error:
+        raise EstimationError(f"A worker died, perhaps for lack of memory. {_RESUME}") from error
+
+
+def _end_with_parent(parent: int) -> None:
+    """A killed run cannot stop its workers, so they watch for that themselves."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    if os.getppid() == parent:  # on Windows, a launcher stands in between
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_dask(packed: bytes, spans: Iterator[Span], scheduler: Any) -> Iterator[Chunk]:
+    try:
+        import distributed
+    except ImportError:
+        raise DataError("scheduler= needs Dask. Install halfseen's extra named cluster.") from None
+
+    with ExitStack() as stack:
+        client = scheduler
+        try:
+            if not isinstance(client, distributed.Client):
+                client = distributed.Client(
+                    scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
+                )
+                stack.enter_context(client)
+        except (OSError, ValueError, TypeError) as error:
+            raise DataError(
+                f"No Dask scheduler answers at {scheduler}. Start one with `dask scheduler`, and "
+                "give the address that it prints."
+            ) from error
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise DataError(
+                "The scheduler has no workers. Start some with `dask worker`."
+            ) from None
+
+        # A task, not scattered data: the scheduler can make it again when its worker dies.
+        shared, release = client.submit(bytes, packed, pure=False), version("halfseen")
+        running: set[Any] = set()
+        finished = distributed.as_completed(loop=client.loop)
+        stack.callback(lambda: client.cancel([shared, *running]))
+        while True:
+            room = 2 * max(sum(client.nthreads().values()), 1) - len(running)
+            for span in islice(spans, max(room, 0)):
+                running.add(future := client.submit(_work, shared, release, span, pure=False))
+                finished.add(future)
+            if not running:
+                return
+            future = next(finished)
+            try:
+                chunk = future.result()
+            except distributed.KilledWorker as error:
+                raise EstimationError(f"One chunk killed several workers. {_RESUME}") from error
+            except distributed.client.FutureCancelledError as error:
+                raise EstimationError(f"The scheduler went away. {_RESUME}") from error
+            running.remove(future)
+            yield chunk

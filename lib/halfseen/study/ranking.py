@@ -1,0 +1,107 @@
+"""`rank_methods`: which method can be trusted on data like the user's."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from halfseen.censored import trials as censored
+from halfseen.censored.fit import CensoredFit
+from halfseen.core.bootstrap import require_resamples
+from halfseen.core.errors import ConvergenceWarning, DataError, listing, require_count
+from halfseen.core.fit import Fit
+from halfseen.core.summary import Summary
+from halfseen.core.trial import Trial
+from halfseen.study.advice import advise
+from halfseen.study.result import StudyResult
+from halfseen.study.study import Study
+
+# A family joins with one function, from a fit and a number of resamples to a Trial.
+FAMILIES: dict[type[Fit], Callable[[Any, int], Trial]] = {CensoredFit: censored.like}
+LAWS = ("normal", "heavy-tailed", "right-skewed", "left-skewed")
+FEWEST_REPLICATES = 20
+RESAMPLES = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ranking(StudyResult):
+    """A study over `errors`, with its verdict: `advice` in words, and the `preferred` method."""
+
+    advice: str
+    preferred: str | None  # None if the differences are within Monte Carlo error, or none holds
+    _candidates: tuple[str, ...]
+    _budget: str
+    _notes: tuple[str, ...]
+
+    def summary(self) -> Summary:
+        """The advice, and each method over all terms and error laws."""
+        table = self.performance()
+        table["bias"] = table["bias"].abs() / table["empirical_se"]
+        eligible = table["rmse"].where(table["method"].isin(self._candidates))
+        table["rmse"] /= eligible.groupby([table["errors"], table["term"]]).transform("min")
+        methods = table.groupby("method", sort=False)
+        one_term = table[table["term"] == table["term"].iloc[0]]
+        cells = {
+            "largest bias": methods["bias"].max().map("{:.2f}".format),
+            "relative RMSE": methods["rmse"].mean().map("{:.2f}".format),
+            "lowest coverage": methods["coverage"].min().map("{:.0%}".format),
+            "mean coverage": methods["coverage"].mean().map("{:.0%}".format),
+            "failed fits": one_term.groupby("method", sort=False)["failures"].sum().map(str),
+        }
+        shown = pd.DataFrame(cells).replace(["nan", "nan%"], "-")
+        key = (
+            "Bias is in standard deviations of the estimate. RMSE is a mean over terms and laws, "
+            f"relative to the best of {listing(self._candidates)} in each. A biased method can "
+            "score under 1 by shrinking weak effects toward 0, and is never recommended."
+        )
+        facts = {"Advice": self.advice, "Budget": self._budget}
+        return Summary.of("Methods on data like yours", facts, shown, (*self._notes, key))
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def rank_methods(
+    fit: Fit,
+    replicates: int = 200,
+    *,
+    bootstrap: int = RESAMPLES,
+    seed: int = 0,
+    workers: int = 1,
+    scheduler: Any = None,
+) -> Ranking:
+    """Try every applicable method on simulated data like that of `fit`.
+
+    The samples have the fit's covariates, size and limits, and its coefficients as their truth.
+    Their errors are normal, heavy-tailed, and skewed each way, so that the fitted model does not
+    mark its own work. The intercept is judged only if it is the only term.
+
+    Args:
+        replicates: Samples under each of the four error laws; at least 20.
+        bootstrap: Resamples for the methods that need them for an interval. With 0, their
+            coverage is not measured.
+        workers, scheduler: As for `Study.run`.
+    """
+    if type(fit) not in FAMILIES:
+        raise DataError(f"rank_methods takes the fit of a regression, not a {type(fit).__name__}.")
+    require_count("replicates", replicates, FEWEST_REPLICATES)
+    require_resamples(bootstrap)
+    trial = FAMILIES[type(fit)](fit, bootstrap)
+    truth = {term: value for term, value in trial.truth.items() if term != "Intercept"}
+    study = Study(trial.simulate, trial.methods, truth or trial.truth, {"errors": LAWS})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the advice names what failed
+        result = study.run(replicates, seed, workers, scheduler=scheduler)
+    preferred, advice = advise(result._tables, result.performance(), trial.candidates)
+    intervals = f"{bootstrap:,} resamples for each bootstrap" if bootstrap else "no bootstrap"
+    budget = (
+        f"{replicates:,} samples under each of {len(LAWS)} error laws; {intervals}; seed {seed}"
+    )
+    return Ranking(
+        result.seed, result._tables, advice, preferred, trial.candidates, budget, trial.notes
+    )
