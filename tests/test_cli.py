@@ -57,6 +57,25 @@ def test_json_stays_valid_without_standard_errors_or_convergence(run):
     assert "--max-iter" in err
 
 
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["study", "censord"], 'Did you mean "censored"'),
+        (["study", "censored", "--method", "tobit"], "not known"),
+        (["study", "censored", "--replicates", 0], "at least 2"),
+        (["study", "censored", "--workers", 0], "at least 1"),
+        (["study", "censored", "--store", ROOT / "data"], "not a study store"),
+        (["report", "--replicates", 5], "at least 20"),
+        (["report", "a.toml", "b.csv"], "names its own files"),
+        (["report", "a.toml"], "does not exist"),
+    ],
+)
+def test_bad_settings_start_no_kernel(run, arguments, message):
+    code, _, err = run(*arguments)
+    assert (code, err.count("\n")) == (2, 1)
+    assert message in err
+
+
 def test_a_bad_cell_matters_only_in_a_column_of_the_formula(run, tmp_path):
     (tmp_path / "a.csv").write_text("y,x,z\n<1,1,1\n2,2,oops\n5,3,3\n4,4,4\n7,5,2\n")
     assert run("fit", "censored", "a.csv", "--formula", "y ~ x")[0] == 0

@@ -11,8 +11,12 @@ import typer
 import halfseen
 from halfseen.core.errors import DataError, EstimationError
 from halfseen.core.fit import Fit
+from halfseen.report.batch import publish_batch
 from halfseen.report.kinds import KINDS, complete
 from halfseen.report.markup import in_flags
+from halfseen.report.parameters import read_parameters
+from halfseen.report.study import StudyReport
+from halfseen.study.bundled import COMPARISONS
 
 app = typer.Typer(
     help="Regression with data that is only half seen.",
@@ -32,7 +36,8 @@ Tolerance = Annotated[float | None, typer.Option(help="The step at which iterati
 MaxIter = Annotated[int | None, typer.Option(help="The most steps of an iteration.")]
 Missing = Annotated[list[str] | None, typer.Option(help="A spelling of missing. Repeatable.")]
 Text = Annotated[list[str] | None, typer.Option(help="A column to keep as text. Repeatable.")]
-_OPTIONS = ("errors", "tail", "bootstrap", "seed", "tolerance", "max_iter", "missing", "text")
+Workers = Annotated[int | None, typer.Option(help="Processes for simulations. Default: 1.")]
+_OUT = Path("reports", "out")
 
 
 def _show_version(wanted: bool) -> None:
@@ -70,20 +75,67 @@ def report(
     max_iter: MaxIter = None,
     missing: Missing = None,
     text: Text = None,
+    replicates: Annotated[
+        int | None, typer.Option(help="Simulated samples for ranking the methods; 0 skips that.")
+    ] = None,
+    workers: Workers = None,
 ) -> None:
-    """Write a report: one HTML file, with the executed notebook beside it."""
-    parameters = {**complete(kind, file, formula), "methods": method or [], **_given(context)}
+    """Write a report: one HTML file, with the executed notebook beside it.
+
+    In place of KIND and FILE, a .toml parameter file describes one report or a batch.
+    """
+    given = _given(context)
+    if not kind.lower().endswith(".toml"):
+        parameters = {**given, **complete(kind, file, formula)}
+    elif file is not None:
+        raise DataError(f"{kind} names its own files. Leave out {file}.")
+    else:
+        request, stem = read_parameters(Path(kind), given), Path(kind).stem
+        output = output or request.output or _OUT / (stem if request.is_batch else f"{stem}.html")
+        if request.is_batch:
+            index, failed = publish_batch(request, output, stem)
+            for name, reason in failed.items():
+                print(f"halfseen: {name}: {reason}", file=sys.stderr)
+            print(index)
+            raise typer.Exit(1 if failed else 0)
+        kind, parameters = request.kind, dict(request.entries[0].parameters)
     KINDS[kind].report(**parameters)  # bad input stops here, before a kernel starts
 
-    from halfseen.report.execute import NotebookError  # Jupyter is slow to import
-    from halfseen.report.publish import publish
+    from halfseen.report.publish import publish  # Jupyter is slow to import
 
     data = Path(parameters["file"])
-    output = output or Path("reports", "out", f"{data.stem}-{kind}.html")
-    try:
-        publish(kind, parameters, output, f"halfseen: {data.name}")
-    except NotebookError as error:
-        raise EstimationError(error) from error
+    output = output or _OUT / f"{data.stem}-{kind}.html"
+    publish(kind, parameters, output, f"halfseen: {data.name}")
+    print(output)
+
+
+@app.command()
+def study(
+    context: typer.Context,
+    name: Annotated[str, typer.Argument(help=f"The study: {', '.join(COMPARISONS)}.")],
+    replicates: Annotated[int | None, typer.Option(help="For each scenario. Default: 500.")] = None,
+    workers: Workers = None,
+    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
+    store: Annotated[str | None, typer.Option(help="A folder to save to and resume from.")] = None,
+    method: Annotated[
+        list[str] | None, typer.Option(help="Repeatable. Default: the thesis's methods.")
+    ] = None,
+    bootstrap: Annotated[
+        int | None, typer.Option(help="Resamples for methods that need them. Default: 0.")
+    ] = None,
+    seed: Seed = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Default: reports/out/study-NAME.html.")
+    ] = None,
+) -> None:
+    """Run a thesis's simulation study, print its result and write its report."""
+    parameters = {"name": name, **_given(context)}
+    StudyReport(**parameters).check_store()
+
+    from halfseen.report.publish import publish  # Jupyter is slow to import
+
+    output = output or _OUT / f"study-{name}.html"
+    print(publish("study", parameters, output, f"halfseen: the {name} study"), end="\n\n")
     print(output)
 
 
@@ -105,21 +157,20 @@ def fit(
     text: Text = None,
 ) -> None:
     """Fit one model and print its table."""
-    parameters = {**complete(kind, file, formula), **_given(context)}
-    methods = [method or KINDS[kind].default_method]
-    result = KINDS[kind].report(**parameters, methods=methods).main_fit
+    parameters = {**_given(context), **complete(kind, file, formula)}
+    parameters["methods"] = [method or KINDS[kind].default_method]
+    result = KINDS[kind].report(**parameters).main_fit
     for alarm in result._description.alarms:
         print(f"halfseen: warning: {in_flags(alarm)}", file=sys.stderr)
     print(json.dumps(_as_json(result), indent=2, allow_nan=False) if as_json else result)
 
 
 def _given(context: typer.Context) -> dict[str, Any]:
-    """The library options that the user set."""
-    values = {name: context.params[name] for name in _OPTIONS}
+    """The options that the user set, as a template's parameters."""
     return {
-        name: list(value) if isinstance(value, tuple) else value
-        for name, value in values.items()
-        if value not in (None, (), [])
+        "methods" if name == "method" else name: list(value) if isinstance(value, tuple) else value
+        for name, value in context.params.items()
+        if name not in ("kind", "file", "output", "as_json") and value not in (None, (), [])
     }
 
 

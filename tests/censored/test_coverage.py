@@ -5,6 +5,8 @@ import pytest
 
 import halfseen as hs
 from halfseen.censored.plan import make_plan
+from halfseen.censored.simulate import draw_censored
+from halfseen.censored.trials import Draw, thesis_method
 from halfseen.core.column import bounds_of
 from halfseen.core.laws import LAWS
 
@@ -36,15 +38,15 @@ def test_ml(errors, scheme):
     assert_nominal(covered)
 
 
-@pytest.mark.parametrize("errors", ["normal", "lognormal"])
-def test_buckley_james_slopes(errors):
-    covered = []
-    for seed in range(2000):
-        data = hs.simulate_censored(150, censoring="random", errors=errors, seed=seed)
-        fit = hs.censored_regression("y ~ x1 + x2", data, "buckley-james", bootstrap=60, seed=seed)
-        interval = fit.conf_int()
-        covered.append(((interval["lower"] < TRUTH) & (interval["upper"] > TRUTH))[1:])
-    assert np.mean(covered, axis=0) == pytest.approx(0.95, abs=0.02)
+def test_buckley_james_slopes():
+    def simulate(rng, errors):
+        return Draw(*draw_censored(rng, 150, 0.3, "random", errors, TRUTH, 1.0, "right")[:2])
+
+    methods = {"buckley-james": thesis_method("buckley-james", bootstrap=60)}
+    study = hs.Study(simulate, methods, {"x1": 1, "x2": -0.5}, {"errors": ["normal", "lognormal"]})
+    table = study.run(2000).performance()
+    assert (table["intervals"] == 2000).all()
+    assert table["coverage"].between(0.93, 0.97).all()
 
 
 def test_chatterjee_mcleish_errors_measure_its_spread_around_a_biased_centre():

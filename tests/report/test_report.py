@@ -9,7 +9,7 @@ import pytest
 import halfseen as hs
 from halfseen.censored.methods import METHODS
 from halfseen.report.censored import CensoredReport
-from halfseen.report.execute import NotebookError, execute
+from halfseen.report.execute import execute
 from halfseen.report.publish import publish
 from support import HEART, ROOT, halfseen
 
@@ -30,9 +30,10 @@ def test_the_example_from_a_hostile_folder(tmp_path):
     page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
     assert "The coefficient of age is -0.0168 (95% interval -0.0338 to 0.0001)" in page
     assert "multiplies days by 0.962 " in page
+    assert "Budget: 100 samples under each of 4 error laws" in page
     assert hashlib.sha256(DATA.read_bytes()).hexdigest() in page
     assert all(f"<th>{method}</th>" in page for method in METHODS)
-    assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 4
+    assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 5
     assert not re.search(r'<script|(src|href)="(?!data:)|@import|url\(', page)
     assert "<pre" not in page.split("<details>")[0]
 
@@ -45,7 +46,16 @@ def test_a_failing_method_is_shown_and_labels_stay_text(tmp_path):
     data = hs.load("nephropathy").replace({"male": "<script>$x^$"})
     data.rename(columns={"sex": "<b>{a}"}).to_csv(tmp_path / 'o"dd {x}.csv', index=False)
     formula = "Between(earliest, latest) ~ `<b>{a}`"
-    arguments = ["censored", 'o"dd {x}.csv', "--formula", formula, "--bootstrap", 20]
+    arguments = [
+        "censored",
+        'o"dd {x}.csv',
+        "--formula",
+        formula,
+        "--bootstrap",
+        20,
+        "--replicates",
+        0,
+    ]
     done = halfseen("report", *arguments, "-o", "new/{r}.html", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     page = (tmp_path / "new" / "{r}.html").read_text(encoding="utf-8")
@@ -53,13 +63,14 @@ def test_a_failing_method_is_shown_and_labels_stay_text(tmp_path):
     assert "<th>ml</th><th>em</th><th>chatterjee-mcleish</th><th>ols</th>" in page
     assert "&lt;script&gt;$x^$" in page
     assert not re.search("<script|<b>", page)
+    assert "This section was skipped" in page
     assert str(tmp_path) not in page
 
 
 def test_a_failure_in_the_kernel_leaves_the_earlier_report(tmp_path):
     output = tmp_path / "report.html"
     output.write_text("earlier")
-    with pytest.raises(NotebookError, match=r"^The formula names \"agee\""):
+    with pytest.raises(hs.DataError, match=r"^The formula names \"agee\""):
         publish("censored", {"file": str(DATA), "formula": "days ~ agee"}, output, "title")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
 

@@ -54,6 +54,10 @@ class Censoring:
         return _UpperLimits.of(y, patterns) if (y.above & (y.lower < declared)).any() else None
 
     def apply(self, latent: Vector, rng: np.random.Generator) -> Bounds:
+        if not self._widths.size:  # each row was looked at once, and is on one side of its limit
+            limit = self._y.face
+            above = latent > limit
+            return Bounds(np.where(above, limit, -np.inf), np.where(above, np.inf, limit))
         floor, ceiling = self._floor, self._ceiling
         if self._upper is not None:
             ceiling = np.minimum(ceiling, self._upper.draw(rng))
@@ -69,8 +73,6 @@ class Censoring:
     def _coarsened(self, latent: Vector, rng: np.random.Generator) -> Bounds:
         """What would be seen of each value between its limits."""
         y = self._y
-        if not self._widths.size:  # each row was looked at once, and is on one side of its limit
-            return Bounds(np.full(len(y), -np.inf), np.full(len(y), np.inf))
         if not y.between.any():
             return Bounds(latent, latent)
         width = np.where(y.below | y.above, rng.choice(self._widths, len(y)), y.upper - y.lower)

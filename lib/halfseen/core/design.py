@@ -60,7 +60,8 @@ def as_table(data: Any) -> pd.DataFrame:
     )
 
 
-def build_sample(formula: str, data: Any) -> Sample:
+def build_sample(formula: str, data: Any, within: Mask | None = None) -> Sample:
+    """`within` keeps one group of rows, as if the others were not there."""
     if isinstance(formula, pd.DataFrame):
         parse_formula(formula, [])  # says that the arguments are the wrong way round
     data = as_table(data)
@@ -68,7 +69,8 @@ def build_sample(formula: str, data: Any) -> Sample:
     table = data[parsed.columns]
     if table.empty:
         raise DataError("The data has no rows.")
-    y, notes = evaluate_outcome(parsed.outcome, table)
+    y, notes = evaluate_outcome(parsed.outcome, table, within)
+    table = table if within is None else table[within]
     used = ~y.missing & complete_rows(parsed, table)
     if not used.any():
         gaps = [name for name in parsed.columns if table[name].isna().any()]
@@ -104,8 +106,8 @@ def _twins(covariates: pd.DataFrame) -> Iterator[str]:
                 )
 
 
-def build_design(formula: str, data: Any) -> Design:
-    sample = build_sample(formula, data)
+def build_design(formula: str, data: Any, within: Mask | None = None) -> Design:
+    sample = build_sample(formula, data, within)
     x, encoder = build_matrix(sample.formula, sample.covariates, sample.table.index, sample.used)
     rows, terms = x.shape
     if rows <= terms:

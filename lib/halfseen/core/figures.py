@@ -79,18 +79,22 @@ def plain(text: object, width: int = 40) -> str:
     return f" {wrapped}" if wrapped.startswith("_") else wrapped
 
 
-def shared_legend(figure: Figure, columns: int = 5) -> None:
+def shared_legend(figure: Figure) -> None:
     """One legend under the figure, with each label of its panels once."""
     entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
+    # A character of a label takes about 0.075 inches, and its handle and padding 0.65.
+    needed = sum(0.65 + 0.075 * len(label) for label in entries)
+    columns = math.ceil(len(entries) / math.ceil(needed / figure.get_figwidth()))
     figure.legend(
         list(entries.values()),
         list(entries),
         loc="outside lower center",
         ncols=columns,
         frameon=False,
+        columnspacing=1.2,
     )
 
 

@@ -186,11 +186,11 @@ def _columns_read(expressions: Iterable[Expression], columns: tuple[str, ...]) -
             elif name not in FUNCTIONS or isinstance(expression.tree, ast.Name):
                 raise DataError(
                     f'The formula names "{name}", which is not a column.'
-                    f"{suggestion(name, map(_as_written, columns))} "
-                    f"The columns are {listing([_as_written(c) for c in columns], most=12)}."
+                    f"{suggestion(name, map(as_written, columns))} "
+                    f"The columns are {listing([as_written(c) for c in columns], most=12)}."
                 )
     return tuple(dict.fromkeys(read))
 
 
-def _as_written(column: str) -> str:
+def as_written(column: str) -> str:
     return column if column.isidentifier() and not keyword.iskeyword(column) else f"`{column}`"

@@ -30,8 +30,13 @@ _UNDEFINED = (
 )
 
 
-def evaluate_outcome(outcome: Expression, data: pd.DataFrame) -> tuple[Bounds, list[str]]:
-    """The outcome of every row, and sentences on how any status column was read."""
+def evaluate_outcome(
+    outcome: Expression, data: pd.DataFrame, within: Mask | None = None
+) -> tuple[Bounds, list[str]]:
+    """The outcome of each row, or of those `within`, and sentences on how a status was read.
+
+    The whole column decides its coding: in a group alone, all 1s could mean either thing.
+    """
     columns = _operands(outcome, data)
     blank = {name: column.isna().to_numpy() for name, column in columns.items()}
     complete = ~np.any(list(blank.values()), axis=0)
@@ -44,8 +49,9 @@ def evaluate_outcome(outcome: Expression, data: pd.DataFrame) -> tuple[Bounds, l
     y = _evaluate(outcome, columns, functions, data.index, complete)
     if (unknown & ~y.missing).any():
         y = Bounds(np.where(unknown, -np.inf, y.lower), np.where(unknown, np.inf, y.upper))
-    notes = [_status_note(outcome, call, columns, ~y.missing) for call in outcome.calls("Surv")]
-    return y, notes
+    counted = ~y.missing if within is None else ~y.missing & within
+    notes = [_status_note(outcome, call, columns, counted) for call in outcome.calls("Surv")]
+    return y if within is None else y[within], notes
 
 
 def declared_limits(outcome: Expression, data: pd.DataFrame) -> Bounds | None:

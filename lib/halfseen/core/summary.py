@@ -18,7 +18,7 @@ class Summary(str):
     ) -> "Summary":
         width = max(map(len, facts)) + 2
         lines = [title, *(f"{name + ':':<{width}}{fact}" for name, fact in facts.items())]
-        lines += ["", _text_table(cells)]
+        lines += ["", text_table(cells)]
         if notes:
             lines += ["", *(f"Note: {note}" for note in notes)]
         summary = cls("\n".join(lines))
@@ -95,7 +95,7 @@ def html_table(cells: pd.DataFrame) -> str:
     return f'<table class="numbers"><thead>{head}</thead><tbody>{body}</tbody></table>'
 
 
-def _text_table(cells: pd.DataFrame) -> str:
+def text_table(cells: pd.DataFrame) -> str:
     rows = [[cells.index.name or "", *cells.columns], *cells.itertuples()]
     texts = [[str(cell) for cell in row] for row in rows]
     first, *widths = (max(map(len, column)) for column in zip(*texts, strict=True))

@@ -19,7 +19,8 @@ from halfseen.core.linear import orthonormal_basis
 from halfseen.core.summary import describe_rows, html_table, rounded
 from halfseen.report.finding import finding, leading_term
 from halfseen.report.markup import Html, element, in_flags, paragraphs
-from halfseen.report.source import read_source
+from halfseen.report.source import GroupError, read_source
+from halfseen.report.trust import TrustSection, require_budget
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +43,12 @@ class CensoredReport:
         max_iter: int | None = None,
         missing: Sequence[str] = (),
         text: Sequence[str] = (),
+        group: Sequence[str] = (),
+        replicates: int | None = None,
+        workers: int = 1,
     ) -> None:
+        require_budget(replicates, workers)
+        self._budget = (replicates, bootstrap != 0, seed, workers)
         names = list(dict.fromkeys([methods] if isinstance(methods, str) else methods or METHODS))
         options = {"errors": errors, "tail": tail}
         for name in names:
@@ -64,9 +70,15 @@ class CensoredReport:
         extras = {"tolerance": tolerance, "max_iter": max_iter, "missing": missing, "text": text}
         self._settings |= {"bootstrap": str(bootstrap), "seed": str(seed)}
         self._settings |= {name: str(value) for name, value in extras.items() if value}
-        self._source = read_source(file, formula, missing, text)
-        self._design = build_design(formula, self._source.data)
-        self._require_a_method()
+        self._source = read_source(file, formula, missing, text, group)
+        try:
+            self._design = build_design(formula, self._source.data, self._source.within)
+            self._require_a_method()
+        except DataError as error:
+            if not group:
+                raise
+            build_design(formula, self._source.data)  # raises if the fault is the whole file's
+            raise GroupError(error) from None
 
     def _require_a_method(self) -> None:
         """A report that could show only biased methods, when better were asked for, is refused."""
@@ -118,9 +130,10 @@ class CensoredReport:
         fit, sample = self.main_fit, self._design.sample
         method = METHODS[fit.method]
         censored = int((~sample.y.exact).sum())
-        page = element("h1", f"Censored regression of {self._source.name}")
+        page = element("h1", f"Censored regression of {self._source.title}")
         page += Html(f"<p>{element('code', sample.formula.text).markup}</p>")
-        page += element("p", finding(fit, self._design.encoder), "finding")
+        sentence = finding(fit, self._design.encoder)
+        page += element("p", sentence, "finding")
         context = (
             f"This is the estimate by {method.title}, from {fit.nobs:,} rows, of which "
             f"{censored:,} ({censored / fit.nobs:.0%}) are censored."
@@ -135,7 +148,7 @@ class CensoredReport:
         page += element("p", context)
         alarms = [method.bias] if method.bias and censored else []
         alarms += map(in_flags, fit._description.alarms)
-        return page + paragraphs(alarms, "alarm")
+        return Html((page + paragraphs(alarms, "alarm")).markup, " ".join([sentence, *alarms]))
 
     def reading(self) -> Html:
         sample = self._design.sample
@@ -196,6 +209,10 @@ class CensoredReport:
             rows[law] = row
         cells = pd.DataFrame.from_dict(rows, orient="index").fillna("-")
         return Html(html_table(cells.rename_axis("error law")))
+
+    @cached_property
+    def trust(self) -> TrustSection:
+        return TrustSection(self.main_fit, *self._budget)
 
     def provenance(self) -> Html:
         return self._source.provenance(self._settings)

@@ -15,11 +15,7 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbformat import NotebookNode
 
-from halfseen.core.errors import DataError, listing
-
-
-class NotebookError(RuntimeError):
-    """A cell raised, or the kernel died."""
+from halfseen.core.errors import DataError, EstimationError, listing
 
 
 def execute(
@@ -58,16 +54,21 @@ def execute(
     except papermill.PapermillExecutionError as error:
         if error.ename == "KeyboardInterrupt":
             raise KeyboardInterrupt from None
-        where = f"{source.name} failed in cell [{error.exec_count}] with {error.ename}: "
-        raise NotebookError(("" if error.ename in _OURS else where) + error.evalue) from error
+        if error.ename in _OURS:
+            raise _OURS[error.ename](error.evalue) from error
+        raise EstimationError(
+            f"{source.name} failed in cell [{error.exec_count}] with {error.ename}: {error.evalue}"
+        ) from error
     except RuntimeError as error:
-        raise NotebookError(f"The notebook's kernel stopped: {error}. Is memory short?") from error
+        raise EstimationError(
+            f"The notebook's kernel stopped: {error}. Is memory short?"
+        ) from error
     if any(cell.metadata["papermill"]["status"] != "completed" for cell in notebook.cells):
         raise KeyboardInterrupt  # papermill swallows Ctrl-C, and returns what it has
     return _without_run_details(notebook, template)
 
 
-_OURS = ("DataError", "EstimationError")
+_OURS = {"DataError": DataError, "EstimationError": EstimationError}
 
 
 class _ThisInterpreter(AsyncKernelManager):

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from html import escape
 
-_FLAGS = "missing|text|method|errors|tail|bootstrap|max_iter"
+_FLAGS = "missing|text|method|errors|tail|bootstrap|max_iter|store|scheduler"
 
 
 @dataclass(frozen=True, repr=False)
@@ -12,12 +12,13 @@ class Html:
     """Markup that a notebook displays."""
 
     markup: str
+    text: str = "<a part of the report>"  # what a terminal or an index page shows instead
 
     def __add__(self, other: "Html") -> "Html":
         return Html(self.markup + other.markup)
 
     def __repr__(self) -> str:
-        return "<a part of the report>"
+        return self.text
 
     def _repr_html_(self) -> str:
         return self.markup

@@ -3,9 +3,15 @@
 from pathlib import Path
 
 from nbconvert import HTMLExporter
-from nbformat import NotebookNode
+from nbformat import NotebookNode, v4
 
 _HERE = Path(__file__).parent
+
+
+def to_html_alone(markup: str, title: str) -> str:
+    """A page in the reports' style that no notebook stands behind."""
+    output = v4.new_output("display_data", {"text/html": markup})
+    return to_html(v4.new_notebook(cells=[v4.new_code_cell(outputs=[output])]), title)
 
 
 def to_html(notebook: NotebookNode, title: str) -> str:

@@ -18,12 +18,15 @@ from halfseen.report.page import to_html
 _MARK = "halfseen_report"  # in the metadata of every notebook that is ours to replace
 
 
-def publish(template: str, parameters: Mapping[str, Any], output: Path, title: str) -> None:
-    """Run a template, and write `output` with the executed notebook beside it, or nothing."""
-    notebook_path = _prepare(output)
+def publish(template: str, parameters: Mapping[str, Any], output: Path, title: str) -> str:
+    """Run a template, and write `output` with the executed notebook beside it, or nothing.
+
+    Returns the report's finding as text.
+    """
+    notebook_path = prepare(output)
     folder = output.parent.resolve()
-    if "file" in parameters:
-        parameters = {**parameters, "file": _relative(Path(parameters["file"]), folder)}
+    paths = {name: parameters[name] for name in ("file", "store") if name in parameters}
+    parameters = {**parameters, **{k: _relative(Path(v), folder) for k, v in paths.items()}}
     notebook = execute(bundled("reports") / f"{template}.ipynb", parameters, folder)
     notebook.metadata = nbformat.from_dict({**notebook.metadata, _MARK: template})
     write_whole(
@@ -32,9 +35,11 @@ def publish(template: str, parameters: Mapping[str, Any], output: Path, title: s
             output: to_html(notebook, title).encode(),
         }
     )
+    cell = next(cell for cell in notebook.cells if "finding" in cell.metadata.get("tags", []))
+    return cell.outputs[-1]["data"]["text/plain"]
 
 
-def _prepare(output: Path) -> Path:
+def prepare(output: Path) -> Path:
     """Make sure, before any long work, that the report can be written and harms nothing."""
     if output.suffix.lower() not in (".html", ".htm") or output.is_dir():
         raise DataError(f"{output} is not the name of an HTML file. Use -o report.html.")

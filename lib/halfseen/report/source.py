@@ -9,8 +9,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from halfseen.core.arrays import Mask
 from halfseen.core.column import bounds_of, is_censored
-from halfseen.core.errors import listing
+from halfseen.core.errors import DataError, listing, require_choice
 from halfseen.core.formula import parse_formula
 from halfseen.core.notation import format_interval
 from halfseen.core.summary import html_facts, html_table
@@ -20,36 +21,78 @@ from halfseen.tables.reading import convert_cells, read_bytes, split_cells
 _PACKAGES = ("halfseen", "numpy", "scipy", "pandas", "formulaic", "numba")
 
 
+class GroupError(DataError):
+    """The file and formula are sound, but this group's rows are too few or too alike."""
+
+
 @dataclass(frozen=True, eq=False)
 class Source:
     name: str
     sha256: str
     headings: int
     data: pd.DataFrame  # the columns that the formula reads, indexed by spreadsheet row
+    group: str  # which rows are analysed, in words; empty for all
+    within: Mask | None
+
+    @property
+    def title(self) -> str:
+        return f"{self.name}, {self.group}" if self.group else self.name
 
     def describe(self) -> Html:
-        cells = pd.DataFrame({name: _describe(column) for name, column in self.data.items()}).T
+        rows = self.data if self.within is None else self.data[self.within]
+        cells = pd.DataFrame({name: _describe(column) for name, column in rows.items()}).T
+        chosen = (
+            f" This report is on the {len(rows):,} rows with {self.group}." if self.group else ""
+        )
         return element(
             "p",
             f"{self.name} was read as comma-separated UTF-8 with headings in row 1. It has "
             f"{len(self.data):,} rows and {self.headings} columns, of which the formula uses "
-            f"{self.data.shape[1]}.",
+            f"{self.data.shape[1]}.{chosen}",
         ) + Html(html_table(cells.rename_axis("column")))
 
     def provenance(self, settings: Mapping[str, object]) -> Html:
-        return provenance({"File": self.name, "SHA-256": self.sha256, **settings})
+        return provenance({"File": self.title, "SHA-256": self.sha256, **settings})
 
 
 def read_source(
-    path: str | Path, formula: str, missing: Sequence[str] = (), text: Sequence[str] = ()
+    path: str | Path,
+    formula: str,
+    missing: Sequence[str] = (),
+    text: Sequence[str] = (),
+    group: Sequence[str] = (),
 ) -> Source:
-    """Only the formula's columns are converted, so a bad cell elsewhere does no harm."""
+    """Only the formula's columns are converted, so a bad cell elsewhere does no harm.
+
+    `group` is a column and one of its `group_levels`.
+    """
     path = Path(path)
     content = read_bytes(path)
     cells = split_cells(content, path.name)
-    wanted = parse_formula(formula, cells.columns).columns
-    data = convert_cells(cells, missing, text, only=wanted)
-    return Source(path.name, hashlib.sha256(content).hexdigest(), cells.shape[1], data)
+    parsed = parse_formula(formula, cells.columns)
+    if group and group[0] in parsed.covariates:
+        raise DataError(f"{group[0]} is the same throughout a group. Leave it out of the formula.")
+    data = convert_cells(cells, missing, text, only=parsed.columns)
+    words, within = "", None
+    if group:
+        column, level = group
+        words = f"{column} = {level}" if level else f"{column} missing"
+        within = (_labels(cells, column, missing) == level).to_numpy()
+    return Source(
+        path.name, hashlib.sha256(content).hexdigest(), cells.shape[1], data, words, within
+    )
+
+
+def group_levels(path: Path, column: str, missing: Sequence[str]) -> list[str]:
+    """The column's distinct cells in order of appearance. Missing ones form the group `""`."""
+    cells = split_cells(read_bytes(path), path.name)
+    in_use = (cells != "").any(axis=1)
+    return list(_labels(cells, column, missing)[in_use].unique())
+
+
+def _labels(cells: pd.DataFrame, column: str, missing: Sequence[str]) -> pd.Series:
+    require_choice("by: the column", column, list(cells.columns))
+    return convert_cells(cells, missing, [column], only=[column])[column].fillna("")
 
 
 def provenance(facts: Mapping[str, object]) -> Html:

@@ -37,6 +37,10 @@ class Ranking(StudyResult):
 
     def summary(self) -> Summary:
         """The advice, and each method over all terms and error laws."""
+        facts = {"Advice": self.advice, "Budget": self._budget}
+        return Summary.of("Methods on data like yours", facts, self._overview(), self._notes)
+
+    def _overview(self) -> pd.DataFrame:
         table = self.performance()
         table["bias"] = table["bias"].abs() / table["empirical_se"]
         eligible = table["rmse"].where(table["method"].isin(self._candidates))
@@ -50,14 +54,7 @@ class Ranking(StudyResult):
             "mean coverage": methods["coverage"].mean().map("{:.0%}".format),
             "failed fits": one_term.groupby("method", sort=False)["failures"].sum().map(str),
         }
-        shown = pd.DataFrame(cells).replace(["nan", "nan%"], "-")
-        key = (
-            "Bias is in standard deviations of the estimate. RMSE is a mean over terms and laws, "
-            f"relative to the best of {listing(self._candidates)} in each. A biased method can "
-            "score under 1 by shrinking weak effects toward 0, and is never recommended."
-        )
-        facts = {"Advice": self.advice, "Budget": self._budget}
-        return Summary.of("Methods on data like yours", facts, shown, (*self._notes, key))
+        return pd.DataFrame(cells).replace(["nan", "nan%"], "-")
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -102,6 +99,10 @@ def rank_methods(
     budget = (
         f"{replicates:,} samples under each of {len(LAWS)} error laws; {intervals}; seed {seed}"
     )
-    return Ranking(
-        result.seed, result._tables, advice, preferred, trial.candidates, budget, trial.notes
+    key = (
+        "Bias is in standard deviations of the estimate. RMSE is a mean over terms and laws, "
+        f"relative to the best of {listing(trial.candidates)} in each. A biased method can score "
+        "under 1 by shrinking weak effects toward 0, and is never recommended."
     )
+    notes = (*trial.notes, key)
+    return Ranking(result.seed, result._tables, advice, preferred, trial.candidates, budget, notes)

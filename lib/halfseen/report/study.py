@@ -1,0 +1,131 @@
+"""The parts of a study's report, which `reports/study.ipynb` shows in order."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from halfseen.core.errors import listing, require_count
+from halfseen.core.summary import html_table, rounded, text_table
+from halfseen.report.markup import Html, element
+from halfseen.report.source import provenance
+from halfseen.study.bundled import COMPARISONS, bundled_study
+from halfseen.study.result import StudyResult
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MEASURES = {
+    "bias": "bias",
+    "median_bias": "median bias",
+    "empirical_se": "empirical SE",
+    "model_se": "model SE",
+    "rmse": "RMSE",
+    "coverage": "coverage",
+    "rejection": "rejects 0",
+}
+
+
+class StudyReport:
+    """Making one checks the settings; the study runs when a part first needs it."""
+
+    def __init__(
+        self,
+        name: str,
+        methods: Sequence[str] = (),
+        *,
+        replicates: int = 500,
+        bootstrap: int = 0,
+        seed: int = 0,
+        workers: int = 1,
+        store: str | Path | None = None,
+        scheduler: str | None = None,
+    ) -> None:
+        require_count("replicates", replicates, 2)
+        require_count("workers", workers, 1)
+        require_count("seed", seed, 0)
+        self._study = bundled_study(name, methods, bootstrap)
+        self._about, self._replicates, self._bootstrap = COMPARISONS[name], replicates, bootstrap
+        self._run = (replicates, seed, workers, store, scheduler)
+        self._factors = list(self._about.grid)
+        self._slopes = [term for term in self._about.truth if term != "Intercept"]
+
+    def check_store(self) -> None:
+        replicates, seed, _, store, _ = self._run
+        self._study._prepare(replicates, seed, store)
+
+    @cached_property
+    def result(self) -> StudyResult:
+        return self._study.run(*self._run)
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
+        return self.result.performance()
+
+    def finding(self) -> Html:
+        table = self._table[self._table["term"] == self._slopes[0]]
+        scenarios = [table[factor] for factor in self._factors]
+        lowest = table["rmse"].groupby(scenarios).transform("min")
+        methods = table.assign(relative=table["rmse"] / lowest)
+        methods = methods.assign(size=table["bias"].abs()).groupby("method", sort=False)
+        cells = pd.DataFrame(
+            {
+                "largest bias": methods["size"].max().map("{:.3f}".format),
+                "mean RMSE / best": methods["relative"].mean().map("{:.2f}".format),
+                "lowest coverage": methods["coverage"].min().map("{:.0%}".format),
+                "failed fits": methods["failures"].sum(),
+            }
+        ).replace("nan%", "-")
+        relative = methods["relative"].mean().sort_values()
+        ranks = [f"{method} {value:.2f}" for method, value in relative.items()]
+        sentence = (
+            f"Over {len(table) // len(cells)} scenarios of {self._replicates:,} replicates, the "
+            f"RMSE of the coefficient of {self._slopes[0]}, relative to the best method in each, "
+            f"averages: {listing(ranks, most=len(ranks))}."
+        )
+        page = element("h1", self._about.title) + element("p", sentence, "finding")
+        page += Html(html_table(cells))
+        if table["intervals"].eq(0).any() and not self._bootstrap:
+            hint = "Methods that need a bootstrap have no intervals here; --bootstrap 20 adds them."
+            page += element("p", hint, "aside")
+        return Html(page.markup, f"{sentence}\n\n{text_table(cells)}")
+
+    def design(self) -> Html:
+        levels = [f"{name}: {listing(values, 9)}" for name, values in self._about.grid.items()]
+        grid = f"The scenarios are every combination of {'; '.join(levels)}."
+        return element("p", self._about.description) + element("p", grid)
+
+    def figures(self) -> list["Figure"]:
+        return [self.result.plot(term) for term in [*self._slopes, "Intercept"]]
+
+    def failures(self) -> Html:
+        failures = self.result.failures
+        if failures.empty:
+            return element("p", "No fit failed.")
+        cells = failures.rename(columns={"replicate": "first replicate"})
+        text = "A failed fit is counted here and left out of the measures. It is never redrawn."
+        return element("p", text) + Html(html_table(cells.set_index(self._factors[0])))
+
+    def measures(self) -> Html:
+        page = Html("")
+        for term, rows in self._table.groupby("term", sort=False):
+            cells = rows[[*self._factors, "method"]].copy()
+            for name, heading in _MEASURES.items():
+                pairs = zip(rows[name], rows[f"{name}_mcse"], strict=True)
+                cells[heading] = [_with_error(value, error) for value, error in pairs]
+            table = html_table(cells.set_index(self._factors[0]))
+            page += Html(f"<details><summary>{escape(str(term))}</summary>{table}</details>")
+        return page
+
+    def provenance(self) -> Html:
+        methods = ", ".join(self._table["method"].unique())
+        budget = {"replicates": self._replicates, "bootstrap": self._bootstrap}
+        return provenance({"Methods": methods, **budget, "seed": self.result.seed})
+
+
+def _with_error(value: float, error: float) -> str:
+    precision = 10 * error if error > 0 else 0.1
+    return "-" if pd.isna(value) else f"{rounded(value, precision)} ({rounded(error, precision)})"

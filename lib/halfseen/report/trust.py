@@ -1,0 +1,65 @@
+"""The section that every report has: which method can be trusted on this data."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from halfseen.core.errors import DataError, EstimationError, require_count
+from halfseen.core.fit import Fit
+from halfseen.core.summary import html_table
+from halfseen.report.finding import leading_term
+from halfseen.report.markup import Html, element, in_flags, paragraphs
+from halfseen.study.ranking import FEWEST_REPLICATES, RESAMPLES, Ranking, rank_methods
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_REPLICATES = 100
+_ROW_BUDGET = 100_000  # rows times replicates, which keeps the default to about a minute
+_MOST_ROWS_TO_RESAMPLE = 20_000
+
+
+def require_budget(replicates: int | None, workers: int) -> None:
+    require_count("workers", workers, 1)
+    if replicates not in (None, 0):
+        require_count("replicates, unless it is 0,", replicates, FEWEST_REPLICATES)
+
+
+class TrustSection:
+    def __init__(
+        self, fit: Fit, replicates: int | None, resample: bool, seed: int, workers: int
+    ) -> None:
+        if replicates is None:
+            replicates = min(max(_ROW_BUDGET // fit.nobs, FEWEST_REPLICATES), _MOST_REPLICATES)
+            resample &= fit.nobs <= _MOST_ROWS_TO_RESAMPLE
+        self._fit, self._replicates = fit, replicates
+        self._options = {"bootstrap": RESAMPLES * resample, "seed": seed, "workers": workers}
+
+    @cached_property
+    def _ranking(self) -> Ranking | str:
+        if self._replicates == 0:
+            return "This section was skipped, with --replicates 0."
+        try:
+            return rank_methods(self._fit, self._replicates, **self._options)
+        except (DataError, EstimationError) as error:
+            return f"The methods could not be ranked. {in_flags(error)}"
+
+    def text(self) -> Html:
+        ranking = self._ranking
+        if isinstance(ranking, str):
+            return element("p", ranking)
+        budget = f"Budget: {ranking._budget}. --replicates changes it, and 0 skips this section."
+        return (
+            element("p", ranking.advice, "finding")
+            + element(
+                "p",
+                "Each method was tried on simulated data like yours, where the truth is known. The "
+                "errors were normal, heavy-tailed, and skewed each way, but always of one spread "
+                "around a correct mean: this cannot tell whether the formula is right.",
+            )
+            + Html(html_table(ranking._overview()))
+            + paragraphs([*ranking._notes, budget], "aside")
+        )
+
+    def figure(self) -> "Figure | None":
+        ranking = self._ranking
+        return None if isinstance(ranking, str) else ranking.plot(leading_term(self._fit))
