@@ -29,7 +29,7 @@ def scatter(
         colour = INK if label == "truth" else method_colour(label, position)
         ax.plot(lines.index, lines[label], style, color=colour, linewidth=2, label=label)
     ax.set(xlabel=xlabel, ylabel=ylabel)
-    shared_legend(figure, columns=5)
+    shared_legend(figure)
     return figure
 
 

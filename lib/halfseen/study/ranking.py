@@ -101,8 +101,9 @@ def rank_methods(
     )
     key = (
         "Bias is in standard deviations of the estimate. RMSE is a mean over terms and laws, "
-        f"relative to the best of {listing(trial.candidates)} in each. A biased method can score "
-        "under 1 by shrinking weak effects toward 0, and is never recommended."
+        f"relative to the best of {listing(trial.candidates)} in each. A method that is known to "
+        "be biased can score under 1 while its bias is small beside the noise, but its intervals "
+        "do not hold, and it is never recommended."
     )
     notes = (*trial.notes, key)
     return Ranking(result.seed, result._tables, advice, preferred, trial.candidates, budget, notes)
