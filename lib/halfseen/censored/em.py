@@ -37,7 +37,7 @@ def expectation_maximisation(x: Matrix, y: Bounds, stop: Stop) -> Solution:
                 curve = _NORMAL.above(z) if kind == "above" else _NORMAL.below(z)
             # A normal's conditional mean and variance are the derivatives of its log probability.
             residuals[rows] = -scale * curve.slope
-            unseen += scale**2 * (len(rows) + curve.curvature.sum())
+            unseen += scale**2 * (len(rows) + float(curve.curvature.sum()))
         following = state.copy()
         following[:-1] += solve(residuals)
         following[-1] = math.sqrt((residuals @ residuals + unseen) / len(x))

@@ -129,7 +129,7 @@ def _shared_limits(y: Bounds, outcome: str) -> tuple[float, float]:
             "The rows do not share one limit, so the observed mean depends on which you mean. "
             f"Give lower= or upper=, on the scale of {outcome}."
         )
-    return floor, ceiling
+    return float(floor), float(ceiling)
 
 
 def _per_row(name: str, limit: Any, index: pd.Index) -> Vector:

@@ -2,6 +2,7 @@
 
 import ast
 import copy
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -23,7 +24,7 @@ _BLANK_ALLOWED = {
     "Limits": (1, ("lower", "upper")),
     "Below": (1, ("flag",)),
 }
-_LOG_BASES = {"log": float(np.e), "log10": 10.0, "log2": 2.0}
+_LOG_BASES = {"log": math.e, "log10": 10.0, "log2": 2.0}
 _UNDEFINED = (
     "the result is not a number, as the log or root of a negative value is not. Correct the "
     "value, or leave the transform out."
