@@ -39,7 +39,7 @@ class Solution:
     def standard_errors(self) -> Vector:
         if self.covariance is None:
             return np.full(len(self.beta), np.nan)
-        return np.sqrt(self.covariance.diagonal())
+        return np.sqrt(np.maximum(self.covariance.diagonal(), 0))  # rounding can take a 0 below 0
 
     def critical_value(self, alpha: float) -> float:
         """How many standard errors an interval reaches to each side."""
