@@ -3,10 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import halfseen as hs
 from support import HEART, METHODS
 
+CELLS = ["{}", "{}", ">{}", "<{}", "[{}, {}]"]
 aware = pytest.mark.parametrize("method", [method for method in METHODS if method != "ols"])
 
 
@@ -66,6 +69,34 @@ def test_one_row_off_the_line_is_enough(rows):
         hs.censored_regression("y ~ x", data)
     data.loc[1, "y"] = "[2, 3]"
     assert hs.censored_regression("y ~ x", data).converged
+
+
+def test_buckley_james_that_runs_away():
+    data = {"x": [-2.23, 1.13, 0.39], "y": hs.Surv([-3, 2, 2], [0, 1, 1])}
+    with pytest.raises(hs.EstimationError, match="runs off to infinity"):
+        hs.censored_regression("y ~ 0 + x", data, "buckley-james", bootstrap=0)
+
+
+@pytest.mark.filterwarnings("ignore::halfseen.ConvergenceWarning")
+@pytest.mark.parametrize("method", METHODS)
+@settings(max_examples=150)
+@given(
+    st.lists(
+        st.tuples(st.integers(-2, 2), st.integers(-2, 2), st.sampled_from(CELLS)),
+        min_size=2,
+        max_size=8,
+    ),
+    st.sampled_from(["1", "x", "0 + x"]),
+)
+def test_any_tiny_sample_gives_a_sane_fit_or_one_of_our_errors(method, rows, terms):
+    x, values, cells = zip(*rows, strict=True)
+    y = pd.array([c.format(v, v + 1) for c, v in zip(cells, values, strict=True)], dtype="censored")
+    try:
+        fit = hs.censored_regression(f"y ~ {terms}", {"x": x, "y": y}, method, bootstrap=3)
+    except (hs.DataError, hs.EstimationError):
+        return
+    assert fit.params.abs().max() < 1e3 or not fit.converged
+    assert fit.predict(kind="above", limit=0).between(0, 1 + 1e-9).all()
 
 
 def test_buckley_james_points_to_ml_for_intervals():

@@ -24,3 +24,9 @@ def test_equals_numpy_from_any_earlier_order(rows, shape, seed):
     np.testing.assert_array_equal(ranked, np.sort(keys))
     np.testing.assert_array_equal(keys[order], ranked)
     assert len(set(order)) == rows
+
+
+def test_keys_that_are_not_finite_cannot_write_out_of_bounds():
+    keys, order = np.array([1, np.nan, -np.inf, 2, np.inf]), np.arange(5)
+    sort_again(keys, np.empty(5), order, np.empty(16, np.intp))
+    assert sorted(order) == [0, 1, 2, 3, 4]

@@ -44,11 +44,11 @@ def test_the_example_from_a_hostile_folder(tmp_path):
 
 def test_a_failing_method_is_shown_and_labels_stay_text(tmp_path):
     data = hs.load("nephropathy").replace({"male": "<script>$x^$"})
-    data.rename(columns={"sex": "<b>{a}"}).to_csv(tmp_path / 'o"dd {x}.csv', index=False)
+    data.rename(columns={"sex": "<b>{a}"}).to_csv(tmp_path / "o'dd {x}.csv", index=False)
     formula = "Between(earliest, latest) ~ `<b>{a}`"
     arguments = [
         "censored",
-        'o"dd {x}.csv',
+        "o'dd {x}.csv",
         "--formula",
         formula,
         "--bootstrap",

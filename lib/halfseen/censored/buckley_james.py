@@ -6,12 +6,14 @@ import numpy as np
 
 from halfseen.censored.product_limit import residual_tie
 from halfseen.core.arrays import Bounds, Matrix
+from halfseen.core.errors import EstimationError
 from halfseen.core.iteration import Solution, Stop
 from halfseen.core.linear import inverse_gram, least_squares, root_mean_square
 
 TAILS = ("efron", "renormalise")
 # A cycle narrower than this many tolerances is an oscillation that is dying out.
 _REAL_CYCLE = 10
+_RUNAWAY = 1e4  # a path that strays this many residual sizes is not coming back
 
 
 def buckley_james(x: Matrix, y: Bounds, stop: Stop, tail: str = "efron") -> Solution:
@@ -44,7 +46,13 @@ def buckley_james(x: Matrix, y: Bounds, stop: Stop, tail: str = "efron") -> Solu
         tail == "efron",
         residual_tie(fitted, scale),
         close,
+        _RUNAWAY * (root_mean_square(values - fitted) + close),
     )
+    if period < 0:
+        raise EstimationError(
+            "The Buckley-James iteration runs off to infinity, as it can with few uncensored rows "
+            "or no intercept. Add an intercept, or use method='ml'."
+        )
     converged, cycle = period > 0, path[n_iter + 1 - max(period, 1) : n_iter + 1]
     beta = cycle.sum(axis=0) / len(cycle)
     if len(cycle) == 1 or np.abs(cycle - beta).max() <= _REAL_CYCLE * close:

@@ -18,12 +18,14 @@ def iterate(
     efron: bool,
     tie: float,
     close: float,
+    far: float,
 ) -> tuple[int, int]:
     """Fill `path` from its first row on, until it comes within `close` of any earlier point.
 
     `columns` is the transposed design, and `naive` the least squares fit to the limits. A row of
     `hidden` is what that fit gains when a censored row rises by 1. Returns the number of steps and
-    the length of the cycle: 1 for a fixed point, and 0 if `path` ran out first.
+    the length of the cycle: 1 for a fixed point, 0 if `path` ran out first, and -1 if it came
+    to lie `far` from an earlier point.
     """
     terms, rows = columns.shape
     keys, ranked, rise = np.empty(rows), np.empty(rows), np.empty(rows)
@@ -55,6 +57,8 @@ def iterate(
                 gap += change * change
             if gap <= close * close:
                 return n_iter, period
+            if not gap < far * far:  # NaN too, which the sort must never see
+                return n_iter, -1
     return len(path) - 1, 0
 
 

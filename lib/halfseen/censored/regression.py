@@ -4,6 +4,8 @@ import warnings
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from halfseen.censored.checks import check_design
 from halfseen.censored.distributions import Discrete, Parametric, residual_distribution
 from halfseen.censored.fit import CensoredFit
@@ -79,7 +81,9 @@ def fit_design(design: Design, plan: Plan) -> CensoredFit:
         warnings.warn(alarm, ConvergenceWarning, stacklevel=3)
 
     distribution: Parametric | Discrete
-    if method.standard_errors:
+    if solution.scale == 0:
+        distribution, scale = Discrete(np.zeros(1), np.ones(1)), 0.0
+    elif method.standard_errors:
         distribution = Parametric(plan.options.get("errors", "normal"), solution.scale)
         scale = solution.scale
     else:

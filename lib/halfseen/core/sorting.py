@@ -26,13 +26,14 @@ def sort_again(keys: Vector, ranked: Vector, order: Positions, work: Positions) 
     starts[0] = 0
     stretch = (rows - 1) / (high - low) if high - low > 1e-290 else 0.0
     for i in range(rows):
-        buckets[i] = int((keys[previous[i]] - low) * stretch)
+        place = (keys[previous[i]] - low) * stretch
+        buckets[i] = int(place) if 0 <= place < rows else 0  # compiled code checks no index
         starts[buckets[i]] += 1
     for bucket in range(rows):
         starts[bucket + 1] += starts[bucket]
     for i in range(rows - 1, -1, -1):
-        place = starts[buckets[i]] = starts[buckets[i]] - 1
-        ranked[place], order[place] = keys[previous[i]], previous[i]
+        slot = starts[buckets[i]] = starts[buckets[i]] - 1
+        ranked[slot], order[slot] = keys[previous[i]], previous[i]
     for bucket in range(rows):
         gap = starts[bucket + 1] - starts[bucket]
         if gap > _CROWDED:

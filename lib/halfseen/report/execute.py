@@ -34,6 +34,7 @@ def execute(
         raise DataError(f"{source.name} has no parameter {listing(unknown)}.")
 
     logging.getLogger("papermill").setLevel(logging.ERROR)
+    logging.getLogger("asyncio").setLevel(logging.CRITICAL)  # logs the traceback of a Ctrl-C
     try:
         notebook = papermill.execute_notebook(
             copy.deepcopy(template),
