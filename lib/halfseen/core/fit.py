@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,12 @@ from halfseen.core.summary import Summary, coefficient_cells, describe_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def terms_of_interest(terms: Iterable[str]) -> list[str]:
+    """Every term but the intercept, or the intercept if it is alone."""
+    names = list(terms)
+    return [term for term in names if term != "Intercept"] or names
 
 
 @dataclass(frozen=True)

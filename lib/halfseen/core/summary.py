@@ -61,6 +61,11 @@ def rounded(value: float, precision: float) -> str:
     return f"{value:.{min(max(digits, 0), 15)}e}"
 
 
+def with_error(value: float, error: float, precision: float) -> str:
+    """`value (error)`, both rounded by `precision`."""
+    return f"{rounded(value, precision)} ({rounded(error, precision)})"
+
+
 def coefficient_cells(tidy: pd.DataFrame) -> pd.DataFrame:
     """A tidy table as text, with each row rounded by its standard error."""
     rows = [

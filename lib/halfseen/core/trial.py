@@ -13,7 +13,6 @@ from halfseen.core.iteration import Solution
 
 _WEIBULL_SHAPE = 1.5
 _LOGNORMAL_SIGMA = 0.75
-_HEAVY_DF = 4
 
 
 class Estimates(NamedTuple):
@@ -52,7 +51,7 @@ def _heavy_tailed(p: Vector) -> Vector:
     """Student's t on 4 degrees of freedom, whose quantiles have a closed form."""
     root = 2 * np.sqrt(p * (1 - p))
     t = 2 * np.sign(p - 0.5) * np.sqrt(np.maximum(np.cos(np.arccos(root) / 3) / root - 1, 0))
-    return t * math.sqrt((_HEAVY_DF - 2) / _HEAVY_DF)
+    return t * math.sqrt(1 / 2)  # its variance is 2
 
 
 # Quantile functions, each of a law with mean 0 and variance 1.

@@ -15,8 +15,9 @@ from halfseen.censored.plan import DEFAULT_RESAMPLES, Plan, make_plan
 from halfseen.censored.regression import fit_design
 from halfseen.core.design import build_design
 from halfseen.core.errors import ConvergenceWarning, DataError, EstimationError, require_choice
+from halfseen.core.fit import terms_of_interest
 from halfseen.core.linear import orthonormal_basis
-from halfseen.core.summary import describe_rows, html_table, rounded
+from halfseen.core.summary import describe_rows, html_table, rounded, with_error
 from halfseen.report.finding import finding, leading_term
 from halfseen.report.markup import Html, element, in_flags, paragraphs
 from halfseen.report.source import GroupError, read_source
@@ -174,7 +175,7 @@ class CensoredReport:
         precision = self.main_fit.bse
         columns = {
             label: {
-                term: f"{rounded(estimate, precision[term])} ({rounded(error, precision[term])})"
+                term: with_error(estimate, error, precision[term])
                 for term, estimate, error in fit.tidy()[["estimate", "std_error"]].itertuples()
             }
             for label, fit in self.fits.items()
@@ -193,8 +194,8 @@ class CensoredReport:
     def intervals(self) -> "Figure":
         from halfseen.report.figures import MOST_PANELS, coefficients_by_method
 
-        terms = [term for term in self._design.encoder.terms if term != "Intercept"]
-        return coefficients_by_method(self.fits, terms[:MOST_PANELS] or ["Intercept"])
+        terms = terms_of_interest(self._design.encoder.terms)
+        return coefficients_by_method(self.fits, terms[:MOST_PANELS])
 
     def error_laws(self) -> Html:
         """Maximum likelihood under each error law. They have equally many parameters."""
@@ -203,8 +204,7 @@ class CensoredReport:
             fit = self._attempt(make_plan("ml", {"errors": law}))
             row: dict[str, Any] = {"log-likelihood": "no estimate"}
             if isinstance(fit, CensoredFit) and fit.converged:
-                error = fit.bse[term]
-                shown = f"{rounded(fit.params[term], error)} ({rounded(error, error)})"
+                shown = with_error(fit.params[term], fit.bse[term], fit.bse[term])
                 row = {"log-likelihood": f"{fit.llf:.2f}", f"{term} (std. error)": shown}
             rows[law] = row
         cells = pd.DataFrame.from_dict(rows, orient="index").fillna("-")

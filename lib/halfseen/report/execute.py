@@ -1,7 +1,6 @@
 """Running a notebook with papermill, in the interpreter that is running now."""
 
 import copy
-import io
 import logging
 import sys
 from collections.abc import Mapping
@@ -43,7 +42,7 @@ def execute(
             kernel_name="python3",
             cwd=str(folder),
             progress_bar={"desc": source.stem, "leave": False, "delay": 1},
-            stderr_file=_Stderr(),
+            stderr_file=sys.stderr,
             kernel_manager_class=_ThisInterpreter,
             extra_arguments=[
                 # A stray numpy.py in the user's folder must not be imported.
@@ -79,14 +78,6 @@ class _ThisInterpreter(AsyncKernelManager):
         super().__init__(**options, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
         if self.has_trait("transport_encryption") and zmq.has("curve"):
             self.transport_encryption = "auto"  # users' data crosses these sockets
-
-
-class _Stderr(io.TextIOBase):
-    def write(self, text: str) -> int:
-        return sys.stderr.write(text)
-
-    def flush(self) -> None:
-        sys.stderr.flush()
 
 
 def _without_run_details(notebook: NotebookNode, template: NotebookNode) -> NotebookNode:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from halfseen.core.covariates import Encoder
 from halfseen.core.errors import listing
-from halfseen.core.fit import Fit
+from halfseen.core.fit import Fit, terms_of_interest
 from halfseen.core.formula import Expression
 from halfseen.core.outcome import log_base
 from halfseen.core.summary import rounded
@@ -15,9 +15,8 @@ from halfseen.core.summary import rounded
 
 def leading_term(fit: Fit) -> str:
     """The term furthest from 0 in standard errors; the intercept only if it is alone."""
-    table = fit.tidy()
-    slopes = table.drop(index="Intercept", errors="ignore")
-    return str((slopes if len(slopes) else table)["statistic"].abs().fillna(0).idxmax())
+    statistic = fit.tidy()["statistic"]
+    return str(statistic[terms_of_interest(statistic.index)].abs().fillna(0).idxmax())
 
 
 def finding(fit: Fit, encoder: Encoder) -> str:
@@ -35,7 +34,7 @@ def finding(fit: Fit, encoder: Encoder) -> str:
             ratio["std_error"] = ratio["estimate"] * np.log(base) * row["std_error"]
         sentences.append(f"{step} multiplies {_logged(outcome)} by {_with_interval(ratio)}.")
 
-    slopes = table.drop(index="Intercept", errors="ignore")
+    slopes = table.loc[terms_of_interest(table.index)]
     if slopes["std_error"].notna().all():
         clear = list(slopes.index[(slopes["lower"] > 0) | (slopes["upper"] < 0)])
         if len(slopes) == 1:

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from halfseen.core.errors import listing, require_count
-from halfseen.core.summary import html_table, rounded, text_table
+from halfseen.core.fit import terms_of_interest
+from halfseen.core.summary import html_table, text_table, with_error
 from halfseen.report.markup import Html, element
 from halfseen.report.source import provenance
 from halfseen.study.bundled import COMPARISONS, bundled_study
 from halfseen.study.result import StudyResult
+from halfseen.study.study import open_store
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,11 +53,12 @@ class StudyReport:
         self._about, self._replicates, self._bootstrap = COMPARISONS[name], replicates, bootstrap
         self._run = (replicates, seed, workers, store, scheduler)
         self._factors = list(self._about.grid)
-        self._slopes = [term for term in self._about.truth if term != "Intercept"]
+        self._slopes = terms_of_interest(self._about.truth)
 
     def check_store(self) -> None:
-        replicates, seed, _, store, _ = self._run
-        self._study._prepare(replicates, seed, store)
+        _, seed, _, store, _ = self._run
+        if store is not None:
+            open_store(Path(store), self._study._job(seed))
 
     @cached_property
     def result(self) -> StudyResult:
@@ -115,7 +118,7 @@ class StudyReport:
             cells = rows[[*self._factors, "method"]].copy()
             for name, heading in _MEASURES.items():
                 pairs = zip(rows[name], rows[f"{name}_mcse"], strict=True)
-                cells[heading] = [_with_error(value, error) for value, error in pairs]
+                cells[heading] = [_measure_cell(value, error) for value, error in pairs]
             table = html_table(cells.set_index(self._factors[0]))
             page += Html(f"<details><summary>{escape(str(term))}</summary>{table}</details>")
         return page
@@ -126,6 +129,6 @@ class StudyReport:
         return provenance({"Methods": methods, **budget, "seed": self.result.seed})
 
 
-def _with_error(value: float, error: float) -> str:
+def _measure_cell(value: float, error: float) -> str:
     precision = 10 * error if error > 0 else 0.1
-    return "-" if pd.isna(value) else f"{rounded(value, precision)} ({rounded(error, precision)})"
+    return "-" if pd.isna(value) else with_error(value, error, precision)

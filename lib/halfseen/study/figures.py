@@ -11,6 +11,7 @@ from matplotlib.ticker import PercentFormatter
 
 from halfseen.core.errors import DataError, require_choice
 from halfseen.core.figures import FAINT, method_colour, new_figure, plain, shared_legend
+from halfseen.core.fit import terms_of_interest
 
 _LABELS = {"bias": "bias", "rmse": "RMSE", "coverage": "coverage of 95% interval"}
 _IDEAL = {"bias": 0.0, "rmse": 0.0, "coverage": 0.95}
@@ -26,7 +27,7 @@ def across_scenarios(
     where: Mapping[str, Any],
 ) -> Figure:
     terms = list(table["term"].unique())
-    term = term or next((t for t in terms if t != "Intercept"), terms[0])
+    term = term or terms_of_interest(terms)[0]
     require_choice("term", term, terms)
     table = table[table["term"] == term]
     for name, levels in where.items():

@@ -11,7 +11,7 @@ from halfseen.censored import trials as censored
 from halfseen.censored.fit import CensoredFit
 from halfseen.core.bootstrap import require_resamples
 from halfseen.core.errors import ConvergenceWarning, DataError, listing, require_count
-from halfseen.core.fit import Fit
+from halfseen.core.fit import Fit, terms_of_interest
 from halfseen.core.summary import Summary
 from halfseen.core.trial import Trial
 from halfseen.study.advice import advise
@@ -89,8 +89,8 @@ def rank_methods(
     require_count("replicates", replicates, FEWEST_REPLICATES)
     require_resamples(bootstrap)
     trial = FAMILIES[type(fit)](fit, bootstrap)
-    truth = {term: value for term, value in trial.truth.items() if term != "Intercept"}
-    study = Study(trial.simulate, trial.methods, truth or trial.truth, {"errors": LAWS})
+    truth = {term: trial.truth[term] for term in terms_of_interest(trial.truth)}
+    study = Study(trial.simulate, trial.methods, truth, {"errors": LAWS})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the advice names what failed
         result = study.run(replicates, seed, workers, scheduler=scheduler)

@@ -87,7 +87,14 @@ class Study:
         require_count("workers", workers, 1)
         if chunk is not None:
             require_count("chunk", chunk, 1)
-        job, tables, opened = self._prepare(replicates, seed, store)
+        require_count("replicates", replicates, 1)
+        job = self._job(seed)
+        tables = Tables(self._scenarios, list(self._methods), replicates)
+        opened = None if store is None else open_store(Path(store), job)
+        if opened is not None:
+            for span in opened.spans():
+                if span.start < replicates:
+                    tables.insert(opened.read(span))
 
         size = chunk or 1
 
@@ -147,29 +154,14 @@ class Study:
         require_count("seed", seed, 0)
         return Job(self._simulate, self._methods, self._scenarios, int(seed))
 
-    def _prepare(
-        self, replicates: int, seed: int, store: str | PathLike[str] | None
-    ) -> tuple[Job, Tables, Store | None]:
-        """The job, and tables that hold whatever the store has of it."""
-        require_count("replicates", replicates, 1)
-        job = self._job(seed)
-        tables = Tables(self._scenarios, list(self._methods), replicates)
-        if store is None:
-            return job, tables, None
-        opened = Store.for_job(Path(store), job)
-        spans = opened.spans()
-        _require_same_code(job, opened, spans)
-        for span in spans:
-            if span.start < replicates:
-                tables.insert(opened.read(span))
-        return job, tables, opened
 
-
-def _require_same_code(job: Job, store: Store, spans: list[Span]) -> None:
-    """Replay the first and last stored replicate of each scenario.
+def open_store(folder: Path, job: Job) -> Store:
+    """The store of `job`, checked by replaying the first and last replicate of each scenario.
 
     A hash of the code would miss a changed global or helper, and object to a changed comment.
     """
+    store = Store.for_job(folder, job)
+    spans = store.spans()
     first, last = {s.scenario: s for s in reversed(spans)}, {s.scenario: s for s in spans}
     probes = {(s, s.start) for s in first.values()} | {(s, s.stop - 1) for s in last.values()}
     for span, replicate in sorted(probes):
@@ -183,6 +175,7 @@ def _require_same_code(job: Job, store: Store, spans: list[Span]) -> None:
                 f"{list(job.methods)[same.argmin()]} now gives other results, so simulate or that "
                 "method has changed, or draws random numbers from somewhere other than its rng"
             )
+    return store
 
 
 def _require_call(name: str, function: Any, first: list[str], settings: Mapping[str, Any]) -> None:
