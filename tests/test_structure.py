@@ -7,7 +7,7 @@ import pytest
 from support import ROOT
 
 LIBRARY = ROOT / "lib" / "halfseen"
-LAYERS = {"core": 0, "tables": 1, "censored": 1, "study": 2, "report": 3, "cli": 4}
+LAYERS = {"core": 0, "tables": 1, "censored": 1, "covariates": 2, "study": 3, "report": 4, "cli": 5}
 
 
 def test_import_loads_nothing_heavy():

@@ -8,6 +8,8 @@ from halfseen.core.comparison import compare
 from halfseen.core.constructors import Below, Between, Limits, Surv
 from halfseen.core.errors import ConvergenceWarning, DataError, EstimationError
 from halfseen.core.fit import Fit
+from halfseen.covariates.general_location import general_location
+from halfseen.covariates.regression import covariate_regression
 from halfseen.study.ranking import rank_methods
 from halfseen.study.result import read_study
 from halfseen.study.study import Study
@@ -29,6 +31,8 @@ __all__ = [
     "Surv",
     "censored_regression",
     "compare",
+    "covariate_regression",
+    "general_location",
     "kaplan_meier",
     "load",
     "rank_methods",

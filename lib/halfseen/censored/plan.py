@@ -12,7 +12,7 @@ from halfseen.core.bootstrap import (
     random_generator,
     require_resamples,
 )
-from halfseen.core.errors import DataError, listing, require_choice, require_count
+from halfseen.core.errors import DataError, listing, require_choice
 from halfseen.core.iteration import Solution, Stop
 
 DEFAULT_RESAMPLES = 500
@@ -77,13 +77,6 @@ def make_plan(
             )
     require_resamples(bootstrap)
     random_generator(seed)
-    stop = method.stop
-    if tolerance is not None:
-        if not 0 < tolerance < 1:
-            raise DataError(f"tolerance must lie between 0 and 1, not {tolerance}. Try 1e-6.")
-        stop = replace(stop, tolerance=tolerance)
-    if max_iter is not None:
-        require_count("max_iter", max_iter, 1)
-        stop = replace(stop, max_iter=max_iter)
+    stop = method.stop.overridden(tolerance, max_iter)
     taken = {option: options.get(option, OPTIONS[option][0]) for option in method.options}
     return Plan(name, taken, stop, 0 if method.standard_errors else bootstrap, seed)

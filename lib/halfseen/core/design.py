@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -88,10 +88,10 @@ def build_sample(formula: str, data: Any, within: Mask | None = None) -> Sample:
     y = y if used.all() else y[used]
     counts = {**y.counts(), "missing": missing, "dropped": dropped}
     covariates = covariate_frame(parsed, table, used)
-    return Sample(parsed, table, used, y, covariates, counts, (*notes, *_twins(covariates)))
+    return Sample(parsed, table, used, y, covariates, counts, (*notes, *twin_levels(covariates)))
 
 
-def _twins(covariates: pd.DataFrame) -> Iterator[str]:
+def twin_levels(covariates: pd.DataFrame) -> Iterator[str]:
     """Notes on levels that are probably one level, typed in two ways."""
     for name, column in covariates.items():
         spellings = defaultdict(list)
@@ -109,10 +109,13 @@ def _twins(covariates: pd.DataFrame) -> Iterator[str]:
 def build_design(formula: str, data: Any, within: Mask | None = None) -> Design:
     sample = build_sample(formula, data, within)
     x, encoder = build_matrix(sample.formula, sample.covariates, sample.table.index, sample.used)
-    rows, terms = x.shape
-    if rows <= terms:
+    require_more_rows(x, encoder.terms)
+    return Design(sample, x, encoder)
+
+
+def require_more_rows(x: Matrix, terms: Sequence[str]) -> None:
+    if len(x) <= len(terms):
         raise DataError(
-            f"The model has {terms:,} terms ({listing(encoder.terms)}) but only {rows:,} usable "
+            f"The model has {len(terms):,} terms ({listing(terms)}) but only {len(x):,} usable "
             "rows. It needs more rows than terms: leave terms out, or merge levels."
         )
-    return Design(sample, x, encoder)

@@ -23,6 +23,14 @@ _METHOD_COLOURS = {
     "buckley-james": "#009E73",
     "chatterjee-mcleish": "#CC79A7",
     "ols": "#D55E00",
+    "mcem": "#0072B2",  # maximum likelihood, as ml is
+    "complete-case": "#000000",
+    "limit": "#8C2D04",
+    "half-limit": "#D55E00",  # the naive answer, as ols is
+    "limit-over-root-2": "#C9A100",
+    "richardson-ciampi": "#009E73",
+    "schisterman": "#CC79A7",
+    "fill-in": "#56B4E9",
 }
 MOST_POINTS = 3000
 _DPI = 110

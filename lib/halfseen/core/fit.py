@@ -110,18 +110,7 @@ class Fit(ABC):
     def summary(self) -> Summary:
         """The fit as text, which a notebook shows as a table."""
         about = self._description
-        facts = {
-            "Formula": about.formula,
-            "Rows": describe_rows(about.counts),
-            "Errors": about.errors,
-            "Standard errors": about.standard_errors,
-        }
-        if not math.isnan(self.llf):
-            facts["Log-likelihood"] = f"{self.llf:.3f}"
-        if self.n_iter:
-            facts["Converged"] = "yes" if self.converged else "NO"
-        cells = coefficient_cells(self.tidy())
-        return Summary.of(about.title, facts, cells, about.alarms + about.notes)
+        return Summary.of(about.title, self._facts(), self._cells(), about.alarms + about.notes)
 
     @abstractmethod
     def predict(self, data: Any = None) -> pd.Series:
@@ -136,6 +125,23 @@ class Fit(ABC):
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+    def _facts(self) -> dict[str, str]:
+        about = self._description
+        facts = {
+            "Formula": about.formula,
+            "Rows": describe_rows(about.counts),
+            "Errors": about.errors,
+            "Standard errors": about.standard_errors,
+        }
+        if not math.isnan(self.llf):
+            facts["Log-likelihood"] = f"{self.llf:.3f}"
+        if self.n_iter:
+            facts["Converged"] = "yes" if self.converged else "NO"
+        return facts
+
+    def _cells(self) -> pd.DataFrame:
+        return coefficient_cells(self.tidy())
 
     def _by_term(self, values: Any, name: str) -> pd.Series:
         return pd.Series(values, index=list(self._terms), name=name, copy=True)

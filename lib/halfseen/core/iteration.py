@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from halfseen.core.arrays import ROUNDING, Matrix, Vector
+from halfseen.core.errors import DataError, require_count
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,17 @@ class Stop:
 
     tolerance: float
     max_iter: int
+
+    def overridden(self, tolerance: float | None, max_iter: int | None) -> "Stop":
+        """With the user's own options, where they gave any."""
+        if tolerance is not None and not 0 < tolerance < 1:
+            example = self.tolerance or 1e-6
+            raise DataError(
+                f"tolerance must lie between 0 and 1, not {tolerance}. Try {example:g}."
+            )
+        if max_iter is not None:
+            require_count("max_iter", max_iter, 1)
+        return Stop(tolerance or self.tolerance, max_iter or self.max_iter)
 
     def distance(self, scale: float, beta: Vector) -> float:
         """The step that counts as none. It is never less than rounding can resolve."""

@@ -38,7 +38,7 @@ def evaluate_outcome(
 
     The whole column decides its coding: in a group alone, all 1s could mean either thing.
     """
-    columns = _operands(outcome, data)
+    columns = operands(outcome, data)
     blank = {name: column.isna().to_numpy() for name, column in columns.items()}
     complete = ~np.any(list(blank.values()), axis=0)
     # `status == 1` is false on a blank, which would pass for a censored row.
@@ -72,7 +72,7 @@ def declared_limits(outcome: Expression, data: pd.DataFrame) -> Bounds | None:
     def limits(lower: Any = None, upper: Any = None) -> Censored:
         return Between(pd.Series(lower, data.index, float), pd.Series(upper, data.index, float))
 
-    return _evaluate(window, _operands(window, data), FUNCTIONS | {"Limits": limits}, data.index)
+    return _evaluate(window, operands(window, data), FUNCTIONS | {"Limits": limits}, data.index)
 
 
 def log_base(outcome: Expression) -> float | None:
@@ -82,7 +82,7 @@ def log_base(outcome: Expression) -> float | None:
     return _LOG_BASES.get(ast.unparse(outcome.tree.func).removeprefix("np."))
 
 
-def _operands(outcome: Expression, data: pd.DataFrame) -> dict[str, pd.Series]:
+def operands(outcome: Expression, data: pd.DataFrame) -> dict[str, pd.Series]:
     """The columns that the outcome reads, with text as numbers where it is used as such."""
     flags = outcome.names(
         argument

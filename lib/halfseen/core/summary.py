@@ -37,14 +37,14 @@ class Summary(str):
         return self._html
 
 
-def describe_rows(counts: Mapping[str, int]) -> str:
+def describe_rows(counts: Mapping[str, int], dropped_as: str = "missing") -> str:
     used = {kind: count for kind, count in counts.items() if kind not in ("missing", "dropped")}
     kinds = [f"{count:,} {kind}" for kind, count in used.items() if count or kind == "exact"]
     if len(kinds) == 1:
         kinds.append("0 censored")
     return (
         f"{sum(used.values()):,} used ({', '.join(kinds)}); {counts['missing']:,} missing the "
-        f"outcome; {counts['dropped']:,} dropped for a missing covariate"
+        f"outcome; {counts['dropped']:,} dropped for a {dropped_as} covariate"
     )
 
 

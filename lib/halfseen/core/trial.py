@@ -31,6 +31,7 @@ class Trial:
     truth: Mapping[str, float]
     candidates: tuple[str, ...]  # the methods that may be recommended
     notes: tuple[str, ...]  # how the data is made, and which methods were left out
+    resampled: bool = True  # whether any of the methods has a bootstrap
 
 
 def _laplace(p: Vector) -> Vector:
@@ -64,6 +65,11 @@ ERROR_LAWS: dict[str, Callable[[Vector], Vector]] = {
     "right-skewed": _lognormal,
     "left-skewed": lambda p: -_lognormal(1 - p),
 }
+
+
+def reshape_errors(normal: Vector, law: str) -> Vector:
+    """Standard normal values, each moved to the same quantile of `law`."""
+    return ERROR_LAWS[law](np.clip(special.ndtr(normal), 2.0**-53, 1 - 2.0**-53))
 
 
 def draw_errors(rng: np.random.Generator, law: str, rows: int) -> Vector:

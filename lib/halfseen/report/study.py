@@ -39,17 +39,18 @@ class StudyReport:
         name: str,
         methods: Sequence[str] = (),
         *,
-        replicates: int = 500,
+        replicates: int | None = None,
         bootstrap: int = 0,
         seed: int = 0,
         workers: int = 1,
         store: str | Path | None = None,
         scheduler: str | None = None,
     ) -> None:
+        self._study = bundled_study(name, methods, bootstrap)
+        replicates = COMPARISONS[name].replicates if replicates is None else replicates
         require_count("replicates", replicates, 2)
         require_count("workers", workers, 1)
         require_count("seed", seed, 0)
-        self._study = bundled_study(name, methods, bootstrap)
         self._about, self._replicates, self._bootstrap = COMPARISONS[name], replicates, bootstrap
         self._run = (replicates, seed, workers, store, scheduler)
         self._factors = list(self._about.grid)
@@ -91,7 +92,7 @@ class StudyReport:
         )
         page = element("h1", self._about.title) + element("p", sentence, "finding")
         page += Html(html_table(cells))
-        if table["intervals"].eq(0).any() and not self._bootstrap:
+        if (table["intervals"].eq(0) & table["rmse"].notna()).any() and not self._bootstrap:
             hint = "Methods that need a bootstrap have no intervals here; --bootstrap 20 adds them."
             page += element("p", hint, "aside")
         return Html(page.markup, f"{sentence}\n\n{text_table(cells)}")
@@ -102,7 +103,8 @@ class StudyReport:
         return element("p", self._about.description) + element("p", grid)
 
     def figures(self) -> list["Figure"]:
-        return [self.result.plot(term) for term in [*self._slopes, "Intercept"]]
+        terms = dict.fromkeys([*self._slopes, *self._about.truth])
+        return [self.result.plot(term) for term in terms]
 
     def failures(self) -> Html:
         failures = self.result.failures

@@ -7,6 +7,7 @@ from typing import Any
 from halfseen.censored import trials as censored
 from halfseen.censored.simulate import THESIS_LAWS
 from halfseen.core.errors import require_choice
+from halfseen.covariates import thesis as covariates
 from halfseen.study.replicates import Method
 from halfseen.study.study import Study
 
@@ -20,6 +21,7 @@ class Comparison:
     methods: tuple[str, ...]
     truth: Mapping[str, float]
     grid: Mapping[str, Sequence[Any]]
+    replicates: int
 
 
 COMPARISONS = {
@@ -35,6 +37,21 @@ COMPARISONS = {
         ("ols", "chatterjee-mcleish", "buckley-james", "em"),
         censored.THESIS_TRUTH,
         {"errors": THESIS_LAWS, "n": (30, 100, 300), "share": (0.1, 0.3, 0.5)},
+        500,
+    ),
+    "mcem": Comparison(
+        "Monte Carlo EM for covariates under detection limits",
+        "The design of Ting-yin Liu (2012), with samples of 300. The model is logit P(y = 1) = "
+        "3 x1 + 0.26 x2 + 0.17 x3 - 0.5 z, where z is 1 with probability 0.7. Given z, the x are "
+        "normal with mean z, variance 1 and correlations 0.3, 0.4 and 0.7. The given share of each "
+        "x is censored, half in each tail, and z is blank with probability expit(2 y), which is "
+        "77% of rows. Few rows are complete, so that fit often has no estimate.",
+        covariates.thesis_sample,
+        covariates.thesis_method,
+        ("mcem", "schisterman", "complete-case"),
+        covariates.COEFFICIENTS,
+        {"share": tuple(covariates.TOLERANCES)},
+        250,
     ),
 }
 

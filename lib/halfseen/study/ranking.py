@@ -14,12 +14,17 @@ from halfseen.core.errors import ConvergenceWarning, DataError, listing, require
 from halfseen.core.fit import Fit, terms_of_interest
 from halfseen.core.summary import Summary
 from halfseen.core.trial import Trial
+from halfseen.covariates import trials as covariates
+from halfseen.covariates.fit import CovariateFit
 from halfseen.study.advice import advise
 from halfseen.study.result import StudyResult
 from halfseen.study.study import Study
 
 # A family joins with one function, from a fit and a number of resamples to a Trial.
-FAMILIES: dict[type[Fit], Callable[[Any, int], Trial]] = {CensoredFit: censored.like}
+FAMILIES: dict[type[Fit], Callable[[Any, int], Trial]] = {
+    CensoredFit: censored.like,
+    CovariateFit: covariates.like,
+}
 LAWS = ("normal", "heavy-tailed", "right-skewed", "left-skewed")
 FEWEST_REPLICATES = 20
 RESAMPLES = 20
@@ -76,7 +81,8 @@ def rank_methods(
 
     The samples have the fit's covariates, size and limits, and its coefficients as their truth.
     Their errors are normal, heavy-tailed, and skewed each way, so that the fitted model does not
-    mark its own work. The intercept is judged only if it is the only term.
+    mark its own work. For `covariate_regression` that goes for the hidden covariates too, which are
+    drawn anew. The intercept is judged only if it is the only term.
 
     Args:
         replicates: Samples under each of the four error laws; at least 20.
@@ -95,10 +101,10 @@ def rank_methods(
         warnings.simplefilter("ignore", ConvergenceWarning)  # the advice names what failed
         result = study.run(replicates, seed, workers, scheduler=scheduler)
     preferred, advice = advise(result._tables, result.performance(), trial.candidates)
-    intervals = f"{bootstrap:,} resamples for each bootstrap" if bootstrap else "no bootstrap"
-    budget = (
-        f"{replicates:,} samples under each of {len(LAWS)} error laws; {intervals}; seed {seed}"
-    )
+    budget = f"{replicates:,} samples under each of {len(LAWS)} error laws; "
+    if trial.resampled:
+        budget += f"{bootstrap:,} resamples for each bootstrap; " if bootstrap else "no bootstrap; "
+    budget += f"seed {seed}"
     key = (
         "Bias is in standard deviations of the estimate. RMSE is a mean over terms and laws, "
         f"relative to the best of {listing(trial.candidates)} in each. A method that is known to "

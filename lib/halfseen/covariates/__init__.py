@@ -1,0 +1,1 @@
+"""Regression on covariates that are censored or missing."""

@@ -1,0 +1,138 @@
+"""The fitted distribution of the hidden covariates, in the user's own terms and units."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from halfseen.core.arrays import Matrix, Vector
+from halfseen.core.errors import listing
+from halfseen.core.summary import Summary
+from halfseen.covariates.checks import THIN
+from halfseen.covariates.plan import Joint
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CovariateModel:
+    """What `mcem` found the hidden covariates' distribution to be.
+
+    Attributes:
+        coefficients: A column for each hidden continuous term: the regression that gives its mean.
+        covariance: Of those terms about their means.
+        logits: A column for each level of each incomplete categorical term, against its first.
+        probabilities: Each such level's share of the rows, the blank ones included.
+    """
+
+    coefficients: pd.DataFrame
+    covariance: pd.DataFrame
+    logits: pd.DataFrame
+    probabilities: pd.Series
+    _words: str
+
+    def summary(self) -> Summary:
+        spread = np.sqrt(np.diag(self.covariance))
+        correlation = self.covariance / np.outer(spread, spread)
+        table = pd.concat(
+            [
+                self.coefficients,
+                pd.DataFrame([spread], ["standard deviation"], self.covariance.columns),
+                correlation.iloc[:-1].rename("correlation with {}".format),
+            ]
+        )
+        if len(self.logits.columns):
+            logits = self.logits.rename(columns="log odds of {}".format)
+            table = pd.concat([table, logits], axis=1) if len(spread) else logits
+        facts = {"Model": self._words}
+        for name, shares in self.probabilities.groupby(level=0, sort=False):
+            levels = [f"{level} {share:.1%}" for (_, level), share in shares.items()]
+            facts[f"Shares of {name}"] = ", ".join(levels)
+        cells = table.map(lambda value: "" if np.isnan(value) else f"{value:#.3g}")
+        return Summary.of("The hidden covariates", facts, cells, [])
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def covariate_model(joint: Joint) -> CovariateModel:
+    data, at = joint.data, joint.model.unpack(joint.ascent.theta)
+    names = [x.name for x in data.continuous]
+    spread = np.array([marginal.spread for marginal in joint.model.marginals])
+    factor = spread[:, None] * at.cholesky
+    logits = [
+        pd.DataFrame(
+            _in_terms(joint, logit),
+            _regressor_names(joint, k),
+            [f"{z.name} = {level}" for level in z.levels[1:]],
+        )
+        for k, (z, logit) in enumerate(zip(data.categorical, at.logits, strict=True))
+    ]
+    levels = [(z.name, level) for z in data.categorical for level in z.levels]
+    return CovariateModel(
+        pd.DataFrame(mean_coefficients(joint), _regressor_names(joint, len(at.logits)), names),
+        pd.DataFrame(factor @ factor.T, names, names),
+        pd.concat(logits, axis=1) if logits else pd.DataFrame(),
+        pd.Series(
+            level_shares(joint),
+            pd.MultiIndex.from_tuples(levels, names=["term", "level"]),
+            name="share",
+        ),
+        describe(joint),
+    )
+
+
+def mean_coefficients(joint: Joint) -> Matrix:
+    """A column for each `x`, in its own units."""
+    marginals, at = joint.model.marginals, joint.model.unpack(joint.ascent.theta)
+    coefficients = _in_terms(joint, at.means) * [marginal.spread for marginal in marginals]
+    coefficients[0] += [marginal.centre for marginal in marginals]
+    return coefficients
+
+
+def describe(joint: Joint) -> str:
+    data, model = joint.data, joint.model
+    continuous, categorical = ([t.name for t in ts] for ts in (data.continuous, data.categorical))
+    given = ["the fully observed terms"] if len(model.given_columns) else []
+    parts = []
+    if continuous:
+        cells = model.cell_means and len(categorical) > 1
+        within = [f"each cell of {' by '.join(categorical)}"] if cells else categorical
+        parts.append(f"{listing(continuous)} normal{_given([*within, *given])}")
+    if categorical:
+        parts.append(f"{listing(categorical)} multinomial{_given(given)}")
+    if not model.cell_means:
+        parts.append(f"main effects only, since a cell has under {THIN} rows or hardly a detection")
+    return "; ".join(parts)
+
+
+def _given(names: list[str]) -> str:
+    return f" given {listing(names)}" if names else ""
+
+
+def _in_terms(joint: Joint, coefficients: Matrix) -> Matrix:
+    """Rows of coefficients on the model's regressors, as columns on the user's terms."""
+    to_terms = joint.model.given_to_terms
+    return np.vstack([to_terms @ coefficients.T[: len(to_terms)], coefficients.T[len(to_terms) :]])
+
+
+def _regressor_names(joint: Joint, before: int) -> list[str]:
+    data, model = joint.data, joint.model
+    levels = [[f"{z.name} = {level}" for level in z.levels] for z in data.categorical[:before]]
+    if model.cell_means:
+        cells = [", ".join(cell) for cell in itertools.product(*levels)][1:]
+    else:
+        cells = [level for each in levels for level in each[1:]]
+    return ["Intercept", *(data.terms[j] for j in model.given_columns), *cells]
+
+
+def level_shares(joint: Joint) -> Vector:
+    """The expected share of the rows at each level of each `z` in turn, given the data."""
+    levels = np.array(joint.model.levels, np.intp)
+    totals = np.zeros(levels.sum())
+    for block in joint.simulator().posteriors(joint.ascent.theta) if len(levels) else ():
+        places = block.cells.codes + (levels.cumsum() - levels)
+        np.add.at(totals, places, block.weight.sum(axis=1)[:, None])
+    return totals / len(joint.data)

@@ -1,0 +1,80 @@
+"""The figures of a regression on hidden covariates."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from halfseen.censored.diagnostics import quantile_pairs
+from halfseen.censored.distributions import Parametric
+from halfseen.core.arrays import Vector
+from halfseen.core.figures import FAINT, method_colour, new_figure, plain, thinned
+from halfseen.covariates.normality import standardised_residuals
+from halfseen.covariates.plan import Joint
+
+_MOST_PANELS = 12
+
+
+def diagnostics(
+    y: Vector, predicted: Vector, outcome: str, joint: Joint | None, method: str
+) -> Figure:
+    terms = () if joint is None else joint.data.continuous[: _MOST_PANELS - 1]
+    plots = f", and normal Q-Q plots of {', '.join(x.name for x in terms)}" if terms else ""
+    figure, (first, *others) = new_figure(
+        f"Mean {outcome} in bins of the {method} prediction{plots}.", 1 + len(terms), height=3.3
+    )
+    colour = method_colour(method)
+    _calibration(first, y, predicted, colour)
+    first.set(xlabel="prediction", ylabel=plain(f"mean {outcome}", 30))
+    first.set_title("The outcome, in bins", fontsize=10)
+    residuals = standardised_residuals(joint) if joint is not None and terms else []
+    for ax, term, r in zip(others, terms, residuals, strict=False):
+        expected, found = quantile_pairs(r, np.zeros(len(r)), Parametric("normal", 1.0))
+        shown = thinned(len(found))
+        ax.plot(expected[shown], found[shown], "o", color=colour, markersize=3)
+        ax.axline((0, 0), slope=1, color=FAINT, linewidth=0.8)
+        estimate = "Kaplan-Meier" if r.one_sided else "Turnbull"
+        ax.set(xlabel="normal quantile", ylabel=f"{estimate} quantile of residuals")
+        ax.set_title(plain(term.name, 30), fontsize=10)
+    return figure
+
+
+def _calibration(ax: Axes, y: Vector, predicted: Vector, colour: str) -> None:
+    count = int(np.clip(len(y) // 20, 2, 10))
+    edges = np.quantile(predicted, np.arange(1, count) / count, method="lower")
+    bins = pd.DataFrame({"y": y, "at": predicted}).groupby(np.searchsorted(edges, predicted))
+    residuals = pd.Series(y - predicted).groupby(bins.ngroup())
+    centre = bins["at"].mean()
+    ax.errorbar(
+        centre, bins["y"].mean(), 2 * residuals.sem().fillna(0), fmt="s", color=colour, ms=4
+    )
+    ax.axline((centre.mean(), centre.mean()), slope=1, color=FAINT, linewidth=0.8)
+
+
+def traces(trace: pd.DataFrame, errors: pd.Series) -> Figure:
+    terms = list(trace.columns[: _MOST_PANELS - 1])
+    figure, axes = new_figure(
+        f"The coefficients of {', '.join(terms)} and the number of draws, by step of mcem.",
+        len(terms) + 1,
+        height=2.3,
+        sharex=True,
+    )
+    colour, steps = method_colour("mcem"), np.arange(len(trace))
+    for ax, term in zip(axes, terms, strict=False):
+        last = trace[term].iloc[-1]
+        if np.isfinite(errors[term]):
+            ax.axhspan(
+                last - errors[term] / 10, last + errors[term] / 10, color=FAINT, alpha=0.25, lw=0
+            )
+        ax.plot(steps, trace[term].to_numpy(), "o-", color=colour, markersize=3.5)
+        ax.set_title(plain(term, 30), fontsize=10)
+    draws = trace.index.get_level_values("draws").to_numpy()
+    axes[-1].plot(steps[1:], draws[1:], "o-", color=colour, markersize=3.5)
+    axes[-1].set_title("draws a row", fontsize=10)
+    axes[-1].set_ylim(0, 1.1 * max(draws.max(), 1))
+    for ax in axes:
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        ax.tick_params(labelbottom=True)
+    figure.supxlabel("step; a band is a tenth of a standard error to each side", fontsize=10)
+    return figure

@@ -1,0 +1,166 @@
+"""The front door of the covariates family: from a formula and a table to a `Fit`."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from halfseen.core.bootstrap import Seed, random_generator
+from halfseen.core.errors import ConvergenceWarning, listing
+from halfseen.core.fit import Description
+from halfseen.core.iteration import Solution
+from halfseen.core.progress import progress_bar
+from halfseen.covariates.data import FRACTIONS, Partial
+from halfseen.covariates.design import PartialDesign, build_partial
+from halfseen.covariates.fit import CovariateFit
+from halfseen.covariates.normality import Shape, shapes
+from halfseen.covariates.plan import Joint, Plan, make_plan
+
+# A departure from normality is worth a note if it is both clear and this large.
+_CLEAR, _SKEWED, _HEAVY = 0.01, 0.3, 1.0
+
+
+def covariate_regression(
+    formula: str,
+    data: Any,
+    method: str = "mcem",
+    *,
+    family: str = "gaussian",
+    sampler: str = "importance",
+    seed: Seed = 0,
+    tolerance: float | None = None,
+    max_iter: int | None = None,
+) -> CovariateFit:
+    """Fit a generalised linear model whose covariates are censored or missing in some rows.
+
+    Args:
+        formula: `outcome ~ terms`. A hidden covariate is a censored column, a column with blanks,
+            or is built with `Below`, `Limits` or `Between`. It may pass through `log` and the like,
+            and may stand in one term, which is not an interaction.
+        data: A DataFrame. Rows that lack the outcome are left out and counted.
+        method: `"mcem"` is maximum likelihood. For comparison there are `"complete-case"`,
+            `"limit"`, `"half-limit"`, `"limit-over-root-2"`, `"richardson-ciampi"`,
+            `"schisterman"` and `"fill-in"`, all of which drop rows with a blank covariate.
+        family: `"gaussian"`, `"binomial"` (0 or 1, logit link) or `"poisson"` (log link).
+        sampler: For `mcem`: `"importance"`, or the thesis's slower `"arms"`.
+        seed: Fixes the draws of `mcem` and `fill-in`.
+        tolerance: `mcem` stops when each coefficient's Monte Carlo error is at most this many
+            standard errors. The default is 0.01, or 0.025 for `"arms"`.
+        max_iter: `mcem` gives up, with `ConvergenceWarning`, after this many steps.
+
+    Raises:
+        DataError: The data, the formula or an option is at fault.
+        EstimationError: The model has no finite estimate.
+
+    >>> from halfseen import load
+    >>> model = "high_pressure ~ age + sex + income + log(cadmium) + log(mercury)"
+    >>> fit = covariate_regression(model, load("nhanes_metals"), family="binomial")
+    >>> fit.ratios().loc["log(cadmium)"].round(2).to_dict()
+    {'ratio': 1.08, 'lower': 1.0, 'upper': 1.17}
+    """
+    plan = make_plan(method, family, sampler, seed, tolerance, max_iter)
+    return fit_partial(build_partial(formula, data, plan.family), plan)
+
+
+def fit_partial(design: PartialDesign, plan: Plan) -> CovariateFit:
+    data, family = design.data, plan.family
+    with progress_bar(None, plan.name, "step") as bar:
+        solution, joint = plan.run(data, random_generator(plan.seed), bar.update)
+    alarms = [] if solution.converged else [_unconverged(plan, solution, joint)]
+    if joint is not None and joint.lead is not None:
+        alarms.append(_several_peaks(joint.lead))
+    for alarm in alarms:
+        warnings.warn(alarm, ConvergenceWarning, stacklevel=3)
+
+    kept = data[plan.method.keeps(data)]
+    found = shapes(joint) if joint is not None and data.continuous else []
+    standard_errors = "observed information, by Louis's identity over all parameters"
+    if joint is None:
+        standard_errors = "least squares" if family.dispersed else "observed information"
+        standard_errors += "" if kept.complete.all() else ", as if the filled values were measured"
+    spread = f", standard deviation {solution.scale:.4g}" if family.dispersed else ""
+    description = Description(
+        title=f"{family.title} regression by {plan.method.title}",
+        label=plan.label,
+        formula=design.formula.text,
+        counts={
+            "exact": int(kept.complete.sum()),
+            "with a censored covariate": int((~kept.complete & ~kept.blank).sum()),
+            "with a blank covariate": int(kept.blank.sum()),
+            "missing": int((~design.used).sum()),
+            "dropped": len(data) - len(kept),
+        },
+        standard_errors=standard_errors,
+        errors=f"{family.name}{spread}",
+        alarms=tuple(alarms),
+        notes=(
+            *_method_notes(plan, data, kept),
+            *design.notes,
+            *(_normality_notes(data, found) if found and solution.converged else ()),
+        ),
+    )
+    return CovariateFit(
+        plan.name, data.terms, solution, description, design, plan, joint, tuple(found)
+    )
+
+
+def _unconverged(plan: Plan, solution: Solution, joint: Joint | None) -> str:
+    if joint is None:
+        return "Newton's method did not converge, so the estimate is not final. Use fewer terms."
+    if solution.n_iter >= plan.stop.max_iter:
+        return (
+            f"mcem stopped after {solution.n_iter:,} steps without converging, so the estimate is "
+            "not final. Raise max_iter=, or use fewer terms."
+        )
+    reached = float((joint.monte_carlo_errors / solution.standard_errors).max())
+    return (
+        f"At its largest sample, mcem has a Monte Carlo error of {reached:.2g} standard errors, "
+        f"not {plan.stop.tolerance:g}. If that is small enough, raise tolerance=."
+    )
+
+
+def _several_peaks(lead: float) -> str:
+    return (
+        "The likelihood has several peaks, which put rows with a blank category at different "
+        f"levels. This is the highest found, by {lead:.1f} in log-likelihood. The standard errors "
+        "describe this peak alone. Check that another seed= agrees."
+    )
+
+
+def _method_notes(plan: Plan, data: Partial, kept: Partial) -> Iterator[str]:
+    if data.complete.all():
+        yield "No covariate is hidden, so this is an ordinary generalised linear model."
+    if plan.family.dispersed and np.isin(data.y, (0, 1)).all():
+        yield "The outcome is 0 or 1, but the model is linear. family='binomial' gives odds ratios."
+    if plan.method.bias and not kept.complete.all():
+        yield plan.method.bias
+    if len(kept) < len(data):
+        what = "blank or censored" if plan.method.fill is None else "blank"
+        yield (
+            f"Rows with a {what} covariate were dropped. That biases the fit if being blank "
+            "depends on the outcome."
+        )
+    fraction = FRACTIONS.get(plan.name)
+    for x in kept.continuous if fraction else ():
+        values = x.substitutes[FRACTIONS[plan.name]]
+        if ((values > x.bounds.upper) | (values < x.bounds.lower)).any():
+            yield (
+                f"{x.name} has a negative limit, so the substitute is on the wrong side of it. If "
+                "the column holds logarithms, give the raw values and put log() in the formula."
+            )
+
+
+def _normality_notes(data: Partial, found: list[Shape]) -> Iterator[str]:
+    doubted = [
+        f"{x.name} (skewness {shape.skewness:.2f}, excess kurtosis {shape.excess_kurtosis:.2f}, "
+        f"{1 - np.mean(x.bounds.exact):.0%} hidden)"
+        for x, shape in zip(data.continuous, found, strict=True)
+        if shape.p_value < _CLEAR
+        and (abs(shape.skewness) > _SKEWED or abs(shape.excess_kurtosis) > _HEAVY)
+    ]
+    if doubted:
+        yield (
+            f"The normal law does not fit {listing(doubted)}. That matters in proportion to what "
+            "is hidden. Try another transform, or compare with method='complete-case'."
+        )
