@@ -5,9 +5,49 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
+import halfseen as hs
+
 ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "tests" / "reference"
+NHANES = "high_pressure ~ age + sex + income + log(cadmium) + log(mercury)"
 HEART = "log10(Surv(days, died)) ~ age + mismatch"
 METHODS = ["ml", "em", "buckley-james", "chatterjee-mcleish", "ols"]
+COVARIATE_METHODS = [
+    "mcem",
+    "complete-case",
+    "limit",
+    "half-limit",
+    "limit-over-root-2",
+    "richardson-ciampi",
+    "schisterman",
+    "fill-in",
+]
+FAMILIES = ["gaussian", "binomial", "poisson"]
+
+
+def hidden_sample(family, n=200, seed=0):
+    """For `y ~ w + x + z`: x is hidden in every way, z is blank by y, and `true_*` is all seen."""
+    rng = np.random.default_rng(seed)
+    w = rng.normal(size=n)
+    level = (rng.gumbel(size=(3, n)) + np.outer([0, 0.5, -0.5], w)).argmax(axis=0)
+    x = 0.4 * w + 0.5 * level + rng.normal(size=n)
+    eta = -0.3 + 0.3 * w + 0.6 * x + np.array([0, 0.4, -0.5])[level]
+    y = {
+        "gaussian": lambda: eta + rng.normal(size=n),
+        "binomial": lambda: (rng.logistic(size=n) < eta).astype(int),
+        "poisson": lambda: rng.poisson(np.exp(eta)),
+    }[family]()
+    floor, coarse = rng.choice([-0.5, 0.2], n), rng.random(n) < 0.15
+    lower, upper = np.where(coarse, np.floor(x), x), np.where(coarse, np.floor(x) + 1, x)
+    lower, upper = np.where(x < floor, -np.inf, lower), np.where(x < floor, floor, upper)
+    lower, upper = np.where(x > 2, 2, lower), np.where(x > 2, np.inf, upper)
+    seen = pd.Series(hs.Censored(lower, upper)).mask(rng.random(n) < 0.1)
+    z = pd.Series(np.array(["a", "b", "c"])[level])
+    blank = rng.random(n) < np.where(y > y.mean(), 0.4, 0.15)
+    return pd.DataFrame({"y": y, "w": w, "x": seen, "z": z.mask(blank), "true_x": x, "true_z": z})
 
 
 def texts(column):

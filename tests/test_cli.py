@@ -131,3 +131,22 @@ def test_a_report_replaces_nothing_but_a_report(run, tmp_path, output, message):
     code, _, err = run("report", "-o", output)
     assert code == 2
     assert message in err
+
+
+@pytest.mark.parametrize(
+    ("kind", "flags", "words"),
+    [
+        ("censored", ["--family", "poisson"], "--family applies to the kind covariates, not to"),
+        ("covariates", ["--errors", "logistic"], "--errors applies to the kind censored, not to"),
+        (
+            "covariates",
+            ["--sampler", "arms", "--method", "limit"],
+            "--sampler arms applies to mcem",
+        ),
+        ("covariates", ["--formula", "systolic ~ sex * income"], "sex:income is an interaction"),
+    ],
+)
+def test_an_option_or_term_that_the_kind_cannot_take(run, kind, flags, words):
+    status, _, err = run("report", kind, *flags)
+    assert status == 2
+    assert words in err

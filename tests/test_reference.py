@@ -1,14 +1,15 @@
 """Other programs' answers. `reference/README.md` says what each field means."""
 
 import json
-from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import halfseen as hs
+from support import REFERENCE
 
-FILES = sorted(Path(__file__).with_name("reference").glob("*.json"))
+FILES = sorted(set(REFERENCE.glob("*.json")) - {REFERENCE / "general_location.json"})
 CASES = [case for path in FILES for case in json.loads(path.read_text())]
 
 
@@ -17,14 +18,20 @@ def cases(function):
     return pytest.mark.parametrize("case", chosen, ids=[case["id"] for case in chosen])
 
 
-def run(case):
+def run(case, **options):
     name, _, condition = case["data"].partition(" | ")
-    data = hs.load(name).query(condition) if condition else hs.load(name)
-    return getattr(hs, case["function"])(case["formula"], data, **case["options"])
+    own = REFERENCE / f"{name}.csv"
+    data = hs.read_table(own) if own.exists() else hs.load(name)
+    data = data.query(condition) if condition else data
+    return getattr(hs, case["function"])(case["formula"], data, **case["options"] | options)
 
 
 def test_every_case_is_run():
-    assert {case["function"] for case in CASES} == {"censored_regression", "kaplan_meier"}
+    assert {case["function"] for case in CASES} == {
+        "censored_regression",
+        "covariate_regression",
+        "kaplan_meier",
+    }
 
 
 @cases("censored_regression")
@@ -40,6 +47,19 @@ def test_regression(case):
         assert fit.bse[term] == pytest.approx(value, rel=rtol, abs=0)
     for name, value in expected.items():
         assert getattr(fit, name) == pytest.approx(value, rel=rtol or 0, abs=0)
+
+
+@cases("covariate_regression")
+@pytest.mark.parametrize(("sampler", "seeds"), [("importance", range(25)), ("arms", [1])])
+def test_monte_carlo_em_for_any_seed(case, sampler, seeds):
+    params, bse = (pd.Series(case["expected"][name]) for name in ("params", "bse"))
+    for seed in seeds:
+        fit = run(case, sampler=sampler, seed=seed)
+        assert fit.converged
+        assert fit.nobs == case["expected"]["nobs"]
+        assert list(fit.params.index) == list(params.index)
+        assert ((fit.params - params).abs() / bse).max() < case["within_standard_errors"]
+        np.testing.assert_allclose(fit.bse, bse, rtol=case["rtol"])
 
 
 @cases("kaplan_meier")

@@ -11,8 +11,9 @@ import typer
 import halfseen
 from halfseen.core.errors import DataError, EstimationError
 from halfseen.core.fit import Fit
+from halfseen.covariates.fit import CovariateFit
 from halfseen.report.batch import publish_batch
-from halfseen.report.kinds import KINDS, complete
+from halfseen.report.kinds import KINDS, checked_report, complete
 from halfseen.report.markup import in_flags
 from halfseen.report.parameters import read_parameters
 from halfseen.report.study import StudyReport
@@ -30,9 +31,13 @@ KindName = Annotated[str, typer.Argument(help=f"The kind of model: {', '.join(KI
 Formula = Annotated[str | None, typer.Option(help='Such as "log(lead) ~ depth + site".')]
 Errors = Annotated[str | None, typer.Option(help="For ml: normal, logistic or extreme-value.")]
 Tail = Annotated[str | None, typer.Option(help="For buckley-james: efron or renormalise.")]
+Family = Annotated[str | None, typer.Option(help="For covariates: gaussian, binomial or poisson.")]
+Sampler = Annotated[str | None, typer.Option(help="For mcem: importance or arms.")]
 Bootstrap = Annotated[int | None, typer.Option(help="Resamples for standard errors; 0 skips them.")]
 Seed = Annotated[int | None, typer.Option(help="Fixes the random numbers.")]
-Tolerance = Annotated[float | None, typer.Option(help="The step at which iterations stop.")]
+Tolerance = Annotated[
+    float | None, typer.Option(help="The step, or Monte Carlo error, at which to stop.")
+]
 MaxIter = Annotated[int | None, typer.Option(help="The most steps of an iteration.")]
 Missing = Annotated[list[str] | None, typer.Option(help="A spelling of missing. Repeatable.")]
 Text = Annotated[list[str] | None, typer.Option(help="A column to keep as text. Repeatable.")]
@@ -69,6 +74,8 @@ def report(
     ] = None,
     errors: Errors = None,
     tail: Tail = None,
+    family: Family = None,
+    sampler: Sampler = None,
     bootstrap: Bootstrap = None,
     seed: Seed = None,
     tolerance: Tolerance = None,
@@ -86,7 +93,7 @@ def report(
     """
     given = _given(context)
     if not kind.lower().endswith(".toml"):
-        parameters = {**given, **complete(kind, file, formula)}
+        parameters = complete(kind, file, given)
     elif file is not None:
         raise DataError(f"{kind} names its own files. Leave out {file}.")
     else:
@@ -99,7 +106,7 @@ def report(
             print(index)
             raise typer.Exit(1 if failed else 0)
         kind, parameters = request.kind, dict(request.entries[0].parameters)
-    KINDS[kind].report(**parameters)  # bad input stops here, before a kernel starts
+    checked_report(kind, parameters)  # bad input stops here, before a kernel starts
 
     from halfseen.report.publish import publish  # Jupyter is slow to import
 
@@ -113,7 +120,9 @@ def report(
 def study(
     context: typer.Context,
     name: Annotated[str, typer.Argument(help=f"The study: {', '.join(COMPARISONS)}.")],
-    replicates: Annotated[int | None, typer.Option(help="For each scenario. Default: 500.")] = None,
+    replicates: Annotated[
+        int | None, typer.Option(help="For each scenario. Default: the study's own.")
+    ] = None,
     workers: Workers = None,
     scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
     store: Annotated[str | None, typer.Option(help="A folder to save to and resume from.")] = None,
@@ -149,6 +158,8 @@ def fit(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
     errors: Errors = None,
     tail: Tail = None,
+    family: Family = None,
+    sampler: Sampler = None,
     bootstrap: Bootstrap = None,
     seed: Seed = None,
     tolerance: Tolerance = None,
@@ -157,9 +168,9 @@ def fit(
     text: Text = None,
 ) -> None:
     """Fit one model and print its table."""
-    parameters = {**_given(context), **complete(kind, file, formula)}
+    parameters = complete(kind, file, _given(context))
     parameters["methods"] = [method or KINDS[kind].default_method]
-    result = KINDS[kind].report(**parameters).main_fit
+    result = checked_report(kind, parameters).main_fit
     for alarm in result._description.alarms:
         print(f"halfseen: warning: {in_flags(alarm)}", file=sys.stderr)
     print(json.dumps(_as_json(result), indent=2, allow_nan=False) if as_json else result)
@@ -180,6 +191,8 @@ def _as_json(result: Fit) -> dict[str, Any]:
 
     about, intervals = result._description, result.conf_int()
     tables = {"params": result.params, "bse": result.bse, "pvalues": result.pvalues}
+    if isinstance(result, CovariateFit):
+        tables["mcse"] = result.mcse
     return {
         "method": result.method,
         "formula": about.formula,

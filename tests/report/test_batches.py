@@ -7,6 +7,7 @@ import pytest
 import halfseen as hs
 from halfseen.report.batch import _stems, publish_batch
 from halfseen.report.censored import CensoredReport
+from halfseen.report.kinds import checked_report
 from halfseen.report.parameters import Entry, read_parameters
 from support import ROOT, halfseen
 
@@ -145,5 +146,6 @@ def test_report_names_are_safe_and_distinct():
     ids=lambda p: p.name,
 )
 def test_the_examples_and_a_version_1_file_with_every_key(path):
-    for entry in read_parameters(path, {}).entries:
-        assert CensoredReport(**entry.parameters).main_fit.converged
+    request = read_parameters(path, {})
+    for entry in request.entries:
+        assert checked_report(request.kind, entry.parameters).main_fit.converged

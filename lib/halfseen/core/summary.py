@@ -74,7 +74,7 @@ def coefficient_cells(tidy: pd.DataFrame) -> pd.DataFrame:
             "std. error": rounded(row.std_error, row.std_error),
             "95% lower": rounded(row.lower, row.std_error),
             "95% upper": rounded(row.upper, row.std_error),
-            "p-value": _p_value(row.p_value),
+            "p-value": p_value_text(row.p_value),
         }
         for row in tidy.itertuples()
     ]
@@ -109,5 +109,5 @@ def text_table(cells: pd.DataFrame) -> str:
     )
 
 
-def _p_value(p: float) -> str:
+def p_value_text(p: float) -> str:
     return "-" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"

@@ -15,6 +15,7 @@ from halfseen.core.arrays import Matrix, Positions, Vector
 from halfseen.covariates.model import JointModel, Parameters, Rows, log_shares
 
 MOST_CELLS = 256
+_FEW_CELLS = 8
 _BLOCK_NUMBERS = 400_000  # draws times parameters: about what the processor's cache holds
 
 
@@ -44,48 +45,48 @@ class Cells:
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Rows with equally many hidden `x`. `cells` is None if they are drawn anew each time."""
+    """Rows with equally many hidden `x`."""
 
     rows: Positions
+    halves: int
     draws: int  # of x, in each cell
-    drawn_cells: int
-    cells: Cells | None
+    entries: int  # the most cells in a half
+    drawn: bool  # whether the cells are
+    kept: Cells | None  # if they are few enough to keep between iterations
 
-    @property
-    def largest_row(self) -> int:
-        """The most draws in all the cells of one row."""
-        if self.cells is None:
-            return 2 * self.drawn_cells * self.draws
-        return 2 * int(np.bincount(self.cells.owner).max()) * self.draws
+
+def possible_cells(model: JointModel, rows: Rows) -> Vector:
+    return np.where(rows.codes < 0, np.array(model.levels, float), 1.0).prod(axis=1)
 
 
 def blocks_of(
     model: JointModel, rows: Rows, draws: Callable[[int], int], drawn_cells: int
 ) -> list[Block]:
     """`draws` gives the number of draws in a half, from the number of hidden `x`."""
-    hidden = (rows.lower != rows.upper).sum(axis=1)
-    possible = np.where(rows.codes < 0, np.array(model.levels, float), 1.0).prod(axis=1)
-    kinds = 2 * hidden + (possible > MOST_CELLS)
+    hidden, possible = (rows.lower != rows.upper).sum(axis=1), possible_cells(model, rows)
+    most = np.where(hidden, MOST_CELLS, max(MOST_CELLS, 8 * drawn_cells))
+    kinds = 2 * hidden + (possible > most)
     blocks = []
     for kind in np.unique(kinds).tolist():
         count, drawn = divmod(kind, 2)
         (members,) = (kinds == kind).nonzero()
-        each = draws(count) if count else 1
+        each, halves = draws(count) if count else 1, 2 if kind else 1
         if drawn:
-            each = min(each, 4)  # the cells are drawn, and each brings fresh draws of x
-        entries = np.full(len(members), drawn_cells) if drawn else possible[members]
-        for part in _parts(members, 2 * entries * each * model.size):
-            cells = None if drawn else _listed(model, rows, part, 2 if count else 1)
-            blocks.append(Block(part, each, drawn_cells, cells))
+            each = min(each, 2)  # each drawn cell brings fresh draws of x
+            possible[members] = drawn_cells
+        for part in _parts(members, halves * possible[members] * each * model.size):
+            few = not drawn and possible[part].mean() <= _FEW_CELLS
+            kept = _listed(model, rows, part, halves) if few else None
+            blocks.append(Block(part, halves, each, int(possible[part].max()), bool(drawn), kept))
     return blocks
 
 
 def cells_of(
     block: Block, model: JointModel, rows: Rows, at: Parameters, rng: np.random.Generator
 ) -> Cells:
-    if block.cells is not None:
-        return block.cells
-    count = block.drawn_cells
+    if not block.drawn:
+        return block.kept or _listed(model, rows, block.rows, block.halves)
+    count = block.entries
     owner = np.arange(2 * len(block.rows)).repeat(count)
     row = block.rows[owner // 2]
     codes, log_chance = rows.codes[row], np.zeros(len(row))

@@ -1,6 +1,7 @@
 """What the joint model needs of a sample, and why an iteration found no top."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from halfseen.core.arrays import Mask, Vector
 from halfseen.core.errors import EstimationError, listing
 from halfseen.core.linear import gram, split_directions
 from halfseen.covariates.data import Continuous, Partial
+from halfseen.covariates.e_step import Posterior
 from halfseen.covariates.glm import glm, separated
 from halfseen.covariates.model import JointModel, Rows
 
@@ -41,12 +43,35 @@ def check_sample(data: Partial, model: JointModel, rows: Rows) -> None:
     if len(columns) and not model.family.dispersed:
         glm(data.design[:, columns], data.y, model.family, [data.terms[j] for j in columns])
     for x in data.continuous:
-        for z in data.categorical:
-            for code, level in enumerate(z.levels):
-                within = x.bounds[(z.codes == code) & ~x.bounds.missing]
-                if within.below.all() or within.above.all():
-                    raise _undetected(x, f'where {z.name} is "{level}"')
         _require_detected_throughout(x, data, model, rows)
+
+
+def require_detected_in_levels(data: Partial, draws: Iterable[Posterior]) -> None:
+    """Refuse a level at which an `x` is never detected, unless the fit puts blank rows there.
+
+    Only a fit can tell: without such rows, it ends somewhere along a mean's way to infinity.
+    """
+    doubtful = [
+        (x, k, code)
+        for x in data.continuous
+        for k, z in enumerate(data.categorical)
+        for code in range(len(z.levels))
+        if any(
+            side[(z.codes == code) & ~x.bounds.missing].all()
+            for side in (x.bounds.below, x.bounds.above)
+        )
+    ]
+    support = np.zeros(len(doubtful))
+    for block in draws if doubtful else ():
+        cells, mass = block.cells, block.weight.sum(axis=1)
+        row = cells.rows[cells.owner // cells.halves]
+        for place, (x, k, code) in enumerate(doubtful):
+            detected = (x.bounds.exact | x.bounds.between)[row]
+            support[place] += mass[detected & (cells.codes[:, k] == code)].sum()
+    for (x, k, code), rows in zip(doubtful, support, strict=True):
+        if rows < _FEWEST_DETECTED:
+            z = data.categorical[k]
+            raise _undetected(x, f'where {z.name} is "{z.levels[code]}"')
 
 
 def _require_detected_throughout(

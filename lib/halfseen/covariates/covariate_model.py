@@ -132,7 +132,7 @@ def level_shares(joint: Joint) -> Vector:
     """The expected share of the rows at each level of each `z` in turn, given the data."""
     levels = np.array(joint.model.levels, np.intp)
     totals = np.zeros(levels.sum())
-    for block in joint.simulator().posteriors(joint.ascent.theta) if len(levels) else ():
+    for block in joint.posteriors() if len(levels) else ():
         places = block.cells.codes + (levels.cumsum() - levels)
         np.add.at(totals, places, block.weight.sum(axis=1)[:, None])
     return totals / len(joint.data)

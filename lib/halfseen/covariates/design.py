@@ -21,6 +21,8 @@ from halfseen.covariates.data import Categorical, Continuous, Partial
 from halfseen.covariates.factors import Reading, read_factor, substitutes
 from halfseen.covariates.families import Family
 
+_FEW_VALUES = 7
+
 
 @dataclass(frozen=True, eq=False)
 class PartialDesign:
@@ -63,7 +65,7 @@ class PartialDesign:
             for name in columns:
                 levels = self.encoder.levels[name]
                 stand_in = z.coding[0, 0] if levels is None else levels[0]
-                kind = float if levels is None else object
+                kind = float if levels is None or levels.dtype.kind in "if" else object
                 filled[name] = filled[name].astype(kind).mask(blanks[z.name], stand_in)
 
         design = np.zeros((len(table), len(self.data.terms)))
@@ -117,6 +119,7 @@ def build_partial(
             assert reading.bounds is not None
             values = substitutes(reading.factor, table, reading.bounds)
             continuous.append(Continuous(name, columns[0], reading.bounds, values)[used])
+            notes += _coded(continuous[-1])
         else:
             source = frame[name if name in frame else _columns(reading.factor, table)[0]]
             categorical.append(_categorical(name, columns, design, source, reading.blank[used]))
@@ -153,6 +156,18 @@ def _outcome(outcome: Expression, table: pd.DataFrame, family: Family) -> Bounds
             f"{family.values}, not {y.lower[wrong][0]:g}. {advice}"
         )
     return y
+
+
+def _coded(x: Continuous) -> list[str]:
+    """A note on numbers that look like the codes of an answer."""
+    seen = x.bounds[~x.bounds.missing]
+    count = len(np.unique(seen.lower))
+    if not seen.exact.all() or count > min(_FEW_VALUES, len(seen) / 5):
+        return []
+    return [
+        f"{x.name} takes only {count} values, but its blanks are modelled as a normal variable. "
+        f"If they are categories, write C({x.name})."
+    ]
 
 
 def _columns(factor: Expression, table: pd.DataFrame) -> list[str]:

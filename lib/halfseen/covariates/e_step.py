@@ -40,6 +40,7 @@ class Sums:
     complete: Matrix
     missing: Matrix
     noise: Matrix  # the Monte Carlo mean square error of the score
+    products: Matrix  # of the rows' expected scores, if they were given weights
     moments: Matrix  # the mean products of each x and its regressors
 
 
@@ -97,20 +98,21 @@ def e_step(
     theta: Vector,
     draws: Iterator[Posterior],
     extra: Callable[[Posterior], Matrix] | None = None,
+    weights: Vector | None = None,
 ) -> Sums:
-    """`extra` gives more statistics of each draw, which then follow the scores."""
+    """`extra` adds statistics of each draw after the scores. `weights` ask for `products`."""
     at, size = model.unpack(theta), model.size
     llf, rows, complete = 0.0, 0, np.zeros((size, size))
     totals: list[Matrix] = []
     for block in draws:
         regressors = block.cells.base.T[:, :, None] + _along_first(model.loadings.T, block.x)
         scores = _scores(model, at, block, regressors, None if extra is None else extra(block))
-        parts = [*_variation(model, block, scores), _moments(block)]
+        parts = [*_variation(model, block, scores, weights), _moments(block)]
         totals = [a + b for a, b in zip(totals, parts, strict=True)] if totals else parts
         _add_information(model, block, regressors, complete)
         llf, rows = llf + block.llf, rows + len(block.cells.rows)
 
-    score, missing, noise, bias, moments = totals
+    score, missing, products, noise, bias, moments = totals
     for j, part in enumerate(model.linear):
         k, slopes = model.width + j, slice(part.start, part.stop - 1)
         complete[slopes, slopes] = moments[:k, :k] * at.root[j, j] ** 2
@@ -121,7 +123,8 @@ def e_step(
     complete[logits, logits] += RIDGE
     score[logits] -= RIDGE * theta[logits]
     llf -= RIDGE * float(theta[logits] @ theta[logits]) / 2
-    return Sums(llf, score, complete, missing, noise + np.outer(bias, bias), moments / rows)
+    noise += np.outer(bias, bias)
+    return Sums(llf, score, complete, missing, noise, products, moments / rows)
 
 
 def _scores(
@@ -144,8 +147,10 @@ def _scores(
     return scores
 
 
-def _variation(model: JointModel, block: Posterior, scores: Matrix) -> list[Matrix]:
-    """The total score, its variance given the data, and its Monte Carlo variance and bias."""
+def _variation(
+    model: JointModel, block: Posterior, scores: Matrix, weights: Vector | None
+) -> list[Matrix]:
+    """The block's part of `Sums`: score, missing, products, and noise as variance and bias."""
     cells, split = block.cells, model.penalised.start
     mass = block.weight.sum(axis=1)
     sums = np.einsum("ijk,jk->ij", scores, block.weight)
@@ -167,12 +172,14 @@ def _variation(model: JointModel, block: Posterior, scores: Matrix) -> list[Matr
         scores *= np.sqrt(block.weight)
         within, place = scores.reshape(len(scores), -1), np.r_[:split, model.size : len(by_cell)]
         missing[np.ix_(place, place)] += within @ within.T
+    score = by_row.sum(axis=1)
+    products = np.empty((0, 0)) if weights is None else (by_row * weights[cells.rows]) @ by_row.T
     if cells.halves == 1:
-        return [by_row.sum(axis=1), missing, np.zeros_like(missing), np.zeros(len(by_row))]
+        return [score, missing, products, np.zeros_like(missing), np.zeros(len(by_row))]
     # A ratio of sums is biased, by half as much for a whole row as for a half: the jackknife.
     alone = by_half / np.maximum(np.add.reduceat(mass, cells.starts), 1e-300)
-    gap, score = (alone[:, ::2] - alone[:, 1::2]) / 2, by_row.sum(axis=1)
-    return [score, missing, gap @ gap.T, alone.sum(axis=1) / 2 - score]
+    gap = (alone[:, ::2] - alone[:, 1::2]) / 2
+    return [score, missing, products, gap @ gap.T, alone.sum(axis=1) / 2 - score]
 
 
 def _moments(block: Posterior) -> Matrix:

@@ -1,10 +1,11 @@
 """The figures of a regression on hidden covariates."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from halfseen.censored.diagnostics import quantile_pairs
 from halfseen.censored.distributions import Parametric
@@ -53,28 +54,21 @@ def _calibration(ax: Axes, y: Vector, predicted: Vector, colour: str) -> None:
 
 
 def traces(trace: pd.DataFrame, errors: pd.Series) -> Figure:
-    terms = list(trace.columns[: _MOST_PANELS - 1])
+    terms = list(trace.columns[:_MOST_PANELS])
     figure, axes = new_figure(
-        f"The coefficients of {', '.join(terms)} and the number of draws, by step of mcem.",
-        len(terms) + 1,
-        height=2.3,
-        sharex=True,
+        f"The coefficients of {', '.join(terms)} by step of mcem.", len(terms), height=2.4
     )
-    colour, steps = method_colour("mcem"), np.arange(len(trace))
-    for ax, term in zip(axes, terms, strict=False):
-        last = trace[term].iloc[-1]
-        if np.isfinite(errors[term]):
-            ax.axhspan(
-                last - errors[term] / 10, last + errors[term] / 10, color=FAINT, alpha=0.25, lw=0
-            )
-        ax.plot(steps, trace[term].to_numpy(), "o-", color=colour, markersize=3.5)
+    draws = trace.index.get_level_values("draws")
+    ticks = range(0, len(trace), math.ceil(len(trace) / 7))
+    for ax, term in zip(axes, terms, strict=True):
+        last, reach = trace[term].iloc[-1], errors[term] / 10
+        if np.isfinite(reach):
+            ax.axhspan(last - reach, last + reach, color=FAINT, alpha=0.18, lw=0)
+        ax.plot(trace[term].to_numpy(), "o-", color=method_colour("mcem"), markersize=3.5)
+        ax.set_xticks(ticks, [f"{step}\n{draws[step] or ''}" for step in ticks], fontsize=8)
         ax.set_title(plain(term, 30), fontsize=10)
-    draws = trace.index.get_level_values("draws").to_numpy()
-    axes[-1].plot(steps[1:], draws[1:], "o-", color=colour, markersize=3.5)
-    axes[-1].set_title("draws a row", fontsize=10)
-    axes[-1].set_ylim(0, 1.1 * max(draws.max(), 1))
-    for ax in axes:
-        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        ax.tick_params(labelbottom=True)
-    figure.supxlabel("step; a band is a tenth of a standard error to each side", fontsize=10)
+    figure.supxlabel(
+        "step, with the most draws a row under it; a band is a tenth of a standard error each way",
+        fontsize=10,
+    )
     return figure

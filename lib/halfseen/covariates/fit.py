@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from halfseen.core.arrays import Vector
+from halfseen.core.arrays import Matrix, Vector
 from halfseen.core.design import as_table
 from halfseen.core.errors import DataError, require_choice
 from halfseen.core.fit import Fit
@@ -14,7 +14,7 @@ from halfseen.core.summary import describe_rows, rounded
 from halfseen.covariates.covariate_model import CovariateModel, covariate_model, describe
 from halfseen.covariates.data import Partial
 from halfseen.covariates.design import PartialDesign
-from halfseen.covariates.normality import Shape
+from halfseen.covariates.normality import p_values
 from halfseen.covariates.plan import Joint, Plan
 from halfseen.covariates.samplers import SAMPLERS
 
@@ -29,7 +29,8 @@ class CovariateFit(Fit):
     _design: PartialDesign
     _plan: Plan
     _joint: Joint | None
-    _shapes: tuple[Shape, ...]
+    _cautions: tuple[str, ...]  # the notes that say the model does not fit
+    _shapes: Matrix  # no rows unless mcem converged
 
     @property
     def mcse(self) -> pd.Series:
@@ -75,12 +76,12 @@ class CovariateFit(Fit):
         residuals, and are 0 under that law. `p_value` tests both. A hidden value counts as the
         model expects it to be, so nothing can show a fault that lies wholly past a limit.
         """
-        terms = self._require_joint("normality()").data.continuous
-        table = pd.DataFrame(
-            self._shapes, [x.name for x in terms], list(Shape._fields), dtype=float
-        )
-        table.insert(0, "hidden", [1 - x.bounds.exact.mean() for x in terms])
-        return table.rename_axis("term")
+        joint = self._require_joint("normality()")
+        hidden = {x.name: 1 - x.bounds.exact.mean() for x in joint.data.continuous}
+        table = pd.DataFrame({"hidden": hidden}, dtype=float).rename_axis("term")
+        found = self._shapes
+        values = [*found.T, p_values(joint, found)] if len(found) else [np.nan] * 3
+        return table.assign(skewness=values[0], excess_kurtosis=values[1], p_value=values[2])
 
     def predict(self, data: Any = None, kind: str = "mean") -> pd.Series:
         """Predict for the rows of `data`, or for the fitted rows. The result's name says what.
@@ -119,7 +120,7 @@ class CovariateFit(Fit):
         return diagnostics(y, self.predict().to_numpy(), outcome, self._joint, self.method)
 
     def plot_trace(self) -> "Figure":
-        """Each coefficient by step of `mcem`, in standard errors from where it ended."""
+        """Each coefficient by step of `mcem`, with the number of draws."""
         from halfseen.covariates.figures import traces
 
         return traces(self.trace, self.bse)

@@ -111,7 +111,7 @@ def general_location(
     >>> from halfseen import load
     >>> fit = general_location(load("nhanes_metals"), ["sex", "income"], ["age", "systolic"])
     >>> fit.probabilities["female"].round(3).to_dict()
-    {'low': 0.16, 'other': 0.35}
+    {'low': 0.161, 'other': 0.346}
     """
     table, stop = as_table(data), _STOP.overridden(tolerance, max_iter)
     labels, numbers = _roles(table, categorical, continuous)

@@ -34,9 +34,9 @@ class Ascent:
     """Where the iteration ended. Both matrices are None if the information is not positive."""
 
     path: list[Iterate]
-    covariance: Matrix | None
-    noise: Matrix | None  # the Monte Carlo mean square error of the estimate
-    converged: bool
+    covariance: Matrix | None = None
+    noise: Matrix | None = None  # the Monte Carlo mean square error of the estimate
+    converged: bool = False
     drift: Vector | None = None  # a direction along which the likelihood has no top
 
     @property
@@ -90,7 +90,7 @@ def mcem(
         try:
             curvature, em_step = _Curvature(sums), m_step(model, theta, sums) - theta
         except np.linalg.LinAlgError:
-            return Ascent(path, None, None, False, theta - path[max(len(path) - 2, 0)].theta)
+            return Ascent(path, drift=theta - path[max(len(path) - 2, 0)].theta)
         errors, noise = (
             np.einsum("ij,jk,ik->i", model.to_terms, matrix[model.beta, model.beta], model.to_terms)
             for matrix in (curvature.covariance, curvature.noise)
@@ -102,21 +102,28 @@ def mcem(
 
         step = curvature.stretched(em_step, _LEAST_SHARE if arrived else floor)
         still = model.family.dispersed or np.linalg.norm(step[model.beta]) < _STILL
-        if (arrived and sharp and curvature.positive and still) or len(path) >= stop.max_iter:
+        if len(path) > stop.max_iter:
+            return (
+                Ascent(path, curvature.covariance, curvature.noise)
+                if curvature.positive
+                else Ascent(path)
+            )
+        if arrived and sharp and curvature.positive and still:
             path.append(Iterate(theta + step, simulator.most_draws))
-            if not curvature.positive:
-                return Ascent(path, None, None, False)
-            done = arrived and still and shortfall <= 1
-            return Ascent(path, curvature.covariance, curvature.noise, bool(done))
+            return Ascent(path, curvature.covariance, curvature.noise, shortfall <= 1)
         idle += arrived and sharp
         if idle > _PATIENCE or _out_of_range(simulator, theta, first):
-            return Ascent(path, None, None, False, curvature.axes[:, -1] if still else step)
+            return Ascent(path, drift=curvature.axes[:, -1] if still else step)
 
         draws = simulator.most_draws
         if not sharp and curvature.distance <= _APPROACHING**2 + 2 * curvature.blur:
             wanted = math.log2(1.2 * wanting) / sampler.rate if curvature.positive else 1
             simulator.resize(simulator.size << min(math.ceil(wanted), 4, simulator.room()))
-        elif len(path) % _SLOW == 0 and simulator.room():
+        elif (
+            len(path) % _SLOW == 0
+            and curvature.distance < 1000 * curvature.blur
+            and simulator.room()
+        ):
             simulator.resize(2 * simulator.size)  # too few draws can hide the way up
         theta, sums, floor = _advance(simulator, theta, sums, curvature, em_step, floor, draws)
         path.append(Iterate(theta, draws))

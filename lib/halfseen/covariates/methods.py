@@ -9,8 +9,8 @@ from halfseen.covariates import substitution
 from halfseen.covariates.data import FRACTIONS, Partial
 
 _SUBSTITUTED = (
-    "Substitution treats a made-up number as a measurement, so it is biased and its intervals do "
-    "not hold their level."
+    "Substituting the limit, or any part of it, treats a made-up number as a measurement, so it is "
+    "biased and its intervals do not hold their level."
 )
 
 

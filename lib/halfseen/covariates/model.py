@@ -53,6 +53,15 @@ class Parameters:
         return np.linalg.inv(self.root)
 
     @cached_property
+    def spread(self) -> Vector:
+        """The standard deviation of each `x` about its mean."""
+        return np.linalg.norm(self.cholesky, axis=1)
+
+    @cached_property
+    def correlation_root(self) -> Matrix:
+        return self.cholesky / self.spread[:, None]
+
+    @cached_property
     def means(self) -> Matrix:
         return self.cholesky @ self.shift
 

@@ -5,6 +5,7 @@ mixture, and a climb can end on a lower peak that has some rows at the wrong lev
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +19,7 @@ from halfseen.covariates.mcem import Ascent, mcem
 from halfseen.covariates.model import JointModel, Rows
 from halfseen.covariates.samplers import SAMPLERS, Sampler, Simulator
 
-_SHARP = 4.0  # standard deviations of the outcome, between two levels
+_SHARP = 4.0  # standard deviations of the outcome, between two levels, in a tenth of the rows
 _SCOUT = Stop(0.05, 60)
 _JUMP = 4.0  # standard errors
 _FRUITLESS_JUMPS, _MOST_JUMPS = 6, 24
@@ -44,10 +45,11 @@ def highest_ascent(
     found = [(judge.sums(first.theta).llf, first)] if first.converged else []
 
     def scout(theta: Vector) -> None:
-        ascent = mcem(Simulator(model, rows, SAMPLERS["importance"], rng), theta, _SCOUT, tick)
-        if ascent.converged:
-            found.append((judge.sums(ascent.theta).llf, ascent))
-            found.sort(key=lambda peak: -peak[0])
+        with suppress(np.linalg.LinAlgError):  # a start may be anywhere
+            ascent = mcem(Simulator(model, rows, SAMPLERS["importance"], rng), theta, _SCOUT, tick)
+            if ascent.converged:
+                found.append((judge.sums(ascent.theta).llf, ascent))
+                found.sort(key=lambda peak: -peak[0])
 
     for theta in _other_starts(data, model, rows, rng):
         scout(theta)
@@ -72,7 +74,7 @@ def _is_sharp(model: JointModel, rows: Rows, theta: Vector) -> bool:
     for coding, codes in zip(model.codings, rows.codes.T, strict=True):
         y = rows.y[codes < 0]
         precision = -model.family.density(y, model.family.guess(y), at.scale).curvature
-        if len(y) and np.ptp(coding @ at.beta) * np.sqrt(precision.max()) > _SHARP:
+        if len(y) and np.ptp(coding @ at.beta) * np.sqrt(np.quantile(precision, 0.9)) > _SHARP:
             return True
     return False
 

@@ -1,7 +1,7 @@
 """A method for hidden covariates with its options: checked once, and run on arrays many times."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,8 +10,14 @@ from halfseen.core.arrays import Matrix, Vector
 from halfseen.core.bootstrap import Seed, random_generator
 from halfseen.core.errors import DataError, EstimationError, require_choice
 from halfseen.core.iteration import Solution, Stop
-from halfseen.covariates.checks import cells_are_full, check_sample, explain_drift
+from halfseen.covariates.checks import (
+    cells_are_full,
+    check_sample,
+    explain_drift,
+    require_detected_in_levels,
+)
 from halfseen.covariates.data import Partial
+from halfseen.covariates.e_step import Posterior
 from halfseen.covariates.families import FAMILIES, Family
 from halfseen.covariates.glm import glm
 from halfseen.covariates.marginal import require_detected
@@ -62,10 +68,15 @@ class Joint:
         covariance = None if covariance is None else growth * covariance
         return replace(found, scale=at.scale * math.sqrt(growth), covariance=covariance, df=df)
 
-    def simulator(self, rows: Rows | None = None) -> Simulator:
-        """For what is worked out after the fit, at a size that leaves no visible error."""
+    def posteriors(self) -> Iterator[Posterior]:
+        yield from self.simulator().posteriors(self.ascent.theta)
+
+    def simulator(self, rows: Rows | None = None, size: int = 16) -> Simulator:
+        """For what is worked out after the fit. The default size leaves no visible error."""
         rows = self.rows if rows is None else rows
-        return Simulator(self.model, rows, SAMPLERS[DEFAULT_SAMPLER], np.random.default_rng(0), 16)
+        return Simulator(
+            self.model, rows, SAMPLERS[DEFAULT_SAMPLER], np.random.default_rng(0), size
+        )
 
 
 @dataclass(frozen=True)
@@ -99,9 +110,12 @@ class Plan:
         data, model, rows = prepared(data, self.family)
         sampler = SAMPLERS[self.sampler]
         ascent, lead = highest_ascent(data, model, rows, sampler, self.stop, rng, tick)
+        joint = Joint(data, model, rows, ascent, lead)
+        require_detected_in_levels(
+            data, joint.posteriors() if ascent.covariance is not None else ()
+        )
         if ascent.drift is not None:
             raise explain_drift(ascent.drift, data, model)
-        joint = Joint(data, model, rows, ascent, lead)
         return joint.solution(), joint
 
     def in_a_study(self, data: Partial, rng: np.random.Generator) -> tuple[Solution, Joint | None]:

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy import special
 
+from halfseen.core.arrays import Matrix
 from halfseen.core.bootstrap import Seed, random_generator
 from halfseen.core.errors import ConvergenceWarning, listing
 from halfseen.core.fit import Description
@@ -13,12 +15,15 @@ from halfseen.core.iteration import Solution
 from halfseen.core.progress import progress_bar
 from halfseen.covariates.data import FRACTIONS, Partial
 from halfseen.covariates.design import PartialDesign, build_partial
+from halfseen.covariates.families import Family
 from halfseen.covariates.fit import CovariateFit
-from halfseen.covariates.normality import Shape, shapes
+from halfseen.covariates.methods import METHODS
+from halfseen.covariates.normality import p_value_bounds, shapes
 from halfseen.covariates.plan import Joint, Plan, make_plan
 
 # A departure from normality is worth a note if it is both clear and this large.
 _CLEAR, _SKEWED, _HEAVY = 0.01, 0.3, 1.0
+_DISPERSED = 1.5
 
 
 def covariate_regression(
@@ -74,7 +79,12 @@ def fit_partial(design: PartialDesign, plan: Plan) -> CovariateFit:
         warnings.warn(alarm, ConvergenceWarning, stacklevel=3)
 
     kept = data[plan.method.keeps(data)]
-    found = shapes(joint) if joint is not None and data.continuous else []
+    found = (
+        shapes(joint)
+        if joint is not None and data.continuous and solution.converged
+        else np.empty((0, 2))
+    )
+    cautions = (*_outcome_notes(data, solution, family), *_normality_notes(data, found))
     standard_errors = "observed information, by Louis's identity over all parameters"
     if joint is None:
         standard_errors = "least squares" if family.dispersed else "observed information"
@@ -94,14 +104,10 @@ def fit_partial(design: PartialDesign, plan: Plan) -> CovariateFit:
         standard_errors=standard_errors,
         errors=f"{family.name}{spread}",
         alarms=tuple(alarms),
-        notes=(
-            *_method_notes(plan, data, kept),
-            *design.notes,
-            *(_normality_notes(data, found) if found and solution.converged else ()),
-        ),
+        notes=(*_method_notes(plan, data, kept), *design.notes, *cautions),
     )
     return CovariateFit(
-        plan.name, data.terms, solution, description, design, plan, joint, tuple(found)
+        plan.name, data.terms, solution, description, design, plan, joint, cautions, found
     )
 
 
@@ -131,8 +137,6 @@ def _several_peaks(lead: float) -> str:
 def _method_notes(plan: Plan, data: Partial, kept: Partial) -> Iterator[str]:
     if data.complete.all():
         yield "No covariate is hidden, so this is an ordinary generalised linear model."
-    if plan.family.dispersed and np.isin(data.y, (0, 1)).all():
-        yield "The outcome is 0 or 1, but the model is linear. family='binomial' gives odds ratios."
     if plan.method.bias and not kept.complete.all():
         yield plan.method.bias
     if len(kept) < len(data):
@@ -151,13 +155,30 @@ def _method_notes(plan: Plan, data: Partial, kept: Partial) -> Iterator[str]:
             )
 
 
-def _normality_notes(data: Partial, found: list[Shape]) -> Iterator[str]:
+def _outcome_notes(data: Partial, solution: Solution, family: Family) -> Iterator[str]:
+    if family.dispersed and np.isin(data.y, (0, 1)).all():
+        yield "The outcome is 0 or 1, but the model is linear. family='binomial' gives odds ratios."
+    if family.name != "poisson":
+        return
+    complete = data[data.complete]
+    df = len(complete) - len(data.terms)
+    mean = family.mean(METHODS["complete-case"].design(complete, complete, None) @ solution.beta)
+    pearson = float(((complete.y - mean) ** 2 / np.maximum(mean, 1e-300)).sum())
+    if df > 0 and pearson > _DISPERSED * df and special.chdtrc(df, pearson) < _CLEAR:
+        yield (
+            f"The complete rows' counts vary {pearson / df:.3g} times as much as a Poisson law "
+            "allows, so the standard errors are too small and the estimates may be biased. A "
+            "gaussian model of the counts' logarithm or root has a spread of its own."
+        )
+
+
+def _normality_notes(data: Partial, found: Matrix) -> Iterator[str]:
+    bounds = p_value_bounds(found, len(data))
     doubted = [
-        f"{x.name} (skewness {shape.skewness:.2f}, excess kurtosis {shape.excess_kurtosis:.2f}, "
+        f"{x.name} (skewness {skewness:.2f}, excess kurtosis {kurtosis:.2f}, "
         f"{1 - np.mean(x.bounds.exact):.0%} hidden)"
-        for x, shape in zip(data.continuous, found, strict=True)
-        if shape.p_value < _CLEAR
-        and (abs(shape.skewness) > _SKEWED or abs(shape.excess_kurtosis) > _HEAVY)
+        for x, (skewness, kurtosis), p in zip(data.continuous, found, bounds, strict=False)
+        if p < _CLEAR and (abs(skewness) > _SKEWED or abs(kurtosis) > _HEAVY)
     ]
     if doubted:
         yield (

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from halfseen.core.arrays import Matrix, Vector
-from halfseen.covariates.cells import Block, Cells, blocks_of
+from halfseen.covariates.cells import MOST_CELLS, Block, Cells, blocks_of, possible_cells
 from halfseen.covariates.e_step import Draw, Posterior, Sums, e_step, posteriors
 from halfseen.covariates.importance import draws_for, importance_draws
 from halfseen.covariates.model import JointModel, Parameters, Rows
@@ -66,7 +66,10 @@ class Simulator:
     ) -> None:
         self.model, self.rows, self.sampler = model, rows, sampler
         self._seed = int(rng.integers(2**63))
-        self.drawn_for = max(int((rows.lower != rows.upper).any(axis=1).sum()), 1)
+        drawing = (rows.lower != rows.upper).any(axis=1) | (
+            possible_cells(model, rows) > MOST_CELLS
+        )
+        self.drawn_for = max(int(drawing.sum()), 1)
         size = size or sampler.first_size
         while size * self.drawn_for < _FEWEST_DRAWS:
             size *= 2
@@ -82,7 +85,7 @@ class Simulator:
         """How many times the size can double. A row's draws must fit in memory together."""
         if not self.most_draws:
             return 0
-        largest = max(block.largest_row for block in self._blocks) * self.model.size
+        largest = max(b.halves * b.entries * b.draws for b in self._blocks) * self.model.size
         return (
             max(
                 min(self.sampler.largest_size // self.size, _MOST_NUMBERS // largest), 1
@@ -93,8 +96,8 @@ class Simulator:
     @property
     def most_draws(self) -> int:
         """The most draws that any row gets."""
-        counts = (b.draws * (b.drawn_cells if b.cells is None else 1) for b in self._blocks)
-        return max((2 * count for count in counts if count > 1), default=0)
+        drawing = [b for b in self._blocks if b.halves > 1]
+        return max((2 * b.draws * (b.entries if b.drawn else 1) for b in drawing), default=0)
 
     def posteriors(self, theta: Vector, with_outcome: bool = True) -> Iterator[Posterior]:
         rng = np.random.default_rng([self._seed, self.size])
@@ -103,5 +106,5 @@ class Simulator:
             self.model, self.rows, self._blocks, at, self.sampler.draw, rng, with_outcome
         )
 
-    def sums(self, theta: Vector, extra: Callable[[Posterior], Matrix] | None = None) -> Sums:
-        return e_step(self.model, theta, self.posteriors(theta), extra)
+    def sums(self, theta: Vector) -> Sums:
+        return e_step(self.model, theta, self.posteriors(theta))

@@ -1,5 +1,6 @@
 """The simulation study of Liu (2012), chapter 4, on arrays. Our chapter 9 runs it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -92,10 +93,11 @@ def thesis_method(name: str, bootstrap: int = 0) -> ThesisMethod:
 class StoppedEarly:
     """Plain EM, stopped as in the thesis: when the coefficients move less than `tolerance`.
 
-    The thesis does not say where it starts. `start` is `"zero"`, `"schisterman"` or `"truth"`.
+    The thesis does not say where it starts. `start` gives a value for each row of its tables; None
+    is the sample's own fit by Schisterman's method.
     """
 
-    start: str
+    start: Mapping[str, float] | None
     tolerance: float
 
     def __call__(self, sample: Partial, rng: np.random.Generator) -> Estimates:
@@ -111,13 +113,11 @@ class StoppedEarly:
         return Estimates((*_TERMS, "steps"), Solution(beta, converged, n_iter))
 
     def _start(self, sample: Partial, rng: np.random.Generator) -> tuple[Vector, Matrix, float]:
-        require_choice("start", self.start, ("zero", "schisterman", "truth"))
-        if self.start == "truth":
-            return _BETA, np.array([[0.0] * 3, [1.0] * 3]), 0.3
-        if self.start == "zero":
-            return np.zeros(4), np.zeros((2, 3)), 0.5
-        beta = make_plan("schisterman", "binomial").run(sample, rng)[0].beta
-        return beta, *_by_cell(_filled(sample, "schisterman"))
+        if self.start is None:
+            values = ThesisMethod("schisterman")(sample, rng).solution.beta
+        else:
+            values = np.array([self.start[name] for name in (*_TERMS, *NUISANCE)])
+        return values[:4], values[4:10].reshape(2, 3), float(values[10])
 
 
 def _filled(sample: Partial, name: str) -> Matrix:

@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from halfseen.core.errors import DataError, EstimationError
 from halfseen.core.files import write_whole
-from halfseen.report.kinds import KINDS
+from halfseen.report.kinds import checked_report
 from halfseen.report.markup import Html, element, in_flags
 from halfseen.report.parameters import Entry, Request
 from halfseen.report.source import GroupError
@@ -71,7 +71,7 @@ def _name(entry: Entry) -> str:
 
 def _fault(kind: str, entry: Entry) -> str | None:
     try:
-        KINDS[kind].report(**entry.parameters)
+        checked_report(kind, entry.parameters)
     except (EstimationError, GroupError) as error:
         return in_flags(error)
     except DataError as error:

@@ -1,8 +1,6 @@
 """The parts of the censored-regression report, which `reports/censored.ipynb` shows in order."""
 
-import warnings
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -14,22 +12,21 @@ from halfseen.censored.methods import METHODS, OPTIONS
 from halfseen.censored.plan import DEFAULT_RESAMPLES, Plan, make_plan
 from halfseen.censored.regression import fit_design
 from halfseen.core.design import build_design
-from halfseen.core.errors import ConvergenceWarning, DataError, EstimationError, require_choice
-from halfseen.core.fit import terms_of_interest
+from halfseen.core.errors import DataError, EstimationError
 from halfseen.core.linear import orthonormal_basis
+from halfseen.core.outcome import log_base
 from halfseen.core.summary import describe_rows, html_table, rounded, with_error
-from halfseen.report.finding import finding, leading_term
-from halfseen.report.markup import Html, element, in_flags, paragraphs
-from halfseen.report.source import GroupError, read_source
-from halfseen.report.trust import TrustSection, require_budget
+from halfseen.report.finding import Effect, finding, logged, step_of
+from halfseen.report.markup import Html, paragraphs
+from halfseen.report.model import ModelReport, blaming_group, chosen_methods, settings_of
+from halfseen.report.source import read_source
+from halfseen.report.trust import require_budget
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class CensoredReport:
-    """Making one reads the file and checks everything that can be checked without fitting."""
-
+class CensoredReport(ModelReport[CensoredFit, Plan]):
     def __init__(
         self,
         file: str,
@@ -50,10 +47,8 @@ class CensoredReport:
     ) -> None:
         require_budget(replicates, workers)
         self._budget = (replicates, bootstrap != 0, seed, workers)
-        names = list(dict.fromkeys([methods] if isinstance(methods, str) else methods or METHODS))
+        names = chosen_methods(methods, list(METHODS))
         options = {"errors": errors, "tail": tail}
-        for name in names:
-            require_choice("method", name, list(METHODS))
         # Each method gets the options that it takes; one that none takes is refused.
         unclaimed = set(options).difference(*(METHODS[name].options for name in names))
         self._plans = [
@@ -67,19 +62,21 @@ class CensoredReport:
             )
             for name in names
         ]
-        self._settings = {"Formula": formula, "Methods": ", ".join(names), **options}
-        extras = {"tolerance": tolerance, "max_iter": max_iter, "missing": missing, "text": text}
-        self._settings |= {"bootstrap": str(bootstrap), "seed": str(seed)}
-        self._settings |= {name: str(value) for name, value in extras.items() if value}
-        self._source = read_source(file, formula, missing, text, group)
-        try:
-            self._design = build_design(formula, self._source.data, self._source.within)
+        self._settings = settings_of(
+            formula,
+            names,
+            **options,
+            bootstrap=bootstrap,
+            seed=seed,
+            tolerance=tolerance,
+            max_iter=max_iter,
+            missing=missing,
+            text=text,
+        )
+        self._source = source = read_source(file, formula, missing, text, group)
+        with blaming_group(source, lambda: build_design(formula, source.data)):
+            self._design = build_design(formula, source.data, source.within)
             self._require_a_method()
-        except DataError as error:
-            if not group:
-                raise
-            build_design(formula, self._source.data)  # raises if the fault is the whole file's
-            raise GroupError(error) from None
 
     def _require_a_method(self) -> None:
         """A report that could show only biased methods, when better were asked for, is refused."""
@@ -92,49 +89,23 @@ class CensoredReport:
                 faults.append(fault)
         raise faults[0]
 
-    @cached_property
-    def _outcomes(self) -> dict[str, CensoredFit | Exception]:
-        outcomes = {plan.label: self._attempt(plan) for plan in self._plans}
-        first = next(iter(outcomes.values()))
-        if isinstance(first, Exception) and all(
-            isinstance(o, Exception) for o in outcomes.values()
-        ):
-            raise first
-        return outcomes
+    def _fit(self, plan: Plan) -> CensoredFit:
+        return fit_design(self._design, plan)
 
-    def _attempt(self, plan: Plan) -> CensoredFit | Exception:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ConvergenceWarning)  # the fit's notes say it
-                return fit_design(self._design, plan)
-        except Exception as error:  # whatever one method does, the others are still reported
-            return error
+    def _bias(self, fit: CensoredFit) -> str | None:
+        return None if self._design.sample.y.exact.all() else METHODS[fit.method].bias
 
-    @property
-    def fits(self) -> dict[str, CensoredFit]:
-        """The methods that gave an estimate, by label."""
-        return {k: fit for k, fit in self._outcomes.items() if isinstance(fit, CensoredFit)}
-
-    @property
-    def failures(self) -> dict[str, str]:
-        """The others, each with its reason."""
-        return {k: in_flags(e) for k, e in self._outcomes.items() if isinstance(e, Exception)}
-
-    @cached_property
-    def main_fit(self) -> CensoredFit:
-        """The first method asked for, passing over biased and unconverged ones if it can."""
-        return min(
-            self.fits.values(), key=lambda f: (bool(METHODS[f.method].bias), not f.converged)
-        )
+    def _remarks(self, fit: CensoredFit) -> list[str]:
+        about = fit._description
+        own = [note for note in about.notes if note not in self._design.sample.notes]
+        return [f"Errors: {about.errors}. Standard errors: {about.standard_errors}.", *own]
 
     def finding(self) -> Html:
-        fit, sample = self.main_fit, self._design.sample
-        method = METHODS[fit.method]
+        fit, sample, term = self.main_fit, self._design.sample, self._leading_term
+        method, outcome = METHODS[fit.method], sample.formula.outcome
         censored = int((~sample.y.exact).sum())
-        page = element("h1", f"Censored regression of {self._source.title}")
-        page += Html(f"<p>{element('code', sample.formula.text).markup}</p>")
-        sentence = finding(fit, self._design.encoder)
-        page += element("p", sentence, "finding")
+        effect = Effect(base, logged(outcome)) if (base := log_base(outcome)) else None
+        sentence = finding(fit, term, outcome, step_of(term, self._design.encoder), effect)
         context = (
             f"This is the estimate by {method.title}, from {fit.nobs:,} rows, of which "
             f"{censored:,} ({censored / fit.nobs:.0%}) are censored."
@@ -143,13 +114,9 @@ class CensoredReport:
         if left_out:
             context += f" Another {left_out:,} were left out for blanks."
         if "ols" in self.fits and fit.method != "ols" and censored:
-            term = leading_term(fit)
             naive = rounded(self.fits["ols"].params[term], 10 * fit.bse[term])
             context += f" Taking the limits as values would have given a coefficient of {naive}."
-        page += element("p", context)
-        alarms = [method.bias] if method.bias and censored else []
-        alarms += map(in_flags, fit._description.alarms)
-        return Html((page + paragraphs(alarms, "alarm")).markup, " ".join([sentence, *alarms]))
+        return self._opening("Censored regression", sentence, context)
 
     def reading(self) -> Html:
         sample = self._design.sample
@@ -171,35 +138,9 @@ class CensoredReport:
         figure.axes[0].set_title("Kaplan-Meier curve of all usable rows, with a 95% band")
         return figure
 
-    def comparison(self) -> Html:
-        precision = self.main_fit.bse
-        columns = {
-            label: {
-                term: with_error(estimate, error, precision[term])
-                for term, estimate, error in fit.tidy()[["estimate", "std_error"]].itertuples()
-            }
-            for label, fit in self.fits.items()
-        }
-        page = Html(html_table(pd.DataFrame(columns).rename_axis("estimate (std. error)")))
-        alarms = [f"{label} failed: {reason}" for label, reason in self.failures.items()]
-        notes = []
-        for label, fit in self.fits.items():
-            about = fit._description
-            alarms += [f"{label}: {in_flags(alarm)}" for alarm in about.alarms]
-            own = [note for note in about.notes if note not in self._design.sample.notes]
-            errors = f"Errors: {about.errors}. Standard errors: {about.standard_errors}."
-            notes.append(" ".join([f"{label}.", errors, *own]))
-        return page + paragraphs(alarms, "alarm") + paragraphs(notes, "aside")
-
-    def intervals(self) -> "Figure":
-        from halfseen.report.figures import MOST_PANELS, coefficients_by_method
-
-        terms = terms_of_interest(self._design.encoder.terms)
-        return coefficients_by_method(self.fits, terms[:MOST_PANELS])
-
     def error_laws(self) -> Html:
         """Maximum likelihood under each error law. They have equally many parameters."""
-        term, rows = leading_term(self.main_fit), {}
+        term, rows = self._leading_term, {}
         for law in OPTIONS["errors"]:
             fit = self._attempt(make_plan("ml", {"errors": law}))
             row: dict[str, Any] = {"log-likelihood": "no estimate"}
@@ -209,10 +150,3 @@ class CensoredReport:
             rows[law] = row
         cells = pd.DataFrame.from_dict(rows, orient="index").fillna("-")
         return Html(html_table(cells.rename_axis("error law")))
-
-    @cached_property
-    def trust(self) -> TrustSection:
-        return TrustSection(self.main_fit, *self._budget)
-
-    def provenance(self) -> Html:
-        return self._source.provenance(self._settings)

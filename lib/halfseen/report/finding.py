@@ -1,6 +1,8 @@
 """A fit's result in plain sentences."""
 
 import ast
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,30 +11,46 @@ from halfseen.core.covariates import Encoder
 from halfseen.core.errors import listing
 from halfseen.core.fit import Fit, terms_of_interest
 from halfseen.core.formula import Expression
-from halfseen.core.outcome import log_base
 from halfseen.core.summary import rounded
 
 
-def leading_term(fit: Fit) -> str:
+class Step(NamedTuple):
+    """A change in a covariate, in words and in units of its term."""
+
+    words: str
+    size: float = 1.0
+
+
+class Effect(NamedTuple):
+    """The linear predictor is the logarithm of `what`, to this `base`."""
+
+    base: float
+    what: str
+
+
+def leading_term(fit: Fit, among: Sequence[str] = ()) -> str:
     """The term furthest from 0 in standard errors; the intercept only if it is alone."""
     statistic = fit.tidy()["statistic"]
-    return str(statistic[terms_of_interest(statistic.index)].abs().fillna(0).idxmax())
+    return str(
+        statistic[list(among) or terms_of_interest(statistic.index)].abs().fillna(0).idxmax()
+    )
 
 
-def finding(fit: Fit, encoder: Encoder) -> str:
-    table, term = fit.tidy(), leading_term(fit)
+def finding(
+    fit: Fit, term: str, outcome: Expression, step: Step | None, effect: Effect | None
+) -> str:
+    table = fit.tidy()
     row = table.loc[term]
-    outcome = encoder.formula.outcome
     if term == "Intercept":
         return f"The intercept of {outcome.text} is {_with_interval(row)}."
 
     sentences = [f"The coefficient of {term} is {_with_interval(row)}."]
-    base, step = log_base(outcome), _step(term, encoder)
-    if base and step:
+    if effect and step:
+        rate = step.size * np.log(effect.base)
         with np.errstate(over="ignore"):
-            ratio = base ** row[["estimate", "lower", "upper"]].astype(float)
-            ratio["std_error"] = ratio["estimate"] * np.log(base) * row["std_error"]
-        sentences.append(f"{step} multiplies {_logged(outcome)} by {_with_interval(ratio)}.")
+            ratio = np.exp(rate * row[["estimate", "lower", "upper"]].astype(float))
+            ratio["std_error"] = ratio["estimate"] * rate * row["std_error"]
+        sentences.append(f"{step.words} multiplies {effect.what} by {_with_interval(ratio)}.")
 
     slopes = table.loc[terms_of_interest(table.index)]
     if slopes["std_error"].notna().all():
@@ -44,11 +62,13 @@ def finding(fit: Fit, encoder: Encoder) -> str:
             which = (
                 f"Intervals exclude 0 for {listing(clear)}" if clear else "All intervals include 0"
             )
-            sentences.append(f"Of the {len(slopes)} terms, this one is clearest. {which}.")
+            if term == leading_term(fit):
+                sentences.append(f"Of the {len(slopes)} terms, this one is clearest.")
+            sentences.append(f"{which}.")
     return " ".join(sentences)
 
 
-def _logged(outcome: Expression) -> str:
+def logged(outcome: Expression) -> str:
     """What the outcome is the logarithm of: a column's name where that is the whole truth."""
     assert isinstance(outcome.tree, ast.Call)
     inner = outcome.tree.args[0]
@@ -66,7 +86,7 @@ def _with_interval(row: pd.Series) -> str:
     return f"{estimate} (95% interval {lower} to {upper})"
 
 
-def _step(term: str, encoder: Encoder) -> str | None:
+def step_of(term: str, encoder: Encoder) -> Step | None:
     """The change that a coefficient stands for, if its column enters the model in no other way."""
     for name, levels in encoder.levels.items():
         uses = sum(name in factor.names() for factor in encoder.formula.factors)
@@ -74,9 +94,9 @@ def _step(term: str, encoder: Encoder) -> str | None:
         if (uses, terms) != (1, 1):
             continue
         if levels is None and term == name:
-            return f"One more unit of {name}"
+            return Step(f"One more unit of {name}")
         for level in [] if levels is None else levels[1:]:
             if term == f"{name}[T.{level}]":
                 assert levels is not None
-                return f"Going from {name} {levels[0]} to {level}"
+                return Step(f"Going from {name} {levels[0]} to {level}")
     return None

@@ -1,37 +1,65 @@
 """The kinds of report. Each has a template `reports/KIND.ipynb` and a bundled example."""
 
+import inspect
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from halfseen.core.bundled import bundled
-from halfseen.core.errors import DataError, require_choice
+from halfseen.core.errors import DataError, listing, require_choice
 from halfseen.report.censored import CensoredReport
+from halfseen.report.covariates import CovariatesReport
+from halfseen.report.model import ModelReport
 
 
 @dataclass(frozen=True)
 class Kind:
-    report: type[CensoredReport]  # takes the template's parameters, and checks them
+    report: Callable[..., ModelReport[Any, Any]]  # takes the template's parameters, and checks them
     default_method: str
     example_data: str
-    example_formula: str
+    example: Mapping[str, str]  # its formula, and any options that go with that
 
 
 KINDS = {
     "censored": Kind(
-        CensoredReport, "ml", "stanford_heart", "log10(Surv(days, died)) ~ age + mismatch"
+        CensoredReport,
+        "ml",
+        "stanford_heart",
+        {"formula": "log10(Surv(days, died)) ~ age + mismatch"},
+    ),
+    "covariates": Kind(
+        CovariatesReport,
+        "mcem",
+        "nhanes_metals",
+        {
+            "formula": "high_pressure ~ age + sex + income + log(cadmium) + log(mercury)",
+            "family": "binomial",
+        },
     ),
 }
 
 
-def complete(kind: str, file: Path | None, formula: str | None) -> dict[str, Any]:
-    """The file and formula to use: with no file, the kind's example."""
+def complete(kind: str, file: Path | None, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The `given` parameters with their file: with no file, the kind's example."""
     if kind not in KINDS and Path(kind).suffix:
         raise DataError(f"Name the kind of model before the file, as: censored {kind}")
     require_choice("The kind", kind, list(KINDS))
     if file is None:
         file = bundled("data") / f"{KINDS[kind].example_data}.csv"
-        formula = formula or KINDS[kind].example_formula
-    if not formula:
+        given = given if given.get("formula") else {**KINDS[kind].example, **given}
+    if not given.get("formula"):
         raise DataError('A file needs a formula. Add --formula "outcome ~ a + b".')
-    return {"file": str(file), "formula": formula}
+    return {**given, "file": str(file)}
+
+
+def checked_report(kind: str, parameters: Mapping[str, Any]) -> ModelReport[Any, Any]:
+    """The report, if the parameters are its own and the file and formula are sound."""
+    for name in parameters:
+        takers = [k for k, row in KINDS.items() if name in inspect.signature(row.report).parameters]
+        if kind not in takers:
+            raise DataError(
+                f"{name}= applies to the kind {listing(takers)}, not to {kind}. Change the kind, "
+                "or leave the option out."
+            )
+    return KINDS[kind].report(**parameters)

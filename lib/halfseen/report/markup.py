@@ -4,7 +4,10 @@ import re
 from dataclasses import dataclass
 from html import escape
 
-_FLAGS = "missing|text|method|errors|tail|bootstrap|max_iter|store|scheduler"
+_FLAGS = (
+    "missing|text|method|errors|tail|family|sampler|bootstrap|seed|tolerance|max_iter|store|"
+    "scheduler"
+)
 
 
 @dataclass(frozen=True, repr=False)

@@ -28,6 +28,8 @@ _KEYS: dict[str, tuple[type | tuple[type, ...], bool]] = {
     "method": (str, True),
     "errors": (str, False),
     "tail": (str, False),
+    "family": (str, False),
+    "sampler": (str, False),
     "bootstrap": (int, False),
     "seed": (int, False),
     "tolerance": (float, False),

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 from halfseen.core.errors import DataError, EstimationError, require_count
 from halfseen.core.fit import Fit
 from halfseen.core.summary import html_table
-from halfseen.report.finding import leading_term
 from halfseen.report.markup import Html, element, in_flags, paragraphs
 from halfseen.study.ranking import FEWEST_REPLICATES, RESAMPLES, Ranking, rank_methods
 
@@ -26,12 +25,12 @@ def require_budget(replicates: int | None, workers: int) -> None:
 
 class TrustSection:
     def __init__(
-        self, fit: Fit, replicates: int | None, resample: bool, seed: int, workers: int
+        self, fit: Fit, term: str, replicates: int | None, resample: bool, seed: int, workers: int
     ) -> None:
         if replicates is None:
             replicates = min(max(_ROW_BUDGET // fit.nobs, FEWEST_REPLICATES), _MOST_REPLICATES)
             resample &= fit.nobs <= _MOST_ROWS_TO_RESAMPLE
-        self._fit, self._replicates = fit, replicates
+        self._fit, self._term, self._replicates = fit, term, replicates
         self._options = {"bootstrap": RESAMPLES * resample, "seed": seed, "workers": workers}
 
     @cached_property
@@ -62,4 +61,4 @@ class TrustSection:
 
     def figure(self) -> "Figure | None":
         ranking = self._ranking
-        return None if isinstance(ranking, str) else ranking.plot(leading_term(self._fit))
+        return None if isinstance(ranking, str) else ranking.plot(self._term)

@@ -106,7 +106,8 @@ def rank_methods(
         budget += f"{bootstrap:,} resamples for each bootstrap; " if bootstrap else "no bootstrap; "
     budget += f"seed {seed}"
     key = (
-        "Bias is in standard deviations of the estimate. RMSE is a mean over terms and laws, "
+        "Bias is in standard deviations of the estimate; by chance alone, each value is off by "
+        f"about {replicates**-0.5:.2f}. RMSE is a mean over terms and laws, "
         f"relative to the best of {listing(trial.candidates)} in each. A method that is known to "
         "be biased can score under 1 while its bias is small beside the noise, but its intervals "
         "do not hold, and it is never recommended."

@@ -1,0 +1,68 @@
+"""The picture of a file with hidden covariates."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from halfseen.core.arrays import Mask
+from halfseen.core.figures import CENSORED, FAINT, INK, new_figure, plain, shared_legend
+from halfseen.covariates.data import Categorical, Continuous, Partial
+from halfseen.report.figures import MOST_PANELS
+
+_BINS, _MOST_LEVELS = 4, 12
+_STYLES = {
+    "exact": ("o", INK),
+    "below a limit": ("v", CENSORED),
+    "in an interval": ("s", CENSORED),
+    "above a limit": ("^", CENSORED),
+    "blank": ("X", FAINT),
+}
+Group = tuple[str, str, Mask]  # a label, a key of _STYLES, and the rows
+
+
+def outcome_by_hidden_terms(data: Partial, outcome: str) -> Figure:
+    groups = {x.name: _ranges(x) for x in data.continuous}
+    groups |= {z.name: _levels(z) for z in data.categorical}
+    groups = dict(list(groups.items())[:MOST_PANELS])
+    figure, axes = new_figure(
+        f"Mean {outcome} by ranges of {', '.join(groups)}, with censored and blank rows apart.",
+        panels=len(groups),
+        height=3.9,
+        sharey=True,
+    )
+    for ax, (name, found) in zip(axes, groups.items(), strict=True):
+        shown = [group for group in found if group[2].any()]
+        for place, (_, kind, rows) in enumerate(shown):
+            (marker, colour), y = _STYLES[kind], pd.Series(data.y[rows])
+            ax.errorbar(place, y.mean(), 2 * y.sem(), fmt=marker, color=colour, label=kind)
+        labels = [f"{plain(label, 24)} ({rows.sum():,})" for label, _, rows in shown]
+        ax.set_xticks(
+            range(len(shown)), labels, rotation=45, ha="right", rotation_mode="anchor", size=8.5
+        )
+        ax.set_xlim(-0.6, len(shown) - 0.4)
+        ax.set_title(plain(name, 30), fontsize=10)
+        spec = ax.get_subplotspec()
+        if spec is not None and spec.is_first_col():
+            ax.set_ylabel(plain(f"mean {outcome}", 30))
+    shared_legend(figure)
+    return figure
+
+
+def _ranges(x: Continuous) -> list[Group]:
+    seen = x.bounds
+    values = np.where(seen.exact, seen.lower, np.nan)
+    shares = np.arange(1, _BINS) / _BINS
+    edges = np.nanquantile(values, shares, method="lower") if seen.exact.any() else shares
+    bins = [seen.exact & (np.searchsorted(edges, values) == k) for k in range(_BINS)]
+    return [
+        ("below", "below a limit", seen.below),
+        *((f"{values[r].min():.3g} to {values[r].max():.3g}", "exact", r) for r in bins if r.any()),
+        ("interval", "in an interval", seen.between),
+        ("above", "above a limit", seen.above),
+        ("blank", "blank", seen.missing),
+    ]
+
+
+def _levels(z: Categorical) -> list[Group]:
+    first = [(level, "exact", z.codes == k) for k, level in enumerate(z.levels[:_MOST_LEVELS])]
+    return [*first, ("others", "exact", z.codes >= _MOST_LEVELS), ("blank", "blank", z.codes < 0)]

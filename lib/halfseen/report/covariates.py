@@ -1,0 +1,200 @@
+"""The parts of the report on hidden covariates, which `reports/covariates.ipynb` shows in order."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from halfseen.core.errors import listing
+from halfseen.core.outcome import log_base
+from halfseen.core.summary import Summary, describe_rows, html_table, p_value_text, rounded
+from halfseen.covariates.design import build_partial
+from halfseen.covariates.fit import CovariateFit
+from halfseen.covariates.marginal import require_detected
+from halfseen.covariates.methods import METHODS
+from halfseen.covariates.plan import DEFAULT_SAMPLER, Plan, make_plan
+from halfseen.covariates.regression import fit_partial
+from halfseen.report.finding import Effect, Step, finding, leading_term, logged, step_of
+from halfseen.report.markup import Html, element, in_flags, paragraphs
+from halfseen.report.model import ModelReport, blaming_group, chosen_methods, settings_of
+from halfseen.report.source import read_source
+from halfseen.report.trust import require_budget
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class CovariatesReport(ModelReport[CovariateFit, Plan]):
+    def __init__(
+        self,
+        file: str,
+        formula: str,
+        methods: Sequence[str] = (),
+        *,
+        family: str = "gaussian",
+        sampler: str = DEFAULT_SAMPLER,
+        seed: int = 0,
+        tolerance: float | None = None,
+        max_iter: int | None = None,
+        missing: Sequence[str] = (),
+        text: Sequence[str] = (),
+        group: Sequence[str] = (),
+        replicates: int | None = None,
+        workers: int = 1,
+    ) -> None:
+        require_budget(replicates, workers)
+        self._budget = (replicates, False, seed, workers)
+        names = chosen_methods(methods, list(METHODS))
+        # The sampler goes to the method that takes it, and is refused if none does.
+        takers = [name for name in names if METHODS[name].joint] or names
+        self._plans = [
+            make_plan(
+                name,
+                family,
+                sampler if name in takers else DEFAULT_SAMPLER,
+                seed,
+                tolerance,
+                max_iter,
+            )
+            for name in names
+        ]
+        self._settings = settings_of(
+            formula,
+            names,
+            family=family,
+            sampler=sampler,
+            seed=seed,
+            tolerance=tolerance,
+            max_iter=max_iter,
+            missing=missing,
+            text=text,
+        )
+        self._source = source = read_source(file, formula, missing, text, group)
+        self._family = law = self._plans[0].family
+        with blaming_group(source, lambda: build_partial(formula, source.data, law)):
+            self._design = build_partial(formula, source.data, law, source.within)
+        for x in self._design.data.continuous:
+            require_detected(x)
+
+    def _fit(self, plan: Plan) -> CovariateFit:
+        return fit_partial(self._design, plan)
+
+    def _bias(self, fit: CovariateFit) -> str | None:
+        bias = METHODS[fit.method].bias
+        return bias if bias in fit._description.notes else None
+
+    def _remarks(self, fit: CovariateFit) -> list[str]:
+        """Each remark under the first method that it applies to."""
+        earlier = list(self.fits.values())[: list(self.fits.values()).index(fit)]
+        said = {note for other in (self.main_fit, *earlier) for note in other._description.notes}
+        return [in_flags(note) for note in fit._description.notes if note not in said]
+
+    @cached_property
+    def main_fit(self) -> CovariateFit:
+        """A report that could show only biased methods, when better were asked for, is refused."""
+        asked = [self._outcomes[plan.label] for plan in self._plans if not plan.method.bias]
+        if (
+            asked
+            and isinstance(asked[0], Exception)
+            and not any(isinstance(o, CovariateFit) for o in asked)
+        ):
+            raise asked[0]
+        return super().main_fit
+
+    @property
+    def _leading_term(self) -> str:
+        """A censored term if there is one, since those are what such a file is about."""
+        data = self._design.data
+        censored = [
+            x.name for x in data.continuous if not (x.bounds.exact | x.bounds.missing).all()
+        ]
+        return leading_term(self.main_fit, censored)
+
+    def finding(self) -> Html:
+        fit, design, term = self.main_fit, self._design, self._leading_term
+        outcome, effect = design.formula.outcome, None
+        if self._family.ratio:
+            effect = Effect(np.e, f"the {self._family.ratio.split()[0]} of {outcome.text}")
+        elif base := log_base(outcome):
+            effect = Effect(base, logged(outcome))
+        step = step_of(term, design.encoder)
+        factor = next((f for f in design.formula.factors if f.text == term), None)
+        if step and factor and (base := log_base(factor)) and len(factor.names()) == 1:
+            step = Step(f"Doubling {factor.names()[0]}", np.log(2) / np.log(base))
+        sentence = finding(fit, term, outcome, step, effect)
+
+        hidden = fit.nobs - fit._description.counts["exact"]
+        context = (
+            f"This is the estimate by {METHODS[fit.method].title}, from {fit.nobs:,} rows, of "
+            f"which {hidden:,} ({hidden / fit.nobs:.0%}) have a censored or blank covariate."
+        )
+        if left_out := len(design.table) - fit.nobs:
+            context += f" Another {left_out:,} were left out."
+        others = [
+            f"{METHODS[name].title} would have given "
+            f"{rounded(self.fits[name].params[term], 10 * fit.bse[term])}"
+            for name in ("complete-case", "half-limit")
+            if hidden and name in self.fits and name != fit.method
+        ]
+        if others:
+            context += f" For this coefficient, {listing(others)}."
+        failed = [
+            f"mcem failed: {self.failures[p.label]}"
+            for p in self._plans
+            if p.method.joint and p.label in self.failures
+        ]
+        cautions = [*failed, *fit._cautions]
+        return self._opening(f"{self._family.title} regression", sentence, context, cautions)
+
+    def reading(self) -> Html:
+        rows = describe_rows(self.main_fit._description.counts, "hidden")
+        return self._source.describe() + paragraphs([f"Rows: {rows}.", *self._design.notes])
+
+    def picture(self) -> "Figure | Html":
+        from halfseen.report.covariate_figures import outcome_by_hidden_terms
+
+        if self._design.data.complete.all():
+            return element("p", "No covariate is censored or blank.")
+        return outcome_by_hidden_terms(self._design.data, self._design.formula.outcome.text)
+
+    def summary(self) -> Summary:
+        """Without what the report's opening has said."""
+        fit, about = self.main_fit, self.main_fit._description
+        notes = [in_flags(note) for note in about.notes if note not in fit._cautions]
+        return Summary.of(about.title, fit._facts(), fit._cells(), notes)
+
+    def _side_by_side(self) -> pd.DataFrame:
+        cells = super()._side_by_side().T.rename_axis("estimate (std. error)")
+        cells.insert(0, "rows", [f"{fit.nobs:,}" for fit in self.fits.values()], True)
+        return cells
+
+    @cached_property
+    def _joint_fit(self) -> CovariateFit | None:
+        return next((fit for fit in self.fits.values() if fit._joint is not None), None)
+
+    def covariate_model(self) -> Summary | Html:
+        if self._joint_fit is None:
+            return element("p", "Only mcem, on covariates that are hidden, fits such a model.")
+        return self._joint_fit.covariate_model.summary()
+
+    def diagnostics(self) -> "Figure":
+        return self.main_fit.plot()
+
+    def normality(self) -> Html | None:
+        if self._joint_fit is None or not self._design.data.continuous:
+            return None
+        table = self._joint_fit.normality()
+        cells = {
+            "hidden": table["hidden"].map("{:.0%}".format),
+            "skewness": table["skewness"].map(lambda value: rounded(value, 1)),
+            "excess kurtosis": table["excess_kurtosis"].map(lambda value: rounded(value, 1)),
+            "p-value": table["p_value"].map(p_value_text),
+        }
+        return Html(html_table(pd.DataFrame(cells).rename_axis("residuals of")))
+
+    def trace(self) -> "Figure | Html":
+        if self._joint_fit is None:
+            return element("p", "No fit here is by Monte Carlo EM.")
+        return self._joint_fit.plot_trace()

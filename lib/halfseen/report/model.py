@@ -1,0 +1,158 @@
+"""What the reports of all families share: several methods tried on one file, and compared."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from typing import TYPE_CHECKING, Generic, Protocol, TypeVar
+
+import pandas as pd
+
+from halfseen.core.errors import ConvergenceWarning, DataError, require_choice
+from halfseen.core.fit import Fit, terms_of_interest
+from halfseen.core.summary import html_table, with_error
+from halfseen.report.finding import leading_term
+from halfseen.report.markup import Html, element, in_flags, paragraphs
+from halfseen.report.source import GroupError, Source
+from halfseen.report.trust import TrustSection
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Labelled(Protocol):
+    @property
+    def label(self) -> str: ...
+
+
+AnyFit = TypeVar("AnyFit", bound=Fit)
+AnyPlan = TypeVar("AnyPlan", bound=Labelled)
+
+
+class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
+    """Making one reads the file and checks everything that can be checked without fitting."""
+
+    _source: Source
+    _plans: Sequence[AnyPlan]
+    _settings: Mapping[str, str]
+    _budget: tuple[int | None, bool, int, int]  # replicates, whether to resample, seed, workers
+
+    @abstractmethod
+    def _fit(self, plan: AnyPlan) -> AnyFit: ...
+
+    @abstractmethod
+    def _bias(self, fit: AnyFit) -> str | None:
+        """What to tell the reader of a fit whose method is biased on this data."""
+
+    @abstractmethod
+    def _remarks(self, fit: AnyFit) -> list[str]:
+        """What sets one fit apart, for the notes under the comparison."""
+
+    @cached_property
+    def _outcomes(self) -> dict[str, AnyFit | Exception]:
+        outcomes = {plan.label: self._attempt(plan) for plan in self._plans}
+        first = next(iter(outcomes.values()))
+        if isinstance(first, Exception) and all(
+            isinstance(o, Exception) for o in outcomes.values()
+        ):
+            raise first
+        return outcomes
+
+    def _attempt(self, plan: AnyPlan) -> AnyFit | Exception:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ConvergenceWarning)  # the fit's notes say it
+                return self._fit(plan)
+        except Exception as error:  # whatever one method does, the others are still reported
+            return error
+
+    @property
+    def fits(self) -> dict[str, AnyFit]:
+        """The methods that gave an estimate, by label."""
+        return {k: fit for k, fit in self._outcomes.items() if not isinstance(fit, Exception)}
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """The others, each with its reason."""
+        return {k: in_flags(e) for k, e in self._outcomes.items() if isinstance(e, Exception)}
+
+    @cached_property
+    def main_fit(self) -> AnyFit:
+        """The first method asked for, passing over biased and unconverged ones if it can."""
+        return min(self.fits.values(), key=lambda f: (bool(self._bias(f)), not f.converged))
+
+    @property
+    def _leading_term(self) -> str:
+        return leading_term(self.main_fit)
+
+    def _opening(
+        self, title: str, sentence: str, context: str, cautions: Sequence[str] = ()
+    ) -> Html:
+        fit = self.main_fit
+        page = element("h1", f"{title} of {self._source.title}")
+        page += Html(f"<p>{element('code', fit._description.formula).markup}</p>")
+        page += element("p", sentence, "finding") + element("p", context)
+        alarms = [bias] if (bias := self._bias(fit)) else []
+        alarms += map(in_flags, [*fit._description.alarms, *cautions])
+        return Html((page + paragraphs(alarms, "alarm")).markup, " ".join([sentence, *alarms]))
+
+    def comparison(self) -> Html:
+        alarms = [f"{label} failed: {reason}" for label, reason in self.failures.items()]
+        notes = []
+        for label, fit in self.fits.items():
+            alarms += [f"{label}: {in_flags(alarm)}" for alarm in fit._description.alarms]
+            if remarks := self._remarks(fit):
+                notes.append(" ".join([f"{label}.", *remarks]))
+        table = Html(html_table(self._side_by_side()))
+        return table + paragraphs(alarms, "alarm") + paragraphs(notes, "aside")
+
+    def _side_by_side(self) -> pd.DataFrame:
+        precision = self.main_fit.bse
+        columns = {
+            label: {
+                term: with_error(estimate, error, precision[term])
+                for term, estimate, error in fit.tidy()[["estimate", "std_error"]].itertuples()
+            }
+            for label, fit in self.fits.items()
+        }
+        return pd.DataFrame(columns).rename_axis("estimate (std. error)")
+
+    def intervals(self) -> "Figure":
+        from halfseen.report.figures import MOST_PANELS, coefficients_by_method
+
+        terms = terms_of_interest(self.main_fit.params.index)
+        return coefficients_by_method(self.fits, terms[:MOST_PANELS])
+
+    @cached_property
+    def trust(self) -> TrustSection:
+        return TrustSection(self.main_fit, self._leading_term, *self._budget)
+
+    def provenance(self) -> Html:
+        return self._source.provenance(self._settings)
+
+
+def chosen_methods(methods: str | Sequence[str], known: Sequence[str]) -> list[str]:
+    """The methods asked for, each once; all of them if none was."""
+    names = list(dict.fromkeys([methods] if isinstance(methods, str) else methods or known))
+    for name in names:
+        require_choice("method", name, known)
+    return names
+
+
+def settings_of(formula: str, methods: Sequence[str], **options: object) -> dict[str, str]:
+    """The settings as a report lists them, less those that were left unset."""
+    given = {name: str(value) for name, value in options.items() if value or value == 0}
+    return {"Formula": formula, "Methods": ", ".join(methods), **given}
+
+
+@contextmanager
+def blaming_group(source: Source, on_whole_file: Callable[[], object]) -> Iterator[None]:
+    """A fault that the whole file does not have is the group's, and a batch can go on past it."""
+    try:
+        yield
+    except DataError as error:
+        if source.within is None:
+            raise
+        on_whole_file()
+        raise GroupError(error) from None
