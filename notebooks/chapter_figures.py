@@ -103,3 +103,99 @@ def fills(x: ArrayLike, limits: ArrayLike, filled: dict[str, ArrayLike], **label
 def labelled(figure: Figure, xlabel: str, ylabel: str) -> Figure:
     figure.axes[0].set(xlabel=xlabel, ylabel=ylabel)
     return figure
+
+
+def hidden_tail(x: pd.Series, substitute: float, law, xlabel: str) -> Figure:
+    """The detected values, the non-detects piled on a substitute, and a law's own lower tail."""
+    seen = bounds_of(x)
+    limit, values = seen.upper[seen.below].max(), seen.lower[seen.exact]
+    figure, (ax,) = new_figure(
+        f"A histogram of {xlabel}. Substitution makes a spike where a normal curve has a tail."
+    )
+    width = 0.3
+    edges = np.arange(limit, values.max() + width, width)
+    ax.hist(values, edges, color=FAINT, alpha=0.6, label="detected")
+    colour = method_colour("half-limit")
+    ax.bar(substitute, seen.below.sum(), width, color=colour, alpha=0.8, label="at half the limit")
+    grid = np.linspace(law.ppf(0.0005), values.max(), 300)
+    curve = len(x) * width * law.pdf(grid)
+    ax.plot(grid, curve, color=method_colour("mcem"), label="normal law, fitted with censoring")
+    ax.axvline(limit, color=INK, linewidth=0.8, linestyle=":", label="limit")
+    ax.set(xlabel=xlabel, ylabel="people")
+    shared_legend(figure)
+    return figure
+
+
+def mechanisms(data: pd.DataFrame, gaps: dict[str, ArrayLike], shown: int = 500) -> Figure:
+    """Which rows lose their `x`, and the line through the others."""
+    figure, axes = new_figure(
+        f"y against x with the rows that lose x marked, under {', '.join(gaps)}.",
+        len(gaps),
+        sharey=True,
+    )
+    ends = np.array([-3.0, 3.0])
+    for ax, (title, gap) in zip(axes, gaps.items(), strict=True):
+        few, lost = data[:shown], np.asarray(gap)[:shown]
+        ax.scatter(few["x"][~lost], few["y"][~lost], 7, INK, linewidths=0, label="complete")
+        ax.scatter(few["x"][lost], few["y"][lost], 7, CENSORED, linewidths=0, label="x is blank")
+        ax.plot(ends, ends, "--", color=FAINT, label="truth")
+        line = np.polyfit(data["x"][~gap], data["y"][~gap], 1)
+        ax.plot(
+            ends,
+            np.polyval(line, ends),
+            color=method_colour("complete-case"),
+            label="complete-case",
+        )
+        ax.set(title=title, xlabel="x")
+    axes[0].set_ylabel("y")
+    shared_legend(figure)
+    return figure
+
+
+def envelope(log_density, points: ArrayLike, lower: float, upper: float) -> Figure:
+    """The ARMS envelope of a concave log density, before and after the last point joins."""
+    figure, axes = new_figure(
+        "A log density under an envelope of extended chords, which tightens when a point is added.",
+        2,
+        sharey=True,
+    )
+    grid = np.linspace(lower, upper, 400)
+    for ax, x in zip(axes, (np.sort(points[:-1]), np.sort(points)), strict=True):
+        y = log_density(x)
+        lines = y[:-1, None] + (np.diff(y) / np.diff(x))[:, None] * (grid - x[:-1, None])
+        outside = (grid <= x[:-1, None]) | (grid >= x[1:, None])  # a chord is too low inside
+        ax.plot(grid, log_density(grid), color=method_colour("mcem"), label="log density")
+        ax.plot(
+            grid, np.where(outside, lines, np.inf).min(axis=0), color=CENSORED, label="envelope"
+        )
+        ax.plot(x, y, "o", color=INK, markersize=4, label="points")
+        ax.set(title=f"{len(x)} points", xlabel="hidden x")
+    axes[0].set_ylabel("log density, up to a constant")
+    shared_legend(figure)
+    return figure
+
+
+def beside_thesis(ours: pd.DataFrame, theirs: pd.Series, truth: dict[str, float]) -> Figure:
+    """Mean estimates by share censored. `ours` is a study's performance, with a `mean`."""
+    figure, axes = new_figure(
+        "The thesis's mean estimates drift from the truth as more is censored, and ours do not.",
+        len(truth),
+        height=2.7,
+        sharex=True,
+    )
+    for ax, (term, value) in zip(axes, truth.items(), strict=True):
+        ax.axhline(value, color=INK, linestyle="--", linewidth=0.8, label="truth")
+        for method, colour, shift in (
+            ("full-data", FAINT, -0.6),
+            ("mcem", method_colour("mcem"), 0.6),
+        ):
+            rows = ours[(ours["method"] == method) & (ours["term"] == term)]
+            at, reach = 100 * rows["share"] + shift, 2 * rows["bias_mcse"]
+            ax.errorbar(at, rows["mean"], reach, fmt="o-", color=colour, ms=4, label=method)
+        printed = theirs.xs(term, level="term")
+        ax.plot(100 * printed.index, printed, "s:", color=CENSORED, label="MCEM in the thesis")
+        ax.set(ylabel=f"coefficient of {term}", xticks=[10, 30, 50])
+    for ax in axes[-2:]:
+        ax.set_xlabel("percent of each x censored")
+    shared_legend(figure)
+    return figure
