@@ -47,14 +47,15 @@ def r_has(*packages: str) -> bool:
 
 
 def run_r(script: str, data: pd.DataFrame | None = None, **job: object) -> dict[str, Any]:
-    """Run an R script of this folder on `data`, bit for bit, and return the JSON that it prints."""
+    """Run an R script of this folder on `data`, bit for bit, and return its last line, as JSON."""
     with tempfile.TemporaryDirectory() as folder:
         if data is not None:
             path = Path(folder, "data.bin")
             data.to_numpy(dtype=float).T.tofile(path)
             job |= {"path": str(path), "rows": len(data), "columns": list(data)}
         command = ["Rscript", str(HERE / script), json.dumps(job)]
-        return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+        printed = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
+        return json.loads(printed.splitlines()[-1])
 
 
 def machine() -> str:
