@@ -1,4 +1,4 @@
-"""The chapters' drawings, kept out of the reader's way. They plot what the chapters compute."""
+"""The chapters' drawings and tables, kept out of the reader's way. They compute no result."""
 
 import numpy as np
 import pandas as pd
@@ -199,3 +199,20 @@ def beside_thesis(ours: pd.DataFrame, theirs: pd.Series, truth: dict[str, float]
         ax.set_xlabel("percent of each x censored")
     shared_legend(figure)
     return figure
+
+
+def thesis_table(ours: pd.DataFrame, theirs: pd.DataFrame, share: float) -> pd.DataFrame:
+    """Our means beside those of one of Liu's tables, with their errors in brackets."""
+
+    def cells(means: pd.Series, errors: pd.Series | None) -> pd.Series:
+        text = (means.round(2) + 0).map("{:.2f}".format)
+        return text if errors is None else text + errors.map(" ({:.2f})".format)
+
+    printed, columns = theirs.loc[share], {}
+    rows = ours[ours["share"] == share].set_index("term")
+    for method, own in rows.groupby("method", sort=False):
+        columns["truth"] = own["truth"].map("{:g}".format)
+        columns[method] = cells(own["mean"], own["bias_mcse"])
+        if method in printed:
+            columns[f"thesis's {method}"] = cells(printed[method], printed.get(f"{method}_se"))
+    return pd.DataFrame(columns).rename_axis(None)

@@ -1,6 +1,7 @@
 import json
 import re
 
+import numpy as np
 import pytest
 
 import halfseen as hs
@@ -71,3 +72,20 @@ def test_biased_methods_alone_are_not_shown_when_better_were_asked_for(tmp_path)
     report = CovariatesReport(str(tmp_path / "d.csv"), "y ~ x", family="binomial")
     with pytest.raises(hs.EstimationError, match="separation"):
         report.finding()
+
+
+@pytest.mark.parametrize(
+    ("term", "words"),
+    [
+        ("log10(mercury)", "Doubling mercury"),
+        ("log(mercury + 1)", "One more unit of log(mercury + 1)"),
+    ],
+)
+def test_only_the_logarithm_of_a_column_itself_speaks_of_doubling(term, words):
+    report = CovariatesReport(str(SURVEY), f"high_pressure ~ {term}", ["mcem"], family="binomial")
+    step = np.log10(2) if "Doubling" in words else 1
+    ratio = np.exp(step * report.main_fit.params[term])
+    found = re.search(
+        rf"{re.escape(words)} multiplies the odds of high_pressure by (\S+)", repr(report.finding())
+    )
+    assert float(found[1]) == pytest.approx(ratio, abs=0.006)

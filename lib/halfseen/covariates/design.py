@@ -134,11 +134,12 @@ def _outcome(outcome: Expression, table: pd.DataFrame, family: Family) -> Bounds
         y, _ = evaluate_outcome(outcome, table)
     except DataError as error:
         labels = table[outcome.text].dropna().unique() if outcome.text in table else []
-        if family.name != "binomial" or len(labels) != 2:
+        if len(labels) != 2:
             raise
         raise DataError(
             f"{outcome.text} holds the labels {listing(sorted(map(str, labels)))}. Say which is "
             f'the event, as {outcome.text} == "{max(map(str, labels))}" ~ ...'
+            + ("" if family.name == "binomial" else ", and use family='binomial'.")
         ) from error
     if y.missing.all():
         raise DataError(f"{outcome.text} is blank in every row.")

@@ -121,8 +121,8 @@ class CovariatesReport(ModelReport[CovariateFit, Plan]):
             effect = Effect(base, logged(outcome))
         step = step_of(term, design.encoder)
         factor = next((f for f in design.formula.factors if f.text == term), None)
-        if step and factor and (base := log_base(factor)) and len(factor.names()) == 1:
-            step = Step(f"Doubling {factor.names()[0]}", np.log(2) / np.log(base))
+        if step and factor and (base := log_base(factor)) and logged(factor) in design.table:
+            step = Step(f"Doubling {logged(factor)}", np.log(2) / np.log(base))
         sentence = finding(fit, term, outcome, step, effect)
 
         hidden = fit.nobs - fit._description.counts["exact"]
