@@ -1,5 +1,6 @@
 """The parts of the report on hidden covariates, which `reports/covariates.ipynb` shows in order."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -116,7 +117,7 @@ class CovariatesReport(ModelReport[CovariateFit, Plan]):
         fit, design, term = self.main_fit, self._design, self._leading_term
         outcome, effect = design.formula.outcome, None
         if self._family.ratio:
-            effect = Effect(np.e, f"the {self._family.ratio.split()[0]} of {outcome.text}")
+            effect = Effect(math.e, f"the {self._family.ratio.split()[0]} of {outcome.text}")
         elif base := log_base(outcome):
             effect = Effect(base, logged(outcome))
         step = step_of(term, design.encoder)
