@@ -20,6 +20,7 @@ chapters: $(READY)
 benchmark: $(READY)
 	$(BIN)/python benchmarks/censored.py
 	$(BIN)/python benchmarks/covariates.py
+	$(BIN)/python benchmarks/series.py
 	$(BIN)/python benchmarks/study.py
 
 # Needs uv. Its own lock file would record download addresses.

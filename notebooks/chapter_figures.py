@@ -216,3 +216,73 @@ def thesis_table(ours: pd.DataFrame, theirs: pd.DataFrame, share: float) -> pd.D
         if method in printed:
             columns[f"thesis's {method}"] = cells(printed[method], printed.get(f"{method}_se"))
     return pd.DataFrame(columns).rename_axis(None)
+
+
+def two_kinds(series: dict[str, pd.DataFrame]) -> Figure:
+    """Each series over time, and each value against the one before. `effect` marks outliers."""
+    figure, axes = new_figure(
+        "An innovational outlier leaves later pairs on the line, and an additive one does not.",
+        2 * len(series),
+        per_row=2,
+        height=2.7,
+        width_ratios=[2, 1],
+    )
+    for (title, table), over_time, lagged in zip(
+        series.items(), axes[::2], axes[1::2], strict=True
+    ):
+        y, hit = table["y"], table["effect"] != 0
+        after = hit.shift(fill_value=False)
+        over_time.plot(y, color=INK, linewidth=0.8)
+        over_time.plot(y[hit], "o", color=CENSORED)
+        over_time.set(title=title, xlabel="time", ylabel="value")
+        lagged.plot(y.shift()[~hit & ~after], y[~hit & ~after], ".", color=INK, ms=3)
+        lagged.plot(y.shift()[hit], y[hit], "o", color=CENSORED, label="outlier")
+        lagged.plot(
+            y.shift()[after], y[after], "s", color=CENSORED, mfc="none", label="the next value"
+        )
+        ends = np.array([y.min(), y.max()])
+        lagged.plot(ends, 0.6 * ends, "--", color=FAINT, label="truth")
+        slope = np.polyfit(y[:-1], y[1:], 1)
+        lagged.plot(ends, np.polyval(slope, ends), color=method_colour("cls"), label="cls")
+        lagged.set(xlabel="the value before", ylabel="value")
+    shared_legend(figure)
+    return figure
+
+
+def weights(errors: ArrayLike, by_method: dict[str, ArrayLike]) -> Figure:
+    figure, (ax,) = new_figure(
+        "Weights against the size of the error: Huber's fall slowly, and those of bwls go to 0."
+    )
+    for method, values in by_method.items():
+        ax.plot(errors, values, "o", color=method_colour(method), ms=4, alpha=0.8, label=method)
+    ax.set(xlabel="error, in standard deviations", ylabel="weight")
+    shared_legend(figure)
+    return figure
+
+
+def by_model_and_kind(table: pd.DataFrame, measure: str, ylabel: str) -> Figure:
+    """A study's `measure` against the share of outliers: a row a kind, a column a coefficient."""
+    panels = list(table.groupby(["kind", "model", "term"], sort=False))
+    panels.sort(key=lambda panel: panel[0][0] == "AO")
+    figure, axes = new_figure(
+        f"The {ylabel} of each method against the share of outliers, by model and kind of outlier.",
+        len(panels),
+        per_row=len(panels) // 2,
+        height=2.6,
+        sharex=True,
+        sharey="row",
+    )
+    for place, (ax, ((kind, model, term), rows)) in enumerate(zip(axes, panels, strict=True)):
+        ax.axhline(0, color=FAINT, linewidth=0.8)
+        for method, own in rows.groupby("method", sort=False):
+            reach, colour = 2 * own[f"{measure}_mcse"], method_colour(method)
+            ax.errorbar(
+                100 * own["share"], own[measure], reach, fmt="o-", ms=3, color=colour, label=method
+            )
+        ax.set_title(f"{term} of {model}", fontsize=10)
+        if place % (len(panels) // 2) == 0:
+            ax.set_ylabel(f"{ylabel} under {kind}")
+        if kind == "AO":
+            ax.set_xlabel("percent outliers")
+    shared_legend(figure)
+    return figure

@@ -25,6 +25,7 @@ COVARIATE_METHODS = [
     "schisterman",
     "fill-in",
 ]
+SERIES_METHODS = ["chen-liu", "cls", "joint", "huber", "bwls"]
 FAMILIES = ["gaussian", "binomial", "poisson"]
 
 

@@ -9,7 +9,7 @@ import pytest
 import halfseen as hs
 from support import REFERENCE
 
-FILES = sorted(set(REFERENCE.glob("*.json")) - {REFERENCE / "general_location.json"})
+FILES = [p for p in sorted(REFERENCE.glob("*.json")) if p.read_text().startswith("[")]
 CASES = [case for path in FILES for case in json.loads(path.read_text())]
 
 
@@ -31,6 +31,7 @@ def test_every_case_is_run():
         "censored_regression",
         "covariate_regression",
         "kaplan_meier",
+        "robust_arima",
     }
 
 
@@ -60,6 +61,19 @@ def test_monte_carlo_em_for_any_seed(case, sampler, seeds):
         assert list(fit.params.index) == list(params.index)
         assert ((fit.params - params).abs() / bse).max() < case["within_standard_errors"]
         np.testing.assert_allclose(fit.bse, bse, rtol=case["rtol"])
+
+
+@cases("robust_arima")
+def test_series(case):
+    fit, expected = run(case), case["expected"]
+    assert fit.converged
+    if "params" in expected:
+        assert fit.params.to_dict() == pytest.approx(expected["params"], rel=case["rtol"], abs=0)
+    found = fit.outliers.set_index("position")
+    for outlier in expected.get("outliers_include", []):
+        assert found["kind"][outlier["position"]] == outlier["kind"]
+        effect = found["effect"][outlier["position"]]
+        assert effect == pytest.approx(outlier["effect"], rel=case["rtol"])
 
 
 @cases("kaplan_meier")

@@ -7,7 +7,16 @@ import pytest
 from support import ROOT
 
 LIBRARY = ROOT / "lib" / "halfseen"
-LAYERS = {"core": 0, "tables": 1, "censored": 1, "covariates": 2, "study": 3, "report": 4, "cli": 5}
+LAYERS = {
+    "core": 0,
+    "tables": 1,
+    "censored": 1,
+    "series": 1,
+    "covariates": 2,
+    "study": 3,
+    "report": 4,
+    "cli": 5,
+}
 
 
 def test_import_loads_nothing_heavy():

@@ -10,6 +10,8 @@ from halfseen.core.errors import ConvergenceWarning, DataError, EstimationError
 from halfseen.core.fit import Fit
 from halfseen.covariates.general_location import general_location
 from halfseen.covariates.regression import covariate_regression
+from halfseen.series.regression import robust_arima
+from halfseen.series.simulate import simulate_arma
 from halfseen.study.ranking import rank_methods
 from halfseen.study.result import read_study
 from halfseen.study.study import Study
@@ -38,5 +40,7 @@ __all__ = [
     "rank_methods",
     "read_study",
     "read_table",
+    "robust_arima",
+    "simulate_arma",
     "simulate_censored",
 ]

@@ -6,17 +6,18 @@ import sys
 from pathlib import Path
 from typing import Annotated, Any
 
+import pandas as pd
 import typer
 
 import halfseen
 from halfseen.core.errors import DataError, EstimationError
 from halfseen.core.fit import Fit
-from halfseen.covariates.fit import CovariateFit
 from halfseen.report.batch import publish_batch
 from halfseen.report.kinds import KINDS, checked_report, complete
 from halfseen.report.markup import in_flags
 from halfseen.report.parameters import read_parameters
 from halfseen.report.study import StudyReport
+from halfseen.series.grid import time_labels
 from halfseen.study.bundled import COMPARISONS
 
 app = typer.Typer(
@@ -33,6 +34,13 @@ Errors = Annotated[str | None, typer.Option(help="For ml: normal, logistic or ex
 Tail = Annotated[str | None, typer.Option(help="For buckley-james: efron or renormalise.")]
 Family = Annotated[str | None, typer.Option(help="For covariates: gaussian, binomial or poisson.")]
 Sampler = Annotated[str | None, typer.Option(help="For mcem: importance or arms.")]
+Time = Annotated[str | None, typer.Option(help="For series: the column of times.")]
+Order = Annotated[str | None, typer.Option(help="For series: p,d,q. Default: chosen by BIC.")]
+Seasonal = Annotated[str | None, typer.Option(help="For series: P,D,Q,period, as 0,1,1,12.")]
+Drift = Annotated[bool | None, typer.Option("--drift", help="For series: a linear trend.")]
+Presample = Annotated[str | None, typer.Option(help="For series: mean, drop or exact.")]
+Critical = Annotated[float | None, typer.Option(help="The t statistic that makes an outlier.")]
+Starts = Annotated[int | None, typer.Option(help="For bwls: the number of starts.")]
 Bootstrap = Annotated[int | None, typer.Option(help="Resamples for standard errors; 0 skips them.")]
 Seed = Annotated[int | None, typer.Option(help="Fixes the random numbers.")]
 Tolerance = Annotated[
@@ -76,12 +84,20 @@ def report(
     tail: Tail = None,
     family: Family = None,
     sampler: Sampler = None,
+    time: Time = None,
+    order: Order = None,
+    seasonal: Seasonal = None,
+    drift: Drift = None,
+    presample: Presample = None,
+    critical: Critical = None,
+    starts: Starts = None,
     bootstrap: Bootstrap = None,
     seed: Seed = None,
     tolerance: Tolerance = None,
     max_iter: MaxIter = None,
     missing: Missing = None,
     text: Text = None,
+    steps: Annotated[int | None, typer.Option(help="For series: the times to forecast.")] = None,
     replicates: Annotated[
         int | None, typer.Option(help="Simulated samples for ranking the methods; 0 skips that.")
     ] = None,
@@ -160,6 +176,13 @@ def fit(
     tail: Tail = None,
     family: Family = None,
     sampler: Sampler = None,
+    time: Time = None,
+    order: Order = None,
+    seasonal: Seasonal = None,
+    drift: Drift = None,
+    presample: Presample = None,
+    critical: Critical = None,
+    starts: Starts = None,
     bootstrap: Bootstrap = None,
     seed: Seed = None,
     tolerance: Tolerance = None,
@@ -191,8 +214,12 @@ def _as_json(result: Fit) -> dict[str, Any]:
 
     about, intervals = result._description, result.conf_int()
     tables = {"params": result.params, "bse": result.bse, "pvalues": result.pvalues}
-    if isinstance(result, CovariateFit):
+    if hasattr(result, "mcse"):
         tables["mcse"] = result.mcse
+    own: dict[str, Any] = {}
+    if isinstance(outliers := getattr(result, "outliers", None), pd.DataFrame):
+        own = {name: getattr(result, name) for name in ("order", "seasonal")}
+        own["outliers"] = outliers.assign(time=time_labels(outliers["time"])).to_dict("records")
     return {
         "method": result.method,
         "formula": about.formula,
@@ -206,6 +233,7 @@ def _as_json(result: Fit) -> dict[str, Any]:
         "rows": dict(about.counts),
         "standard_errors": about.standard_errors,
         "notes": [*about.alarms, *about.notes],
+        **own,
     }
 
 

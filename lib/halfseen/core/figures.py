@@ -31,6 +31,11 @@ _METHOD_COLOURS = {
     "richardson-ciampi": "#009E73",
     "schisterman": "#CC79A7",
     "fill-in": "#56B4E9",
+    "chen-liu": "#0072B2",
+    "cls": "#D55E00",
+    "joint": "#CC79A7",
+    "huber": "#009E73",
+    "bwls": "#8C2D04",
 }
 MOST_POINTS = 3000
 _DPI = 110

@@ -14,17 +14,23 @@ class Summary(str):
 
     @classmethod
     def of(
-        cls, title: str, facts: Mapping[str, str], cells: pd.DataFrame, notes: Sequence[str]
+        cls,
+        title: str,
+        facts: Mapping[str, str],
+        cells: pd.DataFrame,
+        notes: Sequence[str],
+        more: Sequence[pd.DataFrame] = (),
     ) -> "Summary":
         width = max(map(len, facts)) + 2
         lines = [title, *(f"{name + ':':<{width}}{fact}" for name, fact in facts.items())]
-        lines += ["", text_table(cells)]
+        tables = [table for table in (cells, *more) if len(table)]
+        lines += [f"\n{text_table(table)}" for table in tables]
         if notes:
             lines += ["", *(f"Note: {note}" for note in notes)]
         summary = cls("\n".join(lines))
         summary._html = (
             f'<div class="halfseen"><p><strong>{escape(title)}</strong></p>'
-            f"{html_facts(facts)}{html_table(cells)}"
+            f"{html_facts(facts)}{''.join(map(html_table, tables))}"
             + "".join(f"<p><em>Note.</em> {escape(note)}</p>" for note in notes)
             + "</div>"
         )

@@ -26,12 +26,14 @@ class Estimates(NamedTuple):
 class Trial:
     """Data like a user's, and the methods to try on it."""
 
-    simulate: Callable[..., Any]  # (rng, errors), where errors is a key of ERROR_LAWS
+    simulate: Callable[..., Any]  # (rng, errors), where errors is one of `laws`
     methods: Mapping[str, Callable[[Any, np.random.Generator], Any]]
     truth: Mapping[str, float]
     candidates: tuple[str, ...]  # the methods that may be recommended
     notes: tuple[str, ...]  # how the data is made, and which methods were left out
     resampled: bool = True  # whether any of the methods has a bootstrap
+    laws: tuple[str, ...] = ("normal", "heavy-tailed", "right-skewed", "left-skewed")
+    laws_in_words: str = "normal, heavy-tailed, and skewed each way"
 
 
 def _laplace(p: Vector) -> Vector:

@@ -68,7 +68,7 @@ def coefficients_by_method(fits: Mapping[str, Fit], terms: Sequence[str]) -> Fig
             row, colour = table.loc[term], method_colour(label, position)
             ax.plot([row["lower"], row["upper"]], [position] * 2, color=colour, linewidth=2)
             ax.plot(row["estimate"], position, "o", color=colour)
-        if term != "Intercept":
+        if term not in ("Intercept", "mean"):
             ax.axvline(0, color=FAINT, linewidth=0.8)
         ax.set_yticks(range(len(fits)), list(fits))
         ax.set(xlabel=plain(f"coefficient of {term}", 28), ylim=(len(fits) - 0.5, -0.5))

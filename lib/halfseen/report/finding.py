@@ -42,15 +42,11 @@ def finding(
     table = fit.tidy()
     row = table.loc[term]
     if term == "Intercept":
-        return f"The intercept of {outcome.text} is {_with_interval(row)}."
+        return f"The intercept of {outcome.text} is {with_interval(row)}."
 
-    sentences = [f"The coefficient of {term} is {_with_interval(row)}."]
+    sentences = [f"The coefficient of {term} is {with_interval(row)}."]
     if effect and step:
-        rate = step.size * np.log(effect.base)
-        with np.errstate(over="ignore"):
-            ratio = np.exp(rate * row[["estimate", "lower", "upper"]].astype(float))
-            ratio["std_error"] = ratio["estimate"] * rate * row["std_error"]
-        sentences.append(f"{step.words} multiplies {effect.what} by {_with_interval(ratio)}.")
+        sentences.append(as_ratio(row, step, effect))
 
     slopes = table.loc[terms_of_interest(table.index)]
     if slopes["std_error"].notna().all():
@@ -68,6 +64,14 @@ def finding(
     return " ".join(sentences)
 
 
+def as_ratio(row: pd.Series, step: Step, effect: Effect) -> str:
+    rate = step.size * np.log(effect.base)
+    with np.errstate(over="ignore"):
+        ratio = np.exp(rate * row[["estimate", "lower", "upper"]].astype(float))
+        ratio["std_error"] = ratio["estimate"] * rate * row["std_error"]
+    return f"{step.words} multiplies {effect.what} by {with_interval(ratio)}."
+
+
 def logged(outcome: Expression) -> str:
     """What the outcome is the logarithm of: a column's name where that is the whole truth."""
     assert isinstance(outcome.tree, ast.Call)
@@ -77,7 +81,7 @@ def logged(outcome: Expression) -> str:
     return outcome.names([inner])[0] if isinstance(inner, ast.Name) else "the unlogged outcome"
 
 
-def _with_interval(row: pd.Series) -> str:
+def with_interval(row: pd.Series) -> str:
     estimate, lower, upper = (
         rounded(row[name], 10 * row["std_error"]) for name in ("estimate", "lower", "upper")
     )

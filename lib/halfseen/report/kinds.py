@@ -11,6 +11,7 @@ from halfseen.core.errors import DataError, listing, require_choice
 from halfseen.report.censored import CensoredReport
 from halfseen.report.covariates import CovariatesReport
 from halfseen.report.model import ModelReport
+from halfseen.report.series import SeriesReport
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class Kind:
     report: Callable[..., ModelReport[Any, Any]]  # takes the template's parameters, and checks them
     default_method: str
     example_data: str
-    example: Mapping[str, str]  # its formula, and any options that go with that
+    example: Mapping[str, Any]  # its formula, and any options that go with that
 
 
 KINDS = {
@@ -37,6 +38,12 @@ KINDS = {
             "family": "binomial",
         },
     ),
+    "series": Kind(
+        SeriesReport,
+        "chen-liu",
+        "uk_drivers",
+        {"formula": "log(casualties)", "time": "month", "order": "0,1,1", "seasonal": "0,1,1,12"},
+    ),
 }
 
 
@@ -49,7 +56,8 @@ def complete(kind: str, file: Path | None, given: Mapping[str, Any]) -> dict[str
         file = bundled("data") / f"{KINDS[kind].example_data}.csv"
         given = given if given.get("formula") else {**KINDS[kind].example, **given}
     if not given.get("formula"):
-        raise DataError('A file needs a formula. Add --formula "outcome ~ a + b".')
+        like = "outcome ~ a + b" if "~" in KINDS[kind].example["formula"] else "column"
+        raise DataError(f'A file needs a formula. Add --formula "{like}".')
     return {**given, "file": str(file)}
 
 

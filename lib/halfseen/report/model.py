@@ -37,6 +37,7 @@ class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
     _plans: Sequence[AnyPlan]
     _settings: Mapping[str, str]
     _budget: tuple[int | None, bool, int, int]  # replicates, whether to resample, seed, workers
+    _most_replicates = 100  # by default
 
     @abstractmethod
     def _fit(self, plan: AnyPlan) -> AnyFit: ...
@@ -118,15 +119,15 @@ class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
         }
         return pd.DataFrame(columns).rename_axis("estimate (std. error)")
 
-    def intervals(self) -> "Figure":
+    def intervals(self) -> "Figure | None":
         from halfseen.report.figures import MOST_PANELS, coefficients_by_method
 
         terms = terms_of_interest(self.main_fit.params.index)
-        return coefficients_by_method(self.fits, terms[:MOST_PANELS])
+        return coefficients_by_method(self.fits, terms[:MOST_PANELS]) if terms else None
 
     @cached_property
     def trust(self) -> TrustSection:
-        return TrustSection(self.main_fit, self._leading_term, *self._budget)
+        return TrustSection(self.main_fit, self._leading_term, self._most_replicates, *self._budget)
 
     def provenance(self) -> Html:
         return self._source.provenance(self._settings)

@@ -30,6 +30,14 @@ _KEYS: dict[str, tuple[type | tuple[type, ...], bool]] = {
     "tail": (str, False),
     "family": (str, False),
     "sampler": (str, False),
+    "time": (str, False),
+    "order": (int, True),
+    "seasonal": (int, True),
+    "drift": (bool, False),
+    "presample": (str, False),
+    "critical": ((float, int), False),
+    "starts": (int, False),
+    "steps": (int, False),
     "bootstrap": (int, False),
     "seed": (int, False),
     "tolerance": (float, False),
@@ -39,7 +47,12 @@ _KEYS: dict[str, tuple[type | tuple[type, ...], bool]] = {
     "replicates": (int, False),
     "workers": (int, False),
 }
-_TYPE_NAMES = {str: "text in quotes", int: "a whole number", float: "a number such as 1e-6"}
+_TYPE_NAMES = {
+    str: "text in quotes",
+    int: "a whole number",
+    float: "a number such as 1e-6",
+    bool: "true or false",
+}
 
 
 @dataclass(frozen=True)
@@ -111,8 +124,10 @@ def _checked_keys(path: Path) -> dict[str, Any]:
             )
         kind, many = _KEYS[key]
         items = value if many and isinstance(value, list) else [value]
-        if any(isinstance(item, bool) or not isinstance(item, kind) for item in items):
-            wanted = _TYPE_NAMES[kind if isinstance(kind, type) else str]
+        if any(
+            isinstance(item, bool) != (kind is bool) or not isinstance(item, kind) for item in items
+        ):
+            wanted = _TYPE_NAMES[kind if isinstance(kind, type) else kind[0]]
             raise DataError(
                 f"{path.name}: {key} must be {wanted}{', or a list of that' if many else ''}, "
                 f"not {value!r}."

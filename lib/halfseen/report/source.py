@@ -47,7 +47,7 @@ class Source:
         return element(
             "p",
             f"{self.name} was read as comma-separated UTF-8 with headings in row 1. It has "
-            f"{len(self.data):,} rows and {self.headings} columns, of which the formula uses "
+            f"{len(self.data):,} rows and {self.headings} columns, of which the model uses "
             f"{self.data.shape[1]}.{chosen}",
         ) + Html(html_table(cells.rename_axis("column")))
 
@@ -61,8 +61,9 @@ def read_source(
     missing: Sequence[str] = (),
     text: Sequence[str] = (),
     group: Sequence[str] = (),
+    time: str | None = None,
 ) -> Source:
-    """Only the formula's columns are converted, so a bad cell elsewhere does no harm.
+    """Only the formula's columns and `time` are converted, so a bad cell elsewhere does no harm.
 
     `group` is a column and one of its `group_levels`.
     """
@@ -72,7 +73,10 @@ def read_source(
     parsed = parse_formula(formula, cells.columns)
     if group and group[0] in parsed.covariates:
         raise DataError(f"{group[0]} is the same throughout a group. Leave it out of the formula.")
-    data = convert_cells(cells, missing, text, only=parsed.columns)
+    if time is not None:
+        require_choice("time: the column", time, list(cells.columns))
+    wanted = list(dict.fromkeys([*filter(None, [time]), *parsed.columns]))
+    data = convert_cells(cells, missing, text, only=wanted)
     words, within = "", None
     if group:
         column, level = group

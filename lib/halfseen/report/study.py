@@ -54,7 +54,8 @@ class StudyReport:
         self._about, self._replicates, self._bootstrap = COMPARISONS[name], replicates, bootstrap
         self._run = (replicates, seed, workers, store, scheduler)
         self._factors = list(self._about.grid)
-        self._slopes = terms_of_interest(self._about.truth)
+        self._terms = list(dict.fromkeys(t for s in self._study._scenarios for t in s.truth))
+        self._slopes = terms_of_interest(self._terms)
 
     def check_store(self) -> None:
         _, seed, _, store, _ = self._run
@@ -103,7 +104,7 @@ class StudyReport:
         return element("p", self._about.description) + element("p", grid)
 
     def figures(self) -> list["Figure"]:
-        terms = dict.fromkeys([*self._slopes, *self._about.truth])
+        terms = dict.fromkeys([*self._slopes, *self._terms])
         return [self.result.plot(term) for term in terms]
 
     def failures(self) -> Html:

@@ -12,7 +12,6 @@ from halfseen.study.ranking import FEWEST_REPLICATES, RESAMPLES, Ranking, rank_m
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_REPLICATES = 100
 _ROW_BUDGET = 100_000  # rows times replicates, which keeps the default to about a minute
 _MOST_ROWS_TO_RESAMPLE = 20_000
 
@@ -25,10 +24,17 @@ def require_budget(replicates: int | None, workers: int) -> None:
 
 class TrustSection:
     def __init__(
-        self, fit: Fit, term: str, replicates: int | None, resample: bool, seed: int, workers: int
+        self,
+        fit: Fit,
+        term: str,
+        most: int,
+        replicates: int | None,
+        resample: bool,
+        seed: int,
+        workers: int,
     ) -> None:
         if replicates is None:
-            replicates = min(max(_ROW_BUDGET // fit.nobs, FEWEST_REPLICATES), _MOST_REPLICATES)
+            replicates = min(max(_ROW_BUDGET // fit.nobs, FEWEST_REPLICATES), most)
             resample &= fit.nobs <= _MOST_ROWS_TO_RESAMPLE
         self._fit, self._term, self._replicates = fit, term, replicates
         self._options = {"bootstrap": RESAMPLES * resample, "seed": seed, "workers": workers}
@@ -52,8 +58,8 @@ class TrustSection:
             + element(
                 "p",
                 "Each method was tried on simulated data like yours, where the truth is known. The "
-                "errors were normal, heavy-tailed, and skewed each way, but always of one spread "
-                "around a correct mean: this cannot tell whether the formula is right.",
+                f"errors were {ranking._laws}. The model was always the right one, so this cannot "
+                "tell whether yours is.",
             )
             + Html(html_table(ranking._overview()))
             + paragraphs([*ranking._notes, budget], "aside")

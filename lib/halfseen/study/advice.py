@@ -28,9 +28,9 @@ def advise(
     elif len(sound) == 1:
         preferred = sound[0]
         why = "the only one to hold up" if len(candidates) > 1 else "the only one that applies"
-        verdict = (
-            f"Prefer {preferred}: of the methods that correct for what is hidden, it is {why}."
-        )
+        some = len(candidates) < len(tables.methods)
+        among = "of the methods that correct for what is hidden, " if some else ""
+        verdict = f"Prefer {preferred}: {among}it is {why}."
     else:
         preferred, verdict = _by_accuracy(tables, sound)
     if faulted := [f"{method} {fault}" for method, fault in faults.items() if fault]:

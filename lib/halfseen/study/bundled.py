@@ -8,7 +8,9 @@ from halfseen.censored import trials as censored
 from halfseen.censored.simulate import THESIS_LAWS
 from halfseen.core.errors import require_choice
 from halfseen.covariates import thesis as covariates
+from halfseen.series import thesis as series
 from halfseen.study.replicates import Method
+from halfseen.study.scenarios import Truth
 from halfseen.study.study import Study
 
 
@@ -19,7 +21,7 @@ class Comparison:
     simulate: Callable[..., Any]
     method: Callable[[str, int], Method]  # from a method's name and a number of resamples
     methods: tuple[str, ...]
-    truth: Mapping[str, float]
+    truth: Truth
     grid: Mapping[str, Sequence[Any]]
     replicates: int
 
@@ -52,6 +54,20 @@ COMPARISONS = {
         covariates.COEFFICIENTS,
         {"share": tuple(covariates.TOLERANCES)},
         250,
+    ),
+    "arma": Comparison(
+        "Five estimators of ARMA models with outliers",
+        "Series of 100 follow AR(1) with ar1 = 0.6, MA(1) with ma1 = 0.6, or ARMA(1,1) with 0.6 "
+        "and 0.3, with normal shocks of variance 1. The given share of times gets an innovational "
+        "(IO) or additive (AO) outlier of 5, up or down. The three models and the methods other "
+        "than chen-liu are those of a Thai thesis. Its surviving chapter gives no design, so the "
+        f"rest is ours. bwls has {series.STUDY_STARTS} starts.",
+        series.thesis_sample,
+        series.thesis_method,
+        ("cls", "joint", "huber", "bwls", "chen-liu"),
+        series.thesis_truth,
+        {"model": tuple(series.MODELS), "kind": ("IO", "AO"), "share": (0.0, 0.02, 0.05, 0.1)},
+        200,
     ),
 }
 

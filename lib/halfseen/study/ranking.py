@@ -8,24 +8,24 @@ from typing import Any
 import pandas as pd
 
 from halfseen.censored import trials as censored
-from halfseen.censored.fit import CensoredFit
 from halfseen.core.bootstrap import require_resamples
 from halfseen.core.errors import ConvergenceWarning, DataError, listing, require_count
 from halfseen.core.fit import Fit, terms_of_interest
 from halfseen.core.summary import Summary
 from halfseen.core.trial import Trial
 from halfseen.covariates import trials as covariates
-from halfseen.covariates.fit import CovariateFit
+from halfseen.series import trials as series
 from halfseen.study.advice import advise
 from halfseen.study.result import StudyResult
 from halfseen.study.study import Study
 
-# A family joins with one function, from a fit and a number of resamples to a Trial.
-FAMILIES: dict[type[Fit], Callable[[Any, int], Trial]] = {
-    CensoredFit: censored.like,
-    CovariateFit: covariates.like,
+# A family joins with one function, from a fit and a number of resamples to a Trial. They go by
+# name, since importing the series' fit would load numba.
+FAMILIES: dict[str, Callable[[Any, int], Trial]] = {
+    "CensoredFit": censored.like,
+    "CovariateFit": covariates.like,
+    "SeriesFit": series.like,
 }
-LAWS = ("normal", "heavy-tailed", "right-skewed", "left-skewed")
 FEWEST_REPLICATES = 20
 RESAMPLES = 20
 
@@ -37,6 +37,7 @@ class Ranking(StudyResult):
     advice: str
     preferred: str | None  # None if the differences are within Monte Carlo error, or none holds
     _candidates: tuple[str, ...]
+    _laws: str
     _budget: str
     _notes: tuple[str, ...]
 
@@ -82,35 +83,48 @@ def rank_methods(
     The samples have the fit's covariates, size and limits, and its coefficients as their truth.
     Their errors are normal, heavy-tailed, and skewed each way, so that the fitted model does not
     mark its own work. For `covariate_regression` that goes for the hidden covariates too, which are
-    drawn anew. The intercept is judged only if it is the only term.
+    drawn anew. A series gets outliers in place of skew. The intercept is judged only if it is the
+    only term.
 
     Args:
-        replicates: Samples under each of the four error laws; at least 20.
+        replicates: Samples under each error law; at least 20.
         bootstrap: Resamples for the methods that need them for an interval. With 0, their
             coverage is not measured.
         workers, scheduler: As for `Study.run`.
     """
-    if type(fit) not in FAMILIES:
+    if type(fit).__name__ not in FAMILIES:
         raise DataError(f"rank_methods takes the fit of a regression, not a {type(fit).__name__}.")
     require_count("replicates", replicates, FEWEST_REPLICATES)
     require_resamples(bootstrap)
-    trial = FAMILIES[type(fit)](fit, bootstrap)
+    trial = FAMILIES[type(fit).__name__](fit, bootstrap)
     truth = {term: trial.truth[term] for term in terms_of_interest(trial.truth)}
-    study = Study(trial.simulate, trial.methods, truth, {"errors": LAWS})
+    study = Study(trial.simulate, trial.methods, truth, {"errors": trial.laws})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the advice names what failed
         result = study.run(replicates, seed, workers, scheduler=scheduler)
     preferred, advice = advise(result._tables, result.performance(), trial.candidates)
-    budget = f"{replicates:,} samples under each of {len(LAWS)} error laws; "
+    budget = f"{replicates:,} samples under each of {len(trial.laws)} error laws; "
     if trial.resampled:
         budget += f"{bootstrap:,} resamples for each bootstrap; " if bootstrap else "no bootstrap; "
     budget += f"seed {seed}"
     key = (
         "Bias is in standard deviations of the estimate; by chance alone, each value is off by "
         f"about {replicates**-0.5:.2f}. RMSE is a mean over terms and laws, "
-        f"relative to the best of {listing(trial.candidates)} in each. A method that is known to "
-        "be biased can score under 1 while its bias is small beside the noise, but its intervals "
-        "do not hold, and it is never recommended."
+        f"relative to the best of {listing(trial.candidates)} in each."
     )
+    if len(trial.candidates) < len(trial.methods):
+        key += (
+            " A method that is known to be biased can score under 1 while its bias is small beside "
+            "the noise, but its intervals do not hold, and it is never recommended."
+        )
     notes = (*trial.notes, key)
-    return Ranking(result.seed, result._tables, advice, preferred, trial.candidates, budget, notes)
+    return Ranking(
+        result.seed,
+        result._tables,
+        advice,
+        preferred,
+        trial.candidates,
+        trial.laws_in_words,
+        budget,
+        notes,
+    )

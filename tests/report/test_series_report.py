@@ -1,0 +1,81 @@
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import halfseen as hs
+from halfseen.report.kinds import checked_report
+from halfseen.report.parameters import read_parameters
+from halfseen.report.series import SeriesReport
+from halfseen.report.study import StudyReport
+from support import ROOT, SERIES_METHODS, halfseen
+
+PARTS = ["finding", "reading", "picture", "summary", "blanks", "forecast_figure", "forecast_table"]
+PARTS += ["comparison", "intervals", "provenance"]
+
+
+def test_the_example(tmp_path):
+    done = halfseen("report", "series", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
+    assert "one outlier: a level shift at 1983-02" in page
+    assert "That multiplies casualties by 0.78" in page
+    assert ">1985-12</th>" in page
+    assert all(f"<th>{method}</th>" in page for method in SERIES_METHODS)
+    assert "Prefer chen-liu" in page
+    assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 4
+
+
+def test_fit_as_json_lists_the_outliers(tmp_path):
+    flags = ["--formula", "flow", "--time", "year", "--order", "0,0,0", "--json"]
+    answer = json.loads(
+        halfseen("fit", "series", ROOT / "data/nile.csv", *flags, cwd=tmp_path).stdout
+    )
+    assert [(row["time"], row["kind"]) for row in answer["outliers"]] == [("1899", "LS")]
+    assert (answer["nobs"], answer["order"]) == (100, [0, 0, 0])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"order": [1, 0, 0], "time": "<b>t", "critical": 3, "presample": "exact", "starts": 3},
+        {"order": "0,1,0", "methods": ["huber"]},
+        {"order": "(0, 1, 0)", "drift": True, "methods": ["joint", "cls"], "steps": 1},
+    ],
+)
+def test_every_part_shows_for_any_model_and_labels_stay_text(tmp_path, options):
+    y = hs.simulate_arma(80, 0.5, share=0.03, size=8)["y"].mask(lambda y: y.index == 9)
+    pd.DataFrame({"<b>t": np.arange(80), "<b>$y^$": y}).to_csv(tmp_path / "d.csv", index=False)
+    report = SeriesReport(str(tmp_path / "d.csv"), "`<b>$y^$`", **options)
+    assert not report.failures
+    for name in PARTS:
+        part = getattr(report, name)()
+        if hasattr(part, "savefig"):
+            part.draw_without_rendering()
+        elif part is not None:
+            assert "<b>" not in part._repr_html_()
+    assert report.trust.text()._repr_html_()
+
+
+def test_a_parameter_file_with_a_series_for_each_group(tmp_path):
+    nile = hs.load("nile")
+    pd.concat([nile.assign(site="a"), nile.assign(site="b", flow=-nile["flow"])]).to_csv(
+        tmp_path / "d.csv"
+    )
+    keys = 'kind = "series"\nfile = "d.csv"\nformula = "flow"\ntime = "year"\nby = "site"\n'
+    (tmp_path / "p.toml").write_text(keys + "order = [0, 0, 0]\ncritical = 4\ndrift = false\n")
+    entries = read_parameters(tmp_path / "p.toml", {}).entries
+    effects = [
+        checked_report("series", e.parameters).main_fit.outliers["effect"].item() for e in entries
+    ]
+    assert effects == pytest.approx([-247.78, 247.78], abs=0.01)
+
+
+def test_the_study_follows_each_model_s_own_terms():
+    report = StudyReport("arma", ["cls", "huber"], replicates=2)
+    assert "Over 16 scenarios of 2 replicates, the RMSE of the coefficient of ar1" in repr(
+        report.finding()
+    )
+    assert len(report.figures()) == 3
