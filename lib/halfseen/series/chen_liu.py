@@ -66,10 +66,15 @@ class _Search:
         self._fits: dict[object, Together] = {}
 
     def price(self, fit: Together) -> float:
-        """A mixture of kinds costs a little more: among many, chance makes some look different."""
-        counts = np.bincount(fit.outliers.kinds, minlength=1)
-        mixture = -2 * special.xlogy(counts, counts / max(counts.sum(), 1)).sum()
-        return -2 * fit.llf + self.critical**2 * len(fit.outliers) + float(mixture)
+        """Twice the log odds against such a set of outliers, less twice the log-likelihood.
+
+        Where brief outliers are common, one more is less of a surprise. A mixture of their kinds
+        costs a little extra, since among many, chance makes some look different.
+        """
+        kinds = np.bincount(fit.outliers.kinds[fit.outliers.kinds != LS], minlength=1)
+        mixture = special.xlogy(kinds, kinds / max(kinds.sum(), 1)).sum()
+        allowance = special.gammaln(kinds.sum() + 1) + mixture
+        return float(self.critical**2 * len(fit.outliers) - 2 * (fit.llf + allowance))
 
     def fit(self, outliers: Outliers, start: Vector) -> Together:
         if outliers.key not in self._fits:
@@ -79,9 +84,11 @@ class _Search:
             self._fits[outliers.key] = Together.fit(self.model, outliers, start, self.stop)
         return self._fits[outliers.key]
 
-    def pruned(self, outliers: Outliers, start: Vector) -> Together:
+    def pruned(self, outliers: Outliers, start: Vector, robust: bool = False) -> Together:
         fit = self.fit(outliers, start)
-        while len(fit.outliers) and len(kept := fit.significant(self.critical)) < len(fit.outliers):
+        while len(fit.outliers) and len(kept := fit.significant(self.critical, robust)) < len(
+            fit.outliers
+        ):
             fit = self.fit(kept, fit.theta)
         return fit
 
@@ -96,9 +103,9 @@ class _Search:
             if not len(new):
                 break
             allowed[new.kinds, new.times] = False
-            fit = self.pruned(outliers + new, theta)
+            fit = self.pruned(outliers + new, theta, robust=True)
             outliers, theta = fit.outliers, fit.theta
-        return self.fit(outliers, theta)
+        return self.pruned(outliers, theta)
 
     def with_shifts_weighed(self, fit: Together) -> Together:
         """Shifts trade off against the parameters, so each is judged by a refit without it.

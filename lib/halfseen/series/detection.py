@@ -10,6 +10,7 @@ from halfseen.series.effects import Traces
 from halfseen.series.inference import mad, require_spread
 from halfseen.series.model import Filter, Model, Outliers
 
+_FEWEST_AT_FIRST_LEVEL = 5
 _PREFERENCE = 1 - 1e-8 * np.arange(4)[:, None]  # settles ties between kinds, whatever the rounding
 
 
@@ -23,7 +24,8 @@ def possible(model: Model) -> Mask:
     allowed = np.tile(model.seen, (4, 1))
     allowed[[TC, IO], : model.used[0]] = False
     times = np.flatnonzero(model.seen)
-    allowed[LS, times[:2]] = False  # the first value alone would be left at its level
+    # A mean that rested on the first few values would be at the mercy of an outlier among them.
+    allowed[LS, times[: 2 if model.order.differences else _FEWEST_AT_FIRST_LEVEL]] = False
     allowed[AO + 1 :, times[-1]] = False  # at the end, all four are the same
     return allowed
 

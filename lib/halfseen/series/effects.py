@@ -11,7 +11,7 @@ from halfseen.core.iteration import Stop
 from halfseen.series import backward
 from halfseen.series.backward import DECAY, IO, LS, TC
 from halfseen.series.gauss_newton import gauss_newton
-from halfseen.series.inference import inverse, log_likelihood, require_spread
+from halfseen.series.inference import inverse, log_likelihood, mad, require_spread
 from halfseen.series.model import Estimate, Filter, Linear, Model, Outliers
 
 _STEP = 1e-5
@@ -140,12 +140,17 @@ class Together:
         variance = squares / (len(self.errors) - len(kept))
         return variance * (bread + extra @ extra.T), math.sqrt(variance)
 
-    def significant(self, critical: float) -> Outliers:
-        """The outliers that are left when the weakest is dropped, again and again."""
+    def significant(self, critical: float, robust: bool) -> Outliers:
+        """The outliers that are left when the weakest is dropped, again and again.
+
+        A `robust` scale is for when others may still be hiding among the errors.
+        """
         size = self.model.size
         values = np.append(self.theta, self.profile.effects)
         kept, bread = np.arange(len(values)), inverse(self._moments[0])
         squares = float(self.errors @ self.errors)
+        if robust:
+            squares = min(squares, float(mad(self.errors)) ** 2 * len(self.errors))
         while len(kept) > size:
             variances = self._covariance(bread, kept, squares)[0].diagonal()
             strength = (values**2 - critical**2 * variances)[size:] / (variances[size:] + 1e-300)

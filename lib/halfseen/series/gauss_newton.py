@@ -13,7 +13,8 @@ Evaluate = Callable[[Matrix, Positions], Linear]  # parameters, and which starts
 Weigh = Callable[[Matrix, Vector], tuple[Matrix, Vector]]  # errors, scales -> weights, new scales
 _HALVINGS = 25
 _ROUNDING = 1e-12
-_STUCK, _NEAR_ENOUGH = 1e-3, 1e-2
+_STUCK, _HOPELESS = 1e-3, 1e-6  # shares of a step that could be taken
+_NEAR_ENOUGH = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,7 @@ def gauss_newton(
         if known is not None:
             done |= known(thetas[live], scale)
         scales[live], result.converged[live], result.n_iter[live] = scale, done, n_iter
+        done = done | (taken < _HOPELESS) | ~np.isfinite(moved)
         if done.all():
             break
 

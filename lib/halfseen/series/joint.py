@@ -14,6 +14,7 @@ from halfseen.series.inference import require_spread
 from halfseen.series.model import Estimate, Model, Outliers
 
 CRITICAL = 3.5
+_MOST_ROUNDS = 100
 
 
 def joint(model: Model, stop: Stop, critical: float | None) -> Estimate:
@@ -25,12 +26,12 @@ def joint(model: Model, stop: Stop, critical: float | None) -> Estimate:
     theta = least_squares(model.at_sample_mean(), stop)[0]
     (errors,), (deviations,), _ = model.at_sample_mean().linearise(theta[None], slopes=False)
     flagged, adjusted = _detect(errors, critical), model
-    converged, n_iter, scale = False, 0, math.inf
-    while n_iter < stop.max_iter and not converged:
+    converged, refitted, n_iter, scale = False, True, 0, math.inf
+    while n_iter < min(stop.max_iter, _MOST_ROUNDS) and refitted and not converged:
         shocks = np.zeros(len(model.z))
         shocks[model.used[flagged]] = (errors * deviations)[flagged]
         adjusted = replace(model, z=model.z - model.generate(theta, shocks)).at_sample_mean()
-        previous, theta = (theta, scale), least_squares(adjusted, stop, theta)[0]
+        previous, (theta, refitted, _) = (theta, scale), least_squares(adjusted, stop, theta)
         (errors,), (deviations,), _ = adjusted.linearise(theta[None], model.z, slopes=False)
         kept = _still_large(errors, flagged, critical)
         scale, n_iter = _scale_without(errors, kept), n_iter + 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from halfseen.core.arrays import Vector
 from halfseen.core.bootstrap import Seed, random_generator
-from halfseen.core.errors import DataError, listing, require_choice, require_count
+from halfseen.core.errors import DataError, EstimationError, listing, require_choice, require_count
 from halfseen.core.iteration import Solution, Stop
 from halfseen.series.methods import METHODS, Method
 from halfseen.series.order import FEWEST_TO_CHOOSE, NO_SEASON, PRESAMPLES, Order, whole_numbers
@@ -81,7 +81,13 @@ class Plan:
         options = {"critical": self.critical, "starts": self.starts, "rng": rng}
         taken = {name: options[name] for name in self.method.options}
         model = Model.of(values, replace(order, presample=self.presample))
-        return self.method.estimate(model, self.stop, **taken)
+        try:
+            return self.method.estimate(model, self.stop, **taken)
+        except np.linalg.LinAlgError:
+            raise EstimationError(
+                f"{order} is so near to several unit roots here that it cannot be computed. "
+                "Difference the series once more."
+            ) from None
 
 
 def make_plan(

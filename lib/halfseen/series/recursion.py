@@ -118,7 +118,8 @@ def gains(poly: Matrix, shape: Positions, seen: Mask) -> tuple[Matrix, Positions
             continue
         if t >= first or diffuse:
             vague = _DIFFUSE * diffuse
-            which[t], variance[t], free = free, doubt[0, 0] + shocked + vague, free + 1
+            # Near several unit roots at once, rounding can take the doubt below 0.
+            which[t], variance[t], free = free, max(doubt[0, 0], 0.0) + shocked + vague, free + 1
             for i in range(r + 1):
                 together = doubt[i, 0] + shocked * ma[i] + vague * poly[START, i]
                 table[which[t], i] = together / variance[t]

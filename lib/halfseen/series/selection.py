@@ -61,6 +61,8 @@ def choose_order(
             scored.append(chooser.settle(pilot))
         except EstimationError as fault:
             faults.append(fault)
+        except np.linalg.LinAlgError:  # too near several unit roots; another pilot has those
+            continue
     if not scored:
         raise faults[0] if faults else DataError("drift= needs one difference. Leave it out.")
     best = min(scored, key=lambda pair: pair[0])[1]
@@ -102,7 +104,7 @@ class _Chooser:
         def score(other: Order) -> float:
             if other not in scores:
                 scores[other] = math.inf
-                with suppress(DataError, EstimationError):
+                with suppress(DataError, EstimationError, np.linalg.LinAlgError):
                     model = Model.of(values, other)
                     if self._common[model.used].sum() == self._common.sum():
                         scores[other] = self._score(model, least_squares(model, _STOP)[0])
