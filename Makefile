@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: report test chapters benchmark pins
+.PHONY: report test types compiled chapters benchmark pins
 
 report: $(READY)
 	$(BIN)/halfseen report
@@ -11,8 +11,15 @@ report: $(READY)
 test: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(MAKE) -j2 types compiled
 	$(BIN)/pytest --nbval --nbval-current-env -n 2 --dist loadfile
+
+types: $(READY)
+	$(BIN)/mypy
+
+# Once, or every test process and notebook would compile the same loops at the same time.
+compiled: $(READY)
+	$(BIN)/python tools/compile_loops.py
 
 chapters: $(READY)
 	$(BIN)/python tools/run_chapters.py
@@ -28,9 +35,11 @@ pins:
 	uv pip compile --universal --python-version 3.11 --all-extras --no-header --no-annotate \
 		--quiet pyproject.toml -o requirements.txt
 
+# pip would compile on one core, and the packages' own tests too.
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "halfseen needs Python 3.11 or later. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet -r requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --no-compile -r requirements.txt
+	-$(BIN)/python -m compileall -qq -j 0 -x '[/\\]tests?[/\\]' .venv
 	$(BIN)/python -m pip install --quiet --no-deps -e .
 	touch $@

@@ -27,9 +27,8 @@ def beside(peer: str, series: list[pd.Series], target: int, **options: object) -
             f"ar1 {fit.params['ar1']:.3f} against {other['ar1']:.3f}"
         )
     ratio = statistics.median(ratios)
-    print(
-        f"{fit.method}: {ratio:.0f} times faster than {peer}; target {target}: {verdict(ratio >= target)}"
-    )
+    met = verdict(ratio >= target)
+    print(f"{fit.method}: {ratio:.0f} times faster than {peer}; target {target}: {met}")
 
 
 def detection() -> None:
@@ -46,9 +45,8 @@ def detection() -> None:
         pairs = [pair for pair in zip(samples, found, strict=False) if pair[1] is not None]
         hits = np.mean([np.isin(np.flatnonzero(sample["effect"]), at) for sample, at in pairs])
         false = np.mean([len(at) for at in found[TRIALS:] if at is not None])
-        print(
-            f"{name}: {hits:.1%} found, {false:.2f} false a clean series, {found.count(None)} failed"
-        )
+        failed = found.count(None)
+        print(f"{name}: {hits:.1%} found, {false:.2f} false a clean series, {failed} failed")
 
 
 def growth() -> None:
@@ -58,8 +56,8 @@ def growth() -> None:
         short, long = (timed(call, 3 if method == "bwls" else 7)[0] for call in calls)
         small, large = map(peak_bytes, calls)
         print(
-            f"{method}: {short:.3f} s to {long:.2f} s, {long / short:.1f} times; {small / 1e6:.1f} to "
-            f"{large / 1e6:.0f} MB, {large / small:.1f} times; target 15: "
+            f"{method}: {short:.3f} s to {long:.2f} s, {long / short:.1f} times; "
+            f"{small / 1e6:.1f} to {large / 1e6:.0f} MB, {large / small:.1f} times; target 15: "
             f"{verdict(max(long / short, large / small) <= 15)}"
         )
 
