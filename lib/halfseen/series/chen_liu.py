@@ -78,17 +78,17 @@ class _Search:
 
     def fit(self, outliers: Outliers, start: Vector) -> Together:
         if outliers.key not in self._fits:
-            self._fits = dict(
-                list(self._fits.items())[-3:]
-            )  # each holds arrays of the series' size
+            # Only the last few, since each holds arrays of the series' size.
+            self._fits = dict(list(self._fits.items())[-3:])
             self._fits[outliers.key] = Together.fit(self.model, outliers, start, self.stop)
         return self._fits[outliers.key]
 
     def pruned(self, outliers: Outliers, start: Vector, robust: bool = False) -> Together:
         fit = self.fit(outliers, start)
-        while len(fit.outliers) and len(kept := fit.significant(self.critical, robust)) < len(
-            fit.outliers
-        ):
+        while len(fit.outliers):
+            kept = fit.significant(self.critical, robust)
+            if len(kept) == len(fit.outliers):
+                break
             fit = self.fit(kept, fit.theta)
         return fit
 

@@ -64,7 +64,7 @@ def build_series(formula: Any, data: Any, time: str | None, within: Mask | None 
         times = table[time]
     elif isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or (alone and _holds_times(index)):
         times, time = (
-            index.to_series(index=pd.RangeIndex(1, len(index) + 1, name="place")),
+            index.to_series(index=pd.RangeIndex(len(index))),
             index.name,
         )
     else:

@@ -1,7 +1,7 @@
 """Choosing an order by BIC, on the series with its outliers removed.
 
 Every model is scored on the same errors, given the same first values, so that models with
-different differencing can be compared too. Each outlier is charged as the search charges it.
+different differencing can be compared too. Each outlier costs its squared critical value.
 """
 
 import math
