@@ -77,9 +77,9 @@ def test_any_short_series_gives_a_stationary_fit_or_one_of_our_errors(
             )
         except (hs.DataError, hs.EstimationError):
             return
-    assert np.isfinite(
-        [*fit.params, *fit.bse, *fit.adjusted, *fit.forecast(2).to_numpy().ravel()]
-    ).all()
+    assert np.isfinite([*fit.params, *fit.bse]).all()
+    if "never seen" not in fit.summary():
+        assert np.isfinite([*fit.adjusted, *fit.forecast(2).to_numpy().ravel()]).all()
     for part, sign in (("ar", -1), ("ma", 1)):
         polynomial = [1, *sign * fit.params.filter(regex=f"^{part}")]
         assert (np.abs(np.roots(polynomial)) < 1).all()

@@ -61,3 +61,13 @@ def test_a_bad_time_is_named(cell, words):
     data.loc[data.index[10], "month"] = cell
     with pytest.raises(hs.DataError, match=words):
         hs.robust_arima("casualties", data, time="month", order=(1, 0, 0))
+
+
+def test_a_season_that_is_never_seen_gets_no_made_up_numbers():
+    y = hs.simulate_arma(140)["y"]
+    y = y.groupby(y.index % 7).cumsum().mask(y.index % 7 >= 5)
+    y[8] = np.nan
+    fit = hs.robust_arima(y, order=(0, 0, 0), seasonal=(0, 1, 0, 7))
+    assert fit.forecast(7)["std_error"].isna().tolist() == [False] * 5 + [True] * 2
+    assert fit.blanks["estimate"].dropna().to_dict() == {8: pytest.approx((y[1] + y[15]) / 2)}
+    assert "2 of the 7 times in a cycle are never seen" in fit.summary()

@@ -74,7 +74,9 @@ def _is_sharp(model: JointModel, rows: Rows, theta: Vector) -> bool:
     for coding, codes in zip(model.codings, rows.codes.T, strict=True):
         y = rows.y[codes < 0]
         precision = -model.family.density(y, model.family.guess(y), at.scale).curvature
-        if len(y) and np.ptp(coding @ at.beta) * np.sqrt(np.quantile(precision, 0.9)) > _SHARP:
+        gaps = np.ptp(coding @ at.beta) * np.sqrt(precision)
+        # A few very large counts can make a peak on their own.
+        if len(y) and max(np.quantile(gaps, 0.9), gaps.max() / 1.5) > _SHARP:
             return True
     return False
 

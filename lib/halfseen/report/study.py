@@ -76,12 +76,15 @@ class StudyReport:
         lowest = table["rmse"].groupby(scenarios).transform("min")
         methods = table.assign(relative=table["rmse"] / lowest)
         methods = methods.assign(size=table["bias"].abs()).groupby("method", sort=False)
+        # Over every scenario, also those that lack this term.
+        each = self._table.drop_duplicates([*self._factors, "method"])
+        failed = each.groupby("method", sort=False)["failures"].sum()
         cells = pd.DataFrame(
             {
                 "largest bias": methods["size"].max().map("{:.3f}".format),
                 "mean RMSE / best": methods["relative"].mean().map("{:.2f}".format),
                 "lowest coverage": methods["coverage"].min().map("{:.0%}".format),
-                "failed fits": methods["failures"].sum(),
+                "failed fits": failed,
             }
         ).replace("nan%", "-")
         relative = methods["relative"].mean().sort_values()

@@ -130,6 +130,7 @@ class SeriesFit(Fit):
         model = self._estimate.model
         values = model.centre + model.unit * forecast.expected(self._estimate, 0)[0]
         values[: model.used[0]] = np.nan
+        values[model.unknowable(np.arange(len(values)))] = np.nan
         return self._by_time(values, f"one-step prediction of {self._series.outcome.text}")
 
     def plot(self) -> "Figure":

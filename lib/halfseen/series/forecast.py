@@ -35,6 +35,8 @@ def forecast(fit: Estimate, steps: int) -> tuple[Vector, Vector]:
         moved[k] += _STEP
         slopes[row] = (expected(fit, steps, moved)[0][-steps:] - mean) / _STEP
     doubt = ((fit.covariance[np.ix_(matters, matters)] @ slopes) * slopes).sum(axis=0)
+    doubt[unknown := model.unknowable(len(model.z) + np.arange(steps))] = np.nan
+    mean[unknown] = np.nan
     # A robust scale leaves out the outliers, as the future is assumed to.
     return model.centre + model.unit * mean, model.unit * np.sqrt(fit.scale**2 * variance + doubt)
 
@@ -56,4 +58,6 @@ def blanks(fit: Estimate) -> tuple[Vector, Vector]:
     )
     left = np.maximum(variance * (1 - variance * told), 0)[blank]
     mean = (predicted + variance * moved)[blank]
+    unknown = model.unknowable(np.flatnonzero(blank))
+    mean[unknown], left[unknown] = np.nan, np.nan
     return model.centre + model.unit * mean, model.unit * fit.scale * np.sqrt(left)

@@ -118,6 +118,12 @@ class Model:
         poly = recursion.polynomials(theta, self.order.shape)
         return recursion.generate(poly, np.atleast_2d(shocks)).reshape(shocks.shape)
 
+    def unknowable(self, times: Positions) -> Mask:
+        """Times in a season that is never seen, of which a seasonal difference can say nothing."""
+        _, differences, _, period = self.order.seasonal
+        counts = np.bincount(np.flatnonzero(self.seen) % period, minlength=period)
+        return counts[times % period] < differences
+
     def on_grid(self, values: Matrix, fill: float = 0.0) -> Matrix:
         """Values of the `used` times, along their last axis, at their places in the series."""
         if len(self.used) == len(self.z):

@@ -114,18 +114,28 @@ def _alarms(fit: "Estimate", plan: Plan) -> Iterator[str]:
     edge = [t for t, k in zip(order.terms, np.abs(fit.theta) >= order.bounds, strict=True) if k]
     for part, quality, advice in (
         ("ar", "stationarity", "The series may need one more difference."),
-        ("ma", "invertibility", "The series may be differenced once too often."),
+        (
+            "ma",
+            "invertibility",
+            "The series may be differenced once too often, or its season fixed.",
+        ),
     ):
         if terms := [term for term in edge if part in term]:
             yield (
                 f"{listing(terms)} reached the boundary of {quality}, where the fit holds it at "
-                f"{EDGE}, and its standard errors do not apply. {advice}"
+                f"{EDGE} in size, and its standard errors do not apply. {advice}"
             )
 
 
 def _notes(fit: "Estimate", plan: Plan) -> Iterator[str]:
     if plan.method.limit:
         yield plan.method.limit
+    period = fit.model.order.seasonal[3]
+    if unseen := int(fit.model.unknowable(np.arange(period)).sum()):
+        yield (
+            f"{unseen} of the {period} times in a cycle are never seen, so with a seasonal "
+            "difference they have no estimate and no forecast."
+        )
     if fit.has_shift and not fit.model.order.differences:
         yield "mean is the level before the first level shift."
 
