@@ -72,7 +72,7 @@ class _Search:
         costs a little extra, since among many, chance makes some look different.
         """
         kinds = np.bincount(fit.outliers.kinds[fit.outliers.kinds != LS], minlength=1)
-        mixture = special.xlogy(kinds, kinds / max(kinds.sum(), 1)).sum()
+        mixture = special.xlogy(kinds, kinds / max(int(kinds.sum()), 1)).sum()
         allowance = special.gammaln(kinds.sum() + 1) + mixture
         return float(self.critical**2 * len(fit.outliers) - 2 * (fit.llf + allowance))
 
