@@ -12,7 +12,7 @@ from halfseen.core.bootstrap import (
     random_generator,
     require_resamples,
 )
-from halfseen.core.errors import DataError, listing, require_choice
+from halfseen.core.errors import misplaced_option, require_choice
 from halfseen.core.iteration import Solution, Stop
 
 DEFAULT_RESAMPLES = 500
@@ -71,10 +71,7 @@ def make_plan(
         require_choice(option, value, OPTIONS[option])
         if option not in method.options and value != OPTIONS[option][0]:
             takers = [other for other, row in METHODS.items() if option in row.options]
-            raise DataError(
-                f'{option}="{value}" applies to {listing(takers)}, not to {name}. Change the '
-                "method, or leave the option out."
-            )
+            raise misplaced_option(f'{option}="{value}"', takers, name)
     require_resamples(bootstrap)
     random_generator(seed)
     stop = method.stop.overridden(tolerance, max_iter)

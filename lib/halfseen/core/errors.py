@@ -83,6 +83,14 @@ def require_choice(option: str, value: object, choices: Sequence[str]) -> None:
         )
 
 
+def misplaced_option(option: str, takers: Collection[str], method: str) -> DataError:
+    """The error for an `option`, as the user wrote it, that only other methods take."""
+    return DataError(
+        f"{option} applies to {listing(takers)}, not to {method}. Change the method, or leave "
+        "the option out."
+    )
+
+
 def require_count(option: str, value: object, least: int) -> None:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise DataError(f"{option} must be a whole number of at least {least}, not {value!r}.")

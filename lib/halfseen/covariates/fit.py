@@ -163,14 +163,14 @@ class CovariateFit(Fit):
             errors = [rounded(*pair) for pair in zip(self.mcse, places, strict=True)]
             cells.insert(2, "MC error", errors)
         if name := self._plan.family.ratio:
-            ratios = {term: ratio_text(*row) for term, *row in self.ratios().itertuples()}
+            ratios = {term: _ratio_text(*row) for term, *row in self.ratios().itertuples()}
             cells[f"{name} (95%)"] = [ratios.get(term, "") for term in cells.index]
         return cells
 
 
-def ratio_text(ratio: float, lower: float, upper: float, words: str = "") -> str:
+def _ratio_text(ratio: float, lower: float, upper: float) -> str:
     """`1.25 (1.09 to 1.43)`, with the digits that the interval's width calls for."""
     if np.isnan(lower):
         return f"{ratio:.3g}"
     ends = [rounded(end, min(10 * (ratio - lower) / 2, end)) for end in (ratio, lower, upper)]
-    return f"{ends[0]} ({words}{ends[1]} to {ends[2]})"
+    return f"{ends[0]} ({ends[1]} to {ends[2]})"

@@ -14,8 +14,6 @@ from halfseen.covariates.cells import Cells
 from halfseen.covariates.lattice import lattice
 from halfseen.covariates.model import JointModel, Parameters
 
-FIRST_SIZE = 4
-
 
 def draws_for(size: int, hidden: int) -> int:
     return size << min(hidden - 1, 2)

@@ -8,7 +8,7 @@ import numpy as np
 
 from halfseen.core.arrays import Matrix, Vector
 from halfseen.core.bootstrap import Seed, random_generator
-from halfseen.core.errors import DataError, EstimationError, require_choice
+from halfseen.core.errors import DataError, EstimationError, misplaced_option, require_choice
 from halfseen.core.iteration import Solution, Stop
 from halfseen.covariates.checks import (
     cells_are_full,
@@ -163,10 +163,7 @@ def make_plan(
     require_choice("family", family, list(FAMILIES))
     require_choice("sampler", sampler, list(SAMPLERS))
     if sampler != DEFAULT_SAMPLER and not METHODS[name].joint:
-        raise DataError(
-            f'sampler="{sampler}" applies to mcem, not to {name}. Change the method, or leave '
-            "the option out."
-        )
+        raise misplaced_option(f'sampler="{sampler}"', ["mcem"], name)
     random_generator(seed)
     stop = Stop(SAMPLERS[sampler].tolerance, _MOST_STEPS).overridden(tolerance, max_iter)
     return Plan(name, FAMILIES[family], sampler, stop, seed)

@@ -145,8 +145,7 @@ def _method_notes(plan: Plan, data: Partial, kept: Partial) -> Iterator[str]:
             f"Rows with a {what} covariate were dropped. That biases the fit if being blank "
             "depends on the outcome."
         )
-    fraction = FRACTIONS.get(plan.name)
-    for x in kept.continuous if fraction else ():
+    for x in kept.continuous if plan.name in FRACTIONS else ():
         values = x.substitutes[FRACTIONS[plan.name]]
         if ((values > x.bounds.upper) | (values < x.bounds.lower)).any():
             yield (

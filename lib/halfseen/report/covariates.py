@@ -88,7 +88,8 @@ class CovariatesReport(ModelReport[CovariateFit, Plan]):
 
     def _remarks(self, fit: CovariateFit) -> list[str]:
         """Each remark under the first method that it applies to."""
-        earlier = list(self.fits.values())[: list(self.fits.values()).index(fit)]
+        fits = list(self.fits.values())
+        earlier = fits[: fits.index(fit)]
         said = {note for other in (self.main_fit, *earlier) for note in other._description.notes}
         return [in_flags(note) for note in fit._description.notes if note not in said]
 

@@ -8,7 +8,13 @@ import numpy as np
 
 from halfseen.core.arrays import Vector
 from halfseen.core.bootstrap import Seed, random_generator
-from halfseen.core.errors import DataError, EstimationError, listing, require_choice, require_count
+from halfseen.core.errors import (
+    DataError,
+    EstimationError,
+    misplaced_option,
+    require_choice,
+    require_count,
+)
 from halfseen.core.iteration import Solution, Stop
 from halfseen.series.methods import METHODS, Method
 from halfseen.series.order import FEWEST_TO_CHOOSE, NO_SEASON, PRESAMPLES, Order, whole_numbers
@@ -115,10 +121,7 @@ def make_plan(
     for option, given in (("critical", critical is not None), ("starts", starts != STARTS)):
         if given and option not in METHODS[name].options:
             takers = [other for other, row in METHODS.items() if option in row.options]
-            raise DataError(
-                f"{option}= applies to {listing(takers)}, not to {name}. Change the method, or "
-                "leave the option out."
-            )
+            raise misplaced_option(f"{option}=", takers, name)
     random_generator(seed)
     return Plan(
         name,
