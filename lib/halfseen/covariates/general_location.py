@@ -24,7 +24,7 @@ from halfseen.core.errors import (
 )
 from halfseen.core.iteration import Stop
 from halfseen.core.summary import Summary
-from halfseen.covariates.little_schluchter import Location, little_schluchter
+from halfseen.covariates.little_schluchter import Location, little_schluchter, matching_cells
 
 _STOP = Stop(1e-10, 10_000)
 
@@ -207,11 +207,11 @@ def _levels(column: pd.Series) -> pd.Categorical:
 
 
 def _require_places(codes: Positions, cells: Positions, index: pd.Index) -> None:
-    kinds, kind_of = np.unique(codes, axis=0, return_inverse=True)
-    placed = np.array([((kind == cells) | (kind < 0)).all(axis=1).any() for kind in kinds])
+    places, kind_of = matching_cells(codes, cells)
+    placed = np.array([len(found) > 0 for found in places])
     if not placed.all():
         raise EstimationError(
-            f"No row with every category known is like {name_rows(index, ~placed[kind_of.ravel()])}"
+            f"No row with every category known is like {name_rows(index, ~placed[kind_of])}"
             ", so the cell cannot be told. Merge levels, or use fewer categorical columns."
         )
 

@@ -57,14 +57,20 @@ def little_schluchter(codes: Positions, cells: Positions, x: Matrix, stop: Stop)
     return Location(probabilities, centre + spread * means, covariance, llf, converged, n_iter)
 
 
-def _patterns(codes: Positions, cells: Positions, x: Matrix) -> list[_Pattern]:
+def matching_cells(codes: Positions, cells: Positions) -> tuple[list[Positions], Positions]:
+    """The cells that each distinct row of `codes` may lie in, and which of those each row is."""
     kinds, kind_of = np.unique(codes, axis=0, return_inverse=True)
     places = [np.flatnonzero(((kind == cells) | (kind < 0)).all(axis=1)) for kind in kinds]
+    return places, kind_of.ravel()
+
+
+def _patterns(codes: Positions, cells: Positions, x: Matrix) -> list[_Pattern]:
+    places, kind_of = matching_cells(codes, cells)
     shown, pattern_of = np.unique(~np.isnan(x), axis=0, return_inverse=True)
     patterns = []
     for number, seen in enumerate(shown):
         members = pattern_of.ravel() == number
-        possible = [places[kind] for kind in kind_of.ravel()[members]]
+        possible = [places[kind] for kind in kind_of[members]]
         counts = np.array([len(cell) for cell in possible])
         row, starts = np.arange(len(counts)).repeat(counts), counts.cumsum() - counts
         patterns.append(_Pattern(seen, x[members][row], np.concatenate(possible), row, starts))
