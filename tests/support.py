@@ -25,6 +25,8 @@ COVARIATE_METHODS = [
     "schisterman",
     "fill-in",
 ]
+FILLS = ["classical", "zero-order", "modified-zero-order", "first-order", "two-stage", "mixed"]
+MISSING_METHODS = ["ml", "multiple-imputation", "complete-case", *FILLS]
 SERIES_METHODS = ["chen-liu", "cls", "joint", "huber", "bwls"]
 FAMILIES = ["gaussian", "binomial", "poisson"]
 
@@ -49,6 +51,17 @@ def hidden_sample(family, n=200, seed=0):
     z = pd.Series(np.array(["a", "b", "c"])[level])
     blank = rng.random(n) < np.where(y > y.mean(), 0.4, 0.15)
     return pd.DataFrame({"y": y, "w": w, "x": seen, "z": z.mask(blank), "true_x": x, "true_z": z})
+
+
+def gappy_sample(n=80, seed=0, share=0.15):
+    """For `y ~ a + b + w + g`: a, b and y have blanks, and g has three levels."""
+    rng = np.random.default_rng(seed)
+    w, level = rng.normal(size=n), np.arange(n) % 3
+    a = 2 + 0.5 * w + 0.4 * level + rng.normal(size=n)
+    b = 0.5 * a + rng.normal(size=n)
+    y = 1 + a - 0.5 * b + 0.3 * w + 0.5 * level + rng.normal(size=n)
+    data = pd.DataFrame({"y": y, "a": a, "b": b}).mask(rng.random((n, 3)) < share)
+    return data.assign(w=w, g=np.array(["p", "q", "r"])[level])
 
 
 def texts(column):

@@ -13,8 +13,8 @@ FILES = [p for p in sorted(REFERENCE.glob("*.json")) if p.read_text().startswith
 CASES = [case for path in FILES for case in json.loads(path.read_text())]
 
 
-def cases(function):
-    chosen = [case for case in CASES if case["function"] == function]
+def cases(*functions):
+    chosen = [case for case in CASES if case["function"] in functions]
     return pytest.mark.parametrize("case", chosen, ids=[case["id"] for case in chosen])
 
 
@@ -31,11 +31,12 @@ def test_every_case_is_run():
         "censored_regression",
         "covariate_regression",
         "kaplan_meier",
+        "missing_regression",
         "robust_arima",
     }
 
 
-@cases("censored_regression")
+@cases("censored_regression", "missing_regression")
 def test_regression(case):
     fit, expected, rtol = run(case), dict(case["expected"]), case["rtol"]
     assert fit.converged

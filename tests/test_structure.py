@@ -13,9 +13,10 @@ LAYERS = {
     "censored": 1,
     "series": 1,
     "covariates": 2,
-    "study": 3,
-    "report": 4,
-    "cli": 5,
+    "missing": 3,
+    "study": 4,
+    "report": 5,
+    "cli": 6,
 }
 
 

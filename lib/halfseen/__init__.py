@@ -10,6 +10,8 @@ from halfseen.core.errors import ConvergenceWarning, DataError, EstimationError
 from halfseen.core.fit import Fit
 from halfseen.covariates.general_location import general_location
 from halfseen.covariates.regression import covariate_regression
+from halfseen.missing.missingness import missingness
+from halfseen.missing.regression import missing_regression
 from halfseen.series.regression import robust_arima
 from halfseen.series.simulate import simulate_arma
 from halfseen.study.ranking import rank_methods
@@ -37,6 +39,8 @@ __all__ = [
     "general_location",
     "kaplan_meier",
     "load",
+    "missing_regression",
+    "missingness",
     "rank_methods",
     "read_study",
     "read_table",

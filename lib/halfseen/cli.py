@@ -17,7 +17,6 @@ from halfseen.report.kinds import KINDS, checked_report, complete
 from halfseen.report.markup import in_flags
 from halfseen.report.parameters import read_parameters
 from halfseen.report.study import StudyReport
-from halfseen.series.grid import time_labels
 from halfseen.study.bundled import COMPARISONS
 
 app = typer.Typer(
@@ -41,6 +40,7 @@ Drift = Annotated[bool | None, typer.Option("--drift", help="For series: a linea
 Presample = Annotated[str | None, typer.Option(help="For series: mean, drop or exact.")]
 Critical = Annotated[float | None, typer.Option(help="The t statistic that makes an outlier.")]
 Starts = Annotated[int | None, typer.Option(help="For bwls: the number of starts.")]
+Imputations = Annotated[int | None, typer.Option(help="For multiple-imputation. Default: 20.")]
 Bootstrap = Annotated[int | None, typer.Option(help="Resamples for standard errors; 0 skips them.")]
 Seed = Annotated[int | None, typer.Option(help="Fixes the random numbers.")]
 Tolerance = Annotated[
@@ -91,6 +91,7 @@ def report(
     presample: Presample = None,
     critical: Critical = None,
     starts: Starts = None,
+    imputations: Imputations = None,
     bootstrap: Bootstrap = None,
     seed: Seed = None,
     tolerance: Tolerance = None,
@@ -183,6 +184,7 @@ def fit(
     presample: Presample = None,
     critical: Critical = None,
     starts: Starts = None,
+    imputations: Imputations = None,
     bootstrap: Bootstrap = None,
     seed: Seed = None,
     tolerance: Tolerance = None,
@@ -214,12 +216,8 @@ def _as_json(result: Fit) -> dict[str, Any]:
 
     about, intervals = result._description, result.conf_int()
     tables = {"params": result.params, "bse": result.bse, "pvalues": result.pvalues}
-    if hasattr(result, "mcse"):
-        tables["mcse"] = result.mcse
-    own: dict[str, Any] = {}
-    if isinstance(outliers := getattr(result, "outliers", None), pd.DataFrame):
-        own = {name: getattr(result, name) for name in ("order", "seasonal")}
-        own["outliers"] = outliers.assign(time=time_labels(outliers["time"])).to_dict("records")
+    own = result._extras()
+    tables |= {name: own.pop(name) for name in list(own) if isinstance(own[name], pd.Series)}
     return {
         "method": result.method,
         "formula": about.formula,

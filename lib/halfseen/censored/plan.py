@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from halfseen.censored.methods import METHODS, OPTIONS, Method
 from halfseen.core.arrays import Bounds, Matrix, Positions
 from halfseen.core.bootstrap import (
+    DEFAULT_RESAMPLES,
     Bootstrap,
     Seed,
     bootstrap_rows,
@@ -14,8 +15,6 @@ from halfseen.core.bootstrap import (
 )
 from halfseen.core.errors import misplaced_option, require_choice
 from halfseen.core.iteration import Solution, Stop
-
-DEFAULT_RESAMPLES = 500
 
 
 @dataclass(frozen=True)

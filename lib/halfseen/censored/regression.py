@@ -9,8 +9,8 @@ import numpy as np
 from halfseen.censored.checks import check_design
 from halfseen.censored.distributions import Discrete, Parametric, residual_distribution
 from halfseen.censored.fit import CensoredFit
-from halfseen.censored.plan import DEFAULT_RESAMPLES, Plan, make_plan
-from halfseen.core.bootstrap import Seed
+from halfseen.censored.plan import Plan, make_plan
+from halfseen.core.bootstrap import DEFAULT_RESAMPLES, Seed
 from halfseen.core.design import Design, build_design
 from halfseen.core.errors import (
     ConvergenceWarning,
@@ -76,7 +76,7 @@ def fit_design(design: Design, plan: Plan) -> CensoredFit:
     standard_errors = method.standard_errors or "none, since bootstrap=0"
     if draws is not None:
         standard_errors = draws.describe()
-        alarms += [draws.warning] if draws.warning else []
+        alarms += filter(None, [draws.warning("Merge levels that have few uncensored rows")])
     for alarm in alarms:
         warnings.warn(alarm, ConvergenceWarning, stacklevel=3)
 

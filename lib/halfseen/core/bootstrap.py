@@ -12,6 +12,7 @@ from halfseen.core.iteration import Solution
 from halfseen.core.progress import progress_bar
 
 Seed = int | np.random.Generator
+DEFAULT_RESAMPLES = 500
 _TOLERATED = 0.05  # the share of bad resamples that passes without a warning
 
 
@@ -39,8 +40,7 @@ class Bootstrap:
         """A spread from few resamples is itself uncertain; a t quantile allows for that."""
         return max(len(self.estimates) - 1, 1)
 
-    @property
-    def warning(self) -> str | None:
+    def warning(self, advice: str) -> str | None:
         if self.failed + self.unconverged <= _TOLERATED * self.resamples:
             return None
         effect = (
@@ -50,8 +50,7 @@ class Bootstrap:
         )
         return (
             f"Of {self.resamples:,} bootstrap resamples, {self.failed:,} had no estimate and "
-            f"{self.unconverged:,} did not converge, so {effect}. Merge levels that have few "
-            "uncensored rows, or use method='ml'."
+            f"{self.unconverged:,} did not converge, so {effect}. {advice}, or use method='ml'."
         )
 
     def describe(self) -> str:

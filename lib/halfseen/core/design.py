@@ -60,15 +60,23 @@ def as_table(data: Any) -> pd.DataFrame:
     )
 
 
-def build_sample(formula: str, data: Any, within: Mask | None = None) -> Sample:
-    """`within` keeps one group of rows, as if the others were not there."""
+def model_table(
+    formula: str, data: Any, within: Mask | None = None
+) -> tuple[Formula, pd.DataFrame]:
+    """The parsed formula, and the columns that it reads, in the rows `within`."""
     if isinstance(formula, pd.DataFrame):
         parse_formula(formula, [])  # says that the arguments are the wrong way round
     data = as_table(data)
     parsed = parse_formula(formula, data.columns)
-    table = data[parsed.columns]
+    table = data[parsed.columns] if within is None else data[parsed.columns][within]
     if table.empty:
         raise DataError("The data has no rows.")
+    return parsed, table
+
+
+def build_sample(formula: str, data: Any, within: Mask | None = None) -> Sample:
+    """`within` keeps one group of rows, as if the others were not there."""
+    parsed, table = model_table(formula, data)
     y, notes = evaluate_outcome(parsed.outcome, table, within)
     table = table if within is None else table[within]
     used = ~y.missing & complete_rows(parsed, table)

@@ -25,6 +25,10 @@ class HiddenValueError(DataError, TypeError):
     """A censored value was used as a number. pandas expects a TypeError for that."""
 
 
+class InapplicableError(DataError):
+    """A method is not defined for this kind of model or data, though others may be."""
+
+
 class RowError(DataError):
     """A fault in some rows, raised by code that knows their positions but not their labels."""
 

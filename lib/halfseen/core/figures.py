@@ -36,6 +36,13 @@ _METHOD_COLOURS = {
     "joint": "#CC79A7",
     "huber": "#009E73",
     "bwls": "#8C2D04",
+    "multiple-imputation": "#56B4E9",
+    "classical": "#777777",
+    "zero-order": "#D55E00",
+    "modified-zero-order": "#8C2D04",
+    "first-order": "#CC79A7",
+    "two-stage": "#C9A100",
+    "mixed": "#009E73",
 }
 MOST_POINTS = 3000
 _DPI = 110
@@ -142,6 +149,23 @@ def draw_intervals(ax: Axes, x: Vector, y: Bounds) -> None:
         ax.vlines(
             x[rows], y.lower[rows], y.upper[rows], CENSORED, alpha=alpha, label="in an interval"
         )
+
+
+def draw_margins(ax: Axes, x: Vector, y: Vector) -> None:
+    """Complete pairs as dots, and a tick in the margin for a row that shows only one of the two."""
+    shown = thinned(len(y))
+    x, y = x[shown], y[shown]
+    size, alpha = (16, 0.8) if len(y) < 300 else (8, 0.45)
+    ax.scatter(x, y, size, INK, alpha=alpha, linewidths=0, label="both seen")
+    for values, other, label in ((x, y, "outcome blank"), (y, x, "predictor blank")):
+        alone = values[~np.isnan(values) & np.isnan(other)]
+        edge = np.full(len(alone), 0.02)
+        style: dict[str, Any] = {"color": CENSORED, "ms": 9, "alpha": alpha, "label": label}
+        if len(alone) and values is x:
+            ax.plot(alone, edge, "|", transform=ax.get_xaxis_transform(), **style)
+        elif len(alone):
+            ax.plot(edge, alone, "_", transform=ax.get_yaxis_transform(), **style)
+    ax.margins(0.08)
 
 
 def spread(count: int, width: float) -> Vector:

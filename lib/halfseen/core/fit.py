@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from scipy import special
 
 from halfseen.core.errors import require_alpha
 from halfseen.core.iteration import Solution
@@ -62,9 +61,7 @@ class Fit(ABC):
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided Wald tests that a coefficient is 0."""
-        statistic, df = -(self.params / self.bse).abs().to_numpy(), self._solution.df
-        tail = special.ndtr(statistic) if math.isinf(df) else special.stdtr(df, statistic)
-        return self._by_term(2 * tail, "p_value")
+        return self._by_term(self._solution.p_values, "p_value")
 
     @property
     def scale(self) -> float:
@@ -139,6 +136,10 @@ class Fit(ABC):
         if self.n_iter:
             facts["Converged"] = "yes" if self.converged else "NO"
         return facts
+
+    def _extras(self) -> dict[str, Any]:
+        """What a family adds to `halfseen fit --json`: plain values, or a Series by term."""
+        return {}
 
     def _cells(self) -> pd.DataFrame:
         return coefficient_cells(self.tidy())

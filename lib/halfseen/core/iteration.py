@@ -44,7 +44,7 @@ class Solution:
     scale: float = math.nan
     llf: float = math.nan
     covariance: Matrix | None = None
-    df: float = math.inf  # of the t distribution behind intervals; infinite for the normal
+    df: float | Vector = math.inf  # of the t law behind each interval; infinite for the normal
     notes: tuple[str, ...] = ()
 
     @property
@@ -53,12 +53,18 @@ class Solution:
             return np.full(len(self.beta), np.nan)
         return np.sqrt(np.maximum(self.covariance.diagonal(), 0))  # rounding can take a 0 below 0
 
-    def critical_value(self, alpha: float) -> float:
+    def critical_value(self, alpha: float) -> float | Vector:
         """How many standard errors an interval reaches to each side."""
         level = 1 - alpha / 2
-        return float(
-            special.ndtri(level) if math.isinf(self.df) else special.stdtrit(self.df, level)
+        return (
+            special.ndtri(level) if np.all(np.isinf(self.df)) else special.stdtrit(self.df, level)
         )
+
+    @property
+    def p_values(self) -> Vector:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            t = -np.abs(self.beta / self.standard_errors)
+        return 2 * (special.ndtr(t) if np.all(np.isinf(self.df)) else special.stdtr(self.df, t))
 
     def mapped(self, change: Matrix) -> "Solution":
         """The same solution for the coefficients `change @ beta`."""

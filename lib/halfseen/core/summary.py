@@ -87,6 +87,11 @@ def coefficient_cells(tidy: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, index=tidy.index)
 
 
+def monte_carlo_cells(mcse: pd.Series, bse: pd.Series) -> list[str]:
+    """Each to its first digit, unless that is far below the standard error's last."""
+    return [rounded(a, max(100 * a, b / 100)) for a, b in zip(mcse, bse, strict=True)]
+
+
 def html_facts(facts: Mapping[str, str]) -> str:
     left = 'style="text-align:left"'
     rows = (

@@ -90,8 +90,9 @@ def _require_detected_throughout(
 
 
 def _undetected(x: Continuous, where: str) -> EstimationError:
+    verb = "seen" if (x.bounds.exact | x.bounds.missing).all() else "detected"
     return EstimationError(
-        f"{x.name} is never detected {where}, so its mean there has no finite estimate. Merge "
+        f"{x.name} is never {verb} {where}, so its mean there has no finite estimate. Merge "
         "that level with another, or drop its rows."
     )
 

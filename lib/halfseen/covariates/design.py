@@ -11,14 +11,14 @@ import pandas as pd
 from formulaic.formula import SimpleFormula
 from formulaic.parser.types import Factor, Term
 
-from halfseen.core.arrays import Bounds, Mask, Matrix
+from halfseen.core.arrays import Bounds, Mask, Matrix, Vector
 from halfseen.core.covariates import Encoder, build_matrix, covariate_frame
-from halfseen.core.design import as_table, require_more_rows, twin_levels
+from halfseen.core.design import model_table, require_more_rows, twin_levels
 from halfseen.core.errors import DataError, EstimationError, listing, name_rows
-from halfseen.core.formula import Expression, Formula, parse_formula
+from halfseen.core.formula import Expression, Formula
 from halfseen.core.outcome import evaluate_outcome
 from halfseen.covariates.data import Categorical, Continuous, Partial
-from halfseen.covariates.factors import Reading, read_factor, substitutes
+from halfseen.covariates.factors import Reading, TangledError, few_values, read_factor, substitutes
 from halfseen.covariates.families import Family
 
 _FEW_VALUES = 7
@@ -26,7 +26,7 @@ _FEW_VALUES = 7
 
 @dataclass(frozen=True, eq=False)
 class PartialDesign:
-    """The rows of a table that have an outcome."""
+    """The `used` rows of a table."""
 
     formula: Formula
     table: pd.DataFrame  # every row, in the columns that the formula reads
@@ -89,16 +89,12 @@ def build_partial(
     formula: str, data: Any, family: Family, within: Mask | None = None
 ) -> PartialDesign:
     """`within` keeps one group of rows, as if the others were not there."""
-    if isinstance(formula, pd.DataFrame):
-        parse_formula(formula, [])  # says that the arguments are the wrong way round
-    data = as_table(data)
-    parsed = parse_formula(formula, data.columns)
-    table = data[parsed.columns] if within is None else data[parsed.columns][within]
-    if table.empty:
-        raise DataError("The data has no rows.")
+    parsed, table = model_table(formula, data, within)
     y = _outcome(parsed.outcome, table, family)
-    used = ~y.missing
+    return partial_design(parsed, table, y.lower, ~y.missing)
 
+
+def partial_design(parsed: Formula, table: pd.DataFrame, y: Vector, used: Mask) -> PartialDesign:
     readings = {f.text: read_factor(f, table, used) for f in parsed.factors}
     hidden = {name: r for name, r in readings.items() if r.hidden}
     _require_separate_terms(parsed, hidden)
@@ -118,14 +114,15 @@ def build_partial(
         if reading.continuous:
             assert reading.bounds is not None
             values = substitutes(reading.factor, table, reading.bounds)
-            continuous.append(Continuous(name, columns[0], reading.bounds, values)[used])
+            x = Continuous(name, columns[0], reading.bounds, values)
+            continuous.append(x if used.all() else x[used])
             notes += _coded(continuous[-1])
         else:
             source = frame[name if name in frame else _columns(reading.factor, table)[0]]
             categorical.append(_categorical(name, columns, design, source, reading.blank[used]))
     # The covariate model is a chain, and the order of the formula's terms must not matter to it.
     categorical.sort(key=lambda z: z.name)
-    partial = Partial(y.lower[used], design, (*encoder.terms,), (*continuous,), (*categorical,))
+    partial = Partial(y[used], design, (*encoder.terms,), (*continuous,), (*categorical,))
     return PartialDesign(parsed, table, used, partial, encoder, evaluated, tuple(notes))
 
 
@@ -161,9 +158,9 @@ def _outcome(outcome: Expression, table: pd.DataFrame, family: Family) -> Bounds
 
 def _coded(x: Continuous) -> list[str]:
     """A note on numbers that look like the codes of an answer."""
-    seen = x.bounds[~x.bounds.missing]
-    count = len(np.unique(seen.lower))
-    if not seen.exact.all() or count > min(_FEW_VALUES, len(seen) / 5):
+    seen = ~x.bounds.missing
+    count = few_values(x.bounds, seen, min(_FEW_VALUES, seen.sum() / 5))
+    if count is None:
         return []
     return [
         f"{x.name} takes only {count} values, but its blanks are modelled as a normal variable. "
@@ -179,7 +176,7 @@ def _require_separate_terms(formula: Formula, hidden: Mapping[str, Reading]) -> 
     for term in formula.terms:
         inside = [factor.expr for factor in term.factors if factor.expr in hidden]
         if inside and len(term.factors) > 1:
-            raise DataError(
+            raise TangledError(
                 f"The term {term} is an interaction with {listing(inside)}, which is hidden in "
                 "some rows, and this model cannot fit that. Leave the term out, or fit each "
                 "group on its own."
@@ -190,7 +187,7 @@ def _require_separate_terms(formula: Formula, hidden: Mapping[str, Reading]) -> 
     for (name, one), (other, two) in itertools.permutations(hidden.items(), 2):
         # Two ratios to one creatinine are two measurements; x and I(x**2) are one.
         if one.sources and set(one.sources) <= set(two.sources):
-            raise DataError(
+            raise TangledError(
                 f"The terms {name} and {other} both use {listing(one.sources)}, which is hidden in "
                 "some rows, and this model gives a hidden value one term. Leave one out."
             )
@@ -237,5 +234,7 @@ def _categorical(
     codes[order] = np.argsort(np.argsort(first))[found.ravel()]
     examples = order[np.sort(first)]
     levels = [f"{v:g}" if isinstance(v, float) else str(v) for v in source.iloc[examples]]
+    if len(levels) == 1:
+        raise DataError(f"{name} does not vary in the usable rows. Leave it out of the formula.")
     coding = design[examples][:, columns]
     return Categorical(name, np.array(columns), (*levels,), coding, np.where(blank, -1, codes))

@@ -11,11 +11,17 @@ from pandas.api.types import is_numeric_dtype
 
 from halfseen.core.arrays import Bounds, Mask, Vector
 from halfseen.core.column import bounds_of, is_censored
-from halfseen.core.errors import DataError, RowError
+from halfseen.core.errors import DataError, InapplicableError, RowError
 from halfseen.core.formula import CONSTRUCTORS, FUNCTIONS, Expression
 from halfseen.core.notation import parse_column
 from halfseen.core.outcome import evaluate_outcome, operands
 from halfseen.covariates.data import FRACTIONS
+
+_GLANCE = 1000
+
+
+class TangledError(InapplicableError):
+    """A hidden value does not stand alone in one linear term."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +69,19 @@ def read_factor(factor: Expression, table: pd.DataFrame, used: Mask) -> Reading:
             factor, "depends on all of a column", "Use the column itself, or log() or the like."
         )
     bounds, _ = evaluate_outcome(factor, table)
-    seen = bounds[used & ~bounds.missing]
-    hidden = not bounds.exact[used].all()
-    binary = seen.exact.all() and len(np.unique(seen.lower)) <= 2
-    blank = bounds.missing if len(seen) else np.ones(len(table), bool)
-    return Reading(factor, sources, blank, bounds, hidden, hidden and not binary)
+    seen, hidden = used & ~bounds.missing, bool((used & ~bounds.exact).any())
+    blank = bounds.missing if seen.any() else np.ones(len(table), bool)
+    continuous = hidden and few_values(bounds, seen, 2) is None
+    return Reading(factor, sources, blank, bounds, hidden, continuous)
+
+
+def few_values(x: Bounds, rows: Mask, most: float) -> int | None:
+    """The number of distinct values in `rows`, if they are exact and there are at most `most`."""
+    for part in (slice(_GLANCE), slice(None)):  # a glance settles most columns
+        seen = x[part][rows[part]]
+        if not seen.exact.all() or (count := len(np.unique(seen.lower))) > most:
+            return None
+    return count
 
 
 def substitutes(factor: Expression, table: pd.DataFrame, bounds: Bounds) -> dict[float, Vector]:
@@ -76,6 +90,8 @@ def substitutes(factor: Expression, table: pd.DataFrame, bounds: Bounds) -> dict
     So `log(lead)` gets the log of half the limit, and not half of its log. A value above a limit
     becomes that limit, and an interval its middle.
     """
+    if (bounds.exact | bounds.missing).all():
+        return dict.fromkeys(FRACTIONS.values(), bounds.face)
     columns, found = operands(factor, table), {}
     for fraction in FRACTIONS.values():
 
@@ -122,7 +138,7 @@ def _holds_labels(column: pd.Series) -> bool:
 
 
 def _refused(factor: Expression, fault: str, advice: str) -> DataError:
-    return DataError(
+    return TangledError(
         f"The term {factor.text} {fault}, with values that are hidden in some rows, and this "
         f"model cannot fit that. {advice}"
     )

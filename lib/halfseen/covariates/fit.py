@@ -10,7 +10,7 @@ from halfseen.core.arrays import Matrix, Vector
 from halfseen.core.design import as_table
 from halfseen.core.errors import DataError, require_choice
 from halfseen.core.fit import Fit
-from halfseen.core.summary import describe_rows, rounded
+from halfseen.core.summary import describe_rows, monte_carlo_cells, rounded
 from halfseen.covariates.covariate_model import CovariateModel, covariate_model, describe
 from halfseen.covariates.data import Partial
 from halfseen.covariates.design import PartialDesign
@@ -155,13 +155,13 @@ class CovariateFit(Fit):
             facts["Converged"] = facts.pop("Converged")
         return facts
 
+    def _extras(self) -> dict[str, Any]:
+        return {"mcse": self.mcse}
+
     def _cells(self) -> pd.DataFrame:
         cells = super()._cells()
         if self._joint is not None:
-            # To its first digit, unless that is far below the standard error's last.
-            places = np.maximum(100 * self.mcse, self.bse / 100)
-            errors = [rounded(*pair) for pair in zip(self.mcse, places, strict=True)]
-            cells.insert(2, "MC error", errors)
+            cells.insert(2, "MC error", monte_carlo_cells(self.mcse, self.bse))
         if name := self._plan.family.ratio:
             ratios = {term: _ratio_text(*row) for term, *row in self.ratios().itertuples()}
             cells[f"{name} (95%)"] = [ratios.get(term, "") for term in cells.index]

@@ -25,9 +25,8 @@ from halfseen.covariates.mcem import Ascent
 from halfseen.covariates.methods import METHODS, Method
 from halfseen.covariates.model import JointModel, Rows
 from halfseen.covariates.peaks import highest_ascent
-from halfseen.covariates.samplers import SAMPLERS, Simulator
+from halfseen.covariates.samplers import DEFAULT_SAMPLER, SAMPLERS, Simulator
 
-DEFAULT_SAMPLER = next(iter(SAMPLERS))
 _MOST_STEPS = 100
 
 

@@ -72,9 +72,7 @@ def fit_partial(design: PartialDesign, plan: Plan) -> CovariateFit:
     data, family = design.data, plan.family
     with progress_bar(None, plan.name, "step") as bar:
         solution, joint = plan.run(data, random_generator(plan.seed), bar.update)
-    alarms = [] if solution.converged else [_unconverged(plan, solution, joint)]
-    if joint is not None and joint.lead is not None:
-        alarms.append(_several_peaks(joint.lead))
+    alarms = alarms_of(plan, solution, joint)
     for alarm in alarms:
         warnings.warn(alarm, ConvergenceWarning, stacklevel=3)
 
@@ -109,6 +107,13 @@ def fit_partial(design: PartialDesign, plan: Plan) -> CovariateFit:
     return CovariateFit(
         plan.name, data.terms, solution, description, design, plan, joint, cautions, found
     )
+
+
+def alarms_of(plan: Plan, solution: Solution, joint: Joint | None) -> list[str]:
+    alarms = [] if solution.converged else [_unconverged(plan, solution, joint)]
+    if joint is not None and joint.lead is not None:
+        alarms.append(_several_peaks(joint.lead))
+    return alarms
 
 
 def _unconverged(plan: Plan, solution: Solution, joint: Joint | None) -> str:

@@ -9,7 +9,7 @@ from halfseen.core.arrays import Matrix, Vector
 from halfseen.covariates.cells import MOST_CELLS, Block, Cells, blocks_of, possible_cells
 from halfseen.covariates.e_step import Draw, Posterior, Sums, e_step, posteriors
 from halfseen.covariates.importance import draws_for, importance_draws
-from halfseen.covariates.model import JointModel, Parameters, Rows
+from halfseen.covariates.model import RIDGE, JointModel, Parameters, Rows
 
 # With few rows to draw for, each gets more, or the halves would say little about the error.
 _FEWEST_DRAWS = 256
@@ -51,6 +51,7 @@ SAMPLERS = {
         0.025,
     ),
 }
+DEFAULT_SAMPLER = next(iter(SAMPLERS))
 
 
 class Simulator:
@@ -104,6 +105,13 @@ class Simulator:
         at = self.model.unpack(theta)
         return posteriors(
             self.model, self.rows, self._blocks, at, self.sampler.draw, rng, with_outcome
+        )
+
+    def llf(self, theta: Vector) -> float:
+        """As `sums` has it, without the derivatives."""
+        logits = theta[self.model.penalised]
+        return (
+            sum(block.llf for block in self.posteriors(theta)) - RIDGE * float(logits @ logits) / 2
         )
 
     def sums(self, theta: Vector) -> Sums:

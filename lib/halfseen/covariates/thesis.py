@@ -20,8 +20,8 @@ from halfseen.covariates.glm import glm
 from halfseen.covariates.m_step import m_step
 from halfseen.covariates.methods import METHODS
 from halfseen.covariates.model import JointModel
-from halfseen.covariates.plan import DEFAULT_SAMPLER, make_plan, prepared
-from halfseen.covariates.samplers import SAMPLERS, Simulator
+from halfseen.covariates.plan import make_plan, prepared
+from halfseen.covariates.samplers import DEFAULT_SAMPLER, SAMPLERS, Simulator
 
 COEFFICIENTS = {"x1": 3.0, "x2": 0.26, "x3": 0.17, "z": -0.5}
 # The other rows of the thesis's tables. mu02 is the mean of x2 where z is 0.

@@ -9,8 +9,9 @@ from halfseen.censored.checks import check_design
 from halfseen.censored.fit import CensoredFit
 from halfseen.censored.kaplan_meier import curves_of
 from halfseen.censored.methods import METHODS, OPTIONS
-from halfseen.censored.plan import DEFAULT_RESAMPLES, Plan, make_plan
+from halfseen.censored.plan import Plan, make_plan
 from halfseen.censored.regression import fit_design
+from halfseen.core.bootstrap import DEFAULT_RESAMPLES
 from halfseen.core.design import build_design
 from halfseen.core.errors import DataError, EstimationError
 from halfseen.core.linear import orthonormal_basis

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from halfseen.core.arrays import Mask
 from halfseen.core.figures import CENSORED, FAINT, INK, new_figure, plain, shared_legend
 from halfseen.covariates.data import Categorical, Continuous, Partial
-from halfseen.report.figures import MOST_PANELS
+from halfseen.report.figures import MOST_PANELS, label_first_column
 
 _BINS, _MOST_LEVELS = 4, 12
 _STYLES = {
@@ -41,9 +41,7 @@ def outcome_by_hidden_terms(data: Partial, outcome: str) -> Figure:
         )
         ax.set_xlim(-0.6, len(shown) - 0.4)
         ax.set_title(plain(name, 30), fontsize=10)
-        spec = ax.get_subplotspec()
-        if spec is not None and spec.is_first_col():
-            ax.set_ylabel(plain(f"mean {outcome}", 30))
+        label_first_column(ax, f"mean {outcome}")
     shared_legend(figure)
     return figure
 

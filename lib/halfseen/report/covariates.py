@@ -15,8 +15,9 @@ from halfseen.covariates.design import build_partial
 from halfseen.covariates.fit import CovariateFit
 from halfseen.covariates.marginal import require_detected
 from halfseen.covariates.methods import METHODS
-from halfseen.covariates.plan import DEFAULT_SAMPLER, Plan, make_plan
+from halfseen.covariates.plan import Plan, make_plan
 from halfseen.covariates.regression import fit_partial
+from halfseen.covariates.samplers import DEFAULT_SAMPLER
 from halfseen.report.finding import Effect, Step, finding, leading_term, logged, step_of
 from halfseen.report.markup import Html, element, in_flags, paragraphs
 from halfseen.report.model import ModelReport, blaming_group, chosen_methods, settings_of
@@ -86,24 +87,8 @@ class CovariatesReport(ModelReport[CovariateFit, Plan]):
         bias = METHODS[fit.method].bias
         return bias if bias in fit._description.notes else None
 
-    def _remarks(self, fit: CovariateFit) -> list[str]:
-        """Each remark under the first method that it applies to."""
-        fits = list(self.fits.values())
-        earlier = fits[: fits.index(fit)]
-        said = {note for other in (self.main_fit, *earlier) for note in other._description.notes}
-        return [in_flags(note) for note in fit._description.notes if note not in said]
-
-    @cached_property
-    def main_fit(self) -> CovariateFit:
-        """A report that could show only biased methods, when better were asked for, is refused."""
-        asked = [self._outcomes[plan.label] for plan in self._plans if not plan.method.bias]
-        if (
-            asked
-            and isinstance(asked[0], Exception)
-            and not any(isinstance(o, CovariateFit) for o in asked)
-        ):
-            raise asked[0]
-        return super().main_fit
+    def _may_lead(self, plan: Plan) -> bool:
+        return not plan.method.bias
 
     @property
     def _leading_term(self) -> str:
@@ -168,9 +153,7 @@ class CovariatesReport(ModelReport[CovariateFit, Plan]):
         return Summary.of(about.title, fit._facts(), fit._cells(), notes)
 
     def _side_by_side(self) -> pd.DataFrame:
-        cells = super()._side_by_side().T.rename_axis("estimate (std. error)")
-        cells.insert(0, "rows", [f"{fit.nobs:,}" for fit in self.fits.values()], True)
-        return cells
+        return self._method_a_row(super()._side_by_side())
 
     @cached_property
     def _joint_fit(self) -> CovariateFit | None:

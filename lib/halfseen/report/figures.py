@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from halfseen.core.arrays import Vector
 from halfseen.core.design import Sample
 from halfseen.core.figures import (
     FAINT,
@@ -33,26 +35,35 @@ def outcome_against_covariates(sample: Sample) -> Figure:
         sharey=True,
     )
     for ax, (name, column) in zip(axes, columns.items(), strict=True):
-        label = str(name)
-        if column.dtype.kind == "f":
-            x = column.to_numpy()
-            distinct = np.unique(x)
-            if 1 < len(distinct) <= 12 and rows > 100:
-                x, label = x + spread(rows, 0.5 * np.diff(distinct).min()), f"{label} (spread out)"
-        else:
-            levels = pd.Categorical(column)
-            x = levels.codes + spread(rows, 0.5)
-            names = [plain(level, 14) for level in levels.categories]
-            every = 1 + len(names) // 20
-            ax.set_xticks(range(len(names))[::every], names[::every])
-            ax.tick_params(axis="x", labelrotation=90 if len(names) > 4 else 0)
+        x, label = along_axis(ax, column, str(name))
         draw_intervals(ax, x, sample.y)
         ax.set_xlabel(plain(label, 30))
-        spec = ax.get_subplotspec()
-        if spec is not None and spec.is_first_col():
-            ax.set_ylabel(plain(outcome, 30))
+        label_first_column(ax, outcome)
     shared_legend(figure)
     return figure
+
+
+def along_axis(ax: Axes, column: pd.Series, label: str) -> tuple[Vector, str]:
+    """Each value's place, and the axis's label. Levels and few values are spread out."""
+    rows = len(column)
+    if column.dtype.kind == "f":
+        x = column.to_numpy()
+        distinct = np.unique(x)
+        if 1 < len(distinct) <= 12 and rows > 100:
+            return x + spread(rows, 0.5 * np.diff(distinct).min()), f"{label} (spread out)"
+        return x, label
+    levels = pd.Categorical(column)
+    names = [plain(level, 14) for level in levels.categories]
+    every = 1 + len(names) // 20
+    ax.set_xticks(range(len(names))[::every], names[::every])
+    ax.tick_params(axis="x", labelrotation=90 if len(names) > 4 else 0)
+    return levels.codes + spread(rows, 0.5), label
+
+
+def label_first_column(ax: Axes, label: str) -> None:
+    spec = ax.get_subplotspec()
+    if spec is not None and spec.is_first_col():
+        ax.set_ylabel(plain(label, 30))
 
 
 def coefficients_by_method(fits: Mapping[str, Fit], terms: Sequence[str]) -> Figure:

@@ -10,6 +10,7 @@ from halfseen.core.bundled import bundled
 from halfseen.core.errors import DataError, listing, require_choice
 from halfseen.report.censored import CensoredReport
 from halfseen.report.covariates import CovariatesReport
+from halfseen.report.missing import MissingReport
 from halfseen.report.model import ModelReport
 from halfseen.report.series import SeriesReport
 
@@ -37,6 +38,9 @@ KINDS = {
             "formula": "high_pressure ~ age + sex + income + log(cadmium) + log(mercury)",
             "family": "binomial",
         },
+    ),
+    "missing": Kind(
+        MissingReport, "ml", "airquality", {"formula": "log(ozone) ~ solar + wind + temp"}
     ),
     "series": Kind(
         SeriesReport,

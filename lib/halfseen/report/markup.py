@@ -6,7 +6,7 @@ from html import escape
 
 _FLAGS = (
     "missing|text|method|errors|tail|family|sampler|bootstrap|seed|tolerance|max_iter|store|"
-    "scheduler|time|order|seasonal|drift|presample|critical|starts|steps"
+    "scheduler|time|order|seasonal|drift|presample|critical|starts|steps|imputations"
 )
 
 

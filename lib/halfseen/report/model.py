@@ -9,9 +9,15 @@ from typing import TYPE_CHECKING, Generic, Protocol, TypeVar
 
 import pandas as pd
 
-from halfseen.core.errors import ConvergenceWarning, DataError, require_choice
+from halfseen.core.errors import (
+    ConvergenceWarning,
+    DataError,
+    InapplicableError,
+    listing,
+    require_choice,
+)
 from halfseen.core.fit import Fit, terms_of_interest
-from halfseen.core.summary import html_table, with_error
+from halfseen.core.summary import Summary, html_table, with_error
 from halfseen.report.finding import leading_term
 from halfseen.report.markup import Html, element, in_flags, paragraphs
 from halfseen.report.source import GroupError, Source
@@ -46,9 +52,16 @@ class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
     def _bias(self, fit: AnyFit) -> str | None:
         """What to tell the reader of a fit whose method is biased on this data."""
 
-    @abstractmethod
     def _remarks(self, fit: AnyFit) -> list[str]:
-        """What sets one fit apart, for the notes under the comparison."""
+        """What sets one fit apart: each note, under the first method that it applies to."""
+        fits = list(self.fits.values())
+        earlier = fits[: fits.index(fit)]
+        said = {note for other in (self.main_fit, *earlier) for note in other._description.notes}
+        return [in_flags(note) for note in fit._description.notes if note not in said]
+
+    def _may_lead(self, plan: AnyPlan) -> bool:
+        """Whether the report is refused if all such methods fail, and only biased ones are left."""
+        return False
 
     @cached_property
     def _outcomes(self) -> dict[str, AnyFit | Exception]:
@@ -81,6 +94,9 @@ class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
     @cached_property
     def main_fit(self) -> AnyFit:
         """The first method asked for, passing over biased and unconverged ones if it can."""
+        asked = [self._outcomes[plan.label] for plan in self._plans if self._may_lead(plan)]
+        if asked and isinstance(asked[0], Exception) and not any(isinstance(o, Fit) for o in asked):
+            raise asked[0]
         return min(self.fits.values(), key=lambda f: (bool(self._bias(f)), not f.converged))
 
     @property
@@ -99,12 +115,22 @@ class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
         return Html((page + paragraphs(alarms, "alarm")).markup, " ".join([sentence, *alarms]))
 
     def comparison(self) -> Html:
-        alarms = [f"{label} failed: {reason}" for label, reason in self.failures.items()]
-        notes = []
+        alarms, notes = [], []
+        unfit: dict[str, list[str]] = {}
+        for label, reason in self.failures.items():
+            if isinstance(self._outcomes[label], InapplicableError):
+                unfit.setdefault(reason.replace(label, "It", reason.startswith(label)), []).append(
+                    label
+                )
+            else:
+                alarms.append(f"{label} failed: {reason}")
         for label, fit in self.fits.items():
             alarms += [f"{label}: {in_flags(alarm)}" for alarm in fit._description.alarms]
             if remarks := self._remarks(fit):
                 notes.append(" ".join([f"{label}.", *remarks]))
+        notes += [
+            f"Not for this data: {listing(labels, 9)}. {why}" for why, labels in unfit.items()
+        ]
         table = Html(html_table(self._side_by_side()))
         return table + paragraphs(alarms, "alarm") + paragraphs(notes, "aside")
 
@@ -118,6 +144,17 @@ class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
             for label, fit in self.fits.items()
         }
         return pd.DataFrame(columns).rename_axis("estimate (std. error)")
+
+    def _method_a_row(self, cells: pd.DataFrame) -> pd.DataFrame:
+        """The comparison turned round, for many methods that keep different rows."""
+        cells = cells.T.rename_axis("estimate (std. error)")
+        cells.insert(0, "rows", [f"{fit.nobs:,}" for fit in self.fits.values()], True)
+        return cells
+
+    def summary(self) -> Summary:
+        """The main fit, with options spelled as flags."""
+        fit, about = self.main_fit, self.main_fit._description
+        return Summary.of(about.title, fit._facts(), fit._cells(), [*map(in_flags, about.notes)])
 
     def intervals(self) -> "Figure | None":
         from halfseen.report.figures import MOST_PANELS, coefficients_by_method

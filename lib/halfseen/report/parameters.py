@@ -38,6 +38,7 @@ _KEYS: dict[str, tuple[type | tuple[type, ...], bool]] = {
     "critical": ((float, int), False),
     "starts": (int, False),
     "steps": (int, False),
+    "imputations": (int, False),
     "bootstrap": (int, False),
     "seed": (int, False),
     "tolerance": (float, False),

@@ -165,6 +165,11 @@ class SeriesFit(Fit):
         }
         return pd.DataFrame(cells, time_labels(table["time"]).rename("outlier at"))
 
+    def _extras(self) -> dict[str, Any]:
+        outliers = self.outliers.assign(time=lambda table: time_labels(table["time"]))
+        found = outliers.to_dict("records")
+        return {"order": self.order, "seasonal": self.seasonal, "outliers": found}
+
     def _facts(self) -> dict[str, str]:
         fit, facts = self._estimate, super()._facts()
         del facts["Rows"], facts["Formula"]

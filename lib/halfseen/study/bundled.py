@@ -8,6 +8,8 @@ from halfseen.censored import trials as censored
 from halfseen.censored.simulate import THESIS_LAWS
 from halfseen.core.errors import require_choice
 from halfseen.covariates import thesis as covariates
+from halfseen.missing import thesis as missing
+from halfseen.missing.methods import METHODS as MISSING_METHODS
 from halfseen.series import thesis as series
 from halfseen.study.replicates import Method
 from halfseen.study.scenarios import Truth
@@ -68,6 +70,20 @@ COMPARISONS = {
         series.thesis_truth,
         {"model": tuple(series.MODELS), "kind": ("IO", "AO"), "share": (0.0, 0.02, 0.05, 0.1)},
         200,
+    ),
+    "missing": Comparison(
+        "Nine ways to fit a line to data with blanks",
+        "The model is y = slope * x + e, with x and e standard normal. A fifth of the rows, chosen "
+        "by lot, lack y. Another fifth lack x: by lot under MCAR, and under MAR with log odds that "
+        "rise by 1.5 for each standard deviation of y. The six methods from classical to mixed "
+        "are those of a Thai thesis from Chulalongkorn University. Its surviving chapter gives no "
+        "design, so that is ours.",
+        missing.thesis_sample,
+        missing.thesis_method,
+        tuple(MISSING_METHODS),
+        missing.thesis_truth,
+        {"mechanism": missing.MECHANISMS, "n": (30, 100), "slope": (0.0, 0.25, 0.5, 1.0)},
+        500,
     ),
 }
 

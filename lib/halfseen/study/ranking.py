@@ -14,6 +14,7 @@ from halfseen.core.fit import Fit, terms_of_interest
 from halfseen.core.summary import Summary
 from halfseen.core.trial import Trial
 from halfseen.covariates import trials as covariates
+from halfseen.missing import trials as missing
 from halfseen.series import trials as series
 from halfseen.study.advice import advise
 from halfseen.study.result import StudyResult
@@ -24,6 +25,7 @@ from halfseen.study.study import Study
 FAMILIES: dict[str, Callable[[Any, int], Trial]] = {
     "CensoredFit": censored.like,
     "CovariateFit": covariates.like,
+    "MissingFit": missing.like,
     "SeriesFit": series.like,
 }
 FEWEST_REPLICATES = 20
@@ -82,9 +84,8 @@ def rank_methods(
 
     The samples have the fit's covariates, size and limits, and its coefficients as their truth.
     Their errors are normal, heavy-tailed, and skewed each way, so that the fitted model does not
-    mark its own work. For `covariate_regression` that goes for the hidden covariates too, which are
-    drawn anew. A series gets outliers in place of skew. The intercept is judged only if it is the
-    only term.
+    mark its own work. That goes for hidden or blank covariates too, which are drawn anew. A series
+    gets outliers in place of skew. The intercept is judged only if it is the only term.
 
     Args:
         replicates: Samples under each error law; at least 20.

@@ -1,0 +1,1 @@
+"""Linear regression with blanks in the outcome and in the predictors."""

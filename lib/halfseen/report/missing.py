@@ -1,0 +1,150 @@
+"""The parts of the report on missing observations, which `reports/missing.ipynb` shows in order."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from halfseen.core.bootstrap import DEFAULT_RESAMPLES
+from halfseen.core.errors import DataError, InapplicableError, listing
+from halfseen.core.outcome import log_base
+from halfseen.core.summary import html_table, p_value_text, rounded
+from halfseen.missing.design import design_for, read_model
+from halfseen.missing.fit import MissingFit, describe_gaps
+from halfseen.missing.methods import METHODS
+from halfseen.missing.plan import DEFAULT_IMPUTATIONS, Plan, make_plan
+from halfseen.missing.regression import fit_table
+from halfseen.report.finding import Effect, finding, logged, step_of
+from halfseen.report.markup import Html, element, paragraphs
+from halfseen.report.model import ModelReport, blaming_group, chosen_methods, settings_of
+from halfseen.report.source import read_source
+from halfseen.report.trust import require_budget
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class MissingReport(ModelReport[MissingFit, Plan]):
+    def __init__(
+        self,
+        file: str,
+        formula: str,
+        methods: Sequence[str] = (),
+        *,
+        imputations: int = DEFAULT_IMPUTATIONS,
+        bootstrap: int = DEFAULT_RESAMPLES,
+        seed: int = 0,
+        tolerance: float | None = None,
+        max_iter: int | None = None,
+        missing: Sequence[str] = (),
+        text: Sequence[str] = (),
+        group: Sequence[str] = (),
+        replicates: int | None = None,
+        workers: int = 1,
+    ) -> None:
+        require_budget(replicates, workers)
+        self._budget = (replicates, bootstrap != 0, seed, workers)
+        names = chosen_methods(methods, list(METHODS))
+        # The number of imputations goes to the method that takes it, and is refused if none does.
+        takers = [name for name in names if METHODS[name].random] or names
+        counts = {name: imputations if name in takers else DEFAULT_IMPUTATIONS for name in names}
+        self._plans = [make_plan(n, bootstrap, counts[n], seed, tolerance, max_iter) for n in names]
+        self._settings = settings_of(
+            formula,
+            names,
+            imputations=imputations,
+            bootstrap=bootstrap,
+            seed=seed,
+            tolerance=tolerance,
+            max_iter=max_iter,
+            missing=missing,
+            text=text,
+        )
+        self._source = source = read_source(file, formula, missing, text, group)
+        with blaming_group(source, lambda: read_model(formula, source.data)):
+            self._table = read_model(formula, source.data, source.within)
+            self._terms = self._first_terms()
+
+    def _first_terms(self) -> tuple[str, ...]:
+        faults = []
+        for plan in [plan for plan in self._plans if not plan.method.bias] or self._plans:
+            try:
+                return design_for(self._table, plan.name).sample.terms
+            except DataError as fault:
+                faults.append(fault)
+        raise faults[0]
+
+    def _fit(self, plan: Plan) -> MissingFit:
+        fit = fit_table(self._table, plan)
+        if fit._terms != self._terms:  # perhaps another level is the reference
+            raise InapplicableError(
+                f"The rows that {plan.name} keeps show other levels than those of the main fit, so "
+                "its coefficients would not compare."
+            )
+        return fit
+
+    def _bias(self, fit: MissingFit) -> str | None:
+        method = METHODS[fit.method]
+        return method.bias if method.biased_on(fit._design.sample) else None
+
+    def _may_lead(self, plan: Plan) -> bool:
+        return not plan.method.bias
+
+    def finding(self) -> Html:
+        fit, term, outcome = self.main_fit, self._leading_term, self._table.formula.outcome
+        effect = Effect(base, logged(outcome)) if (base := log_base(outcome)) else None
+        sentence = finding(fit, term, outcome, step_of(term, fit._design.partial.encoder), effect)
+        partial = fit.nobs - fit._description.counts["exact"]
+        context = (
+            f"This is the estimate by {METHODS[fit.method].title}, from {fit.nobs:,} rows, of "
+            f"which {partial:,} ({partial / fit.nobs:.0%}) have a blank."
+        )
+        if left_out := len(self._table.cells) - fit.nobs:
+            context += f" Another {left_out:,} were left out."
+        others = [
+            f"{words} would have given {rounded(self.fits[name].params[term], 10 * fit.bse[term])}"
+            for name, words in (
+                ("complete-case", "the complete rows alone"),
+                ("zero-order", "filling with means"),
+            )
+            if partial and name in self.fits and name != fit.method
+        ]
+        if others:
+            context += f" For this coefficient, {listing(others)}."
+        first = self._plans[0]
+        failed = [f"{k} failed: {why}" for k, why in self.failures.items() if k == first.label]
+        return self._opening("Linear regression", sentence, context, failed)
+
+    def reading(self) -> Html:
+        fit = self.main_fit
+        rows = f"Rows: {describe_gaps(fit._description.counts)}."
+        return self._source.describe() + paragraphs([rows, *fit._design.notes])
+
+    def picture(self) -> "Figure | None":
+        from halfseen.report.missing_figures import outcome_with_margins
+
+        table = self._table
+        predictors = table.cells[list(table.formula.covariates)]
+        if predictors.empty:
+            return None
+        return outcome_with_margins(table.y.face, table.formula.outcome.text, predictors)
+
+    def _side_by_side(self) -> pd.DataFrame:
+        return self._method_a_row(super()._side_by_side())
+
+    def thesis_tables(self) -> Html:
+        rows = {}
+        for label, fit in self.fits.items():
+            if not METHODS[fit.method].joint:
+                table = fit.anova()
+                rows[label] = {
+                    "R squared": f"{fit.rsquared:.3f}",
+                    "regression SS": f"{table['sum_sq'].iloc[0]:.5g}",
+                    "error SS": f"{table['sum_sq'].iloc[1]:.5g}",
+                    "df": f"{table['df'].iloc[0]:,} and {table['df'].iloc[1]:,}",
+                    "F": rounded(table["F"].iloc[0], 1),
+                    "p-value": p_value_text(table["p_value"].iloc[0]),
+                }
+        if not rows:
+            return element("p", "None of those methods gave a fit here.")
+        return Html(html_table(pd.DataFrame(rows).T))
