@@ -27,6 +27,7 @@ chapters: $(READY)
 benchmark: $(READY)
 	$(BIN)/python benchmarks/censored.py
 	$(BIN)/python benchmarks/covariates.py
+	$(BIN)/python benchmarks/missing.py
 	$(BIN)/python benchmarks/series.py
 	$(BIN)/python benchmarks/study.py
 

@@ -11,6 +11,7 @@ from halfseen.core.figures import (
     FAINT,
     INK,
     draw_intervals,
+    draw_margins,
     method_colour,
     new_figure,
     shared_legend,
@@ -284,5 +285,46 @@ def by_model_and_kind(table: pd.DataFrame, measure: str, ylabel: str) -> Figure:
             ax.set_ylabel(f"{ylabel} under {kind}")
         if kind == "AO":
             ax.set_xlabel("percent outliers")
+    shared_legend(figure)
+    return figure
+
+
+def margins(data: pd.DataFrame, x: str, y: str, xlabel: str, ylabel: str) -> Figure:
+    figure, (ax,) = new_figure(
+        f"{ylabel} against {xlabel}, with rows that lack either in the margins.", height=4.2
+    )
+    draw_margins(ax, data[x].to_numpy(), data[y].to_numpy())
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    shared_legend(figure)
+    return figure
+
+
+def filled_points(
+    data: pd.DataFrame, filled: dict[str, pd.DataFrame], lines: dict[str, pd.Series], *labels: str
+) -> Figure:
+    """A panel for each method. The tables have the outcome first, and `labels` are the axes'."""
+    figure, axes = new_figure(
+        f"Where {', '.join(filled)} put the missing points, each with its line.",
+        len(filled),
+        height=2.8,
+        sharex=True,
+        sharey=True,
+    )
+    for ax, (method, table) in zip(axes, filled.items(), strict=True):
+        (y, x), colour = table.to_numpy().T, method_colour(method)
+        lacks_y, lacks_x = data.loc[table.index, table.columns].isna().to_numpy().T
+        seen = ~lacks_y & ~lacks_x
+        ax.scatter(x[seen], y[seen], 9, FAINT, linewidths=0, label="complete")
+        ax.scatter(x[lacks_y], y[lacks_y], 16, INK, marker="s", lw=0, zorder=3, label="y filled")
+        ax.scatter(
+            x[lacks_x], y[lacks_x], 34, CENSORED, "D", ec=INK, lw=0.5, zorder=4, label="x filled"
+        )
+        intercept, slope = lines[method]
+        ax.axline((0, intercept), slope=slope, color=colour, linewidth=2)
+        ax.set_title(f"{method}: slope {slope:.3f}", fontsize=10)
+    for ax in axes[-3:]:
+        ax.set_xlabel(labels[0])
+    for ax in axes[::3]:
+        ax.set_ylabel(labels[1])
     shared_legend(figure)
     return figure

@@ -51,7 +51,7 @@ def test_its_level_and_its_power():
     [
         (lambda d: d.dropna(), "nothing to test"),
         (lambda d: d.assign(c=2 * d["w"]), "c is collinear with w"),
-        (lambda d: d.assign(c=d["w"].where(d["a"].isna())), "a and c are seen together in only 0"),
+        (lambda d: d.assign(c=d["w"].where(d["a"].isna())), "c and a are seen together in only 0"),
     ],
 )
 def test_no_test_comes_with_its_reason(change, words):

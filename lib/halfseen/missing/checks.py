@@ -103,11 +103,10 @@ def explain_collapse(sample: Incomplete, equation: Vector) -> Exception:
     others += _whole_terms(sample, units, equation[: len(units.whole)], size)
     rows = ~sample.gaps[:, columns].any(axis=1)
     if rows.sum() <= len(columns) + units.given:
+        shown = listing([sample.names[j] for j in columns], most=8)
         return EstimationError(
-            f"The likelihood has no maximum: only {int(rows.sum()):,} rows show "
-            f"{listing([sample.names[j] for j in columns], most=8)}{' together' * (len(columns) > 1)}, "
-            "and a line passes "
-            "through them all. Leave out a predictor that is mostly blank."
+            f"The likelihood has no maximum: only {int(rows.sum()):,} rows show {shown}, and a "
+            "line passes through them all. Leave out a predictor that is mostly blank."
         )
     if last == sample.names[-1]:
         return EstimationError(

@@ -74,6 +74,6 @@ METHODS = {
         "anything",
         fills.mixed,
         bias="The mixed method goes only halfway from a mean to a prediction, so it is biased: "
-        "a lone slope, most often toward 0.",
+        "toward 0 by blank outcomes, and away from 0 by blank predictors.",
     ),
 }
