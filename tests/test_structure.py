@@ -7,17 +7,17 @@ import pytest
 from support import ROOT
 
 LIBRARY = ROOT / "lib" / "halfseen"
-LAYERS = {
-    "core": 0,
-    "tables": 1,
-    "censored": 1,
-    "series": 1,
-    "covariates": 2,
-    "missing": 3,
-    "study": 4,
-    "report": 5,
-    "cli": 6,
-}
+ORDER = [
+    ["core"],
+    ["tables", "windows", "series"],
+    ["censored"],
+    ["covariates", "truncated"],
+    ["missing", "smoothing"],
+    ["study"],
+    ["report"],
+    ["cli"],
+]
+LAYERS = {part: layer for layer, parts in enumerate(ORDER) for part in parts}
 
 
 def test_import_loads_nothing_heavy():

@@ -9,3 +9,4 @@ if __name__ == "__main__":
     hs.censored_regression(
         "log(ammonium) ~ week", hs.load("ammonium"), "buckley-james", bootstrap=0
     )
+    hs.censored_regression("Limits(hours, lower=0) ~ age", hs.load("mroz"), "clad", bootstrap=0)

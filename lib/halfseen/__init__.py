@@ -19,6 +19,7 @@ from halfseen.study.result import read_study
 from halfseen.study.study import Study
 from halfseen.tables.datasets import load
 from halfseen.tables.reading import read_table
+from halfseen.truncated.regression import truncated_regression
 
 __version__ = "0.1.0"
 
@@ -47,4 +48,5 @@ __all__ = [
     "robust_arima",
     "simulate_arma",
     "simulate_censored",
+    "truncated_regression",
 ]

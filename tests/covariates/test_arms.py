@@ -5,7 +5,7 @@ import pytest
 from numba import njit
 from scipy import stats
 
-from halfseen.covariates import truncated_normal
+from halfseen.core import truncated_normal
 from halfseen.covariates.arms import arms, workspace
 from halfseen.covariates.lattice import lattice
 

@@ -8,7 +8,7 @@ import pandas as pd
 from halfseen.censored.existence import line_through_all, separation
 from halfseen.core.arrays import Bounds, Mask, Matrix, Vector
 from halfseen.core.design import Design, Sample
-from halfseen.core.errors import DataError, EstimationError, listing
+from halfseen.core.errors import DataError, EstimationError, InapplicableError, listing
 from halfseen.core.linear import Basis
 
 Check = Callable[[Matrix, Bounds], None]
@@ -25,6 +25,13 @@ class SeparationError(EstimationError):
 
 class TwoSidedError(DataError):
     pass
+
+
+class UnknownLimitsError(InapplicableError):
+    """Holds the number of distinct limits among the censored rows."""
+
+    def __str__(self) -> str:
+        return "This method needs every row's limit, and the exact rows do not show theirs."
 
 
 def not_all_censored(x: Matrix, y: Bounds) -> None:
@@ -63,20 +70,37 @@ def some_exact_rows(x: Matrix, y: Bounds) -> None:
         )
 
 
-def one_sided(x: Matrix, y: Bounds) -> None:
+def require_one_side(y: Bounds) -> None:
     if not y.one_sided:
         raise TwoSidedError("This method needs all censoring on one side.")
+
+
+def one_sided(x: Matrix, y: Bounds) -> None:
+    require_one_side(y)
     some_exact_rows(x, y)
 
 
-def check_design(check: Check, design: Design, basis: Basis) -> None:
-    """Run `check`, and name the groups, terms or rows behind a fault."""
+def check_design(check: Check, design: Design, basis: Basis, y: Bounds | None = None) -> None:
+    """Run `check`, and name the groups, terms or rows behind a fault. `y` may add the limits."""
     try:
-        check(basis.x, design.sample.y)
+        check(basis.x, design.sample.y if y is None else y)
     except TwoSidedError:
         raise two_sided(design.sample, "This method", "Use method='ml'.") from None
+    except UnknownLimitsError as fault:
+        raise _unknown_limits(design.sample, *fault.args) from None
     except SeparationError as fault:
         raise EstimationError(_explain_separation(fault, design, basis)) from None
+
+
+def _unknown_limits(sample: Sample, count: int) -> DataError:
+    side = "lower" if sample.y.below.any() else "upper"
+    found = f"has {count:,} different limits" if count > 1 else "has exact values past its limit"
+    return InapplicableError(
+        f"This method needs every row's limit, but {sample.formula.outcome.text} {found}, as "
+        "under random censoring, so those of the exact rows are not known. Declare them with "
+        f"Limits(y, {side}=column), or censor every row at the strictest one with Limits(). "
+        "method='buckley-james' needs neither."
+    )
 
 
 def _explain_separation(fault: SeparationError, design: Design, basis: Basis) -> str:
@@ -100,7 +124,7 @@ def two_sided(sample: Sample, method: str, advice: str) -> DataError:
         found = f"is interval-censored in {sample.name_rows(y.between)}"
     else:
         found = f"has {y.below.sum():,} left-censored and {y.above.sum():,} right-censored rows"
-    return DataError(
+    return InapplicableError(
         f"{method} needs all censoring on one side, but {sample.formula.outcome.text} {found}. "
         + advice
     )

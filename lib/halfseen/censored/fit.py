@@ -1,6 +1,5 @@
 """The result of a censored regression: predictions and residuals."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -8,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from halfseen.censored.distributions import Discrete, Parametric
+from halfseen.censored.plan import Plan
 from halfseen.core.arrays import Bounds, Vector
 from halfseen.core.column import from_bounds
-from halfseen.core.design import Design, as_table
+from halfseen.core.design import as_table, per_row
 from halfseen.core.errors import DataError, require_choice
-from halfseen.core.fit import Fit
 from halfseen.core.outcome import declared_limits
+from halfseen.windows.fit import WindowFit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,11 +23,10 @@ _KINDS = {"latent": (), "observed": ("lower", "upper"), "above": ("limit",), "be
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CensoredFit(Fit):
+class CensoredFit(WindowFit):
     """A `Fit` of `censored_regression`."""
 
-    _design: Design
-    _options: Mapping[str, str]
+    _plan: Plan
     _fitted: Vector
     _errors: Parametric | Discrete
 
@@ -69,9 +68,7 @@ class CensoredFit(Fit):
             table, location = sample.table[sample.used], self._fitted
         else:
             table = as_table(data)
-            x, complete = self._design.encoder.encode(table)
-            location = np.full(len(table), np.nan)
-            location[complete] = x @ self._solution.beta
+            location = self._design.encoder.linear_predictor(table, self._solution.beta)
 
         outcome = sample.formula.outcome.text
         if kind == "latent":
@@ -82,7 +79,7 @@ class CensoredFit(Fit):
         else:
             if limit is None:
                 raise DataError(f'kind="{kind}" needs limit=, on the scale of {outcome}.')
-            r = _per_row("limit", limit, table.index) - location
+            r = per_row("limit", limit, table.index) - location
             chance = self._errors.above if kind == "above" else self._errors.below
             values = np.where(np.isnan(r), np.nan, (r < 0) == (kind == "above"))
             values[np.isfinite(r)] = chance(r[np.isfinite(r)])
@@ -113,8 +110,8 @@ class CensoredFit(Fit):
                 return declared
             lower, upper = _shared_limits(sample.y, sample.formula.outcome.text)
         floor, ceiling = (
-            _per_row("lower", lower, table.index),
-            _per_row("upper", upper, table.index),
+            per_row("lower", lower, table.index),
+            per_row("upper", upper, table.index),
         )
         if (floor >= ceiling).any():
             raise DataError("lower must be below upper in every row.")
@@ -130,15 +127,3 @@ def _shared_limits(y: Bounds, outcome: str) -> tuple[float, float]:
             f"Give lower= or upper=, on the scale of {outcome}."
         )
     return float(floor), float(ceiling)
-
-
-def _per_row(name: str, limit: Any, index: pd.Index) -> Vector:
-    """A limit as one float a row, NaN for none. A Series is matched by its index."""
-    try:
-        if isinstance(limit, pd.Series) and not limit.index.equals(index):
-            limit = limit.loc[index]
-        return np.broadcast_to(np.asarray(np.nan if limit is None else limit, float), len(index))
-    except (KeyError, TypeError, ValueError):
-        raise DataError(
-            f"{name} must be one number, or one for each of {len(index):,} rows."
-        ) from None

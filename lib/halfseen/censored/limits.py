@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from halfseen.censored.product_limit import product_limit
-from halfseen.core.arrays import Bounds, Mask, Positions, Vector
+from halfseen.core.arrays import Bounds, Limited, Mask, Positions, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +65,10 @@ class Censoring:
             floor = np.maximum(floor, -self._lower.draw(rng))
         seen = self._coarsened(latent, rng)
         below, above = latent <= floor, latent >= ceiling
-        return Bounds(
+        return Limited(
             np.where(above, ceiling, np.where(below, -np.inf, np.maximum(seen.lower, floor))),
             np.where(above, np.inf, np.where(below, floor, np.minimum(seen.upper, ceiling))),
+            Bounds(floor, ceiling),
         )
 
     def _coarsened(self, latent: Vector, rng: np.random.Generator) -> Bounds:

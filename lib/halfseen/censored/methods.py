@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from halfseen.censored import checks
 from halfseen.censored.buckley_james import TAILS, buckley_james
@@ -9,8 +10,11 @@ from halfseen.censored.chatterjee_mcleish import chatterjee_mcleish
 from halfseen.censored.em import expectation_maximisation
 from halfseen.censored.ml import maximum_likelihood
 from halfseen.censored.ols import ordinary_least_squares
+from halfseen.censored.windows import known_limits, window_estimate
 from halfseen.core.iteration import Solution, Stop
 from halfseen.core.laws import LAWS
+from halfseen.windows.losses import LOSSES
+from halfseen.windows.search import STOP
 
 # The choices of each option that only some methods take, default first.
 OPTIONS = {"errors": tuple(LAWS), "tail": TAILS}
@@ -28,6 +32,7 @@ class Method:
     options: tuple[str, ...] = ()
     bias: str | None = None  # what to tell the reader of a method that censoring biases
     same_as: str | None = None  # the method whose estimate this one reaches by another road
+    windowed: bool = False  # whether it needs every row's limit
 
 
 METHODS = {
@@ -71,4 +76,14 @@ METHODS = {
         bias="Least squares takes limits as if they were values, so it is biased and its "
         "intervals do not hold their level.",
     ),
+    **{
+        name: Method(
+            LOSSES[name].title,
+            partial(window_estimate, LOSSES[name]),
+            known_limits,
+            STOP,
+            windowed=True,
+        )
+        for name in ("scls", "clad", "wme", "rc")
+    },
 }

@@ -1,20 +1,26 @@
 """A censored-regression method with its options: checked once, and run on arrays many times."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
+from halfseen.censored.checks import check_design
 from halfseen.censored.methods import METHODS, OPTIONS, Method
-from halfseen.core.arrays import Bounds, Matrix, Positions
+from halfseen.core.arrays import Bounds, Limited, Matrix, Positions
 from halfseen.core.bootstrap import (
     DEFAULT_RESAMPLES,
     Bootstrap,
     Seed,
-    bootstrap_rows,
+    bootstrapped,
     random_generator,
     require_resamples,
 )
+from halfseen.core.design import Design
 from halfseen.core.errors import misplaced_option, require_choice
 from halfseen.core.iteration import Solution, Stop
+from halfseen.core.linear import Basis
+from halfseen.core.outcome import declared_limits
+from halfseen.windows.search import Widths, Windowed, checked_widths, labelled
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,7 @@ class Plan:
     stop: Stop
     resamples: int
     seed: Seed
+    widths: Widths = ()
 
     @property
     def method(self) -> Method:
@@ -34,10 +41,11 @@ class Plan:
     @property
     def label(self) -> str:
         chosen = [value for name, value in self.options.items() if value != OPTIONS[name][0]]
-        return f"{self.name} ({', '.join(chosen)})" if chosen else self.name
+        return f"{self.name} ({', '.join(chosen)})" if chosen else labelled(self.name, self.widths)
 
     def estimate(self, x: Matrix, y: Bounds) -> Solution:
-        return self.method.estimate(x, y, self.stop, **self.options)
+        window = {"window": self.widths} if self.widths else {}
+        return self.method.estimate(x, y, self.stop, **self.options, **window)
 
     def run(
         self, x: Matrix, y: Bounds, seed: Seed, quiet: bool = False
@@ -50,10 +58,20 @@ class Plan:
         def resampled(rows: Positions) -> Solution:
             return self.estimate(x.T[:, rows].T, y[rows])
 
-        draws = bootstrap_rows(
-            resampled, len(y), self.resamples, seed, None if quiet else self.name
-        )
-        return replace(solution, covariance=draws.covariance, df=draws.df), draws
+        again = solution.resampled if isinstance(solution, Windowed) else resampled
+        label = None if quiet else self.name
+        return bootstrapped(solution, again, len(y), self.resamples, seed, label)
+
+    def outcome(self, design: Design) -> Bounds:
+        """The design's outcome, with any declared limits that the method can use."""
+        sample, y = design.sample, design.sample.y
+        if not self.method.windowed:
+            return y
+        limits = declared_limits(sample.formula.outcome, sample.table[sample.used])
+        return y if limits is None else Limited(y.lower, y.upper, limits)
+
+    def check(self, design: Design, basis: Basis) -> None:
+        check_design(self.method.check, design, basis, self.outcome(design))
 
 
 def make_plan(
@@ -63,6 +81,7 @@ def make_plan(
     seed: Seed = 0,
     tolerance: float | None = None,
     max_iter: int | None = None,
+    window: Any = None,
 ) -> Plan:
     require_choice("method", name, list(METHODS))
     method = METHODS[name]
@@ -75,4 +94,5 @@ def make_plan(
     random_generator(seed)
     stop = method.stop.overridden(tolerance, max_iter)
     taken = {option: options.get(option, OPTIONS[option][0]) for option in method.options}
-    return Plan(name, taken, stop, 0 if method.standard_errors else bootstrap, seed)
+    widths = checked_widths(window, name, list(METHODS))
+    return Plan(name, taken, stop, 0 if method.standard_errors else bootstrap, seed, widths)

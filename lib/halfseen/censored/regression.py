@@ -1,22 +1,19 @@
 """The front door of the censored family: from a formula and a table to a `Fit`."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from halfseen.censored.checks import check_design
 from halfseen.censored.distributions import Discrete, Parametric, residual_distribution
 from halfseen.censored.fit import CensoredFit
 from halfseen.censored.plan import Plan, make_plan
-from halfseen.core.bootstrap import DEFAULT_RESAMPLES, Seed
+from halfseen.core.bootstrap import DEFAULT_RESAMPLES, Seed, raise_alarms
 from halfseen.core.design import Design, build_design
-from halfseen.core.errors import (
-    ConvergenceWarning,
-)
 from halfseen.core.fit import Description
 from halfseen.core.linear import orthonormal_basis
+from halfseen.windows.fit import window_notes
+from halfseen.windows.search import explaining_empty
 
 
 def censored_regression(
@@ -26,6 +23,7 @@ def censored_regression(
     *,
     errors: str = "normal",
     tail: str = "efron",
+    window: Any = None,
     bootstrap: int = DEFAULT_RESAMPLES,
     seed: Seed = 0,
     tolerance: float | None = None,
@@ -37,12 +35,15 @@ def censored_regression(
         formula: `outcome ~ terms`. The outcome is a censored column, or is built with `Surv`,
             `Limits`, `Below` or `Between`, and may pass through `log` and the like.
         data: A DataFrame. Rows that lack the outcome or a covariate are left out and counted.
-        method: `"ml"`, `"em"`, `"buckley-james"`, `"chatterjee-mcleish"` or `"ols"`.
+        method: `"ml"`, `"em"`, `"buckley-james"`, `"chatterjee-mcleish"` or `"ols"`; or, where
+            every row's limit is known, `"scls"`, `"clad"`, `"wme"` or `"rc"`.
         errors: The error law of `ml`: `"normal"`, `"logistic"` or `"extreme-value"`.
         tail: What `buckley-james` does with a censored largest residual: `"efron"` counts it as
             an event, and `"renormalise"` rescales the other weights.
-        bootstrap: The number of resamples behind the standard errors of `buckley-james` and
-            `chatterjee-mcleish`; 0 skips them. The other methods have a formula and draw none.
+        window: For `wme` and `rc`: how far residuals count in full. `rc` takes a pair, toward the
+            limit and away from it. The default is the scale of `ml`, and twice that away.
+        bootstrap: The number of resamples behind the standard errors of all but `ml`, `em` and
+            `ols`; 0 skips them.
         seed: Fixes the resamples.
         tolerance: Stop when a step moves the fitted values by less than this many error scales.
         max_iter: Give up, with `ConvergenceWarning`, after this many steps.
@@ -56,29 +57,21 @@ def censored_regression(
     >>> fit.params.round(3).to_dict()
     {'Intercept': 3.387, 'age': -0.016}
     """
-    plan = make_plan(method, {"errors": errors, "tail": tail}, bootstrap, seed, tolerance, max_iter)
+    options = {"errors": errors, "tail": tail}
+    plan = make_plan(method, options, bootstrap, seed, tolerance, max_iter, window)
     return fit_design(build_design(formula, data), plan)
 
 
 def fit_design(design: Design, plan: Plan) -> CensoredFit:
     method, y = plan.method, design.sample.y
     basis = orthonormal_basis(design.x, design.encoder.terms)
-    check_design(method.check, design, basis)
-    solution, draws = plan.run(basis.x, y, plan.seed)
+    plan.check(design, basis)
+    with explaining_empty(plan.name, design, basis):
+        solution, draws = plan.run(basis.x, plan.outcome(design), plan.seed)
     fitted = basis.x @ solution.beta
-
-    alarms = []
-    if not solution.converged:
-        alarms.append(
-            f"{plan.name} stopped after {solution.n_iter:,} steps without converging, so the "
-            "estimate is not final. Raise max_iter=, or use fewer terms."
-        )
+    few = "rows in the window" if method.windowed else "uncensored rows"
+    alarms = raise_alarms(plan.name, solution, draws, f"Merge levels that have few {few}")
     standard_errors = method.standard_errors or "none, since bootstrap=0"
-    if draws is not None:
-        standard_errors = draws.describe()
-        alarms += filter(None, [draws.warning("Merge levels that have few uncensored rows")])
-    for alarm in alarms:
-        warnings.warn(alarm, ConvergenceWarning, stacklevel=3)
 
     distribution: Parametric | Discrete
     if solution.scale == 0:
@@ -87,23 +80,31 @@ def fit_design(design: Design, plan: Plan) -> CensoredFit:
         distribution = Parametric(plan.options.get("errors", "normal"), solution.scale)
         scale = solution.scale
     else:
-        distribution = residual_distribution(y, fitted, plan.options.get("tail", "efron")).centred()
+        distribution = residual_distribution(y, fitted, plan.options.get("tail", "efron"))
+        # A window's line does not claim to be the mean, so its errors keep their offset.
+        distribution = distribution if method.windowed else distribution.centred()
         scale = distribution.deviation
+    own = window_notes(solution, design, basis.to_terms) or _tail_note(distribution)
     bias = [method.bias] if method.bias and not y.exact.all() else []
     description = Description(
         title=f"Censored regression by {method.title}",
         label=plan.label,
         formula=design.sample.formula.text,
         counts=design.sample.counts,
-        standard_errors=standard_errors,
+        standard_errors=draws.describe() if draws else standard_errors,
         errors=_describe_errors(distribution),
-        alarms=tuple(alarms),
-        notes=(*bias, *design.sample.notes, *solution.notes, *_tail_note(distribution)),
+        alarms=alarms,
+        notes=(
+            *bias,
+            *design.sample.notes,
+            *solution.notes,
+            *own,
+        ),
     )
     in_terms = replace(solution.mapped(basis.to_terms), scale=scale)
     terms = tuple(design.encoder.terms)
     return CensoredFit(
-        plan.name, terms, in_terms, description, design, plan.options, fitted, distribution
+        plan.name, terms, in_terms, description, design, basis.to_terms, plan, fitted, distribution
     )
 
 

@@ -5,10 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from halfseen.censored.checks import check_design
 from halfseen.censored.fit import CensoredFit
 from halfseen.censored.limits import Censoring
-from halfseen.censored.methods import METHODS, OPTIONS
+from halfseen.censored.methods import METHODS
 from halfseen.censored.plan import Plan, make_plan
 from halfseen.censored.regression import fit_design
 from halfseen.censored.simulate import COEFFICIENTS, draw_censored
@@ -68,15 +67,15 @@ def like(fit: CensoredFit, bootstrap: int) -> Trial:
     design, sample = fit._design, fit._design.sample
     basis = orthonormal_basis(design.x, design.encoder.terms)
     terms, plans, refused = tuple(design.encoder.terms), [], []
-    for name, method in METHODS.items():
+    for plan in (make_plan(name, {}, bootstrap) for name in METHODS):
         try:
-            check_design(method.check, design, basis)
+            plan.check(design, basis)
         except (DataError, EstimationError):
-            refused.append(name)
+            refused.append(plan.name)
         else:
-            plans.append(make_plan(name, {}, bootstrap))
-    if any(value != OPTIONS[option][0] for option, value in fit._options.items()):
-        plans.insert(0, make_plan(fit.method, fit._options, bootstrap))
+            plans.append(plan)
+    if (own := fit._plan).label != own.name:
+        plans.insert(0, make_plan(own.name, own.options, bootstrap, window=own.widths or None))
 
     # A biased fit would make a poor truth: its samples would not be censored like the user's.
     model = fit_design(design, make_plan("ml", {})) if METHODS[fit.method].bias else fit

@@ -78,3 +78,10 @@ class Bounds:
             "right-censored": int(self.above.sum()),
             "interval-censored": int(self.between.sum()),
         }
+
+
+@dataclass(frozen=True, eq=False)
+class Limited(Bounds):
+    """Rows whose `limits` are known even where the value is exact. Other operations drop them."""
+
+    limits: Bounds

@@ -1,13 +1,14 @@
 """Standard errors from resampled rows."""
 
+import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from halfseen.core.arrays import Matrix, Positions
-from halfseen.core.errors import DataError, EstimationError, require_count
+from halfseen.core.errors import ConvergenceWarning, DataError, EstimationError, require_count
 from halfseen.core.iteration import Solution
 from halfseen.core.progress import progress_bar
 
@@ -96,3 +97,33 @@ def bootstrap_rows(
             if bar is not None:
                 bar.update()
     return Bootstrap(np.array(estimates), failed, unconverged)
+
+
+def bootstrapped(
+    solution: Solution,
+    estimate: Callable[[Positions], Solution],
+    rows: int,
+    resamples: int,
+    seed: Seed,
+    label: str | None,
+) -> tuple[Solution, Bootstrap]:
+    """`solution` with the covariance of `bootstrap_rows`."""
+    draws = bootstrap_rows(estimate, rows, resamples, seed, label)
+    return replace(solution, covariance=draws.covariance, df=draws.df), draws
+
+
+def raise_alarms(
+    method: str, solution: Solution, draws: Bootstrap | None, advice: str
+) -> tuple[str, ...]:
+    """Warn the caller of a front door, and return the same words for the summary."""
+    alarms = []
+    if not solution.converged:
+        alarms.append(
+            f"{method} stopped after {solution.n_iter:,} steps without converging, so the "
+            "estimate is not final. Raise max_iter=, or use fewer terms."
+        )
+    if draws is not None:
+        alarms += filter(None, [draws.warning(advice)])
+    for alarm in alarms:
+        warnings.warn(alarm, ConvergenceWarning, stacklevel=4)
+    return tuple(alarms)

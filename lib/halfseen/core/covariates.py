@@ -10,7 +10,7 @@ from formulaic import ModelSpec
 from formulaic.errors import DataMismatchWarning
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
-from halfseen.core.arrays import Mask, Matrix
+from halfseen.core.arrays import Mask, Matrix, Vector
 from halfseen.core.column import bounds_of, is_censored
 from halfseen.core.errors import DataError, RowError, name_rows, refuse
 from halfseen.core.formula import FUNCTIONS, Formula
@@ -51,6 +51,13 @@ class Encoder:
         x = _stack(self.terms, frame) if self.spec is None else _materialise(self.spec, frame)[0]
         _require_finite(x, self.terms, data.index, rows)
         return x, rows
+
+    def linear_predictor(self, data: pd.DataFrame, beta: Vector) -> Vector:
+        """NaN for a row that lacks a covariate."""
+        x, complete = self.encode(data)
+        values = np.full(len(data), np.nan)
+        values[complete] = x @ beta
+        return values
 
 
 def build_matrix(

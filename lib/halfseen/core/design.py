@@ -6,9 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from halfseen.core.arrays import Bounds, Mask, Matrix
+from halfseen.core.arrays import Bounds, Mask, Matrix, Vector
 from halfseen.core.covariates import Encoder, build_matrix, complete_rows, covariate_frame
 from halfseen.core.errors import DataError, listing, name_rows
 from halfseen.core.formula import Formula, parse_formula
@@ -127,3 +128,15 @@ def require_more_rows(x: Matrix, terms: Sequence[str]) -> None:
             f"The model has {len(terms):,} terms ({listing(terms)}) but only {len(x):,} usable "
             "rows. It needs more rows than terms: leave terms out, or merge levels."
         )
+
+
+def per_row(name: str, limit: Any, index: pd.Index) -> Vector:
+    """A limit as one float a row, NaN for none. A Series is matched by its index."""
+    try:
+        if isinstance(limit, pd.Series) and not limit.index.equals(index):
+            limit = limit.loc[index]
+        return np.broadcast_to(np.asarray(np.nan if limit is None else limit, float), len(index))
+    except (KeyError, TypeError, ValueError):
+        raise DataError(
+            f"{name} must be one number, or one for each of {len(index):,} rows."
+        ) from None

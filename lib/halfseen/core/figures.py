@@ -43,6 +43,11 @@ _METHOD_COLOURS = {
     "first-order": "#CC79A7",
     "two-stage": "#C9A100",
     "mixed": "#009E73",
+    # Each window estimator shares its colour with its twin in the other family.
+    **dict.fromkeys(("stls", "scls"), "#C9A100"),
+    **dict.fromkeys(("qme", "wme"), "#8C2D04"),
+    **dict.fromkeys(("lt", "rc"), "#6A3D9A"),
+    **dict.fromkeys(("cos", "clad"), "#555555"),
 }
 MOST_POINTS = 3000
 _DPI = 110

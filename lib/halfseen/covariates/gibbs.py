@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numba import njit
 
+from halfseen.core import truncated_normal
 from halfseen.core.arrays import Matrix, Positions, Vector
-from halfseen.covariates import truncated_normal
 from halfseen.covariates.arms import arms, workspace
 from halfseen.covariates.cells import Cells
 from halfseen.covariates.model import JointModel, Parameters, log_shares

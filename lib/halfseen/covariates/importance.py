@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from halfseen.core import truncated_normal
 from halfseen.core.arrays import Matrix, Vector
-from halfseen.covariates import truncated_normal
 from halfseen.covariates.cells import Cells
 from halfseen.covariates.lattice import lattice
 from halfseen.covariates.model import JointModel, Parameters

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from halfseen.core import truncated_normal
 from halfseen.core.arrays import Mask, Vector
 from halfseen.core.linear import root_mean_square
-from halfseen.covariates import truncated_normal
 from halfseen.covariates.e_step import Sums
 from halfseen.covariates.glm import climb, require_errors
 from halfseen.covariates.model import JointModel, Rows

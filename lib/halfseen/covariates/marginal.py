@@ -6,10 +6,10 @@ import numpy as np
 
 from halfseen.censored.existence import line_through_all
 from halfseen.censored.ml import maximum_likelihood
+from halfseen.core import truncated_normal
 from halfseen.core.arrays import Bounds, Vector
 from halfseen.core.errors import EstimationError
 from halfseen.core.iteration import Stop
-from halfseen.covariates import truncated_normal
 from halfseen.covariates.data import Continuous
 
 

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from halfseen.censored.checks import check_design
 from halfseen.censored.fit import CensoredFit
 from halfseen.censored.kaplan_meier import curves_of
 from halfseen.censored.methods import METHODS, OPTIONS
@@ -85,7 +84,7 @@ class CensoredReport(ModelReport[CensoredFit, Plan]):
         faults = []
         for plan in [plan for plan in self._plans if not plan.method.bias] or self._plans:
             try:
-                return check_design(plan.method.check, self._design, basis)
+                return plan.check(self._design, basis)
             except (DataError, EstimationError) as fault:
                 faults.append(fault)
         raise faults[0]

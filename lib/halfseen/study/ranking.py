@@ -19,6 +19,7 @@ from halfseen.series import trials as series
 from halfseen.study.advice import advise
 from halfseen.study.result import StudyResult
 from halfseen.study.study import Study
+from halfseen.truncated import trials as truncated
 
 # A family joins with one function, from a fit and a number of resamples to a Trial. They go by
 # name, since importing the series' fit would load numba.
@@ -27,6 +28,7 @@ FAMILIES: dict[str, Callable[[Any, int], Trial]] = {
     "CovariateFit": covariates.like,
     "MissingFit": missing.like,
     "SeriesFit": series.like,
+    "TruncatedFit": truncated.like,
 }
 FEWEST_REPLICATES = 20
 RESAMPLES = 20

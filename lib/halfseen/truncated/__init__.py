@@ -1,0 +1,1 @@
+"""Regression on samples from which the rows past a limit are absent."""

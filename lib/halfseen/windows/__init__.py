@@ -1,0 +1,1 @@
+"""Estimators that look at the errors through a window, for truncated and censored samples."""
