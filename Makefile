@@ -29,6 +29,8 @@ benchmark: $(READY)
 	$(BIN)/python benchmarks/covariates.py
 	$(BIN)/python benchmarks/missing.py
 	$(BIN)/python benchmarks/series.py
+	$(BIN)/python benchmarks/smoothing.py
+	$(BIN)/python benchmarks/truncated.py
 	$(BIN)/python benchmarks/study.py
 
 # Needs uv. Its own lock file would record download addresses.

@@ -30,6 +30,26 @@ MISSING_METHODS = ["ml", "multiple-imputation", "complete-case", *FILLS]
 SERIES_METHODS = ["chen-liu", "cls", "joint", "huber", "bwls"]
 FAMILIES = ["gaussian", "binomial", "poisson"]
 
+# Each row's term as the literature writes it, for a limit at 0: from the outcome, the fitted value
+# and the widths toward the limit and away from it. That of rc is for an upper limit.
+OBJECTIVES = {
+    "stls": lambda y, m, a, b: (y - np.maximum(y / 2, m)) ** 2,
+    "qme": lambda y, m, a, b: np.minimum((y - np.maximum(m, a)) ** 2, a**2),
+    "lt": lambda y, m, a, b: np.clip(y - np.maximum(m, a), -a, b) ** 2 / 2,
+    "cos": lambda y, m, a, b: -1 - np.cos(np.pi * np.clip((y - np.maximum(m, a)) / a, -1, 1)),
+    "scls": lambda y, m, a, b: (
+        (y - np.maximum(y / 2, m)) ** 2 + (y > 2 * m) * ((y / 2) ** 2 - np.maximum(0, m) ** 2)
+    ),
+    "clad": lambda y, m, a, b: np.abs(y - np.maximum(0, m)),
+    "wme": lambda y, m, a, b: _huber(y - np.maximum(m, a), a, a),
+    "rc": lambda y, m, a, b: _huber(y - np.minimum(m, -a), b, a),
+}
+
+
+def _huber(r, below, above):
+    k = np.clip(r, -below, above)
+    return k * (r - k / 2)
+
 
 def hidden_sample(family, n=200, seed=0):
     """For `y ~ w + x + z`: x is hidden in every way, z is blank by y, and `true_*` is all seen."""

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import halfseen as hs
-from support import REFERENCE
+from support import OBJECTIVES, REFERENCE
 
 FILES = [p for p in sorted(REFERENCE.glob("*.json")) if p.read_text().startswith("[")]
 CASES = [case for path in FILES for case in json.loads(path.read_text())]
@@ -33,13 +33,23 @@ def test_every_case_is_run():
         "kaplan_meier",
         "missing_regression",
         "robust_arima",
+        "truncated_regression",
     }
 
 
-@cases("censored_regression", "missing_regression")
+@cases("censored_regression", "missing_regression", "truncated_regression")
 def test_regression(case):
     fit, expected, rtol = run(case), dict(case["expected"]), case["rtol"]
     assert fit.converged
+    if "no_worse_than" in expected:
+        theirs, data = pd.Series(expected["no_worse_than"]), hs.load("mroz").query("hours > 0")
+        x, widths = data.assign(Intercept=1)[theirs.index], np.ravel(case["options"].get("window"))
+        ours, bar = (
+            OBJECTIVES[fit.method](data["hours"], x @ beta, widths[0], widths[-1]).sum()
+            for beta in (fit.params, theirs)
+        )
+        assert ours <= 1.001 * bar
+        return
     params, bse = expected.pop("params"), expected.pop("bse", {})
     assert list(fit.params.index) == list(params)
     for term, value in params.items():

@@ -14,6 +14,8 @@ from halfseen.missing.missingness import missingness
 from halfseen.missing.regression import missing_regression
 from halfseen.series.regression import robust_arima
 from halfseen.series.simulate import simulate_arma
+from halfseen.smoothing.regression import partially_linear, smoothing_spline, varying_coefficient
+from halfseen.smoothing.single_index import single_index
 from halfseen.study.ranking import rank_methods
 from halfseen.study.result import read_study
 from halfseen.study.study import Study
@@ -42,11 +44,15 @@ __all__ = [
     "load",
     "missing_regression",
     "missingness",
+    "partially_linear",
     "rank_methods",
     "read_study",
     "read_table",
     "robust_arima",
     "simulate_arma",
     "simulate_censored",
+    "single_index",
+    "smoothing_spline",
     "truncated_regression",
+    "varying_coefficient",
 ]

@@ -31,6 +31,9 @@ KindName = Annotated[str, typer.Argument(help=f"The kind of model: {', '.join(KI
 Formula = Annotated[str | None, typer.Option(help='Such as "log(lead) ~ depth + site".')]
 Errors = Annotated[str | None, typer.Option(help="For ml: normal, logistic or extreme-value.")]
 Tail = Annotated[str | None, typer.Option(help="For buckley-james: efron or renormalise.")]
+Lower = Annotated[str | None, typer.Option(help="For truncated: a number, or a column of limits.")]
+Upper = Annotated[str | None, typer.Option(help="For truncated: likewise, from above.")]
+Window = Annotated[str | None, typer.Option(help="A width, or two: toward the limit,away from it.")]
 Family = Annotated[str | None, typer.Option(help="For covariates: gaussian, binomial or poisson.")]
 Sampler = Annotated[str | None, typer.Option(help="For mcem: importance or arms.")]
 Time = Annotated[str | None, typer.Option(help="For series: the column of times.")]
@@ -82,6 +85,9 @@ def report(
     ] = None,
     errors: Errors = None,
     tail: Tail = None,
+    lower: Lower = None,
+    upper: Upper = None,
+    window: Window = None,
     family: Family = None,
     sampler: Sampler = None,
     time: Time = None,
@@ -175,6 +181,9 @@ def fit(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
     errors: Errors = None,
     tail: Tail = None,
+    lower: Lower = None,
+    upper: Upper = None,
+    window: Window = None,
     family: Family = None,
     sampler: Sampler = None,
     time: Time = None,

@@ -93,7 +93,7 @@ def like(fit: CensoredFit, bootstrap: int) -> Trial:
     deviation = model._errors.deviation
     notes = [
         f"The samples keep your {len(mean):,} rows, their covariates and their limits. The truth "
-        f"is the {model._description.label} fit, with errors of standard deviation {deviation:.3g}."
+        f"is the {model._description.label} fit, with errors of standard deviation {deviation:.4g}."
     ]
     if refused:
         notes.append(f"{listing(refused)} cannot be used on your data.")

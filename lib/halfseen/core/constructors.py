@@ -43,7 +43,9 @@ def Limits(y: Any, lower: Any = None, upper: Any = None) -> Censored:
     [<0, 2, >4]
     """
     if lower is None and upper is None:
-        raise DataError("Limits needs a limit. Give lower=, upper= or both.")
+        raise DataError(
+            "Limits needs a limit. Write Limits(y, lower=0), Limits(y, upper=9), or both."
+        )
     y, lower, upper = _columns(y, lower, upper)
     floor, ceiling = _numbers(lower), _numbers(upper)
     refuse(floor >= ceiling, "the lower limit is not below the upper limit. Correct them.")

@@ -90,7 +90,7 @@ def build_partial(
 ) -> PartialDesign:
     """`within` keeps one group of rows, as if the others were not there."""
     parsed, table = model_table(formula, data, within)
-    y = _outcome(parsed.outcome, table, family)
+    y = read_outcome(parsed.outcome, table, family)
     return partial_design(parsed, table, y.lower, ~y.missing)
 
 
@@ -126,7 +126,7 @@ def partial_design(parsed: Formula, table: pd.DataFrame, y: Vector, used: Mask) 
     return PartialDesign(parsed, table, used, partial, encoder, evaluated, tuple(notes))
 
 
-def _outcome(outcome: Expression, table: pd.DataFrame, family: Family) -> Bounds:
+def read_outcome(outcome: Expression, table: pd.DataFrame, family: Family) -> Bounds:
     try:
         y, _ = evaluate_outcome(outcome, table)
     except DataError as error:

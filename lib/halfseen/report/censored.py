@@ -1,6 +1,7 @@
 """The parts of the censored-regression report, which `reports/censored.ipynb` shows in order."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -17,13 +18,17 @@ from halfseen.core.linear import orthonormal_basis
 from halfseen.core.outcome import log_base
 from halfseen.core.summary import describe_rows, html_table, rounded, with_error
 from halfseen.report.finding import Effect, finding, logged, step_of
-from halfseen.report.markup import Html, paragraphs
+from halfseen.report.markup import Html, in_flags, paragraphs
 from halfseen.report.model import ModelReport, blaming_group, chosen_methods, settings_of
 from halfseen.report.source import read_source
-from halfseen.report.trust import require_budget
+from halfseen.report.trust import TrustSection, require_budget
+from halfseen.report.windows import rows_in_window, window_figure, windows_for
+from halfseen.study.ranking import FEWEST_REPLICATES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_COLUMNS = 5
 
 
 class CensoredReport(ModelReport[CensoredFit, Plan]):
@@ -44,6 +49,7 @@ class CensoredReport(ModelReport[CensoredFit, Plan]):
         group: Sequence[str] = (),
         replicates: int | None = None,
         workers: int = 1,
+        window: Any = None,
     ) -> None:
         require_budget(replicates, workers)
         self._budget = (replicates, bootstrap != 0, seed, workers)
@@ -51,6 +57,7 @@ class CensoredReport(ModelReport[CensoredFit, Plan]):
         options = {"errors": errors, "tail": tail}
         # Each method gets the options that it takes; one that none takes is refused.
         unclaimed = set(options).difference(*(METHODS[name].options for name in names))
+        windows = windows_for(names, window)
         self._plans = [
             make_plan(
                 name,
@@ -59,6 +66,7 @@ class CensoredReport(ModelReport[CensoredFit, Plan]):
                 seed,
                 tolerance,
                 max_iter,
+                windows[name],
             )
             for name in names
         ]
@@ -66,6 +74,7 @@ class CensoredReport(ModelReport[CensoredFit, Plan]):
             formula,
             names,
             **options,
+            window=window,
             bootstrap=bootstrap,
             seed=seed,
             tolerance=tolerance,
@@ -89,6 +98,12 @@ class CensoredReport(ModelReport[CensoredFit, Plan]):
                 faults.append(fault)
         raise faults[0]
 
+    @cached_property
+    def trust(self) -> TrustSection:
+        windowed = any(METHODS[fit.method].windowed for fit in self.fits.values())
+        most = FEWEST_REPLICATES if windowed else self._most_replicates  # each needs a bootstrap
+        return TrustSection(self.main_fit, self._leading_term, most, *self._budget)
+
     def _fit(self, plan: Plan) -> CensoredFit:
         return fit_design(self._design, plan)
 
@@ -97,8 +112,16 @@ class CensoredReport(ModelReport[CensoredFit, Plan]):
 
     def _remarks(self, fit: CensoredFit) -> list[str]:
         about = fit._description
-        own = [note for note in about.notes if note not in self._design.sample.notes]
-        return [f"Errors: {about.errors}. Standard errors: {about.standard_errors}.", *own]
+        own = [in_flags(note) for note in about.notes if note not in self._design.sample.notes]
+        first = f"Errors: {about.errors}. Standard errors: {about.standard_errors}."
+        return [first, *rows_in_window(fit), *own]
+
+    def _side_by_side(self) -> pd.DataFrame:
+        cells = super()._side_by_side()
+        return cells.T.rename_axis(cells.index.name) if len(self.fits) > _MOST_COLUMNS else cells
+
+    def window(self) -> "Figure | None":
+        return window_figure([self.main_fit, *self.fits.values()])
 
     def finding(self) -> Html:
         fit, sample, term = self.main_fit, self._design.sample, self._leading_term

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from halfseen.core.arrays import Vector
+from halfseen.core.arrays import Bounds, Vector
 from halfseen.core.design import Sample
 from halfseen.core.figures import (
     FAINT,
@@ -18,18 +18,22 @@ from halfseen.core.figures import (
     plain,
     shared_legend,
     spread,
+    thinned,
 )
 from halfseen.core.fit import Fit
+from halfseen.truncated.figures import draw_limits
 
 MOST_PANELS = 9
 
 
-def outcome_against_covariates(sample: Sample) -> Figure:
+def outcome_against_covariates(sample: Sample, limits: Bounds | None = None) -> Figure:
+    """`limits` are those of a truncated sample."""
     outcome, rows = sample.formula.outcome.text, len(sample.y)
     columns = dict(list(sample.covariates.items())[:MOST_PANELS])
     columns = columns or {"position among the usable rows": pd.Series(np.arange(1.0, rows + 1))}
     figure, axes = new_figure(
-        f"{outcome} against {', '.join(columns)}, with censored rows drawn at their limits.",
+        f"{outcome} against {', '.join(columns)}, with "
+        + ("censored rows drawn at their limits." if limits is None else "the sample's limits."),
         panels=len(columns),
         height=3.9 if len(columns) <= 3 else 3.0,
         sharey=True,
@@ -37,6 +41,8 @@ def outcome_against_covariates(sample: Sample) -> Figure:
     for ax, (name, column) in zip(axes, columns.items(), strict=True):
         x, label = along_axis(ax, column, str(name))
         draw_intervals(ax, x, sample.y)
+        if limits is not None:
+            draw_limits(ax, x[thinned(rows)], limits[thinned(rows)])
         ax.set_xlabel(plain(label, 30))
         label_first_column(ax, outcome)
     shared_legend(figure)

@@ -13,6 +13,7 @@ from halfseen.report.covariates import CovariatesReport
 from halfseen.report.missing import MissingReport
 from halfseen.report.model import ModelReport
 from halfseen.report.series import SeriesReport
+from halfseen.report.truncated import TruncatedReport
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,12 @@ KINDS = {
         "ml",
         "stanford_heart",
         {"formula": "log10(Surv(days, died)) ~ age + mismatch"},
+    ),
+    "truncated": Kind(
+        TruncatedReport,
+        "ml",
+        "mroz_workers",
+        {"formula": "hours ~ youngkids + age + education + experience", "lower": 0},
     ),
     "covariates": Kind(
         CovariatesReport,

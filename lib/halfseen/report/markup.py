@@ -6,7 +6,7 @@ from html import escape
 
 _FLAGS = (
     "missing|text|method|errors|tail|family|sampler|bootstrap|seed|tolerance|max_iter|store|"
-    "scheduler|time|order|seasonal|drift|presample|critical|starts|steps|imputations"
+    "scheduler|time|order|seasonal|drift|presample|critical|starts|steps|imputations|lower|upper|window"
 )
 
 
@@ -40,7 +40,11 @@ def in_flags(message: object) -> str:
     """A library message on one line, with its options spelled as the command line has them."""
 
     def flag(match: re.Match[str]) -> str:
+        if match[1] is None:  # arguments inside a formula
+            return match[0]
         return f"--{match[1].replace('_', '-')} {match[2] or match[3] or ''}".strip()
 
-    pattern = rf"""(?<![\w"`-])({_FLAGS})=(?!=)(?:["']([\w-]+)["']|(\d+))?"""
+    pattern = (
+        rf"""(?:Limits|Between)\([^)]*|(?<![\w"`(-])({_FLAGS})=(?!=)(?:["']([\w-]+)["']|(\d+))?"""
+    )
     return re.sub(pattern, flag, " ".join(str(message).split()))

@@ -12,11 +12,12 @@ import pandas as pd
 from halfseen.core.arrays import Mask
 from halfseen.core.column import bounds_of, is_censored
 from halfseen.core.errors import DataError, listing, require_choice
-from halfseen.core.formula import parse_formula
+from halfseen.core.formula import Expression, parse_formula
 from halfseen.core.notation import format_interval
 from halfseen.core.summary import html_facts, html_table
 from halfseen.report.markup import Html, element
 from halfseen.tables.reading import convert_cells, read_bytes, split_cells
+from halfseen.truncated.design import limit_expression
 
 _PACKAGES = ("halfseen", "numpy", "scipy", "pandas", "formulaic", "numba")
 
@@ -62,10 +63,11 @@ def read_source(
     text: Sequence[str] = (),
     group: Sequence[str] = (),
     time: str | None = None,
+    also: Sequence[object] = (),
 ) -> Source:
     """Only the formula's columns and `time` are converted, so a bad cell elsewhere does no harm.
 
-    `group` is a column and one of its `group_levels`.
+    `group` is a column and one of its `group_levels`. Limits in `also` may name columns too.
     """
     path = Path(path)
     content = read_bytes(path)
@@ -76,6 +78,9 @@ def read_source(
     if time is not None:
         require_choice("time: the column", time, list(cells.columns))
     wanted = list(dict.fromkeys([*filter(None, [time]), *parsed.columns]))
+    for limit in filter(None, (limit_expression(given, cells.columns) for given in also)):
+        named = Expression.parse(limit).names()
+        wanted += [name for name in named if name in cells and name not in wanted]
     data = convert_cells(cells, missing, text, only=wanted)
     words, within = "", None
     if group:

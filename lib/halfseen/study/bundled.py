@@ -14,6 +14,7 @@ from halfseen.series import thesis as series
 from halfseen.study.replicates import Method
 from halfseen.study.scenarios import Truth
 from halfseen.study.study import Study
+from halfseen.truncated import thesis as truncated
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,20 @@ COMPARISONS = {
         censored.THESIS_TRUTH,
         {"errors": THESIS_LAWS, "n": (30, 100, 300), "share": (0.1, 0.3, 0.5)},
         500,
+    ),
+    "truncated": Comparison(
+        "Window estimators on truncated samples",
+        "The model is y = 2 - 2 x1 + x2 + 2 x3 + e, with x1 and x2 uniform from 0 to 10, x3 from "
+        "-5 to 5, and errors of mean 0 and standard deviation 5. Further covariates are like x3, "
+        "with coefficients of 0.5 and -0.5 in turn. A sample is the first n rows that have y above "
+        "0. The three window methods, the two error laws and the growing number of covariates are "
+        "listed in the contents of Delaram (2011). Her design does not survive, so that is ours.",
+        truncated.thesis_sample,
+        truncated.thesis_method,
+        ("ols", "ml", "stls", "qme", "lt"),
+        truncated.thesis_truth,
+        {"errors": truncated.LAWS, "n": (250, 1000), "covariates": (3, 6, 9)},
+        200,
     ),
     "mcem": Comparison(
         "Monte Carlo EM for covariates under detection limits",

@@ -113,7 +113,7 @@ def rank_methods(
     key = (
         "Bias is in standard deviations of the estimate; by chance alone, each value is off by "
         f"about {replicates**-0.5:.2f}. RMSE is a mean over terms and laws, "
-        f"relative to the best of {listing(trial.candidates)} in each."
+        f"relative to the best of {listing(trial.candidates, 9)} in each."
     )
     if len(trial.candidates) < len(trial.methods):
         key += (

@@ -55,7 +55,7 @@ def like(fit: TruncatedFit, bootstrap: int) -> Trial:
         plans.insert(0, make_plan(fit.method, fit._plan.widths, bootstrap))
     notes = [
         f"The samples keep your {len(truncated.y):,} rows, their covariates and their limits. The "
-        f"truth is the ml fit, with errors of standard deviation {model.scale:.3g}."
+        f"truth is the ml fit, with errors of standard deviation {model.scale:.4g}."
     ]
     if refused:
         notes.append(f"{listing(refused)} cannot be used with two limits.")

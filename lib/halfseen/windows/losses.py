@@ -35,6 +35,11 @@ class Loss:
     centre: str  # of the errors, that the line passes through
     needs_symmetry: bool = False  # for its slopes
 
+    @property
+    def has_dips(self) -> bool:
+        """Whether the loss goes flat past its window, which gives many local minima."""
+        return bool(self.widths) and self.shape in (FLAT, COSINE)
+
     def inside(
         self, y: Vector, floor: Vector, window: Window, fitted: Vector, slack: float
     ) -> Mask:

@@ -12,7 +12,7 @@ from halfseen.core.arrays import Mask, Matrix, Positions, Vector
 from halfseen.core.design import Design
 from halfseen.core.errors import DataError, EstimationError, listing, misplaced_option
 from halfseen.core.iteration import Solution, Stop
-from halfseen.core.linear import Basis, gram, split_directions
+from halfseen.core.linear import Basis, gram, least_squares, split_directions
 from halfseen.windows.losses import LOSSES, UNBOUNDED, Loss, Window
 
 STOP = Stop(1e-7, 2_000)
@@ -82,10 +82,19 @@ class Problem:
             inside = self.inside(found.shift, stop)
             rows, free = int(inside.sum()), split_directions(gram(self.x, inside))[1]
             enough = rows >= min(fewest_rows(self.x.shape[1]), len(inside))
-            if enough and not free.size:
+            if enough and not free.size and not self._overshoots(found.shift):
                 return found
-            faults.append(EmptyWindowError(rows, free[:, 0] if enough else None))
+            faults.append(EmptyWindowError(rows, free[:, 0] if enough and free.size else None))
         raise faults[0]
+
+    def _overshoots(self, shift: Vector) -> bool:
+        """An unequal flat window charges less on its short side, so a line can win by leaving."""
+        near, far = self.window
+        if near == far or not self.loss.has_dips:
+            return False
+        fitted = self.x @ shift
+        r = (self.y - fitted)[fitted > self.floor]
+        return bool((r < -near if near < far else r > far).mean() > 0.5)
 
 
 def fewest_rows(terms: int) -> int:
@@ -113,8 +122,10 @@ class Search:
     def run(self, window: Window) -> "Windowed":
         problem, stop, rows = self._problem(window), self.stop, len(self.y)
         # Skewed errors put the peak to one side of the pilot's line; a wide window has fewer dips.
-        level = np.linalg.lstsq(gram(problem.x), problem.x.sum(axis=0))[0]
-        starts = [0 * level, -0.5 * level, 0.5 * level]
+        # They can also throw that line past the limit, where all is flat; least squares is not.
+        fit = least_squares(problem.x)
+        level = fit(np.ones(rows))
+        starts = [0 * level, -0.5 * level, 0.5 * level, fit(problem.y)]
         if self.loss.widths:
             wide = replace(problem, window=Window(*(2 * width for width in problem.window)))
             starts.append(wide.descend(starts[0], _WIDE_BLUR, Stop(_WIDE_BLUR, 100)).shift)
@@ -146,7 +157,7 @@ class Search:
             window=window,
             inside=inside,
             rival=rival,
-            resampling=(problem, best.shift, loose),
+            resampling=(problem, [best.shift, *starts[: 3 if self.loss.has_dips else 1]], loose),
         )
 
     def _problem(self, window: Window) -> Problem:
@@ -166,13 +177,13 @@ class Windowed(Solution):
     window: Window
     inside: Mask
     rival: Vector | None  # another minimum that is nearly as low and far away, in the basis
-    resampling: tuple[Problem, Vector, Stop]
+    resampling: tuple[Problem, list[Vector], Stop]  # with the starts of each resample
 
     def resampled(self, rows: Positions) -> Solution:
-        """With the same window, from the estimate and from the pilot."""
-        whole, shift, stop = self.resampling
+        """With the same window. Too few starts would keep it near the estimate, and cover 88%."""
+        whole, starts, stop = self.resampling
         problem = whole[rows]
-        minima = [problem.descend(start, _WIDE_BLUR, stop) for start in (shift, 0 * shift)]
+        minima = [problem.descend(start, _WIDE_BLUR, stop) for start in starts]
         best = problem.best(minima, stop)
         return Solution(self.search._beta(best), best.n_iter <= stop.max_iter)
 
@@ -208,10 +219,14 @@ def explaining_empty(method: str, design: Design, basis: Basis) -> Iterator[None
     except EmptyWindowError as fault:
         terms, rows = design.encoder.terms, len(design.x)
         advice = "Try a narrower window=, or use" if LOSSES[method].widths else "Use"
-        if fault.direction is None:
+        fewest = min(fewest_rows(len(terms)), rows)
+        if fault.direction is None and fault.rows >= fewest:
+            cause = ": its best line passes most rows by, on the short side of the window."
+            advice = "Try method='qme', whose window is equal, or"
+        elif fault.direction is None:
             cause = (
                 f": only {fault.rows:,} of the {rows:,} rows lie in its window, clear of the "
-                f"limit, and it needs {min(fewest_rows(len(terms)), rows)}."
+                f"limit, and it needs {fewest}."
             )
         else:
             effect = np.abs(basis.to_terms @ fault.direction) * design.x.std(axis=0)

@@ -1,0 +1,122 @@
+"""The parts of the truncated-regression report, which `reports/truncated.ipynb` shows in order."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from halfseen.core.bootstrap import DEFAULT_RESAMPLES
+from halfseen.core.linear import orthonormal_basis
+from halfseen.core.outcome import log_base
+from halfseen.core.summary import rounded
+from halfseen.report.finding import Effect, finding, logged, step_of
+from halfseen.report.markup import Html, paragraphs
+from halfseen.report.model import ModelReport, blaming_group, chosen_methods, settings_of
+from halfseen.report.source import read_source
+from halfseen.report.trust import require_budget
+from halfseen.report.windows import rows_in_window, window_figure, windows_for
+from halfseen.study.ranking import FEWEST_REPLICATES
+from halfseen.truncated.design import build_truncated
+from halfseen.truncated.fit import TruncatedFit
+from halfseen.truncated.methods import METHODS
+from halfseen.truncated.plan import Plan, make_plan
+from halfseen.truncated.regression import fit_truncated
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class TruncatedReport(ModelReport[TruncatedFit, Plan]):
+    _most_replicates = FEWEST_REPLICATES  # four of the methods need a bootstrap
+
+    def __init__(
+        self,
+        file: str,
+        formula: str,
+        methods: Sequence[str] = (),
+        *,
+        lower: float | str | None = None,
+        upper: float | str | None = None,
+        window: Any = None,
+        bootstrap: int = DEFAULT_RESAMPLES,
+        seed: int = 0,
+        tolerance: float | None = None,
+        max_iter: int | None = None,
+        missing: Sequence[str] = (),
+        text: Sequence[str] = (),
+        group: Sequence[str] = (),
+        replicates: int | None = None,
+        workers: int = 1,
+    ) -> None:
+        require_budget(replicates, workers)
+        self._budget = (replicates, bootstrap != 0, seed, workers)
+        names = chosen_methods(methods, list(METHODS))
+        windows = windows_for(names, window)
+        self._plans = [
+            make_plan(n, windows[n], bootstrap, seed, tolerance, max_iter) for n in names
+        ]
+        self._settings = settings_of(
+            formula,
+            names,
+            lower=lower,
+            upper=upper,
+            window=window,
+            bootstrap=bootstrap,
+            seed=seed,
+            tolerance=tolerance,
+            max_iter=max_iter,
+            missing=missing,
+            text=text,
+        )
+        self._source = source = read_source(
+            file, formula, missing, text, group, also=(lower, upper)
+        )
+        with blaming_group(source, lambda: build_truncated(formula, source.data, lower, upper)):
+            self._truncated = build_truncated(formula, source.data, lower, upper, source.within)
+            self._design = self._truncated.design
+            orthonormal_basis(self._design.x, self._design.encoder.terms)  # refuses collinear terms
+
+    def _fit(self, plan: Plan) -> TruncatedFit:
+        return fit_truncated(self._truncated, plan)
+
+    def _bias(self, fit: TruncatedFit) -> str | None:
+        return METHODS[fit.method].bias
+
+    def _may_lead(self, plan: Plan) -> bool:
+        return not plan.method.bias
+
+    def _remarks(self, fit: TruncatedFit) -> list[str]:
+        return [*rows_in_window(fit), *super()._remarks(fit)]
+
+    def _side_by_side(self) -> pd.DataFrame:
+        cells = super()._side_by_side()
+        return cells.T.rename_axis(cells.index.name)
+
+    def finding(self) -> Html:
+        fit, term = self.main_fit, self._leading_term
+        outcome = self._design.sample.formula.outcome
+        effect = Effect(base, logged(outcome)) if (base := log_base(outcome)) else None
+        sentence = finding(fit, term, outcome, step_of(term, self._design.encoder), effect)
+        context = (
+            f"This is the estimate by {METHODS[fit.method].title}, from {fit.nobs:,} rows. It "
+            f"describes the whole population, though {self._truncated.describe()}."
+        )
+        if left_out := len(self._design.sample.used) - fit.nobs:
+            context += f" Another {left_out:,} rows were left out for blanks."
+        if "ols" in self.fits and fit.method != "ols":
+            naive = rounded(self.fits["ols"].params[term], 10 * fit.bse[term])
+            context += f" Ignoring the truncation would have given a coefficient of {naive}."
+        return self._opening("Truncated regression", sentence, context)
+
+    def reading(self) -> Html:
+        rows = f"Rows: {self.main_fit._facts()['Rows']}."
+        return self._source.describe() + paragraphs([rows, *self._design.sample.notes])
+
+    def picture(self) -> "Figure":
+        from halfseen.report.figures import outcome_against_covariates
+
+        return outcome_against_covariates(self._design.sample, self._truncated.limits)
+
+    def window(self) -> "Figure | None":
+        others = sorted(self.fits.values(), key=lambda fit: fit.method != "lt")
+        return window_figure([self.main_fit, *others])

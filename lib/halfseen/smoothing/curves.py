@@ -1,0 +1,104 @@
+"""From an expanded design to its penalised fit, for any kind of outcome."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from halfseen.censored.checks import check_design, finite_likelihood
+from halfseen.core.arrays import Matrix, Vector
+from halfseen.core.design import Design, require_more_rows
+from halfseen.core.errors import ConvergenceWarning, InapplicableError
+from halfseen.core.linear import blocks, orthonormal_basis
+from halfseen.covariates.families import Family
+from halfseen.covariates.glm import glm
+from halfseen.smoothing import penalised
+from halfseen.smoothing.design import Expansion
+from halfseen.smoothing.penalised import Penalised
+from halfseen.smoothing.robinson import double_residuals
+
+_CROWDED = 0.8  # of a curve's knots, past which they limit it
+
+
+def fit_curves(
+    design: Design, x: Matrix, expansion: Expansion, family: Family, df: Any, robinson: bool = False
+) -> Penalised:
+    """The coefficients of `expansion.matrix(x)`, for the outcome of `design`."""
+    y, free, sizes = design.sample.y, expansion.free, expansion.blocks(df)
+    wide = np.empty((len(x), expansion.width))
+    for rows in blocks(len(x)):
+        wide[rows] = expansion.matrix(x[rows])
+    # The curves' straight parts come first, so that a linear term is blamed for a collinearity.
+    linear = len(expansion.linear)
+    order = np.r_[0, linear:free, 1:linear]
+    plain, names = wide[:, order], [expansion.free_names[j] for j in order]
+    require_more_rows(plain, names)
+    basis = orthonormal_basis(plain, names)
+    wide[:, :free] = basis.x
+
+    if robinson and not (family.dispersed and y.exact.all()):
+        raise InapplicableError(
+            "robinson needs a normal outcome that is not censored. Use method='spline'."
+        )
+    if robinson and linear > 1:
+        found = double_residuals(wide, y.face, free, sizes, linear - 1)
+    elif not y.exact.all():
+        encoder = replace(design.encoder, terms=names)
+        check_design(finite_likelihood, replace(design, x=plain, encoder=encoder), basis)
+        found = penalised.censored(wide, y, free, sizes)
+    elif family.dispersed:
+        found = penalised.least_squares(wide, y.face, free, sizes)
+    else:
+        glm(plain, y.face, family, names)  # names the terms that separate the outcomes
+        found = penalised.generalised(wide, y.face, free, sizes, family)
+        if family.name == "binomial" and ((wide @ found.beta > 0) == (y.face > 0)).all():
+            raise penalised.runaway()
+    notes = [*_crowding(expansion, found.shares)]
+    if family.name == "poisson":
+        notes += _dispersion(y.face, family.mean(wide @ found.beta), found.shares.sum())
+    change = np.eye(expansion.width)
+    change[order, :free] = basis.to_terms
+    mapped = found.mapped(change)
+    assert isinstance(mapped, Penalised)
+    return replace(mapped, notes=tuple(notes))
+
+
+def smoothness_in_words(design: Design, family: Family, df: Any) -> str:
+    is_least_squares = family.dispersed and design.sample.y.exact.all()
+    rule = "generalised cross-validation" if is_least_squares else "Akaike's criterion"
+    if df is None:
+        return f"chosen by {rule}"
+    return f"set by df=, or else by {rule}" if isinstance(df, dict) else "set by df="
+
+
+def errors_in_words(family: Family, scale: float) -> str:
+    if family.dispersed:
+        return f"normal, standard deviation {scale:.4g}"
+    return f"{family.name}; the exponential of a coefficient is its {family.ratio}"
+
+
+def raise_alarm(converged: bool, advice: str) -> tuple[str, ...]:
+    if converged:
+        return ()
+    alarm = f"The fit stopped without converging, so the estimate is not final. {advice}"
+    warnings.warn(alarm, ConvergenceWarning, stacklevel=4)
+    return (alarm,)
+
+
+def _crowding(expansion: Expansion, shares: Vector) -> Iterator[str]:
+    for smooth in expansion.smooths:
+        if shares[smooth.columns[1:]].mean() > _CROWDED and not smooth.spline.has_all_knots:
+            yield f"The curve of {smooth.name} is nearly as rough as its knots allow. Raise knots=."
+
+
+def _dispersion(y: Vector, mean: Vector, used: float) -> Iterator[str]:
+    pearson, df = float(((y - mean) ** 2 / mean.clip(1e-3)).sum()), len(y) - used
+    if pearson > 1.2 * df and special.chdtrc(df, pearson) < 0.01:
+        yield (
+            f"The counts vary {pearson / df:.1f} times as much as Poisson counts do. The standard "
+            f"errors are then too small by a factor of about {(pearson / df) ** 0.5:.1f}, and a "
+            "chosen curve is too rough."
+        )
