@@ -12,7 +12,7 @@ TARGET = 15
 PARTIAL = partial(hs.partially_linear, smooth="t")
 SMOOTHERS = {
     "smoothing_spline": partial(hs.smoothing_spline, "y ~ t"),
-    "partially_linear": partial(PARTIAL, "y ~ a + b"),
+    "partially_linear, spline": partial(PARTIAL, "y ~ a + b", method="spline"),
     "partially_linear, robinson": partial(PARTIAL, "y ~ a + b", method="robinson"),
     "partially_linear, binomial": partial(PARTIAL, "event ~ a + b", family="binomial"),
     "partially_linear, poisson": partial(PARTIAL, "count ~ a + b", family="poisson"),

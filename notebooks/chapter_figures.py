@@ -328,3 +328,65 @@ def filled_points(
         ax.set_ylabel(labels[1])
     shared_legend(figure)
     return figure
+
+
+def curves(
+    x: ArrayLike, y: ArrayLike, panels: dict[str, pd.Series], xlabel: str, ylabel: str
+) -> Figure:
+    """The same points in each panel, with one curve."""
+    figure, axes = new_figure(
+        f"{ylabel} against {xlabel}, with a curve for each of: {', '.join(panels)}.",
+        len(panels),
+        height=3.3,
+        sharey=True,
+    )
+    for ax, (title, curve) in zip(axes, panels.items(), strict=True):
+        ax.scatter(x, y, 9, INK, alpha=0.6, linewidths=0)
+        ax.plot(curve, color=method_colour("spline"), linewidth=2)
+        ax.set(title=title, xlabel=xlabel)
+    axes[0].set_ylabel(ylabel)
+    return figure
+
+
+def three_views(x: pd.Series, y: pd.Series, lines: dict[str, pd.DataFrame]) -> Figure:
+    """A population, and what censoring and truncation at 0 leave of it."""
+    figure, axes = new_figure(
+        "One population: whole, censored at 0 and truncated at 0, with the lines of ols and ml.",
+        3,
+        sharey=True,
+    )
+    seen = y > 0
+    axes[0].scatter(x[~seen], y[~seen], 9, INK, alpha=0.6, linewidths=0)
+    axes[1].scatter(x[~seen], 0 * y[~seen], 20, CENSORED, marker="v", lw=0, label="below the limit")
+    for ax, (title, fits) in zip(axes, lines.items(), strict=True):
+        ax.scatter(x[seen], y[seen], 9, INK, alpha=0.6, linewidths=0)
+        ax.axhline(0, color=FAINT, linewidth=0.8)
+        for label, line in fits.items():
+            style, colour = ("--", INK) if label == "truth" else ("-", method_colour(label))
+            ax.plot(line, style, color=colour, linewidth=2, label=label)
+        ax.set(title=title, xlabel="x")
+    axes[0].set_ylabel("y")
+    shared_legend(figure)
+    return figure
+
+
+def windows(shapes: dict[str, tuple[ArrayLike, ArrayLike]], line: ArrayLike) -> Figure:
+    """For each method, the lower and upper edge of its window at each height of the line."""
+    figure, axes = new_figure(
+        f"The outcomes that lie in the window, against the fitted value, for {', '.join(shapes)}.",
+        len(shapes),
+        per_row=4,
+        height=2.7,
+        sharex=True,
+        sharey=True,
+    )
+    for ax, (label, edges) in zip(axes, shapes.items(), strict=True):
+        ax.fill_between(line, *edges, color=method_colour(label), alpha=0.35, lw=0)
+        ax.plot(line, line, "--", color=INK, linewidth=1, label="the line")
+        ax.axhline(0, color=CENSORED, label="the limit")
+        ax.set(title=label, ylim=(-1, 6))
+    figure.supylabel("outcome", fontsize="medium")
+    for ax in axes[-4:]:
+        ax.set_xlabel("fitted value")
+    shared_legend(figure)
+    return figure

@@ -13,7 +13,7 @@ import halfseen as hs
 
 MODELS = {
     "spline": lambda d: hs.smoothing_spline("y ~ t", d),
-    "gaussian": lambda d: hs.partially_linear("y ~ x", d, smooth="t"),
+    "gaussian": lambda d: hs.partially_linear("y ~ x", d, "spline", smooth="t"),
     "robinson": lambda d: hs.partially_linear("y ~ x", d, "robinson", smooth="t"),
     "binomial": lambda d: hs.partially_linear("event ~ x", d, smooth="t", family="binomial"),
     "poisson": lambda d: hs.partially_linear("count ~ x", d, smooth="t", family="poisson"),

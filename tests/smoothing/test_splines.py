@@ -50,7 +50,7 @@ def test_cross_validation_and_the_band_are_mgcvs():
 @pytest.mark.parametrize("family", MODELS)
 def test_partially_linear_is_mgcvs(family):
     (formula, data, smooth), theirs = MODELS[family], R[family]
-    options = {"smooth": smooth, "family": family, "knots": 100}
+    options = {"method": "spline", "smooth": smooth, "family": family, "knots": 100}
     fit = hs.partially_linear(formula, data, df=theirs["df"] + 1, **options)
     np.testing.assert_allclose(fit.params, theirs["params"], rtol=1e-5)
     np.testing.assert_allclose(fit.bse, theirs["bse"], rtol=1e-4)
@@ -145,6 +145,18 @@ def test_two_curves_and_a_transform_are_recovered():
         assert abs(fit.params["x"] - 2) < 3 * fit.bse["x"]
         assert np.sqrt(((fit.predict() - mean) ** 2).mean()) < 0.06  # 0.5 * sqrt(40 / 4000)
         assert fit.edf["a"] > 2 * fit.edf["log(b)"]
+
+
+def test_a_faint_curve_that_leaks_into_a_slope_is_pointed_out():
+    rng, said = np.random.default_rng(0), {0.0: [], 1.0: []}
+    for follows in [0.0, 1.0] * 30:
+        t = rng.random(200)
+        x = follows * np.sin(2 * np.pi * t) + rng.normal(0, 0.5, 200)
+        data = {"t": t, "x": x, "y": x + 0.25 * np.sin(2 * np.pi * t) + rng.normal(0, 0.5, 200)}
+        fit = hs.partially_linear("y ~ x", data, "spline", smooth="t")
+        said[follows].append("With rougher curves" in repr(fit))
+    assert np.mean(said[0.0]) < 0.1 < 0.3 < np.mean(said[1.0])
+    assert hs.partially_linear("y ~ x", data, smooth="t").method == "robinson"
 
 
 def test_overdispersion_and_too_few_knots_are_pointed_out():

@@ -137,7 +137,7 @@ def test_the_rows_in_the_window_and_the_path_over_widths(method):
 
 @pytest.mark.parametrize("method", ["qme", "lt", "cos", "wme", "rc"])
 def test_an_empty_window_is_no_estimate(method):
-    with pytest.raises(hs.EstimationError, match=r"only \d+ of the \d+ rows lie in its window"):
+    with pytest.raises(hs.EstimationError, match=r"\d+ of the \d+ rows lie in its window"):
         fitted(people(300), method, window=500)
 
 

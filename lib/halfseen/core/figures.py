@@ -44,6 +44,7 @@ _METHOD_COLOURS = {
     "two-stage": "#C9A100",
     "mixed": "#009E73",
     "spline": "#0072B2",
+    "robinson": "#009E73",
     # Each window estimator shares its colour with its twin in the other family.
     **dict.fromkeys(("stls", "scls"), "#C9A100"),
     **dict.fromkeys(("qme", "wme"), "#8C2D04"),

@@ -11,7 +11,7 @@ from scipy import special
 from halfseen.censored.checks import check_design, finite_likelihood
 from halfseen.core.arrays import Matrix, Vector
 from halfseen.core.design import Design, require_more_rows
-from halfseen.core.errors import ConvergenceWarning, InapplicableError
+from halfseen.core.errors import ConvergenceWarning, EstimationError, InapplicableError
 from halfseen.core.linear import blocks, orthonormal_basis
 from halfseen.covariates.families import Family
 from halfseen.covariates.glm import glm
@@ -20,6 +20,7 @@ from halfseen.smoothing.design import Expansion
 from halfseen.smoothing.penalised import Penalised
 from halfseen.smoothing.robinson import double_residuals
 
+_LEAK = 0.75  # standard errors
 _CROWDED = 0.8  # of a curve's knots, past which they limit it
 
 
@@ -64,6 +65,30 @@ def fit_curves(
     mapped = found.mapped(change)
     assert isinstance(mapped, Penalised)
     return replace(mapped, notes=tuple(notes))
+
+
+def leak_note(design: Design, expansion: Expansion, family: Family, found: Penalised) -> list[str]:
+    """What smoothing takes from a curve can leak into a term that follows it (Rice 1986)."""
+    if len(expansion.linear) == 1:
+        return []
+    rougher = {
+        s.name: min(2 * found.shares[s.columns].sum() + 4, len(s.columns) + 1)
+        for s in expansion.smooths
+    }
+    try:
+        other = fit_curves(design, design.x, expansion, family, rougher)
+    except EstimationError:
+        return []
+    slopes = slice(1, len(expansion.linear))
+    moves = np.abs(other.beta - found.beta)[slopes] / found.standard_errors[slopes]
+    if moves.max() < _LEAK:
+        return []
+    j = 1 + int(moves.argmax())
+    return [
+        f"With rougher curves, {expansion.free_names[j]} moves from {found.beta[j]:.4g} to "
+        f"{other.beta[j]:.4g}, by {moves.max():.1f} standard errors. Its interval may be off by "
+        "that much; a larger df= is safer for it."
+    ]
 
 
 def smoothness_in_words(design: Design, family: Family, df: Any) -> str:

@@ -2,7 +2,7 @@
 
 Ichimura's least squares, and Klein and Spady's likelihood, with a spline for the unknown link where
 they have a kernel. A kernel's cross-validated criterion is jagged: its minimum varies more than
-the standard errors say, and in simulation their intervals covered 75 to 87% on 200 rows.
+the standard errors say, and in simulation their intervals covered 74 to 87% on 200 rows.
 """
 
 import math

@@ -11,6 +11,7 @@ from halfseen.covariates.families import FAMILIES
 from halfseen.smoothing.curves import (
     errors_in_words,
     fit_curves,
+    leak_note,
     raise_alarm,
     smoothness_in_words,
 )
@@ -49,7 +50,7 @@ def smoothing_spline(
 def partially_linear(
     formula: str,
     data: Any,
-    method: str = "spline",
+    method: str | None = None,
     *,
     smooth: str | Sequence[str],
     family: str = "gaussian",
@@ -62,8 +63,8 @@ def partially_linear(
         formula: `outcome ~ terms`. A normal outcome may be censored in any way. A smooth term
             need not be among the terms, and is taken out of the linear part if it is.
         data: A DataFrame. Rows that lack the outcome or a covariate are left out and counted.
-        method: `"spline"` fits everything at once. `"robinson"` first takes the curves out of the
-            outcome and of each linear term, and needs an exact normal outcome.
+        method: `"robinson"` first takes the curves out of the outcome and of each linear term. It
+            needs an exact normal outcome, and is then the default. `"spline"` fits all at once.
         smooth: A column, a transform such as `"log(income)"`, or a list of those.
         family: `"gaussian"`, `"binomial"` or `"poisson"`.
         df: A curve's degrees of freedom, of which a straight line has 2; or a dict of them, by
@@ -80,8 +81,10 @@ def partially_linear(
     >>> float(fit.params["youngkids"].round(2))
     -1.08
     """
-    require_choice("method", method, ("spline", "robinson"))
     design, along = smooth_design(formula, data, family, "smooth", smooth)
+    if method is None:
+        method = "robinson" if family == "gaussian" and design.sample.y.exact.all() else "spline"
+    require_choice("method", method, ("robinson", "spline"))
     if not along:
         raise DataError('smooth= is empty. Name the term that has a curve, as smooth="age".')
     expansion = expand(design.x, design.encoder.terms, along, [], knots)
@@ -146,6 +149,8 @@ def _fitted(
     family, robinson = FAMILIES[name], method == "robinson"
     whole = fit_curves(design, design.x, expansion, family, df, robinson)
     notes = [*design.sample.notes, *whole.notes]
+    if df is None and not robinson:
+        notes += leak_note(design, expansion, family, whole)
     if varying := [smooth.name for smooth in expansion.smooths if smooth.by is not None]:
         notes.append(f"For {listing(varying)}, the table has the average over the rows.")
     description = Description(

@@ -225,7 +225,7 @@ def explaining_empty(method: str, design: Design, basis: Basis) -> Iterator[None
             advice = "Try method='qme', whose window is equal, or"
         elif fault.direction is None:
             cause = (
-                f": only {fault.rows:,} of the {rows:,} rows lie in its window, clear of the "
+                f": {'only ' * bool(fault.rows)}{fault.rows:,} of the {rows:,} rows lie in its window, clear of the "
                 f"limit, and it needs {fewest}."
             )
         else:
