@@ -59,7 +59,7 @@ def test_under_skew_some_slopes_converge_on_the_truth_and_others_do_not(side):
     data = people(1_000_000, "exponential")
 
     def missed(method, rows=100_000, **options):
-        """By how many standard errors, at worst. A bootstrap of fewer rows is scaled to give them."""
+        """By how many standard errors, at worst. Those are scaled from a smaller bootstrap."""
         bse = fitted(data[:10_000], method, side, bootstrap=20, **options).bse[1:]
         bse *= np.sqrt(10_000 / rows)
         assert (bse < 0.035 * abs(SLOPES)).all(), method

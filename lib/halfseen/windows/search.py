@@ -225,8 +225,8 @@ def explaining_empty(method: str, design: Design, basis: Basis) -> Iterator[None
             advice = "Try method='qme', whose window is equal, or"
         elif fault.direction is None:
             cause = (
-                f": {'only ' * bool(fault.rows)}{fault.rows:,} of the {rows:,} rows lie in its window, clear of the "
-                f"limit, and it needs {fewest}."
+                f": {'only ' * bool(fault.rows)}{fault.rows:,} of the {rows:,} rows lie in its "
+                f"window, clear of the limit, and it needs {fewest}."
             )
         else:
             effect = np.abs(basis.to_terms @ fault.direction) * design.x.std(axis=0)
