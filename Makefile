@@ -28,14 +28,16 @@ benchmark: $(READY)
 	$(BIN)/python benchmarks/censored.py
 	$(BIN)/python benchmarks/covariates.py
 	$(BIN)/python benchmarks/missing.py
+	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/series.py
 	$(BIN)/python benchmarks/smoothing.py
 	$(BIN)/python benchmarks/truncated.py
 	$(BIN)/python benchmarks/study.py
 
-# Needs uv. Its own lock file would record download addresses.
+# Needs uv. Its own lock file would record download addresses. pyarrow is left out, since pandas
+# would import it in every process; the tests read Parquet through fastparquet.
 pins:
-	uv pip compile --universal --python-version 3.11 --all-extras --no-header --no-annotate \
+	uv pip compile --universal --python-version 3.11 --extra cluster --extra test --no-header --no-annotate \
 		--quiet pyproject.toml -o requirements.txt
 
 # pip would compile on one core, and the packages' own tests too.

@@ -6,7 +6,7 @@ from halfseen.censored.simulate import simulate_censored
 from halfseen.core.column import Censored
 from halfseen.core.comparison import compare
 from halfseen.core.constructors import Below, Between, Limits, Surv
-from halfseen.core.errors import ConvergenceWarning, DataError, EstimationError
+from halfseen.core.errors import ConvergenceWarning, DataError, DataWarning, EstimationError
 from halfseen.core.fit import Fit
 from halfseen.covariates.general_location import general_location
 from halfseen.covariates.regression import covariate_regression
@@ -31,6 +31,7 @@ __all__ = [
     "Censored",
     "ConvergenceWarning",
     "DataError",
+    "DataWarning",
     "EstimationError",
     "Fit",
     "Limits",

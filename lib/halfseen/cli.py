@@ -1,7 +1,9 @@
 """The `halfseen` command."""
 
+import io
 import json
 import math
+import signal
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,6 +14,7 @@ import typer
 import halfseen
 from halfseen.core.errors import DataError, EstimationError
 from halfseen.core.fit import Fit
+from halfseen.flags import with_shared_flags
 from halfseen.report.batch import publish_batch
 from halfseen.report.kinds import KINDS, checked_report, complete
 from halfseen.report.markup import in_flags
@@ -29,29 +32,7 @@ app = typer.Typer(
 
 KindName = Annotated[str, typer.Argument(help=f"The kind of model: {', '.join(KINDS)}.")]
 Formula = Annotated[str | None, typer.Option(help='Such as "log(lead) ~ depth + site".')]
-Errors = Annotated[str | None, typer.Option(help="For ml: normal, logistic or extreme-value.")]
-Tail = Annotated[str | None, typer.Option(help="For buckley-james: efron or renormalise.")]
-Lower = Annotated[str | None, typer.Option(help="For truncated: a number, or a column of limits.")]
-Upper = Annotated[str | None, typer.Option(help="For truncated: likewise, from above.")]
-Window = Annotated[str | None, typer.Option(help="A width, or two: toward the limit,away from it.")]
-Family = Annotated[str | None, typer.Option(help="For covariates: gaussian, binomial or poisson.")]
-Sampler = Annotated[str | None, typer.Option(help="For mcem: importance or arms.")]
-Time = Annotated[str | None, typer.Option(help="For series: the column of times.")]
-Order = Annotated[str | None, typer.Option(help="For series: p,d,q. Default: chosen by BIC.")]
-Seasonal = Annotated[str | None, typer.Option(help="For series: P,D,Q,period, as 0,1,1,12.")]
-Drift = Annotated[bool | None, typer.Option("--drift", help="For series: a linear trend.")]
-Presample = Annotated[str | None, typer.Option(help="For series: mean, drop or exact.")]
-Critical = Annotated[float | None, typer.Option(help="The t statistic that makes an outlier.")]
-Starts = Annotated[int | None, typer.Option(help="For bwls: the number of starts.")]
-Imputations = Annotated[int | None, typer.Option(help="For multiple-imputation. Default: 20.")]
-Bootstrap = Annotated[int | None, typer.Option(help="Resamples for standard errors; 0 skips them.")]
 Seed = Annotated[int | None, typer.Option(help="Fixes the random numbers.")]
-Tolerance = Annotated[
-    float | None, typer.Option(help="The step, or Monte Carlo error, at which to stop.")
-]
-MaxIter = Annotated[int | None, typer.Option(help="The most steps of an iteration.")]
-Missing = Annotated[list[str] | None, typer.Option(help="A spelling of missing. Repeatable.")]
-Text = Annotated[list[str] | None, typer.Option(help="A column to keep as text. Repeatable.")]
 Workers = Annotated[int | None, typer.Option(help="Processes for simulations. Default: 1.")]
 _OUT = Path("reports", "out")
 
@@ -72,10 +53,13 @@ def _root(
 
 
 @app.command()
+@with_shared_flags
 def report(
     context: typer.Context,
     kind: KindName = "censored",
-    file: Annotated[Path | None, typer.Argument(help="A CSV file; without it, an example.")] = None,
+    file: Annotated[
+        Path | None, typer.Argument(help="A data file; without it, an example.")
+    ] = None,
     formula: Formula = None,
     method: Annotated[
         list[str] | None, typer.Option(help="Repeatable; the first leads. Default: all.")
@@ -83,27 +67,6 @@ def report(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Default: reports/out/FILE-KIND.html.")
     ] = None,
-    errors: Errors = None,
-    tail: Tail = None,
-    lower: Lower = None,
-    upper: Upper = None,
-    window: Window = None,
-    family: Family = None,
-    sampler: Sampler = None,
-    time: Time = None,
-    order: Order = None,
-    seasonal: Seasonal = None,
-    drift: Drift = None,
-    presample: Presample = None,
-    critical: Critical = None,
-    starts: Starts = None,
-    imputations: Imputations = None,
-    bootstrap: Bootstrap = None,
-    seed: Seed = None,
-    tolerance: Tolerance = None,
-    max_iter: MaxIter = None,
-    missing: Missing = None,
-    text: Text = None,
     steps: Annotated[int | None, typer.Option(help="For series: the times to forecast.")] = None,
     replicates: Annotated[
         int | None, typer.Option(help="Simulated samples for ranking the methods; 0 skips that.")
@@ -129,7 +92,7 @@ def report(
             print(index)
             raise typer.Exit(1 if failed else 0)
         kind, parameters = request.kind, dict(request.entries[0].parameters)
-    checked_report(kind, parameters)  # bad input stops here, before a kernel starts
+    _warn(checked_report(kind, parameters)._source.log.doubts)  # bad input stops before a kernel
 
     from halfseen.report.publish import publish  # Jupyter is slow to import
 
@@ -172,42 +135,30 @@ def study(
 
 
 @app.command()
+@with_shared_flags
 def fit(
     context: typer.Context,
     kind: KindName,
-    file: Annotated[Path, typer.Argument(help="A CSV file.")],
+    file: Annotated[Path, typer.Argument(help="A data file.")],
     formula: Formula = None,
     method: Annotated[str | None, typer.Option(help="Default: the kind's own, such as ml.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
-    errors: Errors = None,
-    tail: Tail = None,
-    lower: Lower = None,
-    upper: Upper = None,
-    window: Window = None,
-    family: Family = None,
-    sampler: Sampler = None,
-    time: Time = None,
-    order: Order = None,
-    seasonal: Seasonal = None,
-    drift: Drift = None,
-    presample: Presample = None,
-    critical: Critical = None,
-    starts: Starts = None,
-    imputations: Imputations = None,
-    bootstrap: Bootstrap = None,
-    seed: Seed = None,
-    tolerance: Tolerance = None,
-    max_iter: MaxIter = None,
-    missing: Missing = None,
-    text: Text = None,
 ) -> None:
     """Fit one model and print its table."""
     parameters = complete(kind, file, _given(context))
     parameters["methods"] = [method or KINDS[kind].default_method]
-    result = checked_report(kind, parameters).main_fit
-    for alarm in result._description.alarms:
+    checked = checked_report(kind, parameters)
+    result, source = checked.main_fit, checked._source
+    _warn([*source.log.doubts, *result._description.alarms])
+    if as_json:
+        print(json.dumps(_as_json(result) | {"reading": source.guesses}, indent=2, allow_nan=False))
+    else:
+        print(result, *(f"File: {in_flags(guess)}" for guess in source.log.guesses), sep="\n")
+
+
+def _warn(alarms: list[str]) -> None:
+    for alarm in alarms:
         print(f"halfseen: warning: {in_flags(alarm)}", file=sys.stderr)
-    print(json.dumps(_as_json(result), indent=2, allow_nan=False) if as_json else result)
 
 
 def _given(context: typer.Context) -> dict[str, Any]:
@@ -246,6 +197,10 @@ def _as_json(result: Fit) -> dict[str, Any]:
 
 def main() -> None:
     """Exit with 2 for bad input and 1 for a model with no estimate, after one line on stderr."""
+    # A kill then unwinds as Ctrl-C does, which stops the kernel and removes any draft.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a label's script
     try:
         app()
     except (DataError, EstimationError) as error:

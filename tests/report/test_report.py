@@ -32,7 +32,8 @@ def test_the_example_from_a_hostile_folder(tmp_path):
     assert "multiplies days by 0.962 " in page
     assert "Budget: 100 samples under each of 4 error laws" in page
     assert hashlib.sha256(DATA.read_bytes()).hexdigest() in page
-    assert all(f"<th>{method}</th>" in page for method in METHODS)
+    assert all(f"<th>{method}</th>" in page for method in list(METHODS)[:5])
+    assert "Not for this data: scls, clad, wme and rc" in page
     assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 5
     assert not re.search(r'<script|(src|href)="(?!data:)|@import|url\(', page)
     assert "<pre" not in page.split("<details>")[0]
@@ -59,7 +60,7 @@ def test_a_failing_method_is_shown_and_labels_stay_text(tmp_path):
     done = halfseen("report", *arguments, "-o", "new/{r}.html", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     page = (tmp_path / "new" / "{r}.html").read_text(encoding="utf-8")
-    assert "buckley-james failed: This method needs all censoring on one side" in page
+    assert "wme and rc. This method needs all censoring on one side" in page
     assert "<th>ml</th><th>em</th><th>chatterjee-mcleish</th><th>ols</th>" in page
     assert "&lt;script&gt;$x^$" in page
     assert not re.search("<script|<b>", page)

@@ -91,7 +91,7 @@ def test_heavy_censoring_of_a_strong_effect():
     fit = hs.censored_regression("y ~ x1 + x2", hs.simulate_censored(600, 0.6), "ols")
     ranking = pickle.loads(pickle.dumps(hs.rank_methods(fit, 60, bootstrap=0)))
     table = ranking.performance().query("term == 'x1'").set_index(["method", "errors"])
-    assert list(table.index.unique("method")) == METHODS
+    assert list(table.index.unique("method")) == [*METHODS, "scls", "clad", "wme", "rc"]
     assert table["truth"].to_numpy() == pytest.approx(1, abs=0.15)  # not that of the biased fit
     assert table.loc["ols", "bias"].max() < -0.4
     assert (
@@ -128,7 +128,7 @@ def test_only_methods_that_apply_and_the_users_own_variant():
     own = trial.methods["ml (extreme-value)"](Draw(fit._design.x, fit._design.sample.y), 0)
     assert own.solution.beta.item() == pytest.approx(trial.truth["Intercept"])
     assert trial.truth["Intercept"] == pytest.approx(fit.params.item() - np.euler_gamma * fit.scale)
-    assert "buckley-james cannot be used" in ranking.summary()
+    assert "buckley-james, scls, clad, wme and rc cannot be used" in ranking.summary()
 
 
 def test_bad_requests(heart):

@@ -5,16 +5,6 @@ import halfseen as hs
 from support import ROOT, texts
 
 
-@pytest.fixture
-def read(tmp_path):
-    def reader(content, **options):
-        path = tmp_path / "lab.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return hs.read_table(path, **options)
-
-    return reader
-
-
 def test_each_column_gets_its_type(read):
     table = read(
         "\ufeffsite, lead ,weeks,n,depth,wet,band\r\n"
@@ -60,16 +50,26 @@ def test_missing_and_text_options(read):
     [
         ("", "is empty"),
         ("a,b\n", "no rows"),
-        ("a;b\n1,5;2\n", "separated by commas"),
-        ("a\tb\n1\t2\n", "separated by commas"),
         ("a,a\n1,2\n", 'two columns are named "a"'),
         ("a,b\n1,2\n1,2,3\n", "row 3: the row has 3 cells"),
         ("a,b\n1,2\n1\n", "row 3: the row has 1 cell"),
         ('a,b\n1,"2\n3,4\n', "row 2: .*quotation marks"),
         ("a\n1\ninf\n", '"inf" is not a number'),
         ("a\n1\n1e999\n", '"1e999" is not a number'),
-        ("a\nx\né\n".encode("cp1252"), "row 3: the text is not UTF-8"),
-        ("a\n1\n".encode("utf-16"), "UTF-16"),
+        ("a\nñandú côté\nMühle Süd\n".encode() + b"\xe9\n", "row 4: the text is not utf-8"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "is not text"),
+        (b"\x1f\x8b\x08", "compressed"),
+        (b"PK\x03\x04 cut short", "cannot be opened as a workbook"),
+        (b"\xd0\xcf\x11\xe0 cut short", "cannot be opened as a workbook"),
+        (b"<stata_dta>cut short", "cannot be read as Stata"),
+        ("<html><table><tr><td>1</td></tr></table>", "web page"),
+        ('a,b\n"1,234",1\n"2,500",2\n', 'a, rows 2 and 3: the mark in "1,234".*decimal='),
+        ("a;b\n1.234;1\n", 'the mark in "1.234"'),
+        ("a;b\n1,5;1\n2,25;1\n2.5;1\n", 'row 4: "2.5" does not fit the decimal'),
+        ("a\n1\n3L\n2\n", "Chinese tables.*suffixes="),
+        ("a\n1\n10²\n2\n", '"10²" is not a number'),
+        ("a,b\nx,1.2.3\ny,2\nz,3\nw,4\n", 'row 2: "1.2.3"'),
+        ("a\n1\n2\n3\nlost\n", 'row 5: "lost"'),
     ],
 )
 def test_files_that_are_refused(read, content, message):

@@ -12,8 +12,9 @@ from scipy import special
 from halfseen.censored.checks import two_sided
 from halfseen.censored.product_limit import Curve, crossing_of_half, log_log_band, product_limit
 from halfseen.core.arrays import Vector
+from halfseen.core.ceilings import TERMS
 from halfseen.core.design import Sample, build_sample
-from halfseen.core.errors import DataError, require_alpha
+from halfseen.core.errors import DataError, listing, require_alpha
 from halfseen.core.summary import Summary, describe_rows
 
 if TYPE_CHECKING:
@@ -178,6 +179,8 @@ def curves_of(sample: Sample, names: list[str], alpha: float) -> KaplanMeier:
     if not names:
         return KaplanMeier(sample, None, (product_limit(y.lower, y.exact),), alpha)
     grouped = sample.table[sample.used].groupby(names, observed=True)
+    advice = f"If {listing(names, last='or')} is an identifier or a measurement, leave it out"
+    TERMS.require(grouped.ngroups, f"There would be {grouped.ngroups:,} curves", advice)
     codes = grouped.ngroup().to_numpy()
     members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     curves = tuple(product_limit(y.lower[rows], y.exact[rows]) for rows in members)

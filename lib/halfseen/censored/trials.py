@@ -67,7 +67,9 @@ def like(fit: CensoredFit, bootstrap: int) -> Trial:
     design, sample = fit._design, fit._design.sample
     basis = orthonormal_basis(design.x, design.encoder.terms)
     terms, plans, refused = tuple(design.encoder.terms), [], []
-    for plan in (make_plan(name, {}, bootstrap) for name in METHODS):
+    # With nothing censored, a window guards against nothing.
+    tried = [name for name, row in METHODS.items() if not (row.windowed and sample.y.exact.all())]
+    for plan in (make_plan(name, {}, bootstrap) for name in dict.fromkeys([*tried, fit.method])):
         try:
             plan.check(design, basis)
         except (DataError, EstimationError):

@@ -11,9 +11,10 @@ from halfseen.core.arrays import Mask, Vector
 from halfseen.core.column import Censored, bounds_of, is_censored
 from halfseen.core.errors import DataError, listing, refuse
 from halfseen.core.notation import parse_column
+from halfseen.core.spellings import Kind, folded, spelling_of
 
-_BELOW_REMARKS = {"<", "<=", "≤", "U", "UJ", "ND"}
-_ABOVE_REMARKS = {">", ">=", "≥"}
+_BELOW_REMARKS = {"<", "<=", "U", "UJ", "ND"}
+_ABOVE_REMARKS = {">", ">="}
 _VALUE_REMARKS = {"", "=", "J"}  # J marks an estimated value, which is still a value
 
 
@@ -151,7 +152,9 @@ def _remarks(flag: pd.Series) -> tuple[Mask, Mask]:
     codes, distinct = pd.factorize(flag)
     sides = []
     for code, remark in enumerate(distinct):
-        parts = set(re.split(r"[;,\s]+", str(remark).upper()))
+        text = folded(str(remark))
+        side = {Kind.UNSTATED_BELOW: "<", Kind.UNSTATED_ABOVE: ">"}.get(spelling_of(text).kind)
+        parts = set(re.split(r"[;,\s]+", side or text.upper()))
         below, above = bool(parts & _BELOW_REMARKS), bool(parts & _ABOVE_REMARKS)
         if parts - _BELOW_REMARKS - _ABOVE_REMARKS - _VALUE_REMARKS or (below and above):
             refuse(

@@ -1,6 +1,9 @@
 """The right side of a formula, evaluated by formulaic to a design matrix."""
 
+import ast
+import math
 import warnings
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +14,7 @@ from formulaic.errors import DataMismatchWarning
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
 from halfseen.core.arrays import Mask, Matrix, Vector
+from halfseen.core.ceilings import TERMS
 from halfseen.core.column import bounds_of, is_censored
 from halfseen.core.errors import DataError, RowError, name_rows, refuse
 from halfseen.core.formula import FUNCTIONS, Formula
@@ -73,6 +77,7 @@ def build_matrix(
             raise DataError(
                 f'{name} is "{found[0]}" in every usable row. Leave it out of the formula.'
             )
+    require_few_terms(formula, levels)
     if "Intercept" in levels:
         raise DataError('A covariate is named "Intercept", as the constant term is. Rename it.')
     terms, spec = ["Intercept" if term == "1" else str(term) for term in formula.terms], None
@@ -85,6 +90,33 @@ def build_matrix(
     if not terms:
         raise DataError('The formula has no terms. Write "y ~ 1" for no covariates.')
     return x, Encoder(formula, spec, terms, levels)
+
+
+def require_few_terms(formula: Formula, levels: Mapping[str, Sized | None]) -> None:
+    """Before any matrix is built: an identifier taken for a category would make a huge one."""
+    sizes = {name: len(found) for name, found in levels.items() if found is not None}
+    widths = {}
+    for factor in formula.factors:
+        whole = isinstance(factor.tree, ast.Name) or factor.calls("C")
+        named = [sizes.get(name, 1) for name in factor.names()]
+        widths[factor.text] = max([1, *named]) if whole else 1
+    counts = {
+        str(term): math.prod(max(widths.get(f.expr, 1) - 1, 1) for f in term.factors)
+        for term in formula.terms
+    }
+    if counts:
+        _require_room(sum(counts.values()), max(counts, key=counts.__getitem__))
+
+
+def _require_room(terms: int, widest: str) -> None:
+    advice = f"If {widest} is an identifier, or numbers that were read as labels, leave it out"
+    TERMS.require(terms, f"The model would have {terms:,} terms", advice)
+
+
+def _category(values: Any, *arguments: Any, **options: Any) -> Any:
+    """formulaic's `C`, which may be given an expression whose levels could not be foreseen."""
+    _require_room(pd.Series(values).nunique(), "what C() is given")
+    return FUNCTIONS["C"](values, *arguments, **options)
 
 
 def complete_rows(formula: Formula, data: pd.DataFrame) -> Mask:
@@ -152,7 +184,7 @@ def _materialise(spec: ModelSpec, frame: pd.DataFrame) -> tuple[Matrix, ModelSpe
         with np.errstate(all="ignore"), warnings.catch_warnings():
             # formulaic only warns of an unknown level, and codes it as the reference level.
             warnings.simplefilter("error", DataMismatchWarning)
-            matrix: Any = spec.get_model_matrix(frame, context=FUNCTIONS)
+            matrix: Any = spec.get_model_matrix(frame, context=FUNCTIONS | {"C": _category})
             return _stack(list(matrix.columns), matrix), matrix.model_spec
     except Exception as error:  # the user's expressions can raise anything
         reason = str(error).splitlines()[0].rstrip(".")

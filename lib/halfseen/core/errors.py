@@ -1,6 +1,7 @@
-"""The three error classes, and the wording that their messages share."""
+"""The error classes, and the wording that their messages share."""
 
 import difflib
+from collections import deque
 from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
@@ -19,6 +20,10 @@ class EstimationError(RuntimeError):
 
 class ConvergenceWarning(UserWarning):
     """An iteration stopped short, or too many bootstrap resamples failed."""
+
+
+class DataWarning(UserWarning):
+    """A file was read by a guess that could well be wrong."""
 
 
 class HiddenValueError(DataError, TypeError):
@@ -40,13 +45,31 @@ class RowError(DataError):
         return f"{_counted('position', 'positions', np.flatnonzero(self.rows))}: {self.cause}"
 
     def located(self, column: str, index: pd.Index) -> DataError:
-        return DataError(f"{column}, {name_rows(index, self.rows)}: {self.cause}")
+        cause = self.cause.replace('{"COLUMN":', f'{{"{column}":')
+        return DataError(f"{column}, {name_rows(index, self.rows)}: {cause}")
 
 
 def refuse(rows: Mask, cause: str) -> None:
     """Raise `RowError` if any of `rows` is set."""
     if rows.any():
         raise RowError(rows, cause)
+
+
+# The latest tables whose rows do not simply follow a first row of headings. An index has no room
+# for that, but `is_` recognises it in every table that is derived without touching the rows.
+_SHEET_ROWS: deque[tuple[pd.Index, pd.Index]] = deque(maxlen=32)
+
+
+def remember_rows(index: pd.Index, rows: pd.Index) -> None:
+    if not rows.equals(index + 2):
+        _SHEET_ROWS.append((index, rows))
+
+
+def sheet_rows(index: pd.Index) -> pd.Index | None:
+    """Each row's number in its file, if that is known."""
+    if index.name == "row":
+        return index
+    return next((rows for known, rows in list(_SHEET_ROWS) if known.is_(index)), None)
 
 
 def name_rows(index: pd.Index, rows: Mask) -> str:
@@ -56,7 +79,10 @@ def name_rows(index: pd.Index, rows: Mask) -> str:
         return _counted("row", "rows", labels)
     by_label = _counted("index", "index", labels)
     if isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1):
-        return f"{_counted('row', 'rows', labels + 2)} ({by_label})"
+        known = sheet_rows(index)
+        return (
+            f"{_counted('row', 'rows', labels + 2 if known is None else known[rows])} ({by_label})"
+        )
     return f"{'the row' if len(labels) == 1 else 'rows'} at {by_label}"
 
 

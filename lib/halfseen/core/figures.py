@@ -4,6 +4,7 @@ import base64
 import io
 import math
 import textwrap
+import warnings
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -12,6 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from halfseen.core.arrays import Bounds, Positions, Vector
+from halfseen.core.scripts import add_fallback_fonts, needs_a_browser
+from halfseen.core.summary import printable
 
 # Colour-blind readers can tell these apart. Groups take Tol's palette and methods Okabe and Ito's,
 # so that a method's colour means nothing else.
@@ -56,21 +59,40 @@ _DPI = 110
 
 
 class DescribedFigure(Figure):
-    """A figure with a description, which a notebook shows once, as a PNG with alt text."""
+    """A figure with a description, which a notebook shows once, with that as its alt text."""
 
     description = ""
+
+    def draw(self, renderer: Any) -> None:
+        add_fallback_fonts(self)
+        super().draw(renderer)
 
     def _ipython_display_(self) -> None:
         from IPython.display import display
 
+        kind, image = self._as_svg() if needs_a_browser(self) else self._as_png()
+        plt.close(self)  # or the end of the cell would show it again
+        bundle = {kind: image, "text/plain": f"Figure: {self.description}"}
+        display(bundle, metadata={kind: {"alt": self.description}}, raw=True)
+
+    def _as_png(self) -> tuple[str, str]:
         png = io.BytesIO()
         self.savefig(png, format="png", dpi=_DPI, metadata={"Software": None})
-        plt.close(self)  # or the end of the cell would show it again
-        bundle = {
-            "image/png": base64.b64encode(png.getvalue()).decode(),
-            "text/plain": f"Figure: {self.description}",
-        }
-        display(bundle, metadata={"image/png": {"alt": self.description}}, raw=True)
+        return "image/png", base64.b64encode(png.getvalue()).decode()
+
+    def _as_svg(self) -> tuple[str, str]:
+        """With its labels as text, which the reader's browser shapes, in the reader's fonts."""
+        svg = io.StringIO()
+        for ax in self.axes:
+            for points in ax.collections:
+                points.set_rasterized(True)  # thousands of them would swell the file
+        with (
+            plt.rc_context({"svg.fonttype": "none", "svg.hashsalt": ""}),
+            warnings.catch_warnings(),
+        ):
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+            self.savefig(svg, format="svg", dpi=_DPI, metadata={"Creator": None, "Date": None})
+        return "image/svg+xml", svg.getvalue()
 
 
 def new_figure(
@@ -102,7 +124,7 @@ def method_colour(label: str, position: int = 0) -> str:
 
 def plain(text: object, width: int = 40) -> str:
     """A user's text as a label: wrapped, and never read as mathematics or hidden from a legend."""
-    wrapped = textwrap.fill(str(text), width).replace("$", r"\$")
+    wrapped = printable(textwrap.fill(str(text), width)).replace("$", r"\$")
     return f" {wrapped}" if wrapped.startswith("_") else wrapped
 
 

@@ -1,4 +1,4 @@
-"""Intervals as text: `3`, `<0.5`, `>60`, `12+` and `[3, 7]`."""
+"""Intervals as text, such as `3`, `<0.5`, `12+` and `[3, 7]`, one at a time or by the column."""
 
 import math
 import re
@@ -6,18 +6,12 @@ import re
 import numpy as np
 import pandas as pd
 
-from halfseen.core.arrays import Bounds, Mask, Vector
+from halfseen.core.arrays import Bounds, Mask
 from halfseen.core.errors import RowError
+from halfseen.core.scan import Found, Scan
+from halfseen.core.spellings import COMMA, PLAIN, POINT, Kind, folded, plain_number, spelling_of
 
-_NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-_CELL = re.compile(
-    rf"(?P<exact>{_NUMBER})"
-    rf"|<=?\s*(?P<below>{_NUMBER})"
-    rf"|>=?\s*(?P<above>{_NUMBER})"
-    rf"|(?P<plus>{_NUMBER})\s*\+"
-    rf"|\[\s*(?P<lower>{_NUMBER})\s*,\s*(?P<upper>{_NUMBER})\s*\]"
-)
-_NO_LIMIT = re.compile(r"[<>].*[a-z].*|n\.?d\.?|bdl|blq|not detected", re.IGNORECASE)
+_LETTER_L = re.compile(r"[0-9.,]+ ?L")
 
 
 def format_interval(lower: float, upper: float, digits: int | None = None) -> str:
@@ -37,39 +31,59 @@ def format_interval(lower: float, upper: float, digits: int | None = None) -> st
 
 def parse_interval(cell: str) -> tuple[float, float]:
     """The ends of one cell; NaN twice if the text is not an interval."""
-    match = _CELL.fullmatch(cell.strip())
-    if match is None:
+    cell = folded(cell)
+    kind, numbers, _ = spelling_of(cell)
+    ends = [float("".join(c for _, c in plain_number(cell[a:b], PLAIN))) for a, b in numbers]
+    if not ends or not all(map(math.isfinite, ends)) or ends[0] > ends[-1]:
         return math.nan, math.nan
-    ends = [float(text) for text in match.groups() if text is not None]
-    if not all(map(math.isfinite, ends)) or ends[0] > ends[-1]:
-        return math.nan, math.nan
-    lower = -math.inf if match["below"] else ends[0]
-    upper = math.inf if match["above"] or match["plus"] else ends[-1]
-    return lower, upper
+    return -math.inf if kind == Kind.BELOW else ends[0], math.inf if kind == Kind.ABOVE else ends[
+        -1
+    ]
 
 
 def parse_column(cells: pd.Series, *, labels_allowed: bool) -> Bounds | None:
-    """Read a column of text as intervals, or return None if it holds labels.
-
-    A column is numeric if all its distinct cells are intervals, or if at least half are and one
-    is a plain number. Other text in such a column is an error, so that one typing slip cannot
-    turn a measurement into a category.
-    """
+    """Read a column of text as intervals, or return None if it holds labels."""
     codes, distinct = pd.factorize(cells)
     texts = [str(cell) for cell in distinct]
-    ends: Vector = np.array([*map(parse_interval, texts), (-np.inf, np.inf)])  # code -1 is blank
-    unread: Mask = np.isnan(ends[:, 0])
-    if unread.any():
-        mostly_numbers = 2 * unread.sum() <= len(texts) and (ends[:, 0] == ends[:, 1]).any()
-        if labels_allowed and not mostly_numbers:
-            return None
-        first = int(np.argmax(unread))
-        raise RowError(codes == first, _not_a_number(texts[first]))
-    return Bounds(ends[codes, 0], ends[codes, 1])
+    found = Scan(texts).read(PLAIN)
+    if labels_allowed and not holds_numbers(found, np.ones(len(texts), bool)):
+        return None
+    if (unread := np.isnan(found.lower)).any():
+        first = int(unread.argmax())
+        raise RowError(codes == first, not_a_number(texts[first], "read_table's "))
+    # Code -1 is blank.
+    return Bounds(np.append(found.lower, -np.inf)[codes], np.append(found.upper, np.inf)[codes])
 
 
-def _not_a_number(cell: str) -> str:
-    shown = " ".join(cell.split())[:40]
-    if _NO_LIMIT.fullmatch(shown):
-        return f'"{shown}" is censored but gives no limit. Write the limit in the cell, as <0.5.'
-    return f'"{shown}" is not a number. Correct the cell, or list it under missing=.'
+def holds_numbers(found: Found, present: Mask) -> bool:
+    """Whether all these distinct cells are values, or half are and one is a plain number.
+
+    Other text in such a column is an error, so that one typing slip cannot turn a measurement into
+    a category.
+    """
+    kind = found.kind[present]
+    sure = kind[~found.lettered[present]]
+    if (kind != Kind.TEXT).all():
+        return not len(kind) or bool((sure < Kind.UNSTATED_BELOW).any())
+    return bool(2 * (kind == Kind.TEXT).sum() <= len(kind) and (sure == Kind.EXACT).any())
+
+
+def not_a_number(cell: str, whose: str = "") -> str:
+    """Why a cell cannot be read, and the way out. `whose` says where the options belong."""
+    shown, cell = " ".join(cell.split())[:40], folded(cell).strip()
+    if spelling_of(cell).kind >= Kind.UNSTATED_BELOW:
+        return (
+            f'"{shown}" is censored but gives no limit. Write the limit in the cell, as <0.5, or '
+            f'give it with {whose}limits={{"COLUMN": 0.5}}; it may also be a column\'s name.'
+        )
+    if _LETTER_L.fullmatch(cell):
+        return (
+            f'"{shown}" means below the limit in Chinese tables, and above it in old American '
+            f'ones. Say which with {whose}suffixes={{"L": "<"}} or suffixes={{"L": ">"}}.'
+        )
+    if len({spelling_of(cell, style).kind for style in (PLAIN, POINT, COMMA)}) > 1:
+        return (
+            f'"{shown}" does not fit the decimal and thousands marks of its column. Correct the '
+            f"cell, or set {whose}decimal=."
+        )
+    return f'"{shown}" is not a number. Correct the cell, or list it under {whose}missing=.'

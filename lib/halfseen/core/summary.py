@@ -1,10 +1,19 @@
 """Summaries: one content, shown as plain text or as HTML in which text stays text."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from html import escape
 
 import pandas as pd
+
+NO_MATHEMATICS = "tex2jax_ignore mathjax_ignore"  # or Jupyter would typeset a label such as $x$
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """A label must not be able to send commands to a terminal."""
+    return _CONTROLS.sub("\ufffd", text)
 
 
 class Summary(str):
@@ -27,9 +36,9 @@ class Summary(str):
         lines += [f"\n{text_table(table)}" for table in tables]
         if notes:
             lines += ["", *(f"Note: {note}" for note in notes)]
-        summary = cls("\n".join(lines))
+        summary = cls(printable("\n".join(lines)))
         summary._html = (
-            f'<div class="halfseen"><p><strong>{escape(title)}</strong></p>'
+            f'<div class="halfseen {NO_MATHEMATICS}"><p><strong>{escape(title)}</strong></p>'
             f"{html_facts(facts)}{''.join(map(html_table, tables))}"
             + "".join(f"<p><em>Note.</em> {escape(note)}</p>" for note in notes)
             + "</div>"

@@ -1,7 +1,6 @@
 """The parts of the censored-regression report, which `reports/censored.ipynb` shows in order."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -17,11 +16,10 @@ from halfseen.core.errors import DataError, EstimationError
 from halfseen.core.linear import orthonormal_basis
 from halfseen.core.outcome import log_base
 from halfseen.core.summary import describe_rows, html_table, rounded, with_error
+from halfseen.report.common import Common
 from halfseen.report.finding import Effect, finding, logged, step_of
 from halfseen.report.markup import Html, in_flags, paragraphs
-from halfseen.report.model import ModelReport, blaming_group, chosen_methods, settings_of
-from halfseen.report.source import read_source
-from halfseen.report.trust import TrustSection, require_budget
+from halfseen.report.model import ModelReport, blaming_group, chosen_methods
 from halfseen.report.windows import rows_in_window, window_figure, windows_for
 from halfseen.study.ranking import FEWEST_REPLICATES
 
@@ -41,18 +39,11 @@ class CensoredReport(ModelReport[CensoredFit, Plan]):
         errors: str = "normal",
         tail: str = "efron",
         bootstrap: int = DEFAULT_RESAMPLES,
-        seed: int = 0,
-        tolerance: float | None = None,
-        max_iter: int | None = None,
-        missing: Sequence[str] = (),
-        text: Sequence[str] = (),
-        group: Sequence[str] = (),
-        replicates: int | None = None,
-        workers: int = 1,
         window: Any = None,
+        **shared: Any,
     ) -> None:
-        require_budget(replicates, workers)
-        self._budget = (replicates, bootstrap != 0, seed, workers)
+        self._common = common = Common(**shared)
+        self._resampled = bootstrap != 0
         names = chosen_methods(methods, list(METHODS))
         options = {"errors": errors, "tail": tail}
         # Each method gets the options that it takes; one that none takes is refused.
@@ -63,26 +54,19 @@ class CensoredReport(ModelReport[CensoredFit, Plan]):
                 name,
                 {k: v for k, v in options.items() if k in {*METHODS[name].options, *unclaimed}},
                 bootstrap,
-                seed,
-                tolerance,
-                max_iter,
-                windows[name],
+                window=windows[name],
+                **common.fitting,
             )
             for name in names
         ]
-        self._settings = settings_of(
+        self._settings = common.listed(
             formula,
             names,
             **options,
             window=window,
             bootstrap=bootstrap,
-            seed=seed,
-            tolerance=tolerance,
-            max_iter=max_iter,
-            missing=missing,
-            text=text,
         )
-        self._source = source = read_source(file, formula, missing, text, group)
+        self._source = source = common.read(file, formula)
         with blaming_group(source, lambda: build_design(formula, source.data)):
             self._design = build_design(formula, source.data, source.within)
             self._require_a_method()
@@ -98,11 +82,9 @@ class CensoredReport(ModelReport[CensoredFit, Plan]):
                 faults.append(fault)
         raise faults[0]
 
-    @cached_property
-    def trust(self) -> TrustSection:
+    def _most_replicates(self) -> int:
         windowed = any(METHODS[fit.method].windowed for fit in self.fits.values())
-        most = FEWEST_REPLICATES if windowed else self._most_replicates  # each needs a bootstrap
-        return TrustSection(self.main_fit, self._leading_term, most, *self._budget)
+        return FEWEST_REPLICATES if windowed else super()._most_replicates()  # each is resampled
 
     def _fit(self, plan: Plan) -> CensoredFit:
         return fit_design(self._design, plan)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,11 +18,10 @@ from halfseen.covariates.methods import METHODS
 from halfseen.covariates.plan import Plan, make_plan
 from halfseen.covariates.regression import fit_partial
 from halfseen.covariates.samplers import DEFAULT_SAMPLER
+from halfseen.report.common import Common
 from halfseen.report.finding import Effect, Step, finding, leading_term, logged, step_of
 from halfseen.report.markup import Html, element, in_flags, paragraphs
-from halfseen.report.model import ModelReport, blaming_group, chosen_methods, settings_of
-from halfseen.report.source import read_source
-from halfseen.report.trust import require_budget
+from halfseen.report.model import ModelReport, blaming_group, chosen_methods
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,43 +36,25 @@ class CovariatesReport(ModelReport[CovariateFit, Plan]):
         *,
         family: str = "gaussian",
         sampler: str = DEFAULT_SAMPLER,
-        seed: int = 0,
-        tolerance: float | None = None,
-        max_iter: int | None = None,
-        missing: Sequence[str] = (),
-        text: Sequence[str] = (),
-        group: Sequence[str] = (),
-        replicates: int | None = None,
-        workers: int = 1,
+        **shared: Any,
     ) -> None:
-        require_budget(replicates, workers)
-        self._budget = (replicates, False, seed, workers)
+        self._common = common = Common(**shared)
         names = chosen_methods(methods, list(METHODS))
         # The sampler goes to the method that takes it, and is refused if none does.
         takers = [name for name in names if METHODS[name].joint] or names
         self._plans = [
             make_plan(
-                name,
-                family,
-                sampler if name in takers else DEFAULT_SAMPLER,
-                seed,
-                tolerance,
-                max_iter,
+                name, family, sampler if name in takers else DEFAULT_SAMPLER, **common.fitting
             )
             for name in names
         ]
-        self._settings = settings_of(
+        self._settings = common.listed(
             formula,
             names,
             family=family,
             sampler=sampler,
-            seed=seed,
-            tolerance=tolerance,
-            max_iter=max_iter,
-            missing=missing,
-            text=text,
         )
-        self._source = source = read_source(file, formula, missing, text, group)
+        self._source = source = common.read(file, formula)
         self._family = law = self._plans[0].family
         with blaming_group(source, lambda: build_partial(formula, source.data, law)):
             self._design = build_partial(formula, source.data, law, source.within)

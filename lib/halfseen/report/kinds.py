@@ -9,6 +9,7 @@ from typing import Any
 from halfseen.core.bundled import bundled
 from halfseen.core.errors import DataError, listing, require_choice
 from halfseen.report.censored import CensoredReport
+from halfseen.report.common import COMMON, nested
 from halfseen.report.covariates import CovariatesReport
 from halfseen.report.missing import MissingReport
 from halfseen.report.model import ModelReport
@@ -74,7 +75,8 @@ def complete(kind: str, file: Path | None, given: Mapping[str, Any]) -> dict[str
 
 def checked_report(kind: str, parameters: Mapping[str, Any]) -> ModelReport[Any, Any]:
     """The report, if the parameters are its own and the file and formula are sound."""
-    for name in parameters:
+    parameters = nested(parameters)
+    for name in [name for name in parameters if name not in COMMON]:
         takers = [k for k, row in KINDS.items() if name in inspect.signature(row.report).parameters]
         if kind not in takers:
             raise DataError(

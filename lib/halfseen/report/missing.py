@@ -1,7 +1,7 @@
 """The parts of the report on missing observations, which `reports/missing.ipynb` shows in order."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -14,11 +14,10 @@ from halfseen.missing.fit import MissingFit, describe_gaps
 from halfseen.missing.methods import METHODS
 from halfseen.missing.plan import DEFAULT_IMPUTATIONS, Plan, make_plan
 from halfseen.missing.regression import fit_table
+from halfseen.report.common import Common
 from halfseen.report.finding import Effect, finding, logged, step_of
 from halfseen.report.markup import Html, element, paragraphs
-from halfseen.report.model import ModelReport, blaming_group, chosen_methods, settings_of
-from halfseen.report.source import read_source
-from halfseen.report.trust import require_budget
+from halfseen.report.model import ModelReport, blaming_group, chosen_methods
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,34 +32,22 @@ class MissingReport(ModelReport[MissingFit, Plan]):
         *,
         imputations: int = DEFAULT_IMPUTATIONS,
         bootstrap: int = DEFAULT_RESAMPLES,
-        seed: int = 0,
-        tolerance: float | None = None,
-        max_iter: int | None = None,
-        missing: Sequence[str] = (),
-        text: Sequence[str] = (),
-        group: Sequence[str] = (),
-        replicates: int | None = None,
-        workers: int = 1,
+        **shared: Any,
     ) -> None:
-        require_budget(replicates, workers)
-        self._budget = (replicates, bootstrap != 0, seed, workers)
+        self._common = common = Common(**shared)
+        self._resampled = bootstrap != 0
         names = chosen_methods(methods, list(METHODS))
         # The number of imputations goes to the method that takes it, and is refused if none does.
         takers = [name for name in names if METHODS[name].random] or names
         counts = {name: imputations if name in takers else DEFAULT_IMPUTATIONS for name in names}
-        self._plans = [make_plan(n, bootstrap, counts[n], seed, tolerance, max_iter) for n in names]
-        self._settings = settings_of(
+        self._plans = [make_plan(n, bootstrap, counts[n], **common.fitting) for n in names]
+        self._settings = common.listed(
             formula,
             names,
             imputations=imputations,
             bootstrap=bootstrap,
-            seed=seed,
-            tolerance=tolerance,
-            max_iter=max_iter,
-            missing=missing,
-            text=text,
         )
-        self._source = source = read_source(file, formula, missing, text, group)
+        self._source = source = common.read(file, formula)
         with blaming_group(source, lambda: read_model(formula, source.data)):
             self._table = read_model(formula, source.data, source.within)
             self._terms = self._first_terms()

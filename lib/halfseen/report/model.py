@@ -18,6 +18,7 @@ from halfseen.core.errors import (
 )
 from halfseen.core.fit import Fit, terms_of_interest
 from halfseen.core.summary import Summary, html_table, with_error
+from halfseen.report.common import Common
 from halfseen.report.finding import leading_term
 from halfseen.report.markup import Html, element, in_flags, paragraphs
 from halfseen.report.source import GroupError, Source
@@ -42,8 +43,8 @@ class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
     _source: Source
     _plans: Sequence[AnyPlan]
     _settings: Mapping[str, str]
-    _budget: tuple[int | None, bool, int, int]  # replicates, whether to resample, seed, workers
-    _most_replicates = 100  # by default
+    _common: Common
+    _resampled = False  # whether the ranking gives its methods a bootstrap
 
     @abstractmethod
     def _fit(self, plan: AnyPlan) -> AnyFit: ...
@@ -58,6 +59,10 @@ class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
         earlier = fits[: fits.index(fit)]
         said = {note for other in (self.main_fit, *earlier) for note in other._description.notes}
         return [in_flags(note) for note in fit._description.notes if note not in said]
+
+    def _most_replicates(self) -> int:
+        """For the ranking, unless the user sets them."""
+        return 100
 
     def _may_lead(self, plan: AnyPlan) -> bool:
         """Whether the report is refused if all such methods fail, and only biased ones are left."""
@@ -111,7 +116,7 @@ class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
         page += Html(f"<p>{element('code', fit._description.formula).markup}</p>")
         page += element("p", sentence, "finding") + element("p", context)
         alarms = [bias] if (bias := self._bias(fit)) else []
-        alarms += map(in_flags, [*fit._description.alarms, *cautions])
+        alarms += map(in_flags, [*self._source.log.doubts, *fit._description.alarms, *cautions])
         return Html((page + paragraphs(alarms, "alarm")).markup, " ".join([sentence, *alarms]))
 
     def comparison(self) -> Html:
@@ -164,7 +169,9 @@ class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
 
     @cached_property
     def trust(self) -> TrustSection:
-        return TrustSection(self.main_fit, self._leading_term, self._most_replicates, *self._budget)
+        common = self._common
+        budget = (common.replicates, self._resampled, common.seed, common.workers)
+        return TrustSection(self.main_fit, self._leading_term, self._most_replicates(), *budget)
 
     def provenance(self) -> Html:
         return self._source.provenance(self._settings)
@@ -176,12 +183,6 @@ def chosen_methods(methods: str | Sequence[str], known: Sequence[str]) -> list[s
     for name in names:
         require_choice("method", name, known)
     return names
-
-
-def settings_of(formula: str, methods: Sequence[str], **options: object) -> dict[str, str]:
-    """The settings as a report lists them, less those that were left unset."""
-    given = {name: str(value) for name, value in options.items() if value or value == 0}
-    return {"Formula": formula, "Methods": ", ".join(methods), **given}
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from halfseen.core.errors import DataError, listing, require_choice, suggestion
 from halfseen.core.formula import as_written
 from halfseen.report.kinds import KINDS
 from halfseen.report.source import group_levels
+from halfseen.tables.options import NAMES, Options
 from halfseen.tables.reading import read_bytes
 
 VERSION = 1
@@ -48,6 +49,18 @@ _KEYS: dict[str, tuple[type | tuple[type, ...], bool]] = {
     "max_iter": (int, False),
     "missing": ((str, int, float), True),
     "text": (str, True),
+    "keep": (str, True),
+    "limits": (dict, False),
+    "suffixes": (dict, False),
+    "dates": (str, True),
+    "dayfirst": (bool, False),
+    "sep": (str, False),
+    "encoding": (str, False),
+    "decimal": (str, False),
+    "thousands": (str, False),
+    "sheet": (str, False),
+    "header": (int, False),
+    "footer": (int, False),
     "replicates": (int, False),
     "workers": (int, False),
 }
@@ -56,6 +69,7 @@ _TYPE_NAMES = {
     int: "a whole number",
     float: "a number such as 1e-6",
     bool: "true or false",
+    dict: "a table such as { lead = 0.5 }",
 }
 
 
@@ -103,7 +117,9 @@ def read_parameters(path: Path, overrides: Mapping[str, Any]) -> Request:
         if by is None:
             entries.append(Entry(labels, parameters))
             continue
-        for level in group_levels(file, by, shared.get("missing", ())):
+        for level in group_levels(
+            file, by, Options(**{k: shared[k] for k in NAMES if k in shared})
+        ):
             label = f"{by} = {level}" if level else f"{by} missing"
             entries.append(Entry((*labels, label), {**parameters, "group": [by, level]}))
     is_batch = bool(outcomes or by or len(names) > 1 or "*" in names[0])

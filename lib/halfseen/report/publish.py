@@ -12,6 +12,7 @@ import nbformat
 from halfseen.core.bundled import bundled
 from halfseen.core.errors import DataError
 from halfseen.core.files import write_whole
+from halfseen.report.common import nested
 from halfseen.report.execute import execute
 from halfseen.report.page import to_html
 
@@ -26,7 +27,7 @@ def publish(template: str, parameters: Mapping[str, Any], output: Path, title: s
     notebook_path = prepare(output)
     folder = output.parent.resolve()
     paths = {name: parameters[name] for name in ("file", "store") if name in parameters}
-    parameters = {**parameters, **{k: _relative(Path(v), folder) for k, v in paths.items()}}
+    parameters = {**nested(parameters), **{k: _relative(Path(v), folder) for k, v in paths.items()}}
     notebook = execute(bundled("reports") / f"{template}.ipynb", parameters, folder)
     notebook.metadata = nbformat.from_dict({**notebook.metadata, _MARK: template})
     write_whole(

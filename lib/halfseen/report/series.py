@@ -9,17 +9,17 @@ import pandas as pd
 from halfseen.core.errors import listing, require_count
 from halfseen.core.outcome import log_base
 from halfseen.core.summary import Summary, html_table, rounded
+from halfseen.report.common import Common
 from halfseen.report.finding import Effect, Step, as_ratio, leading_term, logged, with_interval
 from halfseen.report.markup import Html, element, in_flags, paragraphs
-from halfseen.report.model import ModelReport, blaming_group, chosen_methods, settings_of
-from halfseen.report.source import read_source
-from halfseen.report.trust import require_budget
+from halfseen.report.model import ModelReport, blaming_group, chosen_methods
 from halfseen.series.grid import time_labels
 from halfseen.series.methods import KIND_NAMES, METHODS
 from halfseen.series.order import Order
 from halfseen.series.plan import STARTS, Plan, Wanted, make_plan
 from halfseen.series.regression import fit_series
 from halfseen.series.sample import as_formula, build_series
+from halfseen.study.ranking import FEWEST_REPLICATES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,8 +30,6 @@ _MOST_LISTED = 200
 
 
 class SeriesReport(ModelReport["SeriesFit", Plan]):
-    _most_replicates = 20
-
     def __init__(
         self,
         file: str,
@@ -46,29 +44,17 @@ class SeriesReport(ModelReport["SeriesFit", Plan]):
         critical: float | None = None,
         starts: int = STARTS,
         steps: int = 12,
-        seed: int = 0,
-        tolerance: float | None = None,
-        max_iter: int | None = None,
-        missing: Sequence[str] = (),
-        text: Sequence[str] = (),
-        group: Sequence[str] = (),
-        replicates: int | None = None,
-        workers: int = 1,
+        **shared: Any,
     ) -> None:
-        require_budget(replicates, workers)
+        self._common = common = Common(**shared)
         require_count("steps", steps, 1)
-        self._budget, self._steps, self._critical = (
-            (replicates, False, seed, workers),
-            steps,
-            critical,
-        )
+        self._steps, self._critical = steps, critical
         names = chosen_methods(methods, list(METHODS))
         own: dict[str, Any] = {"presample": presample, "critical": critical, "starts": starts}
-        common: dict[str, Any] = {"seed": seed, "tolerance": tolerance, "max_iter": max_iter}
         # Each method gets the options that it takes; one that none takes is refused.
         takers = {k: [n for n in names if METHODS[n].takes(k, v)] or names for k, v in own.items()}
         self._plans = [
-            make_plan(name, **{k: v for k, v in own.items() if name in takers[k]}, **common)
+            make_plan(name, **{k: v for k, v in own.items() if name in takers[k]}, **common.fitting)
             for name in names
         ]
         self._wanted = wanted = Wanted.checked(order, seasonal, drift)
@@ -78,10 +64,8 @@ class SeriesReport(ModelReport["SeriesFit", Plan]):
             "seasonal": wanted.seasonal,
             "drift": drift or None,
         }
-        self._settings = settings_of(
-            formula, names, **shape, **own, **common, missing=missing, text=text
-        )
-        self._source = source = read_source(file, as_formula(formula), missing, text, group, time)
+        self._settings = common.listed(formula, names, **shape, **own)
+        self._source = source = common.read(file, as_formula(formula), time=time)
         # The whole file's times repeat if it holds several series, so they are not checked.
         with blaming_group(source, lambda: build_series(formula, source.data, None)):
             self._series = build_series(formula, source.data, time, source.within)
@@ -90,6 +74,9 @@ class SeriesReport(ModelReport["SeriesFit", Plan]):
     @cached_property
     def _order(self) -> Order:
         return self._wanted.resolve(self._series.values, self._series.grid.season, self._critical)
+
+    def _most_replicates(self) -> int:
+        return FEWEST_REPLICATES
 
     def _fit(self, plan: Plan) -> "SeriesFit":
         return fit_series(self._series, self._order, plan, self._wanted.plain is None)

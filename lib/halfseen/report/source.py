@@ -15,8 +15,11 @@ from halfseen.core.errors import DataError, listing, require_choice
 from halfseen.core.formula import Expression, parse_formula
 from halfseen.core.notation import format_interval
 from halfseen.core.summary import html_facts, html_table
-from halfseen.report.markup import Html, element
-from halfseen.tables.reading import convert_cells, read_bytes, split_cells
+from halfseen.report.markup import Html, element, in_flags, paragraphs
+from halfseen.tables.conversion import Conversion
+from halfseen.tables.options import Options
+from halfseen.tables.reading import open_sheet, read_bytes
+from halfseen.tables.sheet import Log, Sheet
 from halfseen.truncated.design import limit_expression
 
 _PACKAGES = ("halfseen", "numpy", "scipy", "pandas", "formulaic", "numba")
@@ -30,7 +33,9 @@ class GroupError(DataError):
 class Source:
     name: str
     sha256: str
+    form: str  # a sentence on the kind of file
     headings: int
+    log: Log
     data: pd.DataFrame  # the columns that the formula reads, indexed by spreadsheet row
     group: str  # which rows are analysed, in words; empty for all
     within: Mask | None
@@ -39,18 +44,25 @@ class Source:
     def title(self) -> str:
         return f"{self.name}, {self.group}" if self.group else self.name
 
+    @property
+    def guesses(self) -> list[str]:
+        return [in_flags(guess) for guess in (*self.log.doubts, *self.log.guesses)]
+
     def describe(self) -> Html:
         rows = self.data if self.within is None else self.data[self.within]
         cells = pd.DataFrame({name: _describe(column) for name, column in rows.items()}).T
         chosen = (
             f" This report is on the {len(rows):,} rows with {self.group}." if self.group else ""
         )
-        return element(
-            "p",
-            f"{self.name} was read as comma-separated UTF-8 with headings in row 1. It has "
-            f"{len(self.data):,} rows and {self.headings} columns, of which the model uses "
-            f"{self.data.shape[1]}.{chosen}",
-        ) + Html(html_table(cells.rename_axis("column")))
+        return (
+            element(
+                "p",
+                f"{self.form} It has {len(self.data):,} rows and {self.headings} columns, of which "
+                f"the model uses {self.data.shape[1]}.{chosen}",
+            )
+            + paragraphs(self.guesses)
+            + Html(html_table(cells.rename_axis("column")))
+        )
 
     def provenance(self, settings: Mapping[str, object]) -> Html:
         return provenance({"File": self.title, "SHA-256": self.sha256, **settings})
@@ -59,8 +71,7 @@ class Source:
 def read_source(
     path: str | Path,
     formula: str,
-    missing: Sequence[str] = (),
-    text: Sequence[str] = (),
+    options: Options,
     group: Sequence[str] = (),
     time: str | None = None,
     also: Sequence[object] = (),
@@ -71,37 +82,42 @@ def read_source(
     """
     path = Path(path)
     content = read_bytes(path)
-    cells = split_cells(content, path.name)
-    parsed = parse_formula(formula, cells.columns)
+    sheet = open_sheet(content, path.name, options)
+    columns, conversion = sheet.cells.columns, Conversion(sheet, options)
+    try:
+        parsed = parse_formula(formula, columns)
+    except DataError as error:
+        if "not a column" not in str(error) or (sheet.header == 1 and len(columns) > 1):
+            raise
+        raise DataError(" ".join([f"{error} {_form(sheet)}", *sheet.log.doubts])) from None
     if group and group[0] in parsed.covariates:
         raise DataError(f"{group[0]} is the same throughout a group. Leave it out of the formula.")
     if time is not None:
-        require_choice("time: the column", time, list(cells.columns))
-    wanted = list(dict.fromkeys([*filter(None, [time]), *parsed.columns]))
-    for limit in filter(None, (limit_expression(given, cells.columns) for given in also)):
-        named = Expression.parse(limit).names()
-        wanted += [name for name in named if name in cells and name not in wanted]
-    data = convert_cells(cells, missing, text, only=wanted)
+        require_choice("time: the column", time, list(columns))
+    wanted = [*filter(None, [time]), *parsed.columns]
+    for limit in filter(None, (limit_expression(given, columns) for given in also)):
+        wanted += [name for name in Expression.parse(limit).names() if name in columns]
+    data = conversion.table(list(dict.fromkeys(wanted)))
     words, within = "", None
     if group:
         column, level = group
         words = f"{column} = {level}" if level else f"{column} missing"
-        within = (_labels(cells, column, missing) == level).to_numpy()
+        within = (conversion.labels(column, "by").fillna("") == level).to_numpy()
+    digest = hashlib.sha256(content).hexdigest()
     return Source(
-        path.name, hashlib.sha256(content).hexdigest(), cells.shape[1], data, words, within
+        path.name, digest, _form(sheet), len(columns), conversion.log, data, words, within
     )
 
 
-def group_levels(path: Path, column: str, missing: Sequence[str]) -> list[str]:
+def group_levels(path: Path, column: str, options: Options) -> list[str]:
     """The column's distinct cells in order of appearance. Missing ones form the group `""`."""
-    cells = split_cells(read_bytes(path), path.name)
-    in_use = (cells != "").any(axis=1)
-    return list(_labels(cells, column, missing)[in_use].unique())
+    conversion = Conversion(open_sheet(read_bytes(path), path.name, options), options)
+    return list(conversion.labels(column, "by").fillna("").unique())
 
 
-def _labels(cells: pd.DataFrame, column: str, missing: Sequence[str]) -> pd.Series:
-    require_choice("by: the column", column, list(cells.columns))
-    return convert_cells(cells, missing, [column], only=[column])[column].fillna("")
+def _form(sheet: Sheet) -> str:
+    headings = f" with headings in row {sheet.header}" if sheet.header else ""
+    return f"{sheet.name} was read as {sheet.form}{headings}".removesuffix(",") + "."
 
 
 def provenance(facts: Mapping[str, object]) -> Html:
@@ -118,9 +134,12 @@ def _describe(column: pd.Series) -> dict[str, object]:
         y = bounds_of(known)
         censored = int((~y.exact).sum())
         kind, values = "censored", listing(known[~y.exact].sort_values().unique(), most=4)
-    elif column.dtype.kind in "if":
+    elif column.dtype.kind in "iuf":
         ends = [format_interval(end, end, 6) for end in (known.min(), known.max()) if len(known)]
         kind, values = "numbers", " to ".join(ends)
+    elif column.dtype.kind == "M":
+        ends = [str(end).removesuffix(" 00:00:00") for end in (known.min(), known.max())]
+        kind, values = "dates", " to ".join(ends)
     else:
         kind = "true/false" if column.dtype.kind == "b" else "labels"
         values = listing(sorted(known.unique()), most=4)

@@ -9,11 +9,10 @@ from halfseen.core.bootstrap import DEFAULT_RESAMPLES
 from halfseen.core.linear import orthonormal_basis
 from halfseen.core.outcome import log_base
 from halfseen.core.summary import rounded
+from halfseen.report.common import Common
 from halfseen.report.finding import Effect, finding, logged, step_of
 from halfseen.report.markup import Html, paragraphs
-from halfseen.report.model import ModelReport, blaming_group, chosen_methods, settings_of
-from halfseen.report.source import read_source
-from halfseen.report.trust import require_budget
+from halfseen.report.model import ModelReport, blaming_group, chosen_methods
 from halfseen.report.windows import rows_in_window, window_figure, windows_for
 from halfseen.study.ranking import FEWEST_REPLICATES
 from halfseen.truncated.design import build_truncated
@@ -27,8 +26,6 @@ if TYPE_CHECKING:
 
 
 class TruncatedReport(ModelReport[TruncatedFit, Plan]):
-    _most_replicates = FEWEST_REPLICATES  # four of the methods need a bootstrap
-
     def __init__(
         self,
         file: str,
@@ -39,42 +36,29 @@ class TruncatedReport(ModelReport[TruncatedFit, Plan]):
         upper: float | str | None = None,
         window: Any = None,
         bootstrap: int = DEFAULT_RESAMPLES,
-        seed: int = 0,
-        tolerance: float | None = None,
-        max_iter: int | None = None,
-        missing: Sequence[str] = (),
-        text: Sequence[str] = (),
-        group: Sequence[str] = (),
-        replicates: int | None = None,
-        workers: int = 1,
+        **shared: Any,
     ) -> None:
-        require_budget(replicates, workers)
-        self._budget = (replicates, bootstrap != 0, seed, workers)
+        self._common = common = Common(**shared)
+        self._resampled = bootstrap != 0
         names = chosen_methods(methods, list(METHODS))
         windows = windows_for(names, window)
-        self._plans = [
-            make_plan(n, windows[n], bootstrap, seed, tolerance, max_iter) for n in names
-        ]
-        self._settings = settings_of(
+        self._plans = [make_plan(n, windows[n], bootstrap, **common.fitting) for n in names]
+        self._settings = common.listed(
             formula,
             names,
             lower=lower,
             upper=upper,
             window=window,
             bootstrap=bootstrap,
-            seed=seed,
-            tolerance=tolerance,
-            max_iter=max_iter,
-            missing=missing,
-            text=text,
         )
-        self._source = source = read_source(
-            file, formula, missing, text, group, also=(lower, upper)
-        )
+        self._source = source = common.read(file, formula, also=(lower, upper))
         with blaming_group(source, lambda: build_truncated(formula, source.data, lower, upper)):
             self._truncated = build_truncated(formula, source.data, lower, upper, source.within)
             self._design = self._truncated.design
             orthonormal_basis(self._design.x, self._design.encoder.terms)  # refuses collinear terms
+
+    def _most_replicates(self) -> int:
+        return FEWEST_REPLICATES  # four of the methods need a bootstrap
 
     def _fit(self, plan: Plan) -> TruncatedFit:
         return fit_truncated(self._truncated, plan)

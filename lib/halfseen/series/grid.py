@@ -10,7 +10,8 @@ import pandas as pd
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from halfseen.core.arrays import Positions
-from halfseen.core.errors import DataError, name_rows
+from halfseen.core.dates import DayOrMonthError, looks_like_serials, read_dates
+from halfseen.core.errors import DataError, RowError, name_rows
 
 _SPARSEST = 0.2  # the least share of a grid that its times must fill
 _OFF_GRID = 0.02  # of a step, so that a rounded 1969.08 still counts as February
@@ -28,6 +29,7 @@ class Grid:
     step: Any
     size: int
     season: int | None = None  # the steps in the cycle that such times suggest
+    notes: tuple[str, ...] = ()  # on how the times were read
 
     def times(self, start: int = 0, stop: int | None = None) -> pd.Index:
         steps = np.arange(start, self.size if stop is None else stop)
@@ -59,7 +61,7 @@ def place_on_grid(times: pd.Series, name: str | None) -> tuple[Grid, Positions]:
     if times.isna().any():
         rows = name_rows(times.index, times.isna().to_numpy())
         raise DataError(f"{label}, {rows}: a value has no time. Fill it in, or delete the row.")
-    times = _parsed(times, label)
+    times, notes = _understood(times, label)
     if (twice := times.duplicated(keep=False)).any():
         again = times[twice].iloc[0]
         raise DataError(
@@ -87,39 +89,55 @@ def place_on_grid(times: pd.Series, name: str | None) -> tuple[Grid, Positions]:
             "leave out time= to take the rows in order."
         )
     first, unit, season = build(step)
-    return Grid(name, first, unit, int(places.max()) + 1, season), places.astype(np.intp)
+    said = tuple(f"{label}: {note}" for note in notes)
+    return Grid(name, first, unit, int(places.max()) + 1, season, said), places.astype(np.intp)
 
 
 def _shown(time: Any) -> str:
     return str(time).removesuffix(" 00:00:00").removesuffix(".0")
 
 
-def _parsed(times: pd.Series, label: str) -> pd.Series:
+def _understood(times: pd.Series, label: str) -> tuple[pd.Series, list[str]]:
+    """Where no cell tells day from month, only one reading may space the times evenly."""
+    try:
+        return _parsed(times, label)
+    except DayOrMonthError as doubt:
+        readings = {first: read_dates(times, first == "day")[0] for first in ("day", "month")}
+        even = [first for first, dates in readings.items() if _is_even(dates)]
+        if len(even) != 1:
+            raise doubt.located(label, times.index) from None
+        return readings[even[0]], [f"Its dates are evenly spaced only with the {even[0]} first."]
+    except RowError as error:
+        raise error.located(label, times.index) from None
+
+
+def _parsed(times: pd.Series, label: str) -> tuple[pd.Series, list[str]]:
     if times.dtype.kind in "mM" or isinstance(times.dtype, pd.PeriodDtype):
-        return times
+        return times, []
     if is_numeric_dtype(times) and not is_bool_dtype(times):
         if not np.isfinite(times.astype(float)).all():
             raise DataError(f"{label} holds an infinite time. Correct it.")
-        return times.astype(np.int64 if (times % 1 == 0).all() else float)
+        if looks_like_serials(times) and len(np.unique(np.diff(np.sort(times)))) > 1:
+            dates, notes = read_dates(times)
+            if dates.dt.day.nunique() == 1 or dates.dt.is_month_end.all():
+                return dates, notes  # months, which are uneven as numbers of days
+        return times.astype(np.int64 if (times % 1 == 0).all() else float), []
     if isinstance(times.iloc[0], pd.Period):
-        return pd.Series(pd.PeriodIndex(times), times.index)
+        return pd.Series(pd.PeriodIndex(times), times.index), []
     text = times.astype(str).str.strip()
     if text.str.fullmatch(_QUARTER).all():
         return pd.Series(
             pd.PeriodIndex(text.str.replace(_QUARTER, r"\1Q\2", regex=True), freq="Q"), text.index
-        )
-    zoned = bool(text.str.contains(r":\d\d(?:\.\d+)?(?:Z|[+-]\d\d(?::?\d\d)?)$").any())
-    tries = [
-        pd.to_datetime(text, format=f, errors="coerce", utc=zoned) for f in ("ISO8601", "%b %Y")
-    ]
-    dates = min(tries, key=lambda found: int(found.isna().sum()))
-    if dates.isna().any():
-        unread = dates.isna().to_numpy()
-        raise DataError(
-            f'{label}, {name_rows(times.index, unread)}: "{text[unread].iloc[0][:40]}" is not a '
-            "time. Write dates as 2011-03 or 2011-03-04, quarters as 2011Q1, or use numbers."
-        )
-    return dates
+        ), []
+    return read_dates(text)
+
+
+def _is_even(times: pd.Series) -> bool:
+    try:
+        place_on_grid(times, None)
+    except DataError:
+        return False
+    return True
 
 
 def _ticks(times: pd.Series) -> tuple[Any, Callable[[Any], tuple[Any, Any, int | None]]]:

@@ -40,6 +40,8 @@ def joint(model: Model, stop: Stop, critical: float | None) -> Estimate:
         settled = np.abs(moves).max() * math.sqrt(len(errors)) <= 10 * stop.tolerance
         converged, flagged = bool(len(kept) == len(flagged) and (settled or not len(kept))), kept
 
+    if not converged:  # the scale may be creeping toward 0
+        require_spread(float(np.median(np.abs(errors - np.median(errors)))))
     fit = conditional_least_squares(adjusted, stop, theta)
     # Each outlier has taken one error with it.
     growth = fit.df / (fit.df - len(flagged))

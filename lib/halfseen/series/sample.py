@@ -8,7 +8,7 @@ import pandas as pd
 
 from halfseen.core.arrays import Mask, Vector
 from halfseen.core.design import as_table
-from halfseen.core.errors import DataError, name_rows, require_choice
+from halfseen.core.errors import DataError, name_rows, require_choice, sheet_rows
 from halfseen.core.formula import Expression, as_written, parse_formula
 from halfseen.core.outcome import evaluate_outcome
 from halfseen.series.grid import Grid, place_on_grid
@@ -68,6 +68,8 @@ def build_series(formula: Any, data: Any, time: str | None, within: Mask | None 
             index.name,
         )
     else:
+        if within is None and (rows := sheet_rows(index)) is not None and _has_blank_rows(rows):
+            values = pd.Series(values, rows).reindex(range(rows[0], rows[-1] + 1)).to_numpy()
         return Series(
             parsed.outcome, values, Grid("position", 0, 1, len(values)), _notes(values, 0)
         )
@@ -75,10 +77,16 @@ def build_series(formula: Any, data: Any, time: str | None, within: Mask | None 
     grid, places = place_on_grid(times[~empty], time)
     on_grid = np.full(grid.size, np.nan)
     on_grid[places] = values[~empty]
-    notes = _notes(on_grid, grid.size - len(places))
+    notes = _notes(on_grid, grid.size - len(places)) + grid.notes
     if (np.diff(places) < 0).any():
         notes += ("The rows were out of order, and were sorted by time.",)
     return Series(parsed.outcome, on_grid, grid, notes)
+
+
+def _has_blank_rows(rows: pd.Index) -> bool:
+    """The reader passes over those, but with no times to go by, each is a blank value."""
+    rising = rows.dtype.kind == "i" and rows.is_monotonic_increasing and rows.is_unique
+    return bool(rising and len(rows) <= rows[-1] - rows[0] < 2 * len(rows))
 
 
 def _holds_times(index: pd.Index) -> bool:

@@ -34,7 +34,8 @@ def fit_curves(
         wide[rows] = expansion.matrix(x[rows])
     # The curves' straight parts come first, so that a linear term is blamed for a collinearity.
     linear = len(expansion.linear)
-    order = np.r_[0, linear:free, 1:linear]
+    curves = linear + sum(smooth.by is None for smooth in expansion.smooths)
+    order = np.r_[0, linear:curves, 1:linear, curves:free]
     plain, names = wide[:, order], [expansion.free_names[j] for j in order]
     require_more_rows(plain, names)
     basis = orthonormal_basis(plain, names)

@@ -10,6 +10,7 @@ from halfseen.core.errors import DataError, EstimationError, listing, require_ch
 from halfseen.core.fit import Description
 from halfseen.core.linear import orthonormal_basis
 from halfseen.covariates.families import FAMILIES
+from halfseen.covariates.glm import glm
 from halfseen.smoothing.curves import fit_curves, raise_alarm, smoothness_in_words
 from halfseen.smoothing.design import FEWEST_VALUES, expand, smooth_design
 from halfseen.smoothing.fit import IndexFit
@@ -51,6 +52,8 @@ def _fitted(design: Design, method: str, knots: int | None) -> IndexFit:
     title, family = _METHODS[method][0], FAMILIES[_METHODS[method][1]]
     y, terms = design.sample.y.face, tuple(design.encoder.terms[1:])
     basis = orthonormal_basis(design.x, design.encoder.terms)
+    if not family.dispersed:
+        glm(design.x, y, family, design.encoder.terms)  # names the terms that separate the outcomes
     x, to_terms = np.ascontiguousarray(basis.x[:, 1:]), basis.to_terms[1:, 1:]
     groups = {
         term: column == column.max()

@@ -1,118 +1,119 @@
-"""CSV files, read into DataFrames with censored columns."""
+"""Files of any supported kind, read into DataFrames with censored columns."""
 
-import csv
-import io
-from collections.abc import Collection, Iterable
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from halfseen.core.errors import DataError, RowError, listing, suggestion
-from halfseen.tables.cells import MISSING, typed_column
+from halfseen.core.ceilings import FILE
+from halfseen.core.errors import DataError, DataWarning, remember_rows, suggestion
+from halfseen.tables.conversion import Conversion
+from halfseen.tables.delimited import read_text
+from halfseen.tables.options import Options
+from halfseen.tables.sheet import Sheet
+from halfseen.tables.typed import read_typed
+from halfseen.tables.workbooks import read_workbook
+
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_PACKED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!\x1a")
+_TEXT_ONLY, _GRID_ONLY = ("sep", "encoding"), ("header", "footer")
 
 
 def read_table(
-    path: str | PathLike[str], *, missing: Iterable[str] = (), text: Iterable[str] = ()
+    path: str | PathLike[str],
+    *,
+    missing: Iterable[str] = (),
+    text: Iterable[str] = (),
+    keep: Iterable[str] = (),
+    limits: Mapping[str, Any] | None = None,
+    suffixes: Mapping[str, str] | None = None,
+    dates: Sequence[str] = (),
+    dayfirst: bool | None = None,
+    sep: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    thousands: str | None = None,
+    sheet: str | None = None,
+    header: int | None = None,
+    footer: int | None = None,
 ) -> pd.DataFrame:
-    """Read a comma-separated UTF-8 file whose first row holds the headings.
+    """Read a text file, a workbook, or a Stata or Parquet file.
 
-    A column with cells such as `<0.5`, `>60`, `12+` or `[3, 7]` gets the `Censored` dtype. Blank,
-    `NA`, `N/A`, `#N/A`, `NaN` and `NULL` are missing. Other text in a column of numbers is an
-    error that names the cell.
+    A column with cells such as `<0.5`, `ND (0.5)`, `>60`, `12+` or `[3, 7]` gets the `Censored`
+    dtype. Other text in a column of numbers is an error that names the cell. Whatever is left out
+    below is guessed: `attrs["reading"]` lists the guesses, a doubtful one warns with `DataWarning`,
+    and one that could go either way is refused.
 
     Args:
         missing: More spellings of a missing value, such as `["-999", "lost"]`.
         text: Columns to keep as text, such as sample codes that look like numbers.
+        keep: Spellings that are labels and not missing, such as `["NA"]` for Namibia.
+        limits: For each column with cells such as `ND` or `>ULOQ`, its limit: a number, another
+            column's name, or a pair of those for below and above.
+        suffixes: What letters after a number mean: `"<"`, `">"` or `"="`, as `{"L": "<"}`.
+        dates: Columns to turn into dates, from text or from Excel's serial numbers.
+        dayfirst: Whether 03/04/2011 is in April. Given, it turns every such column into dates.
+        sep: The separator: one character, `"tab"`, `"space"`, or `"none"` for one column.
+        encoding: Such as `"cp1252"`, `"cp874"` or `"big5"`.
+        decimal, thousands: The marks in numbers. `thousands="none"` allows none.
+        sheet: The name of a workbook's sheet.
+        header: The row of the headings, counted from 1 as in a spreadsheet; 0 if there is none.
+        footer: How many rows at the end are not data.
     """
-    path = Path(path)
-    cells = split_cells(read_bytes(path), path.name)
-    return convert_cells(cells, missing, text).reset_index(drop=True)
+    given = {name: value for name, value in locals().items() if name != "path"}
+    options, path = Options(**given), Path(path)
+    conversion = Conversion(open_sheet(read_bytes(path), path.name, options), options)
+    table = conversion.table()
+    rows, log = table.index, conversion.log
+    table = table.reset_index(drop=True)
+    remember_rows(table.index, rows)
+    for doubt in log.doubts:
+        warnings.warn(f"{path.name}: {doubt}", DataWarning, stacklevel=2)
+    if log.doubts or log.guesses:
+        table.attrs["reading"] = [*log.doubts, *log.guesses]
+    return table
 
 
 def read_bytes(path: Path) -> bytes:
     try:
-        return path.read_bytes()
+        with path.open("rb") as stream:
+            size = path.stat().st_size
+            advice = "Keep the rows and columns that you need"
+            FILE.require(size / 1e6, f"{path.name} has {size / 1e6:,.0f} MB", advice)
+            pieces = [stream.read(size)]
+            while more := stream.read(1 << 24):  # a pipe has no size
+                pieces.append(more)
+                FILE.require(sum(map(len, pieces)) / 1e6, f"{path.name} goes on and on", advice)
+            return b"".join(pieces)
     except FileNotFoundError:
         near = [other.name for other in path.parent.glob("*")]
         hint = suggestion(path.name, near) or " Check the path."
         raise DataError(f"{path} does not exist.{hint}") from None
     except OSError as error:
-        raise DataError(f"{path} cannot be read: {error.strerror}. Name a CSV file.") from None
+        raise DataError(f"{path} cannot be read: {error.strerror}. Name a data file.") from None
 
 
-def split_cells(content: bytes, name: str) -> pd.DataFrame:
-    """Every cell as text, indexed by the row number that a spreadsheet shows."""
-    records = _records(content, name)
-    if not records:
-        raise DataError(f"{name} is empty.")
-    headings = [cell.strip() or f"column {j}" for j, cell in enumerate(records[0], start=1)]
-    if not headings or (len(headings) == 1 and (";" in headings[0] or "\t" in headings[0])):
-        raise DataError(
-            f"{name}, row 1: expected headings separated by commas. Save the file as "
-            '"CSV UTF-8 (comma delimited)", with the headings in the first row.'
-        )
-    for heading in headings:
-        if headings.count(heading) > 1:
-            raise DataError(f'{name}, row 1: two columns are named "{heading}". Rename one.')
-    if len(records) == 1:
-        raise DataError(f"{name} has headings but no rows.")
-    for number, record in enumerate(records[1:], start=2):
-        if not record:
-            record += [""] * len(headings)
-        elif len(record) != len(headings):
-            raise DataError(
-                f"{name}, row {number}: the row has {len(record)} cells, but row 1 has "
-                f"{len(headings)} headings. Use commas only between cells, a point for decimals, "
-                "and no title or notes."
-            )
-    index = pd.RangeIndex(2, len(records) + 1, name="row")
-    return pd.DataFrame(records[1:], index=index, columns=headings, dtype=object)
+def open_sheet(content: bytes, name: str, options: Options) -> Sheet:
+    """The kind of file is told by its first bytes, since its name often lies."""
+    if content.startswith(_PACKED):
+        raise DataError(f"{name} is compressed. Unpack it first.")
+    if content.startswith(_WORKBOOKS):
+        _refuse_options(options, _TEXT_ONLY, f"{name}, which is a workbook")
+        return read_workbook(content, name, options)
+    is_parquet = content.startswith(b"PAR1") and b"\0" in content
+    is_old_stata = name.lower().endswith(".dta") and b"\0" in content[:200]
+    if is_parquet or is_old_stata or content.startswith(b"<stata_dta>"):
+        form = "Parquet" if is_parquet else "Stata"
+        _refuse_options(options, ("sheet", *_TEXT_ONLY, *_GRID_ONLY), f"{name}, a {form} file")
+        return read_typed(content, name, form)
+    _refuse_options(options, ("sheet",), f"{name}, which is text")
+    return read_text(content, name, options)
 
 
-def convert_cells(
-    cells: pd.DataFrame, missing: Iterable[str], text: Iterable[str], only: list[str] | None = None
-) -> pd.DataFrame:
-    """Give each column of `split_cells`, or `only` some, its type."""
-    blanks, labels = {*MISSING, *_strings(missing)}, _strings(text)
-    for name in labels:
-        if name not in cells:
-            raise DataError(
-                f'text= names "{name}", which is not a column.{suggestion(name, cells.columns)} '
-                f"The columns are {listing(cells.columns, most=12)}."
-            )
-    columns = {}
-    for name, column in (cells if only is None else cells[only]).items():
-        try:
-            columns[name] = typed_column(column, blanks, as_text=name in labels)
-        except RowError as error:
-            advice = "If the column holds labels, list it under text=."
-            raise DataError(f"{error.located(name, cells.index)} {advice}") from None
-    return pd.DataFrame(columns, index=cells.index)
-
-
-def _strings(items: Iterable[str]) -> Collection[str]:
-    return [str(item) for item in (items if pd.api.types.is_list_like(items) else [items])]
-
-
-def _records(content: bytes, name: str) -> list[list[str]]:
-    advice = 'Save it from your spreadsheet as "CSV UTF-8".'
-    if b"\0" in content:
-        raise DataError(f"{name} is a workbook, UTF-16 text or another binary file. {advice}")
-    try:
-        decoded = content.decode("utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise DataError(f"{name}, row {line}: the text is not UTF-8. {advice}") from None
-    records: list[list[str]] = []
-    try:
-        for record in csv.reader(io.StringIO(decoded, newline=""), strict=True):
-            records.append(record if any(map(str.strip, record)) or len(record) > 1 else [])
-    except csv.Error as error:
-        raise DataError(
-            f"{name}, row {len(records) + 1}: {error}. Check the quotation marks."
-        ) from None
-    # Blank lines inside the table stay, so that row numbers hold.
-    while records and not records[-1]:
-        records.pop()
-    return records
+def _refuse_options(options: Options, names: Sequence[str], what: str) -> None:
+    for name in names:
+        if getattr(options, name) is not None:
+            raise DataError(f"{name}= does not apply to {what}. Leave it out.")

@@ -1,0 +1,136 @@
+"""Dates as people write them."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from halfseen.core.arrays import Mask
+from halfseen.core.errors import RowError, refuse
+from halfseen.core.spellings import folded
+
+# English, German, French, Spanish and Thai. A name is known by how it starts.
+_MONTHS = (
+    "jan|jän|ene|ม.?ค|มกรา",
+    "feb|f[ée]v|ก.?พ|กุมภา",
+    "m[aä]r|mrz|มี.?ค|มีนา",
+    "a[pvb]r|เม.?ย|เมษา",
+    "ma[yi]|พ.?ค|พฤษภา",
+    "jun|juin|มิ.?ย|มิถุนา",
+    "jul|juil|ก.?ค|กรกฎา",
+    "aug|ao[uû]|ago|ส.?ค|สิงหา",
+    "sep|ก.?ย|กันยา",
+    "o[ck]t|ต.?ค|ตุลา",
+    "nov|พ.?ย|พฤศจิกา",
+    "d[eéi][cz]|ธ.?ค|ธันวา",
+)
+_NAME = r"(?P<name>[^\d\s,/-]{3,12})"
+_CLOCK = (
+    r"(?:[ T]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?)?"
+)
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_FORMS = [
+    re.compile(form + _CLOCK, re.IGNORECASE)
+    for form in (
+        r"(?P<year>\d{4})[-/.年](?P<month>\d\d?)(?:月|[-/.月](?P<day>\d\d?)日?)?",
+        rf"(?P<day>\d\d?)\.(?P<month>\d\d?)\.{_YEAR}",  # nobody puts the month first with points
+        rf"(?P<first>\d\d?)[-/](?P<other>\d\d?)[-/]{_YEAR}",
+        r"(?P<month>\d\d?)[-/.](?P<year>\d{4})",
+        rf"(?:(?P<day>\d\d?)\.?[ -]?)?{_NAME}[ -]?(?:พ\.ศ\. ?)?{_YEAR}",
+        rf"{_NAME} (?P<day>\d\d?),? (?P<year>\d{{4}})",
+    )
+]
+_BUDDHIST, _BUDDHIST_LEAD = (2400, 2700), 543
+_SERIALS = (3_000, 80_000)  # 1908 to 2119; smaller numbers could be years
+_EXCEL_ORIGIN = pd.Timestamp("1899-12-30")
+_ADVICE = "Write dates as 2011-03 or 2011-03-04, quarters as 2011Q1, or use numbers."
+
+
+class DayOrMonthError(RowError):
+    """No cell of a column tells whether the day or the month comes first."""
+
+
+def read_dates(column: pd.Series, dayfirst: bool | None = None) -> tuple[pd.Series, list[str]]:
+    """Text or Excel's serial numbers as times, and sentences on what was decided."""
+    if column.dtype.kind == "M":
+        return column, []
+    if column.dtype.kind in "iuf":
+        refuse(
+            (column.notna() & ~column.between(*_SERIALS)).to_numpy(),
+            f"the number is not one of Excel's dates. {_ADVICE}",
+        )
+        times = _EXCEL_ORIGIN + pd.to_timedelta((column * 86_400).round(), "s")
+        return times, ["Its numbers were read as Excel's dates."]
+    codes, distinct = pd.factorize(column)
+    texts = pd.Series([folded(str(cell)).strip() for cell in distinct], dtype=object)
+    try:
+        times, notes = _from_text(texts, dayfirst)
+    except RowError as error:
+        raise type(error)(np.append(error.rows, False)[codes], error.cause) from None
+    return pd.Series(times.array.take(codes, allow_fill=True), column.index), notes
+
+
+def has_day_and_month_in_doubt(cell: object) -> bool:
+    return isinstance(cell, str) and bool(_FORMS[2].fullmatch(folded(cell).strip()))
+
+
+def looks_like_serials(column: pd.Series) -> bool:
+    return column.dtype.kind in "iuf" and bool(column.between(*_SERIALS).all())
+
+
+def _from_text(texts: pd.Series, dayfirst: bool | None) -> tuple[pd.Series, list[str]]:
+    zoned = bool(texts.str.contains(r":\d\d(?:\.\d+)?(?:Z|[+-]\d\d(?::?\d\d)?)$").any())
+    standard = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=zoned)
+    if standard.notna().all() and not standard.dt.year.between(*_BUDDHIST).any():
+        return standard, []
+    parts = pd.DataFrame(
+        [_parts(text) for text in texts],
+        columns=["year", "month", "day", "hour", "minute", "second", "first", "other"],
+        dtype=float,
+    )
+    notes, either = [], parts["first"].notna()
+    if either.any():
+        if dayfirst is None:
+            dayfirst = _day_comes_first(parts, texts)
+            notes.append(f"Its dates show that the {'day' if dayfirst else 'month'} comes first.")
+        day, month = ("first", "other") if dayfirst else ("other", "first")
+        parts.loc[either, ["day", "month"]] = parts.loc[either, [day, month]].to_numpy()
+    if (buddhist := parts["year"].between(*_BUDDHIST)).any():
+        parts.loc[buddhist, "year"] -= _BUDDHIST_LEAD
+        notes.append(f"Its years were read as Thai Buddhist ones, {_BUDDHIST_LEAD} ahead.")
+    known = parts.iloc[:, :6].dropna()
+    times = pd.to_datetime(known, errors="coerce") if len(known) else standard[:0]
+    times = times.reindex(texts.index)
+    unread: Mask = (times.isna() | ~parts["year"].between(1600, 2400)).to_numpy()
+    if unread.any():
+        raise RowError(unread, f'"{texts[unread].iloc[0][:40]}" is not a time. {_ADVICE}')
+    return times, notes
+
+
+def _parts(text: str) -> dict[str, float]:
+    match = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
+    found = {k: v for k, v in match.groupdict().items() if v} if match else {}
+    name, half = found.pop("name", "").lower(), found.pop("half", "").lower()
+    parts = {"day": 1.0, "hour": 0.0, "minute": 0.0, "second": 0.0}
+    parts |= {key: float(value) for key, value in found.items()}
+    for number, start in enumerate(_MONTHS if name else (), start=1):
+        if re.match(start, name):
+            parts["month"] = number
+    if half:
+        parts["hour"] = parts["hour"] % 12 + 12 * (half == "pm")
+    if len(found.get("year", "")) == 2:
+        thai = name >= "\u0e00"
+        parts["year"] += 2500 if thai else 1900 if parts["year"] >= 69 else 2000
+    return parts if parts["hour"] < 24 and max(parts["minute"], parts["second"]) < 60 else {}
+
+
+def _day_comes_first(parts: pd.DataFrame, texts: pd.Series) -> bool:
+    day_first, month_first = int((parts["first"] > 12).sum()), int((parts["other"] > 12).sum())
+    differing = (parts["first"].notna() & (parts["first"] != parts["other"])).to_numpy()
+    if not day_first and not month_first and differing.any():
+        raise DayOrMonthError(
+            differing,
+            f'in "{texts[differing].iloc[0]}" the day or the month could come first, and no other '
+            "date tells. Read the file with dayfirst=True or dayfirst=False.",
+        )
+    return day_first >= month_first

@@ -1,0 +1,94 @@
+"""Many cells read at once.
+
+With every digit written as 0, a million cells have a few dozen shapes. Each shape is parsed once,
+and its cells' digits are then picked out by position.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from halfseen.core.arrays import Mask, Positions, Vector
+from halfseen.core.spellings import Kind, Style, Suffixes, folded, plain_number, spelling_of
+
+_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
+_EXACT_DIGITS = 15  # so many, over a power of ten, round correctly in one division
+
+
+class Found(NamedTuple):
+    """One entry for each cell. The ends are NaN where the cell states no interval."""
+
+    kind: NDArray[np.int8]
+    lower: Vector
+    upper: Vector
+    lettered: Mask
+    marked: Mask  # whether a number has a point or a comma
+    grouped: Mask  # whether one of those was taken for a thousands mark
+
+
+class Scan:
+    def __init__(self, cells: Sequence[str], suffixes: Suffixes = ()) -> None:
+        joined = "\0".join(cells)
+        if joined.count("\0") >= len(cells):
+            joined = "\0".join(cell.replace("\0", "?") for cell in cells)
+        joined = folded(joined)
+        zeroed = joined.encode("utf-8", "replace").translate(_ZEROS).decode()
+        codes, shapes = pd.factorize(np.array(zeroed.split("\0")[: len(cells)], object))
+        self._shapes, self._suffixes, self._size = shapes.tolist(), suffixes, len(cells)
+        self._bytes = np.frombuffer(joined.encode("ascii", "replace"), np.uint8)
+        lengths = np.array([len(shape) + 1 for shape in self._shapes], np.intp)[codes]
+        self._starts = lengths.cumsum() - lengths
+        self._order = np.argsort(codes.astype(np.min_scalar_type(len(shapes))), kind="stable")
+        self._edges = np.append(0, np.bincount(codes).cumsum())
+
+    def read(self, style: Style, values: bool = True) -> Found:
+        """Without `values`, only tell which cells have the form of an interval."""
+        size = self._size
+        flags = (np.zeros(size, bool) for _ in range(3))
+        found = Found(np.zeros(size, np.int8), np.full(size, np.nan), np.full(size, np.nan), *flags)
+        for k, shape in enumerate(self._shapes):
+            kind, numbers, lettered = spelling_of(shape, style, self._suffixes)
+            if kind == Kind.TEXT:
+                continue
+            cells, marks = self._order[self._edges[k] : self._edges[k + 1]], set()
+            for start, end in numbers:
+                marks |= set(shape[start:end])
+                if set(shape[start:end]) & set(style.thousands):  # 0,123 is never 123
+                    first = self._starts[cells] + shape.index("0", start)
+                    cells = cells[self._bytes[first] != ord("0")]
+            if values and numbers:
+                starts = self._starts[cells]
+                ends = [self._numbers(starts + a, shape[a:b], style) for a, b in numbers]
+                sound = np.isfinite(ends[0]) & np.isfinite(ends[-1]) & (ends[0] <= ends[-1])
+                cells = cells[sound]
+                found.lower[cells] = -np.inf if kind == Kind.BELOW else ends[0][sound]
+                found.upper[cells] = np.inf if kind == Kind.ABOVE else ends[-1][sound]
+            found.kind[cells] = kind
+            for flag, holds in (
+                (found.lettered, lettered),
+                (found.marked, marks & set(".,")),
+                (found.grouped, marks & set(".,") & set(style.thousands)),
+            ):
+                if holds:
+                    flag[cells] = True
+        return found
+
+    def _numbers(self, starts: Positions, shape: str, style: Style) -> Vector:
+        places = plain_number(shape, style)
+        text = "".join(character for _, character in places)
+        if "e" not in text.lower() and text.count("0") <= _EXACT_DIGITS:
+            whole = np.zeros(len(starts))
+            for place in (place for place, character in places if character == "0"):
+                whole *= 10
+                whole += self._bytes[place:][starts] - ord("0")
+            return whole / (10.0 ** len(text.partition(".")[2]) * (-1 if "-" in text else 1))
+        rows = np.lib.stride_tricks.sliding_window_view(self._bytes, len(shape))[starts]
+        if len(places) < len(shape):
+            rows = np.ascontiguousarray(rows[:, [place for place, _ in places]])
+        if "." in text:
+            rows[:, text.index(".")] = ord(".")
+        with np.errstate(over="ignore"):
+            return rows.view(f"S{len(text)}").ravel().astype(float)

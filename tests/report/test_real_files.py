@@ -1,0 +1,80 @@
+"""Reports on files in other scripts, and reports that are cut short."""
+
+import base64
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+from halfseen.report.kinds import checked_report
+from halfseen.report.parameters import read_parameters
+from support import ROOT, halfseen
+
+MESSY = ROOT / "tests" / "messy"
+QUICK = ("--method", "ml", "--replicates", "0")
+
+
+def test_labels_in_any_script_reach_the_figures_as_text(tmp_path):
+    text = (MESSY / "thai_cp874.csv").read_text(encoding="cp874")
+    text = text.replace("โรงสี", "工廠下游").replace("depth", "عمق چاه").replace("ฝายน้ำล้น", "<b>$x$")
+    (tmp_path / "d.csv").write_text(text.replace(",", "\t"), encoding="utf-16")
+    formula = "log(lead) ~ site + `عمق چاه`"
+    done = halfseen("report", "censored", "d.csv", "--formula", formula, *QUICK, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert "Glyph" not in done.stderr
+    page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
+    picture = base64.b64decode(re.findall(r'image/svg\+xml;base64,([^"]+)', page)[0]).decode()
+    for label in ("บ่อเหนือ", "工廠下游", "عمق چاه", "&lt;b&gt;$x$"):
+        assert f">{label}</text>" in picture
+
+
+def test_a_parameter_file_says_how_to_read(tmp_path):
+    (tmp_path / "d.txt").write_text((MESSY / "bare_nd.csv").read_text().replace(",", ":"))
+    keys = 'kind = "censored"\nfile = "d.txt"\nformula = "lead ~ 1"\nby = "site"\nsep = ":"\n'
+    (tmp_path / "p.toml").write_text(keys + "limits = { lead = 0.5 }")
+    entries = read_parameters(tmp_path / "p.toml", {}).entries
+    assert [entry.labels[1] for entry in entries] == ["site = north", "site = mill", "site = weir"]
+    assert "&lt;0.5" in checked_report("censored", entries[0].parameters).reading().markup
+
+
+def start(folder, *flags, **options):
+    (folder / "r.html").write_text("earlier")
+    command = [sys.executable, "-m", "halfseen", "report", "-o", "r.html", *flags]
+    return subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, text=True, **options)
+
+
+def is_untouched(folder):
+    return [path.read_text() for path in folder.iterdir()] == ["earlier"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.parametrize(("name", "after"), [("SIGINT", 0.0), ("SIGINT", 3.0), ("SIGTERM", 3.0)])
+def test_an_interrupt_leaves_no_report_and_no_kernel(tmp_path, name, after):
+    process = start(tmp_path, "--replicates", "100000", start_new_session=True)
+    while not (kernels := psutil.Process(process.pid).children()):
+        assert process.poll() is None
+        time.sleep(0.05)
+    time.sleep(after)
+    os.killpg(process.pid, getattr(signal, name))
+    assert "Traceback" not in process.communicate(timeout=60)[1]
+    assert process.returncode != 0
+    assert not [k for k in psutil.wait_procs(kernels, timeout=10)[1] if k.status() != "zombie"]
+    assert is_untouched(tmp_path)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a cap on file size")
+def test_a_full_disk_leaves_the_earlier_report(tmp_path):
+    import resource
+
+    def cap():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+
+    process = start(tmp_path, *QUICK, preexec_fn=cap)
+    assert "cannot be written: File too large" in process.communicate(timeout=120)[1]
+    assert process.returncode == 2
+    assert is_untouched(tmp_path)
