@@ -19,6 +19,7 @@ types: $(READY)
 
 # Once, or every test process and notebook would compile the same loops at the same time.
 compiled: $(READY)
+	$(BIN)/python -m compileall -q lib
 	$(BIN)/python tools/compile_loops.py
 
 chapters: $(READY)

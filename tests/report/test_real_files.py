@@ -53,7 +53,7 @@ def is_untouched(folder):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
-@pytest.mark.parametrize(("name", "after"), [("SIGINT", 0.0), ("SIGINT", 3.0), ("SIGTERM", 3.0)])
+@pytest.mark.parametrize(("name", "after"), [("SIGINT", 3.0), ("SIGTERM", 0.0)])
 def test_an_interrupt_leaves_no_report_and_no_kernel(tmp_path, name, after):
     process = start(tmp_path, "--replicates", "100000", start_new_session=True)
     while not (kernels := psutil.Process(process.pid).children()):

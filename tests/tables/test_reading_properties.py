@@ -121,6 +121,12 @@ def test_so_does_a_damaged_workbook(place, damage):
         assert len(parsed(content[:place] + damage + content[place + len(damage) :]))
 
 
+def test_many_long_numbers_read_back_to_the_last_bit():
+    values = np.random.default_rng(0).uniform(1, 9, 60_000).tolist()
+    table = parsed(("a,b\n" + "".join(f"{v!r},<{v!r}\n" for v in values)).encode())
+    assert table["a"].tolist() == table["b"].array.upper.tolist() == values
+
+
 ODD_ROWS = [
     "x;1;<2,5;3",
     "x;NA;NS;",

@@ -4,7 +4,9 @@ With every digit written as 0, a million cells have a few dozen shapes. Each sha
 and its cells' digits are then picked out by position.
 """
 
-from collections.abc import Sequence
+import io
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,8 @@ from halfseen.core.arrays import Mask, Positions, Vector
 from halfseen.core.spellings import Kind, Style, Suffixes, folded, plain_number, spelling_of
 
 _ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
+_MANY = 10_000
+PANDAS_ROUNDS_WELL = not pd.__version__.startswith("3.0.")  # that one, only up to 15 digits
 _EXACT_DIGITS = 15  # so many, over a power of ten, round correctly in one division
 
 
@@ -38,11 +42,16 @@ class Scan:
         zeroed = joined.encode("utf-8", "replace").translate(_ZEROS).decode()
         codes, shapes = pd.factorize(np.array(zeroed.split("\0")[: len(cells)], object))
         self._shapes, self._suffixes, self._size = shapes.tolist(), suffixes, len(cells)
+        self._codes = codes
         self._bytes = np.frombuffer(joined.encode("ascii", "replace"), np.uint8)
         lengths = np.array([len(shape) + 1 for shape in self._shapes], np.intp)[codes]
         self._starts = lengths.cumsum() - lengths
         self._order = np.argsort(codes.astype(np.min_scalar_type(len(shapes))), kind="stable")
         self._edges = np.append(0, np.bincount(codes).cumsum())
+
+    def of_shapes(self, test: Callable[[str], bool]) -> Mask:
+        """For each cell, whether its shape passes."""
+        return np.array([test(shape) for shape in self._shapes], bool)[self._codes]
 
     def read(self, style: Style, values: bool = True) -> Found:
         """Without `values`, only tell which cells have the form of an interval."""
@@ -90,5 +99,9 @@ class Scan:
             rows = np.ascontiguousarray(rows[:, [place for place, _ in places]])
         if "." in text:
             rows[:, text.index(".")] = ord(".")
+        if len(rows) > _MANY and PANDAS_ROUNDS_WELL:  # four times as fast as numpy
+            lines = np.pad(rows, ((0, 0), (0, 1)), constant_values=ord("\n")).tobytes()
+            with suppress(ValueError):
+                return pd.read_csv(io.BytesIO(lines), header=None, dtype=float)[0].to_numpy()
         with np.errstate(over="ignore"):
             return rows.view(f"S{len(text)}").ravel().astype(float)

@@ -13,7 +13,7 @@ from halfseen.core.column import from_bounds
 from halfseen.core.errors import RowError, listing, refuse
 from halfseen.core.notation import holds_numbers, not_a_number
 from halfseen.core.scan import Found, Scan
-from halfseen.core.spellings import Kind, Style
+from halfseen.core.spellings import Kind, Style, folded
 from halfseen.tables.marks import Marks
 from halfseen.tables.options import Options
 from halfseen.tables.sheet import Log, Sheet, Stored
@@ -21,8 +21,10 @@ from halfseen.tables.sheet import Log, Sheet, Stored
 MISSING = ("", "NA", "N/A", "#N/A", "NaN", "nan", "NULL")
 _DASHES, _CODES = ("-", "--", "–", "—"), ("NS", "NR")
 _AMONG_NUMBERS = (".", "n/a", "na", "n.a.", "N.A.", "null", "<NA>", "ns", "nr", *_DASHES, *_CODES)
+DECIMAL_COMMAS = "Commas were read as decimal marks. decimal= sets the mark."
 _BOOLEANS = {"true": True, "false": False}
 _WITH_UNIT = re.compile(r"[$€£¥฿] ?-?[0-9][0-9.,]*|[<>]?-?[0-9][0-9.,]* ?(?:[%€]|\S{1,3}/\S{1,3})")
+_SAMPLE = 50_000
 _MANY = 4_000  # distinct cells, past which a few are enough to tell labels
 
 
@@ -66,7 +68,7 @@ class Column:
             numbers = np.where(blank, np.nan, found.lower)
             whole = (numbers % 1 == 0).all() and np.abs(numbers).max() < 2**53
             pointed = (found.marked & ~found.grouped).any() or not whole
-            plain = not (pointed or re.search("[eE٫]", "".join(self._texts)))
+            plain = not (pointed or self._scan.of_shapes(_is_not_whole).any())
             return pd.Series(
                 (numbers.astype(np.int64) if plain else numbers)[self._codes], self._index
             )
@@ -98,7 +100,12 @@ class Column:
 
     @cached_property
     def _factors(self) -> tuple[np.ndarray, list[str]]:
-        codes, distinct = pd.factorize(self.cells.to_numpy())
+        """Each row's place among the distinct cells; or among all, if too few repeat to matter."""
+        cells = self.cells.to_numpy()
+        few = cells[:: 1 + len(cells) // _SAMPLE]
+        if len(cells) > _SAMPLE and len(pd.unique(few)) > 0.6 * len(few):
+            return np.arange(len(cells)), cells.tolist()
+        codes, distinct = pd.factorize(cells)
         return codes, distinct.tolist()
 
     @property
@@ -120,7 +127,10 @@ class Column:
     @cached_property
     def _blank(self) -> Mask:
         blanks = number_blanks(self.options)
-        return np.fromiter(map(blanks.__contains__, self._stripped), bool, len(self._texts))
+        blank = self._scan.of_shapes(lambda shape: "0" not in shape and shape.strip() in blanks)
+        if any(word != folded(word) or re.search(r"\d", word) for word in self.options.missing):
+            blank |= np.fromiter(map(blanks.__contains__, self._stripped), bool, len(blank))
+        return blank
 
     @cached_property
     def _stored(self) -> Mask:
@@ -163,15 +173,16 @@ class Column:
                 len(self.options.styles) > 1 and len(others) > grouped.sum() and others.max() < 100
             )
             (self.log.doubts if odd else self.log.guesses).append(
-                f'{self.name}: "{self._stripped[k]}" was read with a thousands mark, as '
+                f'{self.name}: "{self._texts[k].strip()}" was read with a thousands mark, as '
                 f"{sizes[k]:.12g}. decimal= and thousands= set the marks."
             )
         elif style.decimal == "," and (found.marked & ~stored).any():
             self.log.guesses.append(DECIMAL_COMMAS)
         if (lettered := found.lettered & ~self._blank).any():
+            example = self._texts[int(lettered.argmax())].strip()
             self.log.guesses.append(
-                f'{self.name}: after a number, as in "{self._stripped[int(lettered.argmax())]}", U '
-                "was read as below and J as a value. suffixes= sets another meaning."
+                f'{self.name}: after a number, as in "{example}", U was read as below and J as a '
+                "value. suffixes= sets another meaning."
             )
         return found
 
@@ -243,4 +254,5 @@ class Column:
             )
 
 
-DECIMAL_COMMAS = "Commas were read as decimal marks. decimal= sets the mark."
+def _is_not_whole(shape: str) -> bool:
+    return any(mark in shape for mark in "eE٫")

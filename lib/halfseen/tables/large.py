@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from halfseen.core.errors import DataError
+from halfseen.core.scan import PANDAS_ROUNDS_WELL
 from halfseen.tables.cells import number_blanks
 from halfseen.tables.layout import (
     SAMPLE,
@@ -22,8 +23,6 @@ from halfseen.tables.layout import (
 from halfseen.tables.options import Options
 from halfseen.tables.sheet import Log
 
-# In pandas 3.0 the usual conversion is exact only up to 15 digits, and the exact one is slow.
-_ROUNDS_BADLY = pd.__version__.startswith("3.0.")
 _DIGITS = bytes.maketrans(b"123456789.", b"0" * 10)
 
 
@@ -103,7 +102,9 @@ def _plain_columns(
 def _split(
     body: bytes, mark: str, width: int, plain: list[int], decimal: str, options: Options
 ) -> pd.DataFrame | None:
-    is_long = _ROUNDS_BADLY and b"0" * 17 in body.translate(_DIGITS, decimal.encode().strip(b"."))
+    is_long = not PANDAS_ROUNDS_WELL and b"0" * 17 in body.translate(
+        _DIGITS, decimal.encode().strip(b".")
+    )
     exactly = {"float_precision": "round_trip"} if is_long else {}
     blanks = [word for word in number_blanks(options) if not any(map(str.isdigit, word))]
     shared: dict[str, Any] = {

@@ -62,7 +62,7 @@ def _unpacked(content: bytes, name: str, options: Options) -> dict[str, Any]:
         return json.loads(done.stdout)
     if b"ModuleNotFoundError" in done.stderr:
         raise DataError(f"{name} is a workbook, which needs: pip install python-calamine")
-    if b"memory allocation" in done.stderr or b"MemoryError" in done.stderr:
+    if any(sign in done.stderr for sign in (b"Cell limit", b"memory allocation", b"MemoryError")):
         UNPACKED.require(float("inf"), f"{name} has a sheet too large to unpack", _ADVICE)
     raise _damaged(name)
 
