@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: report test types compiled chapters benchmark pins
+.PHONY: report book test types compiled chapters benchmark pins
 
 report: $(READY)
 	$(BIN)/halfseen report
+
+book: $(READY)
+	$(BIN)/halfseen book
 
 # A notebook's cells share a kernel, so tests are spread over processes file by file.
 test: $(READY)
@@ -34,18 +37,22 @@ benchmark: $(READY)
 	$(BIN)/python benchmarks/smoothing.py
 	$(BIN)/python benchmarks/truncated.py
 	$(BIN)/python benchmarks/study.py
+	$(BIN)/python benchmarks/waiting.py
 
-# Needs uv. Its own lock file would record download addresses. pyarrow is left out, since pandas
+# uv's own lock file would record download addresses. pyarrow is left out, since pandas
 # would import it in every process; the tests read Parquet through fastparquet.
-pins:
-	uv pip compile --universal --python-version 3.11 --extra cluster --extra test --no-header --no-annotate \
+pins: $(READY)
+	$(BIN)/uv pip compile --universal --python-version 3.11 --extra book --extra cluster --extra test --no-header --no-annotate \
 		--quiet pyproject.toml -o requirements.txt
 
-# pip would compile on one core, and the packages' own tests too.
+# uv installs in seconds, but does not read pip's settings, so pip stands by. Either would compile
+# the packages' own tests too.
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "halfseen needs Python 3.11 or later. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-deps --no-compile -r requirements.txt
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python .venv --no-deps -r requirements.txt \
+		|| $(BIN)/python -m pip install --quiet --no-deps --no-compile -r requirements.txt
 	-$(BIN)/python -m compileall -qq -j 0 -x '[/\\]tests?[/\\]' .venv
 	$(BIN)/python -m pip install --quiet --no-deps -e .
 	touch $@

@@ -40,6 +40,12 @@ def test_stored_output_is_whole_rounded_and_small(path):
     assert path.stat().st_size < 1_000_000
 
 
+def test_the_errata_name_tests_that_exist():
+    named = re.findall(r"`(\w+/test_\w+\.py)`", (FOLDER / "10_errata.ipynb").read_text("utf-8"))
+    assert len(named) > 15
+    assert [name for name in named if not (ROOT / "tests" / name).exists()] == []
+
+
 def test_a_changed_digit_fails_nbval(tmp_path):
     notebook = nbformat.read(FOLDER / "01_censoring.ipynb", 4)
     changes = {"text": ("mean 0.19", "mean 0.18"), "text/html": ("<td>0.82", "<td>0.83")}

@@ -14,7 +14,7 @@ ORDER = [
     ["covariates", "truncated"],
     ["missing", "smoothing"],
     ["study"],
-    ["report"],
+    ["report", "book"],
     ["cli"],
 ]
 LAYERS = {part: layer for layer, parts in enumerate(ORDER) for part in parts}

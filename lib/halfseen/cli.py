@@ -12,6 +12,7 @@ import pandas as pd
 import typer
 
 import halfseen
+from halfseen.book.lab import chapters_in, open_lab
 from halfseen.core.errors import DataError, EstimationError
 from halfseen.core.fit import Fit
 from halfseen.flags import with_shared_flags
@@ -154,6 +155,29 @@ def fit(
         print(json.dumps(_as_json(result) | {"reading": source.guesses}, indent=2, allow_nan=False))
     else:
         print(result, *(f"File: {in_flags(guess)}" for guess in source.log.guesses), sep="\n")
+
+
+@app.command()
+def book(
+    output: Annotated[Path, typer.Option("--output", "-o", help="A folder.")] = _OUT / "book",
+) -> None:
+    """Build the chapters, the manual and the API reference into a site that works offline."""
+    from halfseen.book.site import build_book  # it imports every family's results
+
+    print(build_book(output))
+
+
+@app.command(context_settings={"ignore_unknown_options": True})
+def lab(
+    arguments: Annotated[list[str] | None, typer.Argument(metavar="[DIR] [FLAGS]")] = None,
+) -> None:
+    """Open the chapters in JupyterLab, which is given any flags.
+
+    With DIR, or outside a checkout, it works on a copy, and replaces no file that is there.
+    """
+    flags = list(arguments or [])
+    folder = Path(flags.pop(0)) if flags and not flags[0].startswith("-") else None
+    raise typer.Exit(open_lab(chapters_in(folder), flags))
 
 
 def _warn(alarms: list[str]) -> None:

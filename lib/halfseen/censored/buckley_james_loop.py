@@ -1,13 +1,13 @@
 """The Buckley-James iteration, compiled: a bootstrap inside a study runs it millions of times."""
 
 import numpy as np
-from numba import njit
 
 from halfseen.core.arrays import Mask, Matrix, Positions, Vector
+from halfseen.core.compiled import compiled
 from halfseen.core.sorting import sort_again
 
 
-@njit(cache=True)
+@compiled()
 def iterate(
     columns: Matrix,
     y: Vector,
@@ -62,7 +62,7 @@ def iterate(
     return len(path) - 1, 0
 
 
-@njit(cache=True)
+@compiled()
 def _rise_to_conditional_means(
     ranked: Vector, order: Positions, event: Mask, efron: bool, tie: float, rise: Vector
 ) -> None:

@@ -1,10 +1,13 @@
-"""Where the data sets and report templates are, in an installed wheel or in a checkout."""
+"""Where the data, templates, chapters and manual are, in an installed wheel or in a checkout."""
 
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 
 
-def bundled(folder: str) -> Path:
-    installed = _PACKAGE / "bundled" / folder
-    return installed if installed.is_dir() else _PACKAGE.parents[1] / folder
+def is_checkout() -> bool:
+    return not (_PACKAGE / "bundled").is_dir()
+
+
+def bundled(name: str) -> Path:
+    return (_PACKAGE.parents[1] if is_checkout() else _PACKAGE / "bundled") / name

@@ -4,14 +4,13 @@ They spread evenly and change little, so a bucket sort that starts from the last
 times faster than numpy's or numba's general sort.
 """
 
-from numba import njit
-
 from halfseen.core.arrays import Positions, Vector
+from halfseen.core.compiled import compiled
 
 _CROWDED = 32  # a bucket with more keys than this, as beside an outlier, gets Shell's passes
 
 
-@njit(cache=True)
+@compiled()
 def sort_again(keys: Vector, ranked: Vector, order: Positions, work: Positions) -> None:
     """Update the permutation `order` so that it sorts the finite `keys`, which fill `ranked`.
 
@@ -43,7 +42,7 @@ def sort_again(keys: Vector, ranked: Vector, order: Positions, work: Positions) 
     _insert(ranked, order, starts[0], rows, min(rows, 1))  # no literals: one compiled signature
 
 
-@njit(cache=True)
+@compiled()
 def _insert(ranked: Vector, order: Positions, start: int, stop: int, gap: int) -> None:
     for i in range(start + gap, stop):
         key, row, j = ranked[i], order[i], i

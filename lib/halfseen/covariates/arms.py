@@ -12,6 +12,7 @@ import numpy as np
 from numba import njit
 
 from halfseen.core.arrays import Matrix
+from halfseen.core.compiled import compiled
 
 _MOST_POINTS = 48
 _MOST_TRIES = 1000
@@ -19,7 +20,7 @@ _MOST_TRIES = 1000
 _X, _Y, _LEFT, _RIGHT, _AT, _HEIGHT, _SLOPE, _AREA = range(8)
 
 
-@njit(cache=True)
+@compiled()
 def workspace() -> Matrix:
     return np.empty((8, 2 * _MOST_POINTS + 2))
 
@@ -71,7 +72,7 @@ def arms(
     return result
 
 
-@njit(cache=True)
+@compiled()
 def _insert(work: Matrix, count: int, x: float, y: float) -> int:
     place = 0
     while place < count and work[_X, place] < x:
@@ -85,12 +86,12 @@ def _insert(work: Matrix, count: int, x: float, y: float) -> int:
     return count + 1
 
 
-@njit(cache=True)
+@compiled()
 def _chord(work: Matrix, i: int) -> float:
     return (work[_Y, i + 1] - work[_Y, i]) / (work[_X, i + 1] - work[_X, i])
 
 
-@njit(cache=True)
+@compiled()
 def _add(work: Matrix, piece: int, left: float, right: float, point: int, slope: float) -> int:
     """Add the piece of the line with this slope through a point."""
     work[_LEFT, piece], work[_RIGHT, piece], work[_SLOPE, piece] = left, right, slope
@@ -98,7 +99,7 @@ def _add(work: Matrix, piece: int, left: float, right: float, point: int, slope:
     return piece + 1
 
 
-@njit(cache=True)
+@compiled()
 def _envelope(work: Matrix, count: int, lower: float, upper: float) -> int:
     """Between two points: their chord, or the lower of its neighbours' lines if that is higher."""
     pieces = _add(work, 0, lower, work[_X, 0], 0, _chord(work, 0))
@@ -119,7 +120,7 @@ def _envelope(work: Matrix, count: int, lower: float, upper: float) -> int:
     return _add(work, pieces, work[_X, count - 1], upper, count - 1, _chord(work, count - 2))
 
 
-@njit(cache=True)
+@compiled()
 def _draw(work: Matrix, pieces: int, rng: np.random.Generator) -> float:
     top = -np.inf
     for i in range(pieces):
@@ -139,7 +140,7 @@ def _draw(work: Matrix, pieces: int, rng: np.random.Generator) -> float:
     return work[_RIGHT, i] - fall if work[_SLOPE, i] > 0 else work[_LEFT, i] + fall
 
 
-@njit(cache=True)
+@compiled()
 def _height(work: Matrix, pieces: int, x: float) -> float:
     i = 0
     while i < pieces - 1 and work[_RIGHT, i] < x:

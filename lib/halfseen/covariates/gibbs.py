@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from halfseen.core import truncated_normal
 from halfseen.core.arrays import Matrix, Positions, Vector
+from halfseen.core.compiled import compiled
 from halfseen.covariates.arms import arms, workspace
 from halfseen.covariates.cells import Cells
 from halfseen.covariates.model import JointModel, Parameters, log_shares
@@ -47,7 +47,7 @@ def gibbs_draws(
     return sweeps[:, cells.owner]
 
 
-@njit(cache=True)
+@compiled()
 def _log_outcome(family: int, y: float, scale: float, eta: float) -> float:
     if family == _GAUSSIAN:
         return -0.5 * ((y - eta) / scale) ** 2
@@ -56,13 +56,13 @@ def _log_outcome(family: int, y: float, scale: float, eta: float) -> float:
     return y * eta - math.exp(min(eta, 200.0))
 
 
-@njit(cache=True)
+@compiled()
 def _log_conditional(x: float, given: Conditional) -> float:
     family, y, scale, rest, effect, mean, precision = given
     return _log_outcome(family, y, scale, rest + effect * x) - 0.5 * precision * (x - mean) ** 2
 
 
-@njit(cache=True)
+@compiled()
 def _locate(given: Conditional, lower: float, upper: float) -> tuple[float, float]:
     """Roughly where the conditional law lies, and how wide it is."""
     family, y, scale, rest, effect, mean, precision = given
@@ -75,7 +75,7 @@ def _locate(given: Conditional, lower: float, upper: float) -> tuple[float, floa
     return mean, 1.2 * spread / (1 + outside) / (1 + 0.7 * (outside > 0))
 
 
-@njit(cache=True)
+@compiled()
 def _chains(
     family: int,
     y: Vector,
@@ -133,7 +133,7 @@ def _chains(
     return kept
 
 
-@njit(cache=True)
+@compiled()
 def _distance(x: Vector, means: Matrix, entry: int, precision: Matrix) -> float:
     total = 0.0
     for i in range(len(x)):
@@ -142,7 +142,7 @@ def _distance(x: Vector, means: Matrix, entry: int, precision: Matrix) -> float:
     return total
 
 
-@njit(cache=True)
+@compiled()
 def _choose(log_chances: Vector, first: int, stop: int, rng: np.random.Generator) -> int:
     """The largest after adding Gumbel noise, which is a draw from the chances."""
     best, highest = first, -np.inf

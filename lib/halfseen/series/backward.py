@@ -7,9 +7,9 @@ An outlier of size 1 leaves a trace `c` in the standardised errors `e`. Its leas
 import math
 
 import numpy as np
-from numba import njit
 
 from halfseen.core.arrays import Mask, Matrix, Positions, Vector
+from halfseen.core.compiled import compiled
 from halfseen.series.recursion import AR, MA, advance
 
 KINDS = ("AO", "LS", "TC", "IO")  # where two explain a series equally well, the earlier is chosen
@@ -18,14 +18,14 @@ DECAY = (0.0, 1.0, 0.7)  # how much of its effect each of the first three keeps 
 _FADED = 1e-10
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _feedback(ar: Vector, gain: Vector, seen: bool, out: Vector) -> None:
     """The state that an error of 1 leaves."""
     for i in range(1, len(ar)):
         out[i - 1] = gain[i] - ar[i] if seen else 0.0
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _dot(a: Vector, b: Vector) -> float:
     total = 0.0
     for i in range(len(a)):
@@ -33,7 +33,7 @@ def _dot(a: Vector, b: Vector) -> float:
     return total
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _step_back(vector: Vector, ar: Vector, through_error: float) -> None:
     """A derivative in the next state, as one in this state."""
     first = -through_error
@@ -44,7 +44,7 @@ def _step_back(vector: Vector, ar: Vector, through_error: float) -> None:
     vector[0] = first
 
 
-@njit(cache=True)
+@compiled()
 def products(poly: Matrix, table: Matrix, which: Positions, seen: Mask, weighted: Vector) -> Matrix:
     """`c'e` by kind and time. `weighted` is each error over its variance, and 0 where unused.
 
@@ -70,7 +70,7 @@ def products(poly: Matrix, table: Matrix, which: Positions, seen: Mask, weighted
     return out
 
 
-@njit(cache=True)
+@compiled()
 def squares(poly: Matrix, table: Matrix, which: Positions, seen: Mask, weight: Vector) -> Matrix:
     """`c'c` by kind and time. `weight` is 1 over each error's variance, and 0 where unused.
 
@@ -120,7 +120,7 @@ def squares(poly: Matrix, table: Matrix, which: Positions, seen: Mask, weight: V
     return out
 
 
-@njit(cache=True)
+@compiled()
 def traces(
     poly: Matrix,
     table: Matrix,
@@ -157,7 +157,7 @@ def traces(
     return values[:end], starts
 
 
-@njit(cache=True)
+@compiled()
 def trace_gram(values: Vector, starts: Positions, times: Positions) -> Matrix:
     out = np.zeros((len(times), len(times)))
     for a in range(len(times)):
@@ -170,7 +170,7 @@ def trace_gram(values: Vector, starts: Positions, times: Positions) -> Matrix:
     return out
 
 
-@njit(cache=True)
+@compiled()
 def trace_products(values: Vector, starts: Positions, times: Positions, rows: Matrix) -> Matrix:
     """Each trace against each of `rows`, which may end before the series does."""
     out = np.zeros((len(times), len(rows)))
@@ -181,7 +181,7 @@ def trace_products(values: Vector, starts: Positions, times: Positions, rows: Ma
     return out
 
 
-@njit(cache=True)
+@compiled()
 def subtract_traces(
     values: Vector, starts: Positions, times: Positions, sizes: Matrix, rows: Matrix
 ) -> None:

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from halfseen.core.arrays import Matrix, Vector
+from halfseen.core.compiled import compiled
 
 SMOOTHING = 0.03  # the kernel's variance, as a share of the errors'
 MOST_EXACT = 300  # errors; past this, the sum over pairs gives way to a grid
@@ -27,7 +27,7 @@ def hellinger_weights(errors: Matrix, scales: Vector) -> Matrix:
     return np.maximum(root * (2 - root), 0)
 
 
-@njit(cache=True)
+@compiled()
 def _kernel_sums(u: Matrix) -> Matrix:
     sums = np.ones_like(u)
     for b in range(len(u)):

@@ -14,9 +14,9 @@ there is one, and then partial autocorrelations, so that stationary and invertib
 import math
 
 import numpy as np
-from numba import njit
 
 from halfseen.core.arrays import Mask, Matrix, Positions, Vector
+from halfseen.core.compiled import compiled
 
 AR, MA, START = 0, 1, 2  # the rows of `polynomials`
 _DIFFUSE = 1e5  # the variance of a blank that the fit would have conditioned on
@@ -24,7 +24,7 @@ _SETTLED = 1e-13
 _STEP = 1e-5
 
 
-@njit(cache=True)
+@compiled()
 def from_partial(partial: Vector) -> Vector:
     """The `c` of a stationary `1 - c[0] B - c[1] B^2 - ...`, by Durbin and Levinson."""
     c = partial.copy()
@@ -35,14 +35,14 @@ def from_partial(partial: Vector) -> Vector:
     return c
 
 
-@njit(cache=True)
+@compiled()
 def _multiply(polynomial: Vector, c: Vector, lag: int) -> None:
     for i in range(len(polynomial) - 1, 0, -1):
         for j in range(min(len(c), i // lag)):
             polynomial[i] -= c[j] * polynomial[i - (j + 1) * lag]
 
 
-@njit(cache=True)
+@compiled()
 def polynomials(theta: Vector, shape: Positions) -> Matrix:
     """The autoregressive one with its differences, the moving average one, and the first gain."""
     p, d, q, sp, sd, sq, s = shape[0], shape[1], shape[2], shape[3], shape[4], shape[5], shape[6]
@@ -61,12 +61,12 @@ def polynomials(theta: Vector, shape: Positions) -> Matrix:
     return out
 
 
-@njit(cache=True)
+@compiled()
 def conditioned(shape: Positions) -> int:
     return shape[1] + shape[6] * shape[4] + shape[8] * (shape[0] + shape[6] * shape[3])
 
 
-@njit(cache=True)
+@compiled()
 def _stationary_doubt(ar: Vector, ma: Vector, doubt: Matrix) -> None:
     """The covariance of the state of a stationary series, of which nothing has been seen."""
     r, p = len(ar) - 1, 0
@@ -92,7 +92,7 @@ def _stationary_doubt(ar: Vector, ma: Vector, doubt: Matrix) -> None:
             doubt[i - 1, j - 1] = doubt[i, j] + ma[i] * ma[j] - mixed
 
 
-@njit(cache=True)
+@compiled()
 def gains(poly: Matrix, shape: Positions, seen: Mask) -> tuple[Matrix, Positions, Vector]:
     """A table of gains, each time's row of it, and each prediction's variance in shocks.
 
@@ -140,7 +140,7 @@ def gains(poly: Matrix, shape: Positions, seen: Mask) -> tuple[Matrix, Positions
     return table, which, variance
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _learn(doubt: Matrix, ma: Vector, gain: Vector, variance: float) -> None:
     """The usual step in one pass: a shock comes, its value is seen, and the state moves on."""
     shocks, gains = ma[1:], gain[1:]
@@ -150,7 +150,7 @@ def _learn(doubt: Matrix, ma: Vector, gain: Vector, variance: float) -> None:
             row[j] = below[j] + shock * shocks[j] - learnt * gains[j]
 
 
-@njit(cache=True)
+@compiled()
 def _subtract_first(doubt: Matrix, c: Vector, column: Vector, shift: int) -> None:
     """The covariance of `x[i + shift] - c[i + shift] * x[0]`, in place."""
     r = len(c) - 1
@@ -162,14 +162,14 @@ def _subtract_first(doubt: Matrix, c: Vector, column: Vector, shift: int) -> Non
             doubt[i - shift, j - shift] = doubt[i, j] - mixed
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def advance(state: Vector, ar: Vector, gain: Vector, error: float) -> None:
     value = state[0] + error
     for i in range(1, len(state)):
         state[i - 1] = state[i] + gain[i] * error - ar[i] * value
 
 
-@njit(cache=True)
+@compiled()
 def _first_state(ar: Vector, earlier: float) -> Vector:
     """After a past that stood at `earlier`, with no shocks."""
     state = np.zeros(len(ar))
@@ -178,7 +178,7 @@ def _first_state(ar: Vector, earlier: float) -> Vector:
     return state
 
 
-@njit(cache=True)
+@compiled()
 def predictions(
     theta: Vector, shape: Positions, z: Vector, seen: Mask, level: float
 ) -> tuple[Vector, Vector]:
@@ -197,7 +197,7 @@ def predictions(
     return predicted, variance
 
 
-@njit(cache=True)
+@compiled()
 def _derivative(
     theta: Vector, k: int, shape: Positions, z: Vector, predicted: Vector, level: float, out: Vector
 ) -> None:
@@ -222,7 +222,7 @@ def _derivative(
             state[i - 1] = state[i] + change[row, i] * error - poly[row, i] * out[t] - from_values
 
 
-@njit(cache=True)
+@compiled()
 def linearise(
     thetas: Matrix,
     shape: Positions,
@@ -268,7 +268,7 @@ def linearise(
     return errors, deviations, slopes
 
 
-@njit(cache=True)
+@compiled()
 def deviations_of(variance: Vector, shape: Positions, used: Positions) -> Vector:
     deviations, logs = np.ones(len(used)), 0.0
     for i, t in enumerate(used):
@@ -281,7 +281,7 @@ def deviations_of(variance: Vector, shape: Positions, used: Positions) -> Vector
     return deviations
 
 
-@njit(cache=True)
+@compiled()
 def generate(poly: Matrix, shocks: Matrix) -> Matrix:
     """The series that each row of `shocks` drives, from a past of zeros."""
     out = np.empty_like(shocks)

@@ -7,9 +7,9 @@ rounded off over a `blur`, which is then taken down to nothing. Lengths are in e
 import math
 
 import numpy as np
-from numba import njit
 
 from halfseen.core.arrays import Matrix, Vector
+from halfseen.core.compiled import compiled
 from halfseen.windows.losses import ABSOLUTE, COSINE, FLAT, WINSORISED
 
 Shape = tuple[int, float, float, float]  # of the loss, the window's two widths, and the blur
@@ -17,7 +17,7 @@ _FLATTER = 0.2  # a line search ends where the slope is this share of its first
 _TRIALS = 50
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _term(shape: Shape, y: float, floor: float, m: float) -> tuple[float, float, float]:
     """One row's loss at the fitted value `m`, its slope there, and its weight."""
     kind, near, far, blur = shape
@@ -51,7 +51,7 @@ def _term(shape: Shape, y: float, floor: float, m: float) -> tuple[float, float,
     return loss, -pull * rate, weight * rate**2 + max(-pull, 0.0) * bend
 
 
-@njit(cache=True)
+@compiled()
 def _along(
     shape: Shape, y: Vector, floor: Vector, fitted: Vector, move: Vector, t: float
 ) -> tuple[float, float]:
@@ -64,7 +64,7 @@ def _along(
     return total, rise
 
 
-@njit(cache=True)
+@compiled()
 def _newton(
     shape: Shape, x: Matrix, y: Vector, floor: Vector, fitted: Vector, step: Vector
 ) -> tuple[float, float]:
@@ -102,7 +102,7 @@ def _newton(
     return total, rise
 
 
-@njit(cache=True)
+@compiled()
 def _search(
     shape: Shape,
     y: Vector,
@@ -134,7 +134,7 @@ def _search(
     return low
 
 
-@njit(cache=True)
+@compiled()
 def _predict(x: Matrix, beta: Vector, fitted: Vector) -> None:
     for i in range(len(x)):
         total = 0.0
@@ -143,7 +143,7 @@ def _predict(x: Matrix, beta: Vector, fitted: Vector) -> None:
         fitted[i] = total
 
 
-@njit(cache=True)
+@compiled()
 def descend(
     shape: Shape, x: Matrix, y: Vector, floor: Vector, beta: Vector, tolerance: float, most: int
 ) -> tuple[float, int]:

@@ -1,0 +1,1 @@
+"""The chapters and the manual, as a site or in JupyterLab."""

@@ -1,0 +1,83 @@
+"""The API reference, written as Markdown from the docstrings."""
+
+import inspect
+import re
+import textwrap
+from typing import Any
+
+import halfseen
+from halfseen.censored.fit import CensoredFit
+from halfseen.censored.kaplan_meier import KaplanMeier
+from halfseen.covariates.fit import CovariateFit
+from halfseen.missing.fit import MissingFit
+from halfseen.series.fit import SeriesFit
+from halfseen.smoothing.fit import SmoothFit
+from halfseen.study.ranking import Ranking
+from halfseen.study.result import StudyResult
+from halfseen.truncated.fit import TruncatedFit
+
+# What the functions return. Only their members are public, so they go by a description.
+_RESULTS = {
+    "A censored fit": CensoredFit,
+    "A truncated fit": TruncatedFit,
+    "A fit with curves": SmoothFit,
+    "A fit with missing observations": MissingFit,
+    "A fit with hidden covariates": CovariateFit,
+    "A series fit": SeriesFit,
+    "A Kaplan-Meier curve": KaplanMeier,
+    "The result of a study": StudyResult,
+    "A ranking": Ranking,
+}
+
+
+def label(name: str) -> str:
+    return f"api-{name.lower().replace('_', '-')}"
+
+
+def api_page() -> str:
+    parts = ["# API reference", "Every name is in `halfseen`."]
+    for name in sorted(halfseen.__all__, key=str.lower):
+        item = getattr(halfseen, name)
+        parts += [f"({label(name)})=\n## `{name}`", _signature(name, item), _prose(item)]
+        parts += _members(item) if inspect.isclass(item) else []
+    for title, result in _RESULTS.items():
+        parts += [f"## {title}", _prose(result), *_members(result)]
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def _members(owner: type) -> list[str]:
+    """Those that halfseen documents, less any that a class with its own section has."""
+    listed = [getattr(halfseen, name) for name in halfseen.__all__] + list(_RESULTS.values())
+    found: dict[str, Any] = {}
+    for base in owner.__mro__:
+        if base.__module__.startswith("halfseen") and (base is owner or base not in listed):
+            found = dict(vars(base)) | found
+    parts = []
+    for name, item in sorted(found.items()):
+        is_member = callable(item) or inspect.isdatadescriptor(item) or hasattr(item, "func")
+        is_ours = owner is not halfseen.Censored or bool(item.__doc__)  # the rest is for pandas
+        if is_member and is_ours and not name.startswith("_"):
+            parts += [f"### `{name}`", _signature(name, item), _prose(item)]
+    return parts
+
+
+def _signature(name: str, item: Any) -> str:
+    if not inspect.isfunction(item) and item not in (halfseen.Study, halfseen.Censored):
+        return ""
+    own = inspect.signature(item)
+    plain = [p.replace(annotation=p.empty) for p in own.parameters.values() if p.name != "self"]
+    call = f"{name}{own.replace(parameters=plain, return_annotation=own.empty)}"
+    return f"```python\n{textwrap.fill(call, 80, subsequent_indent='    ')}\n```"
+
+
+def _prose(item: Any) -> str:
+    blocks = []
+    for block in (inspect.getdoc(item) or "").split("\n\n"):
+        if block.startswith(">>>"):
+            block = f"```pycon\n{block}\n```"
+        elif block.startswith(("Args:", "Raises:")):
+            heading, _, entries = block.replace("Args:", "Arguments:").partition("\n")
+            entries = re.sub(r"^    (\S[^:]*):", r"- `\1`:", entries, flags=re.MULTILINE)
+            block = f"{heading}\n\n{re.sub(r'(?m)^ +', '  ', entries)}"
+        blocks.append(block)
+    return "\n\n".join(blocks)

@@ -1,0 +1,96 @@
+"""The wheel, used away from the checkout, and its pages in a browser with no network."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+from halfseen.book.lab import chapters_in
+from halfseen.report.kinds import KINDS
+from support import ROOT, halfseen
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("home")
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    zipfile.ZipFile(next(folder.glob("*.whl"))).extractall(folder / "site")
+    return folder
+
+
+def installed(home, *arguments):
+    done = halfseen(*arguments, cwd=home, PYTHONPATH=str(home / "site"))
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+@pytest.fixture(scope="module")
+def book(home):
+    return (home / installed(home, "book", "-o", "book").stdout.strip()).parent
+
+
+def in_browser(page, profile):
+    if CHROMIUM is None:
+        pytest.skip("Chromium is not installed")
+    flags = ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking"]
+    flags += ["--disable-component-update", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    flags += [f"--user-data-dir={profile}", "--enable-logging=stderr", "--virtual-time-budget=9000"]
+    command = [CHROMIUM, *flags, "--dump-dom", page]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120)
+    said = re.findall(r":CONSOLE.*", done.stderr)
+    assert not [line for line in said if re.search("error|uncaught|refused|fail|block", line, re.I)]
+    assert not re.search(r'<(script|link|img)[^>]*(src|href)="https?:', done.stdout)
+    return done.stdout
+
+
+def test_the_wheel_holds_what_it_needs_and_no_more(home):
+    names = zipfile.ZipFile(next(home.glob("*.whl"))).namelist()
+    wanted = ["py.typed", "LICENSE", "data/SOURCES.md", "liu_tables.csv", "chapter_figures.py"]
+    for name in [*wanted, *(f"bundled/reports/{kind}.ipynb" for kind in [*KINDS, "study"])]:
+        assert any(found.endswith(name) for found in names), name
+    assert not [name for name in names if re.search("__pycache__|checkpoints|/out/", name)]
+
+
+def test_a_report_from_the_wheel(home, tmp_path):
+    done = installed(home, "report", "--method", "buckley-james", "--replicates", 0)
+    assert done.stderr.count("compiling for a first run") == 1
+    page = in_browser((home / done.stdout.strip()).as_uri(), tmp_path)
+    assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png', page)) == 4
+    assert "site/halfseen/bundled" in (home / done.stdout.strip()).with_suffix(".ipynb").read_text()
+
+
+def test_a_chapter_has_mathematics_and_described_figures(book, tmp_path):
+    page = in_browser((book / "notebooks" / "04_semiparametric_regression.html").as_uri(), tmp_path)
+    assert page.count("<mjx-container") > 50
+    assert "<mjx-merror" not in page
+    figures = re.findall(r'<img alt="[^"]{30,}" src="\.\./(_images/[^"]+)"', page)
+    assert len(figures) == 7
+    assert all((book / figure).exists() for figure in figures)
+    assert "api.html#api-single-index" in page
+
+
+def test_search_works_offline(book, tmp_path):
+    page = in_browser((book / "search.html").as_uri() + "?q=winsorised", tmp_path)
+    assert re.search(r'class="search".*05_truncation_and_windows', page, re.DOTALL)
+
+
+def test_the_book_replaces_no_other_folder(home):
+    done = halfseen("book", "-o", "site", cwd=home)
+    assert (done.returncode, "is not a halfseen book" in done.stderr) == (2, True)
+
+
+def test_the_lab_works_on_a_copy_and_keeps_a_readers_changes(home):
+    tour = home / "halfseen-chapters" / "00_tour.ipynb"
+    assert re.match(r"4\.\d", installed(home, "lab", "--", "--version").stdout)
+    tour.write_text("mine")
+    assert chapters_in(tour.parent) == tour.parent
+    assert tour.read_text() == "mine"
+    assert chapters_in(None) == ROOT / "notebooks"
