@@ -13,7 +13,7 @@ from halfseen.book.lab import chapters_in
 from halfseen.report.kinds import KINDS
 from support import ROOT, halfseen
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
 
 
 @pytest.fixture(scope="module")

@@ -25,7 +25,7 @@ _SETTINGS = {
     "myst_enable_extensions": ["dollarmath"],
     "myst_heading_anchors": 3,
     "html_theme": "sphinx_book_theme",
-    "html_theme_options": {"use_download_button": False, "navigation_with_keys": False},
+    "html_theme_options": {"use_download_button": False, "navbar_persistent": []},
     "html_context": {"default_mode": "light"},  # the figures are drawn on white
     "html_static_path": ["_static"],
     "html_css_files": ["book.css"],
