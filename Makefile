@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
+# Python compiles what it imports once, and the tests start many processes.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: report book test types compiled chapters benchmark pins
 
 report: $(READY)
@@ -22,7 +25,6 @@ types: $(READY)
 
 # Once, or every test process and notebook would compile the same loops at the same time.
 compiled: $(READY)
-	$(BIN)/python -m compileall -q lib
 	$(BIN)/python tools/compile_loops.py
 
 chapters: $(READY)
@@ -45,14 +47,12 @@ pins: $(READY)
 	$(BIN)/uv pip compile --universal --python-version 3.11 --extra book --extra cluster --extra test --no-header --no-annotate \
 		--quiet pyproject.toml -o requirements.txt
 
-# uv installs in seconds, but does not read pip's settings, so pip stands by. Either would compile
-# the packages' own tests too.
+# uv installs in seconds, but does not read pip's settings, so pip stands by.
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "halfseen needs Python 3.11 or later. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv pip install --quiet --python .venv --no-deps -r requirements.txt \
 		|| $(BIN)/python -m pip install --quiet --no-deps --no-compile -r requirements.txt
-	-$(BIN)/python -m compileall -qq -j 0 -x '[/\\]tests?[/\\]' .venv
 	$(BIN)/python -m pip install --quiet --no-deps -e .
 	touch $@

@@ -221,6 +221,8 @@ def _as_json(result: Fit) -> dict[str, Any]:
 
 def main() -> None:
     """Exit with 2 for bad input and 1 for a model with no estimate, after one line on stderr."""
+    # jsonschema would spend two seconds building a parser for a format that no notebook uses.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     # A kill then unwinds as Ctrl-C does, which stops the kernel and removes any draft.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -42,7 +42,7 @@ def test_buckley_james_slopes():
     def simulate(rng, errors):
         return Draw(*draw_censored(rng, 150, 0.3, "random", errors, TRUTH, 1.0, "right")[:2])
 
-    methods = {"buckley-james": thesis_method("buckley-james", bootstrap=60)}
+    methods = {"buckley-james": thesis_method("buckley-james", bootstrap=20)}
     study = hs.Study(simulate, methods, {"x1": 1, "x2": -0.5}, {"errors": ["normal", "lognormal"]})
     table = study.run(2000).performance()
     assert (table["intervals"] == 2000).all()

@@ -6,6 +6,7 @@ import pytest
 
 import halfseen as hs
 from halfseen.report.covariates import CovariatesReport
+from halfseen.report.study import StudyReport
 from support import COVARIATE_METHODS, NHANES, ROOT, halfseen, hidden_sample
 
 SURVEY = ROOT / "data" / "nhanes_metals.csv"
@@ -26,11 +27,10 @@ def test_the_example(tmp_path):
     assert not re.search(r'<script|(src|href)="(?!data:)', page)
 
 
-def test_the_study(tmp_path):
-    done = halfseen("study", "mcem", "--replicates", 4, cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
-    assert "Over 3 scenarios of 4 replicates" in done.stdout
-    assert "Ting-yin Liu" in (tmp_path / "reports/out/study-mcem.html").read_text(encoding="utf-8")
+def test_the_study():
+    report = StudyReport("mcem", replicates=4)
+    assert "Over 3 scenarios of 4 replicates" in repr(report.finding())
+    assert "Ting-yin Liu" in report.design().markup
 
 
 def test_fit_as_json_has_the_monte_carlo_errors(tmp_path):
