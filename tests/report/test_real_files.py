@@ -55,7 +55,11 @@ def is_untouched(folder):
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize(("name", "after"), [("SIGINT", 3.0), ("SIGTERM", 0.0)])
 def test_an_interrupt_leaves_no_report_and_no_kernel(tmp_path, name, after):
-    process = start(tmp_path, "--replicates", "100000", start_new_session=True)
+    def as_in_a_terminal():  # a shell's background job inherits a Ctrl-C that is ignored
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        os.setsid()
+
+    process = start(tmp_path, "--replicates", "100000", preexec_fn=as_in_a_terminal)
     while not (kernels := psutil.Process(process.pid).children()):
         assert process.poll() is None
         time.sleep(0.05)
