@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from halfseen.core.arrays import Mask, Matrix, Positions, Vector
+from halfseen.core.arrays import Mask, Matrix, Vector
 from halfseen.core.compiled import compiled
-from halfseen.core.sorting import sort_again
+from halfseen.core.sorting import Order, scratch, sort_again
 
 
 @compiled()
@@ -29,7 +29,8 @@ def iterate(
     """
     terms, rows = columns.shape
     keys, ranked, rise = np.empty(rows), np.empty(rows), np.empty(rows)
-    order, work = np.arange(rows), np.empty(3 * rows + 1, np.intp)
+    order, work = scratch(rows)
+    (censored,) = np.nonzero(~event)
     for n_iter in range(1, len(path)):
         # Minus the residuals, so the largest sorts first; at a tie, censored rows count as larger.
         for i in range(rows):
@@ -41,14 +42,13 @@ def iterate(
         sort_again(keys, ranked, order, work)
         _rise_to_conditional_means(ranked, order, event, efron, tie, rise)
 
-        beta, seen = path[n_iter], 0
+        beta = path[n_iter]
         for j in range(terms):
             beta[j] = naive[j]
-        for i in range(rows):
-            if not event[i]:
-                for j in range(terms):
-                    beta[j] += hidden[seen, j] * rise[i]
-                seen += 1
+        for k in range(len(censored)):
+            step = rise[censored[k]]
+            for j in range(terms):
+                beta[j] += hidden[k, j] * step
 
         for period in range(1, n_iter + 1):
             gap = 0.0
@@ -64,7 +64,7 @@ def iterate(
 
 @compiled()
 def _rise_to_conditional_means(
-    ranked: Vector, order: Positions, event: Mask, efron: bool, tie: float, rise: Vector
+    ranked: Vector, order: Order, event: Mask, efron: bool, tie: float, rise: Vector
 ) -> None:
     """How far each censored residual lies below the Kaplan-Meier mean of those above it.
 
