@@ -203,3 +203,11 @@ def test_limits_can_be_moved(read, monkeypatch, variable, value, content):
 def test_bad_options(read, options):
     with pytest.raises(hs.DataError, match=next(iter(options))):
         read(TABLE, **options)
+
+
+def test_an_error_names_the_spreadsheet_row_however_many_files_were_read_since(read):
+    table = read("Survey of wells\n\n" + TABLE + "\npond,0,2\nlake,5,4\n")
+    for _ in range(40):
+        read("Another survey\n\n" + TABLE)
+    with pytest.raises(hs.DataError, match=r"row 8 \(index 3\)"):
+        hs.censored_regression("lead ~ log(depth)", table)

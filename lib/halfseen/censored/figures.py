@@ -14,12 +14,12 @@ from halfseen.core.figures import (
     FAINT,
     PALETTE,
     draw_intervals,
+    draw_quantiles,
     method_colour,
     new_figure,
     plain,
     shared_legend,
     spread,
-    thinned,
 )
 
 
@@ -81,10 +81,7 @@ def diagnostics(y: Bounds, fitted: Vector, errors: Parametric | Discrete, method
     )
 
     law = errors if isinstance(errors, Parametric) else Parametric("normal", errors.deviation)
-    expected, found = quantile_pairs(y, fitted, law)
-    shown = thinned(len(found))
-    right.plot(expected[shown], found[shown], "o", color=colour, markersize=3.5)
-    right.axline((0, 0), slope=1, color=FAINT, linewidth=0.8)
+    draw_quantiles(right, *quantile_pairs(y, fitted, law), colour)
     right.set(
         title="Q-Q plot" if law is errors else "Q-Q plot (the fit assumes no law)",
         xlabel=f"{law.name} quantile",

@@ -8,9 +8,7 @@ import pandas as pd
 from halfseen.censored.distributions import Discrete, Parametric
 from halfseen.censored.plan import Plan
 from halfseen.censored.predictions import predict_censored
-from halfseen.core.arrays import Vector
 from halfseen.core.column import from_bounds
-from halfseen.core.design import as_table
 from halfseen.windows.fit import WindowFit
 
 if TYPE_CHECKING:
@@ -21,8 +19,8 @@ if TYPE_CHECKING:
 class CensoredFit(WindowFit):
     """A `Fit` of `censored_regression`."""
 
+    _kind = "censored"
     _plan: Plan
-    _fitted: Vector
     _errors: Parametric | Discrete
 
     @property
@@ -53,12 +51,7 @@ class CensoredFit(WindowFit):
             lower, upper: If both are left out, they are the limits of the formula's `Limits()`,
                 or else the one limit that all censored rows of a side share.
         """
-        sample = self._design.sample
-        if data is None:
-            table, location = sample.table[sample.used], self._fitted
-        else:
-            table = as_table(data)
-            location = self._design.encoder.linear_predictor(table, self._solution.beta)
+        sample, (table, location) = self._design.sample, self._line(data)
         return predict_censored(sample, self._errors, table, location, kind, limit, lower, upper)
 
     def plot(self) -> "Figure":

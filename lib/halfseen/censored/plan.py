@@ -12,8 +12,8 @@ from halfseen.core.bootstrap import (
     Bootstrap,
     Seed,
     bootstrapped,
-    random_generator,
     require_resamples,
+    require_seed,
 )
 from halfseen.core.design import Design
 from halfseen.core.errors import misplaced_option, require_choice
@@ -91,7 +91,7 @@ def make_plan(
             takers = [other for other, row in METHODS.items() if option in row.options]
             raise misplaced_option(f'{option}="{value}"', takers, name)
     require_resamples(bootstrap)
-    random_generator(seed)
+    require_seed(seed)
     stop = method.stop.overridden(tolerance, max_iter)
     taken = {option: options.get(option, OPTIONS[option][0]) for option in method.options}
     widths = checked_widths(window, name, list(METHODS))

@@ -8,7 +8,8 @@ import numpy as np
 from halfseen.censored.distributions import Discrete, Parametric, residual_distribution
 from halfseen.censored.fit import CensoredFit
 from halfseen.censored.plan import Plan, make_plan
-from halfseen.core.bootstrap import DEFAULT_RESAMPLES, Seed, raise_alarms
+from halfseen.core.alarms import raise_alarms, resampled_alarms
+from halfseen.core.bootstrap import DEFAULT_RESAMPLES, Seed
 from halfseen.core.design import Design, build_design
 from halfseen.core.fit import Description
 from halfseen.core.linear import orthonormal_basis
@@ -70,7 +71,9 @@ def fit_design(design: Design, plan: Plan) -> CensoredFit:
         solution, draws = plan.run(basis.x, plan.outcome(design), plan.seed)
     fitted = basis.x @ solution.beta
     few = "rows in the window" if method.windowed else "uncensored rows"
-    alarms = raise_alarms(plan.name, solution, draws, f"Merge levels that have few {few}")
+    alarms = raise_alarms(
+        resampled_alarms(plan.name, solution, draws, f"Merge levels that have few {few}")
+    )
     standard_errors = method.standard_errors or "none, since bootstrap=0"
 
     distribution: Parametric | Discrete
@@ -104,7 +107,7 @@ def fit_design(design: Design, plan: Plan) -> CensoredFit:
     in_terms = replace(solution.mapped(basis.to_terms), scale=scale)
     terms = tuple(design.encoder.terms)
     return CensoredFit(
-        plan.name, terms, in_terms, description, design, basis.to_terms, plan, fitted, distribution
+        plan.name, terms, in_terms, description, design, basis.to_terms, fitted, plan, distribution
     )
 
 

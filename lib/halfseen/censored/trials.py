@@ -16,20 +16,17 @@ from halfseen.core.errors import DataError, EstimationError, listing
 from halfseen.core.laws import LAWS
 from halfseen.core.linear import least_squares, orthonormal_basis
 from halfseen.core.outcome import declared_limits
-from halfseen.core.trial import Estimates, Trial, draw_errors
+from halfseen.core.trial import Estimates, Shared, Trial, draw_errors, require_truth
 
 THESIS_TRUTH = dict(zip(("Intercept", "x1", "x2"), COEFFICIENTS, strict=True))
 
 
 @dataclass(frozen=True, eq=False)
-class Draw:
+class Draw(Shared):
     """One simulated sample."""
 
     x: Matrix
     y: Bounds
-
-    def __deepcopy__(self, memo: object) -> "Draw":
-        return self  # no estimator writes to its input
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +78,7 @@ def like(fit: CensoredFit, bootstrap: int) -> Trial:
 
     # A biased fit would make a poor truth: its samples would not be censored like the user's.
     model = fit_design(design, make_plan("ml", {})) if METHODS[fit.method].bias else fit
-    if not model.converged:
-        raise EstimationError(
-            "The fit did not converge, so it cannot be the truth. Raise max_iter=."
-        )
+    require_truth(model.method, model.converged)
     mean = model.predict().to_numpy()
     truth = basis.to_terms @ least_squares(basis.x)(mean)
     censoring = Censoring(

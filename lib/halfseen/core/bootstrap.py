@@ -1,6 +1,5 @@
 """Standard errors from resampled rows."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -8,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from halfseen.core.arrays import Matrix, Positions
-from halfseen.core.errors import ConvergenceWarning, DataError, EstimationError, require_count
+from halfseen.core.errors import DataError, EstimationError, require_count
 from halfseen.core.iteration import Solution
 from halfseen.core.progress import progress_bar
 
@@ -59,9 +58,13 @@ class Bootstrap:
         return f"{text}, {self.unconverged:,} kept unconverged" if self.unconverged else text
 
 
-def random_generator(seed: Seed) -> np.random.Generator:
+def require_seed(seed: Seed) -> None:
     if not isinstance(seed, np.random.Generator):
         require_count("seed", seed, 0)
+
+
+def random_generator(seed: Seed) -> np.random.Generator:
+    require_seed(seed)
     return np.random.default_rng(seed)
 
 
@@ -69,34 +72,6 @@ def require_resamples(resamples: int) -> None:
     require_count("bootstrap", resamples, 0)
     if resamples == 1:
         raise DataError("bootstrap=1 gives no spread. Use some hundreds, or 0 to skip it.")
-
-
-def bootstrap_rows(
-    estimate: Callable[[Positions], Solution],
-    rows: int,
-    resamples: int,
-    seed: Seed,
-    label: str | None,
-) -> Bootstrap:
-    """Call `estimate` on `resamples` draws, with replacement, of `rows` row positions.
-
-    With a `label`, long work shows a progress bar.
-    """
-    rng = random_generator(seed)
-    estimates, failed, unconverged = [], 0, 0
-    bar = progress_bar(resamples, f"Bootstrap of {label}", "resample") if label else None
-    with nullcontext() if bar is None else bar:
-        for _ in range(resamples):
-            try:
-                solution = estimate(np.sort(rng.integers(rows, size=rows)))
-            except EstimationError:
-                failed += 1
-            else:
-                estimates.append(solution.beta)
-                unconverged += not solution.converged
-            if bar is not None:
-                bar.update()
-    return Bootstrap(np.array(estimates), failed, unconverged)
 
 
 def bootstrapped(
@@ -107,23 +82,23 @@ def bootstrapped(
     seed: Seed,
     label: str | None,
 ) -> tuple[Solution, Bootstrap]:
-    """`solution` with the covariance of `bootstrap_rows`."""
-    draws = bootstrap_rows(estimate, rows, resamples, seed, label)
+    """`solution` with the covariance of `estimate` over `resamples` draws of `rows` positions.
+
+    With a `label`, long work shows a progress bar.
+    """
+    rng = random_generator(seed)
+    estimates, failed, unconverged = [], 0, 0
+    bar = progress_bar(resamples, f"Bootstrap of {label}", "resample") if label else None
+    with nullcontext() if bar is None else bar:
+        for _ in range(resamples):
+            try:
+                found = estimate(np.sort(rng.integers(rows, size=rows)))
+            except EstimationError:
+                failed += 1
+            else:
+                estimates.append(found.beta)
+                unconverged += not found.converged
+            if bar is not None:
+                bar.update()
+    draws = Bootstrap(np.array(estimates), failed, unconverged)
     return replace(solution, covariance=draws.covariance, df=draws.df), draws
-
-
-def raise_alarms(
-    method: str, solution: Solution, draws: Bootstrap | None, advice: str
-) -> tuple[str, ...]:
-    """Warn the caller of a front door, and return the same words for the summary."""
-    alarms = []
-    if not solution.converged:
-        alarms.append(
-            f"{method} stopped after {solution.n_iter:,} steps without converging, so the "
-            "estimate is not final. Raise max_iter=, or use fewer terms."
-        )
-    if draws is not None:
-        alarms += filter(None, [draws.warning(advice)])
-    for alarm in alarms:
-        warnings.warn(alarm, ConvergenceWarning, stacklevel=4)
-    return tuple(alarms)

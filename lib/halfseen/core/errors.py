@@ -1,13 +1,13 @@
 """The error classes, and the wording that their messages share."""
 
 import difflib
-from collections import deque
 from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from halfseen.core.arrays import Mask
+from halfseen.core.sheet_rows import sheet_rows
 
 
 class DataError(ValueError):
@@ -53,23 +53,6 @@ def refuse(rows: Mask, cause: str) -> None:
     """Raise `RowError` if any of `rows` is set."""
     if rows.any():
         raise RowError(rows, cause)
-
-
-# The latest tables whose rows do not simply follow a first row of headings. An index has no room
-# for that, but `is_` recognises it in every table that is derived without touching the rows.
-_SHEET_ROWS: deque[tuple[pd.Index, pd.Index]] = deque(maxlen=32)
-
-
-def remember_rows(index: pd.Index, rows: pd.Index) -> None:
-    if not rows.equals(index + 2):
-        _SHEET_ROWS.append((index, rows))
-
-
-def sheet_rows(index: pd.Index) -> pd.Index | None:
-    """Each row's number in its file, if that is known."""
-    if index.name == "row":
-        return index
-    return next((rows for known, rows in list(_SHEET_ROWS) if known.is_(index)), None)
 
 
 def name_rows(index: pd.Index, rows: Mask) -> str:

@@ -197,6 +197,13 @@ def draw_margins(ax: Axes, x: Vector, y: Vector) -> None:
     ax.margins(0.08)
 
 
+def draw_quantiles(ax: Axes, expected: Vector, found: Vector, colour: str) -> None:
+    """A Q-Q plot, with the line on which the two agree."""
+    shown = thinned(len(found))
+    ax.plot(expected[shown], found[shown], "o", color=colour, markersize=3.5)
+    ax.axline((0, 0), slope=1, color=FAINT, linewidth=0.8)
+
+
 def spread(count: int, width: float) -> Vector:
     """Offsets that scatter `count` points evenly over `width`, with no random numbers."""
     return width * ((np.arange(count) * 0.6180339887) % 1 - 0.5)

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
@@ -43,6 +43,7 @@ class Fit(ABC):
     Fitting functions make these; the constructor is not public. Tables come back as copies.
     """
 
+    _kind: ClassVar[str] = ""  # as reports and studies name its family, if they know it
     method: str
     _terms: tuple[str, ...]
     _solution: Solution
@@ -127,7 +128,7 @@ class Fit(ABC):
         about = self._description
         facts = {
             "Formula": about.formula,
-            "Rows": describe_rows(about.counts),
+            "Rows": self._rows_in_words(),
             "Errors": about.errors,
             "Standard errors": about.standard_errors,
         }
@@ -136,6 +137,9 @@ class Fit(ABC):
         if self.n_iter:
             facts["Converged"] = "yes" if self.converged else "NO"
         return facts
+
+    def _rows_in_words(self) -> str:
+        return describe_rows(self._description.counts)
 
     def _extras(self) -> dict[str, Any]:
         """What a family adds to `halfseen fit --json`: plain values, or a Series by term."""

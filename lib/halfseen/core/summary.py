@@ -52,14 +52,23 @@ class Summary(str):
         return self._html
 
 
-def describe_rows(counts: Mapping[str, int], dropped_as: str = "missing") -> str:
-    used = {kind: count for kind, count in counts.items() if kind not in ("missing", "dropped")}
-    kinds = [f"{count:,} {kind}" for kind, count in used.items() if count or kind == "exact"]
-    if len(kinds) == 1:
-        kinds.append("0 censored")
+def rows_used(counts: Mapping[str, int], whole: str = "exact") -> list[str]:
+    """The count of each kind of row that was used. `whole` names those with nothing hidden."""
+    return [
+        f"{count:,} {whole if kind == 'exact' else kind}"
+        for kind, count in counts.items()
+        if kind == "exact" or (count and kind not in ("missing", "dropped"))
+    ]
+
+
+def describe_rows(
+    counts: Mapping[str, int], dropped_as: str = "missing", kinds: bool = True
+) -> str:
+    used, listed = sum(counts.values()) - counts["missing"] - counts["dropped"], rows_used(counts)
+    detail = f" ({', '.join(listed)}{', 0 censored' * (len(listed) == 1)})" if kinds else ""
     return (
-        f"{sum(used.values()):,} used ({', '.join(kinds)}); {counts['missing']:,} missing the "
-        f"outcome; {counts['dropped']:,} dropped for a {dropped_as} covariate"
+        f"{used:,} used{detail}; {counts['missing']:,} missing the outcome; "
+        f"{counts['dropped']:,} dropped for a {dropped_as} covariate"
     )
 
 

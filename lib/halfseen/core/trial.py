@@ -3,16 +3,24 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
 from halfseen.core.arrays import Vector
+from halfseen.core.errors import EstimationError
 from halfseen.core.iteration import Solution
 
 _WEIBULL_SHAPE = 1.5
 _LOGNORMAL_SIGMA = 0.75
+
+
+class Shared:
+    """A sample that no estimator writes to, so a study need not copy it for each method."""
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
 
 
 class Estimates(NamedTuple):
@@ -34,6 +42,15 @@ class Trial:
     resampled: bool = True  # whether any of the methods has a bootstrap
     laws: tuple[str, ...] = ("normal", "heavy-tailed", "right-skewed", "left-skewed")
     laws_in_words: str = "normal, heavy-tailed, and skewed each way"
+
+
+def require_truth(method: str, converged: bool) -> None:
+    """The fit that samples are drawn from must be a final one."""
+    if not converged:
+        raise EstimationError(
+            f"The {method} fit did not converge, so it cannot be the truth. Raise max_iter=, or "
+            "use fewer terms."
+        )
 
 
 def _laplace(p: Vector) -> Vector:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from halfseen.core.arrays import Bounds, Mask, Matrix, Positions, Vector
+from halfseen.core.trial import Shared
 
 FRACTIONS = {"limit": 1.0, "half-limit": 0.5, "limit-over-root-2": 0.5**0.5}
 
@@ -41,7 +42,7 @@ class Categorical:
 
 
 @dataclass(frozen=True, eq=False)
-class Partial:
+class Partial(Shared):
     """`design` has a stand-in wherever a value is hidden. No estimate may depend on those."""
 
     y: Vector
@@ -61,9 +62,6 @@ class Partial:
             tuple(term[rows] for term in self.continuous),
             tuple(term[rows] for term in self.categorical),
         )
-
-    def __deepcopy__(self, memo: object) -> "Partial":
-        return self  # no estimator writes to its input
 
     @cached_property
     def blank(self) -> Mask:

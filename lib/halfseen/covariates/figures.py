@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from halfseen.censored.diagnostics import quantile_pairs
 from halfseen.censored.distributions import Parametric
 from halfseen.core.arrays import Vector
-from halfseen.core.figures import FAINT, method_colour, new_figure, plain, thinned
+from halfseen.core.figures import FAINT, draw_quantiles, method_colour, new_figure, plain
 from halfseen.covariates.normality import standardised_residuals
 from halfseen.covariates.plan import Joint
 
@@ -31,10 +31,7 @@ def diagnostics(
     first.set_title("The outcome, in bins", fontsize=10)
     residuals = standardised_residuals(joint) if joint is not None and terms else []
     for ax, term, r in zip(others, terms, residuals, strict=False):
-        expected, found = quantile_pairs(r, np.zeros(len(r)), Parametric("normal", 1.0))
-        shown = thinned(len(found))
-        ax.plot(expected[shown], found[shown], "o", color=colour, markersize=3)
-        ax.axline((0, 0), slope=1, color=FAINT, linewidth=0.8)
+        draw_quantiles(ax, *quantile_pairs(r, np.zeros(len(r)), Parametric("normal", 1.0)), colour)
         estimate = "Kaplan-Meier" if r.one_sided else "Turnbull"
         ax.set(xlabel="normal quantile", ylabel=f"{estimate} quantile of residuals")
         ax.set_title(plain(term.name, 30), fontsize=10)

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 class CovariateFit(Fit):
     """A `Fit` of `covariate_regression`."""
 
+    _kind = "covariates"
     _design: PartialDesign
     _plan: Plan
     _joint: Joint | None
@@ -146,7 +147,6 @@ class CovariateFit(Fit):
 
     def _facts(self) -> dict[str, str]:
         facts = {"Outcome" if k == "Errors" else k: v for k, v in super()._facts().items()}
-        facts["Rows"] = describe_rows(self._description.counts, "hidden")
         if self._joint is not None:
             facts["Covariates"] = describe(self._joint)
             if draws := self._joint.ascent.path[-1].draws:
@@ -154,6 +154,9 @@ class CovariateFit(Fit):
                 facts["Sampler"] = f"{sampler}, up to {draws:,} draws a row"
             facts["Converged"] = facts.pop("Converged")
         return facts
+
+    def _rows_in_words(self) -> str:
+        return describe_rows(self._description.counts, "hidden")
 
     def _extras(self) -> dict[str, Any]:
         return {"mcse": self.mcse}

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from halfseen.core.arrays import Matrix, Vector
-from halfseen.core.bootstrap import Seed, random_generator
+from halfseen.core.bootstrap import Seed, require_seed
 from halfseen.core.errors import DataError, EstimationError, misplaced_option, require_choice
 from halfseen.core.iteration import Solution, Stop
 from halfseen.covariates.checks import (
@@ -163,6 +163,6 @@ def make_plan(
     require_choice("sampler", sampler, list(SAMPLERS))
     if sampler != DEFAULT_SAMPLER and not METHODS[name].joint:
         raise misplaced_option(f'sampler="{sampler}"', ["mcem"], name)
-    random_generator(seed)
+    require_seed(seed)
     stop = Stop(SAMPLERS[sampler].tolerance, _MOST_STEPS).overridden(tolerance, max_iter)
     return Plan(name, FAMILIES[family], sampler, stop, seed)

@@ -1,15 +1,15 @@
 """The front door of the covariates family: from a formula and a table to a `Fit`."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from halfseen.core.alarms import raise_alarms, stopped_short
 from halfseen.core.arrays import Matrix
 from halfseen.core.bootstrap import Seed, random_generator
-from halfseen.core.errors import ConvergenceWarning, listing
+from halfseen.core.errors import listing
 from halfseen.core.fit import Description
 from halfseen.core.iteration import Solution
 from halfseen.core.progress import progress_bar
@@ -72,9 +72,7 @@ def fit_partial(design: PartialDesign, plan: Plan) -> CovariateFit:
     data, family = design.data, plan.family
     with progress_bar(None, plan.name, "step") as bar:
         solution, joint = plan.run(data, random_generator(plan.seed), bar.update)
-    alarms = alarms_of(plan, solution, joint)
-    for alarm in alarms:
-        warnings.warn(alarm, ConvergenceWarning, stacklevel=3)
+    alarms = raise_alarms(alarms_of(plan, solution, joint))
 
     kept = data[plan.method.keeps(data)]
     found = (
@@ -101,7 +99,7 @@ def fit_partial(design: PartialDesign, plan: Plan) -> CovariateFit:
         },
         standard_errors=standard_errors,
         errors=f"{family.name}{spread}",
-        alarms=tuple(alarms),
+        alarms=alarms,
         notes=(*_method_notes(plan, data, kept), *design.notes, *cautions),
     )
     return CovariateFit(
@@ -120,10 +118,7 @@ def _unconverged(plan: Plan, solution: Solution, joint: Joint | None) -> str:
     if joint is None:
         return "Newton's method did not converge, so the estimate is not final. Use fewer terms."
     if solution.n_iter >= plan.stop.max_iter:
-        return (
-            f"mcem stopped after {solution.n_iter:,} steps without converging, so the estimate is "
-            "not final. Raise max_iter=, or use fewer terms."
-        )
+        return stopped_short("mcem", solution.n_iter, "Raise max_iter=, or use fewer terms.")
     reached = float((joint.monte_carlo_errors / solution.standard_errors).max())
     return (
         f"At its largest sample, mcem has a Monte Carlo error of {reached:.2g} standard errors, "

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from halfseen.core.errors import DataError, EstimationError
-from halfseen.core.trial import Estimates, Trial
+from halfseen.core.errors import DataError
+from halfseen.core.trial import Estimates, Trial, require_truth
 from halfseen.covariates.data import Partial
 from halfseen.covariates.fit import CovariateFit
 from halfseen.covariates.imitation import Imitation
@@ -33,10 +33,7 @@ def like(fit: CovariateFit, bootstrap: int) -> Trial:
         raise DataError("No covariate is hidden, so every method gives the same fit.")
     joint = fit._joint or make_plan("mcem", family).run(data, np.random.default_rng(0))[1]
     assert joint is not None
-    if not joint.ascent.converged:
-        raise EstimationError(
-            "The fit did not converge, so it cannot be the truth. Raise max_iter=."
-        )
+    require_truth("mcem", joint.ascent.converged)
     censored = any((~x.bounds.exact & ~x.bounds.missing).any() for x in data.continuous)
     names = [name for name, method in METHODS.items() if censored or method.fill is None]
     whose = "each hidden continuous covariate about its mean"

@@ -1,6 +1,5 @@
 """The result of a regression with missing observations."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,7 @@ from halfseen.core.arrays import Vector
 from halfseen.core.design import as_table
 from halfseen.core.errors import DataError
 from halfseen.core.fit import Fit
-from halfseen.core.summary import monte_carlo_cells
+from halfseen.core.summary import monte_carlo_cells, rows_used
 from halfseen.missing.anova import anova_table
 from halfseen.missing.design import MissingDesign, new_rows
 from halfseen.missing.missingness import Missingness
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
 class MissingFit(Fit):
     """A `Fit` of `missing_regression`."""
 
+    _kind = "missing"
     _design: MissingDesign
     _plan: Plan
     _estimate: Estimate
@@ -129,7 +129,7 @@ class MissingFit(Fit):
         return DataError(f"A fit by {self.method} has no {member}. {advice}.")
 
     def _facts(self) -> dict[str, str]:
-        facts = super()._facts() | {"Rows": describe_gaps(self._description.counts)}
+        facts = super()._facts()
         if self._estimate.model:
             facts["Joint model"] = self._estimate.model
         facts["R squared"] = f"{self.rsquared:.3f}"
@@ -138,6 +138,14 @@ class MissingFit(Fit):
         if "Converged" in facts:
             facts["Converged"] = facts.pop("Converged")
         return facts
+
+    def _rows_in_words(self) -> str:
+        counts = self._description.counts
+        return (
+            f"{self.nobs:,} used ({', '.join(rows_used(counts, 'complete'))}); "
+            f"{counts['missing']:,} dropped with a missing outcome; {counts['dropped']:,} dropped "
+            "for a missing predictor"
+        )
 
     def _extras(self) -> dict[str, Any]:
         joint = {"fmi": self.fmi, "mcse": self.mcse} if self._plan.method.joint else {}
@@ -150,16 +158,3 @@ class MissingFit(Fit):
         if self._estimate.model:
             cells["missing info."] = self.fmi.map("{:.0%}".format).replace("nan%", "-")
         return cells
-
-
-def describe_gaps(counts: Mapping[str, int]) -> str:
-    used = {kind: count for kind, count in counts.items() if kind not in ("missing", "dropped")}
-    kinds = [
-        f"{count:,} {'complete' if kind == 'exact' else kind}"
-        for kind, count in used.items()
-        if count or kind == "exact"
-    ]
-    return (
-        f"{sum(used.values()):,} used ({', '.join(kinds)}); {counts['missing']:,} dropped with a "
-        f"missing outcome; {counts['dropped']:,} dropped for a missing predictor"
-    )

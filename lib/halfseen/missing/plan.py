@@ -5,7 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from halfseen.core.bootstrap import DEFAULT_RESAMPLES, Seed, random_generator, require_resamples
+from halfseen.core.alarms import stopped_short
+from halfseen.core.bootstrap import (
+    DEFAULT_RESAMPLES,
+    Seed,
+    require_resamples,
+    require_seed,
+)
 from halfseen.core.errors import misplaced_option, require_choice, require_count
 from halfseen.core.iteration import Stop
 from halfseen.core.progress import progress_bar
@@ -92,11 +98,8 @@ class Plan:
         found = maximum_likelihood(checks.overlapping(sample), self._stop)
         if found.solution.converged:
             return found
-        alarm = (
-            f"EM stopped after {found.solution.n_iter:,} steps without converging, so the estimate "
-            "is not final. Raise max_iter=, or leave out a predictor that is mostly blank."
-        )
-        return replace(found, alarms=(alarm,))
+        advice = "Raise max_iter=, or leave out a predictor that is mostly blank."
+        return replace(found, alarms=(stopped_short("EM", found.solution.n_iter, advice),))
 
     def _imputed(self, sample: Incomplete, rng: np.random.Generator, quiet: bool) -> Estimate:
         # Sorted by content, so that a row gets the same random numbers wherever it stood.
@@ -127,6 +130,6 @@ def make_plan(
     require_count("imputations", imputations, 2)
     if imputations != DEFAULT_IMPUTATIONS and not METHODS[name].random:
         raise misplaced_option(f"imputations={imputations}", ["multiple-imputation"], name)
-    random_generator(seed)
+    require_seed(seed)
     STOP.overridden(tolerance, max_iter)
     return Plan(name, bootstrap, imputations, seed, tolerance, max_iter)

@@ -1,11 +1,11 @@
 """The front door of the missing-observations family: from a formula and a table to a `Fit`."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
+from halfseen.core.alarms import raise_alarms
 from halfseen.core.bootstrap import DEFAULT_RESAMPLES, Seed, random_generator
-from halfseen.core.errors import ConvergenceWarning, listing
+from halfseen.core.errors import listing
 from halfseen.core.fit import Description
 from halfseen.missing.design import MissingDesign, Table, design_for, read_model
 from halfseen.missing.fit import MissingFit
@@ -58,8 +58,6 @@ def missing_regression(
 def fit_table(table: Table, plan: Plan) -> MissingFit:
     design = design_for(table, plan.name)
     found = plan.run(design.sample, random_generator(plan.seed))
-    for alarm in found.alarms:
-        warnings.warn(alarm, ConvergenceWarning, stacklevel=3)
 
     used, (outcome, predictors, _) = design.partial.used, table.shown
     kinds = {
@@ -77,7 +75,7 @@ def fit_table(table: Table, plan: Plan) -> MissingFit:
         counts={kind: int(rows.sum()) for kind, rows in kinds.items()},
         standard_errors=found.standard_errors,
         errors=f"standard deviation {found.solution.scale:.4g}",
-        alarms=found.alarms,
+        alarms=raise_alarms(found.alarms),
         notes=(*_method_notes(design, plan), *design.notes),
     )
     terms = design.sample.terms

@@ -9,11 +9,12 @@ import numpy as np
 
 from halfseen.core.arrays import Bounds, Mask, Matrix, Positions, Vector
 from halfseen.core.iteration import Solution
+from halfseen.core.trial import Shared
 from halfseen.covariates.data import Categorical, Continuous, Partial
 
 
 @dataclass(frozen=True, eq=False)
-class Incomplete:
+class Incomplete(Shared):
     """The columns of the design and then the outcome, with NaN at each gap."""
 
     values: Matrix
@@ -47,9 +48,6 @@ class Incomplete:
 
     def __getitem__(self, rows: Mask | Positions) -> "Incomplete":
         return Incomplete(self.values[rows], self.names, tuple(z[rows] for z in self.categorical))
-
-    def __deepcopy__(self, memo: object) -> "Incomplete":
-        return self  # no estimator writes to its input
 
     @property
     def terms(self) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from scipy import special
 
 from halfseen.core.arrays import Mask, Matrix
 from halfseen.core.errors import DataError, EstimationError, listing
-from halfseen.core.trial import Estimates, Trial, draw_errors, reshape_errors
+from halfseen.core.trial import Estimates, Trial, draw_errors, require_truth, reshape_errors
 from halfseen.covariates import plan as covariates
 from halfseen.covariates.families import FAMILIES
 from halfseen.covariates.glm import climb as logistic_fit
@@ -44,8 +44,7 @@ def like(fit: MissingFit, bootstrap: int) -> Trial:
     if not sample.gaps.any():
         raise DataError("The rows that ml keeps have no blanks, so it is least squares on those.")
     truth = make_plan("ml").run(sample, rng, quiet=True).solution
-    if not truth.converged:
-        raise EstimationError("The ml fit did not converge, so it cannot be the truth.")
+    require_truth("ml", truth.converged)
 
     plans, refused = {}, []
     for name, method in METHODS.items():

@@ -14,19 +14,15 @@ from halfseen.core.bootstrap import DEFAULT_RESAMPLES
 from halfseen.core.design import build_design
 from halfseen.core.errors import DataError, EstimationError
 from halfseen.core.linear import orthonormal_basis
-from halfseen.core.outcome import log_base
-from halfseen.core.summary import describe_rows, html_table, rounded, with_error
+from halfseen.core.summary import describe_rows, html_table, with_error
 from halfseen.report.common import Common
-from halfseen.report.finding import Effect, finding, logged, step_of
-from halfseen.report.markup import Html, in_flags, paragraphs
-from halfseen.report.model import ModelReport, blaming_group, chosen_methods
+from halfseen.report.markup import Html, in_flags
+from halfseen.report.model import ModelReport, blaming_group, chosen_methods, shared_out
 from halfseen.report.windows import rows_in_window, window_figure, windows_for
 from halfseen.study.ranking import FEWEST_REPLICATES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_MOST_COLUMNS = 5
 
 
 class CensoredReport(ModelReport[CensoredFit, Plan]):
@@ -46,25 +42,13 @@ class CensoredReport(ModelReport[CensoredFit, Plan]):
         self._resampled = bootstrap != 0
         names = chosen_methods(methods, list(METHODS))
         options = {"errors": errors, "tail": tail}
-        # Each method gets the options that it takes; one that none takes is refused.
-        unclaimed = set(options).difference(*(METHODS[name].options for name in names))
+        taken = shared_out(names, options, lambda name, key: key in METHODS[name].options)
         windows = windows_for(names, window)
         self._plans = [
-            make_plan(
-                name,
-                {k: v for k, v in options.items() if k in {*METHODS[name].options, *unclaimed}},
-                bootstrap,
-                window=windows[name],
-                **common.fitting,
-            )
-            for name in names
+            make_plan(n, taken[n], bootstrap, window=windows[n], **common.fitting) for n in names
         ]
         self._settings = common.listed(
-            formula,
-            names,
-            **options,
-            window=window,
-            bootstrap=bootstrap,
+            formula, names, **options, window=window, bootstrap=bootstrap
         )
         self._source = source = common.read(file, formula)
         with blaming_group(source, lambda: build_design(formula, source.data)):
@@ -98,19 +82,13 @@ class CensoredReport(ModelReport[CensoredFit, Plan]):
         first = f"Errors: {about.errors}. Standard errors: {about.standard_errors}."
         return [first, *rows_in_window(fit), *own]
 
-    def _side_by_side(self) -> pd.DataFrame:
-        cells = super()._side_by_side()
-        return cells.T.rename_axis(cells.index.name) if len(self.fits) > _MOST_COLUMNS else cells
-
     def window(self) -> "Figure | None":
         return window_figure([self.main_fit, *self.fits.values()])
 
     def finding(self) -> Html:
-        fit, sample, term = self.main_fit, self._design.sample, self._leading_term
-        method, outcome = METHODS[fit.method], sample.formula.outcome
-        censored = int((~sample.y.exact).sum())
-        effect = Effect(base, logged(outcome)) if (base := log_base(outcome)) else None
-        sentence = finding(fit, term, outcome, step_of(term, self._design.encoder), effect)
+        fit, sample = self.main_fit, self._design.sample
+        method, censored = METHODS[fit.method], int((~sample.y.exact).sum())
+        sentence = self._sentence(sample.formula.outcome, self._design.encoder)
         context = (
             f"This is the estimate by {method.title}, from {fit.nobs:,} rows, of which "
             f"{censored:,} ({censored / fit.nobs:.0%}) are censored."
@@ -118,16 +96,13 @@ class CensoredReport(ModelReport[CensoredFit, Plan]):
         left_out = sample.counts["missing"] + sample.counts["dropped"]
         if left_out:
             context += f" Another {left_out:,} were left out for blanks."
-        if "ols" in self.fits and fit.method != "ols" and censored:
-            naive = rounded(self.fits["ols"].params[term], 10 * fit.bse[term])
+        if censored and (naive := self._given_by("ols")):
             context += f" Taking the limits as values would have given a coefficient of {naive}."
         return self._opening("Censored regression", sentence, context)
 
     def reading(self) -> Html:
         sample = self._design.sample
-        return self._source.describe() + paragraphs(
-            [f"Rows: {describe_rows(sample.counts)}.", *sample.notes]
-        )
+        return self._reading(describe_rows(sample.counts), sample.notes)
 
     def picture(self) -> "Figure":
         from halfseen.report.figures import outcome_against_covariates

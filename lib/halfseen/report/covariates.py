@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from halfseen.core.errors import listing
 from halfseen.core.outcome import log_base
-from halfseen.core.summary import Summary, describe_rows, html_table, p_value_text, rounded
+from halfseen.core.summary import Summary, html_table, p_value_text, rounded
 from halfseen.covariates.design import build_partial
 from halfseen.covariates.fit import CovariateFit
 from halfseen.covariates.marginal import require_detected
@@ -19,15 +18,17 @@ from halfseen.covariates.plan import Plan, make_plan
 from halfseen.covariates.regression import fit_partial
 from halfseen.covariates.samplers import DEFAULT_SAMPLER
 from halfseen.report.common import Common
-from halfseen.report.finding import Effect, Step, finding, leading_term, logged, step_of
-from halfseen.report.markup import Html, element, in_flags, paragraphs
-from halfseen.report.model import ModelReport, blaming_group, chosen_methods
+from halfseen.report.finding import Effect, Step, effect_on, finding, leading_term, logged, step_of
+from halfseen.report.markup import Html, element, in_flags
+from halfseen.report.model import ModelReport, blaming_group, chosen_methods, shared_out
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 class CovariatesReport(ModelReport[CovariateFit, Plan]):
+    _rows_differ = True
+
     def __init__(
         self,
         file: str,
@@ -40,20 +41,9 @@ class CovariatesReport(ModelReport[CovariateFit, Plan]):
     ) -> None:
         self._common = common = Common(**shared)
         names = chosen_methods(methods, list(METHODS))
-        # The sampler goes to the method that takes it, and is refused if none does.
-        takers = [name for name in names if METHODS[name].joint] or names
-        self._plans = [
-            make_plan(
-                name, family, sampler if name in takers else DEFAULT_SAMPLER, **common.fitting
-            )
-            for name in names
-        ]
-        self._settings = common.listed(
-            formula,
-            names,
-            family=family,
-            sampler=sampler,
-        )
+        taken = shared_out(names, {"sampler": sampler}, lambda name, _: METHODS[name].joint)
+        self._plans = [make_plan(name, family, **taken[name], **common.fitting) for name in names]
+        self._settings = common.listed(formula, names, family=family, sampler=sampler)
         self._source = source = common.read(file, formula)
         self._family = law = self._plans[0].family
         with blaming_group(source, lambda: build_partial(formula, source.data, law)):
@@ -82,11 +72,10 @@ class CovariatesReport(ModelReport[CovariateFit, Plan]):
 
     def finding(self) -> Html:
         fit, design, term = self.main_fit, self._design, self._leading_term
-        outcome, effect = design.formula.outcome, None
+        outcome = design.formula.outcome
+        effect = effect_on(outcome)
         if self._family.ratio:
             effect = Effect(math.e, f"the {self._family.ratio.split()[0]} of {outcome.text}")
-        elif base := log_base(outcome):
-            effect = Effect(base, logged(outcome))
         step = step_of(term, design.encoder)
         factor = next((f for f in design.formula.factors if f.text == term), None)
         if step and factor and (base := log_base(factor)) and logged(factor) in design.table:
@@ -100,25 +89,16 @@ class CovariatesReport(ModelReport[CovariateFit, Plan]):
         )
         if left_out := len(design.table) - fit.nobs:
             context += f" Another {left_out:,} were left out."
-        others = [
-            f"{METHODS[name].title} would have given "
-            f"{rounded(self.fits[name].params[term], 10 * fit.bse[term])}"
-            for name in ("complete-case", "half-limit")
-            if hidden and name in self.fits and name != fit.method
-        ]
-        if others:
-            context += f" For this coefficient, {listing(others)}."
-        failed = [
-            f"mcem failed: {self.failures[p.label]}"
-            for p in self._plans
-            if p.method.joint and p.label in self.failures
-        ]
+        if hidden:
+            context += self._others_give(
+                {n: METHODS[n].title for n in ("complete-case", "half-limit")}
+            )
+        failed = self._failed([plan for plan in self._plans if plan.method.joint])
         cautions = [*failed, *fit._cautions]
         return self._opening(f"{self._family.title} regression", sentence, context, cautions)
 
     def reading(self) -> Html:
-        rows = describe_rows(self.main_fit._description.counts, "hidden")
-        return self._source.describe() + paragraphs([f"Rows: {rows}.", *self._design.notes])
+        return self._reading(self.main_fit._rows_in_words(), self._design.notes)
 
     def picture(self) -> "Figure | Html":
         from halfseen.report.covariate_figures import outcome_by_hidden_terms
@@ -132,9 +112,6 @@ class CovariatesReport(ModelReport[CovariateFit, Plan]):
         fit, about = self.main_fit, self.main_fit._description
         notes = [in_flags(note) for note in about.notes if note not in fit._cautions]
         return Summary.of(about.title, fit._facts(), fit._cells(), notes)
-
-    def _side_by_side(self) -> pd.DataFrame:
-        return self._method_a_row(super()._side_by_side())
 
     @cached_property
     def _joint_fit(self) -> CovariateFit | None:

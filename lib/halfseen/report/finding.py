@@ -11,6 +11,7 @@ from halfseen.core.covariates import Encoder
 from halfseen.core.errors import listing
 from halfseen.core.fit import Fit, terms_of_interest
 from halfseen.core.formula import Expression
+from halfseen.core.outcome import log_base
 from halfseen.core.summary import rounded
 
 
@@ -70,6 +71,10 @@ def as_ratio(row: pd.Series, step: Step, effect: Effect) -> str:
         ratio = np.exp(rate * row[["estimate", "lower", "upper"]].astype(float))
         ratio["std_error"] = ratio["estimate"] * rate * row["std_error"]
     return f"{step.words} multiplies {effect.what} by {with_interval(ratio)}."
+
+
+def effect_on(outcome: Expression) -> Effect | None:
+    return Effect(base, logged(outcome)) if (base := log_base(outcome)) else None
 
 
 def logged(outcome: Expression) -> str:

@@ -6,24 +6,24 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from halfseen.core.bootstrap import DEFAULT_RESAMPLES
-from halfseen.core.errors import DataError, InapplicableError, listing
-from halfseen.core.outcome import log_base
+from halfseen.core.errors import DataError, InapplicableError
 from halfseen.core.summary import html_table, p_value_text, rounded
 from halfseen.missing.design import design_for, read_model
-from halfseen.missing.fit import MissingFit, describe_gaps
+from halfseen.missing.fit import MissingFit
 from halfseen.missing.methods import METHODS
 from halfseen.missing.plan import DEFAULT_IMPUTATIONS, Plan, make_plan
 from halfseen.missing.regression import fit_table
 from halfseen.report.common import Common
-from halfseen.report.finding import Effect, finding, logged, step_of
-from halfseen.report.markup import Html, element, paragraphs
-from halfseen.report.model import ModelReport, blaming_group, chosen_methods
+from halfseen.report.markup import Html, element
+from halfseen.report.model import ModelReport, blaming_group, chosen_methods, shared_out
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 class MissingReport(ModelReport[MissingFit, Plan]):
+    _rows_differ = True
+
     def __init__(
         self,
         file: str,
@@ -37,16 +37,11 @@ class MissingReport(ModelReport[MissingFit, Plan]):
         self._common = common = Common(**shared)
         self._resampled = bootstrap != 0
         names = chosen_methods(methods, list(METHODS))
-        # The number of imputations goes to the method that takes it, and is refused if none does.
-        takers = [name for name in names if METHODS[name].random] or names
-        counts = {name: imputations if name in takers else DEFAULT_IMPUTATIONS for name in names}
-        self._plans = [make_plan(n, bootstrap, counts[n], **common.fitting) for n in names]
-        self._settings = common.listed(
-            formula,
-            names,
-            imputations=imputations,
-            bootstrap=bootstrap,
-        )
+        taken = shared_out(names, {"imputations": imputations}, lambda n, _: METHODS[n].random)
+        self._plans = [
+            make_plan(name, bootstrap, **taken[name], **common.fitting) for name in names
+        ]
+        self._settings = common.listed(formula, names, imputations=imputations, bootstrap=bootstrap)
         self._source = source = common.read(file, formula)
         with blaming_group(source, lambda: read_model(formula, source.data)):
             self._table = read_model(formula, source.data, source.within)
@@ -78,9 +73,8 @@ class MissingReport(ModelReport[MissingFit, Plan]):
         return not plan.method.bias
 
     def finding(self) -> Html:
-        fit, term, outcome = self.main_fit, self._leading_term, self._table.formula.outcome
-        effect = Effect(base, logged(outcome)) if (base := log_base(outcome)) else None
-        sentence = finding(fit, term, outcome, step_of(term, fit._design.partial.encoder), effect)
+        fit = self.main_fit
+        sentence = self._sentence(self._table.formula.outcome, fit._design.partial.encoder)
         partial = fit.nobs - fit._description.counts["exact"]
         context = (
             f"This is the estimate by {METHODS[fit.method].title}, from {fit.nobs:,} rows, of "
@@ -88,24 +82,16 @@ class MissingReport(ModelReport[MissingFit, Plan]):
         )
         if left_out := len(self._table.cells) - fit.nobs:
             context += f" Another {left_out:,} were left out."
-        others = [
-            f"{words} would have given {rounded(self.fits[name].params[term], 10 * fit.bse[term])}"
-            for name, words in (
-                ("complete-case", "the complete rows alone"),
-                ("zero-order", "filling with means"),
-            )
-            if partial and name in self.fits and name != fit.method
-        ]
-        if others:
-            context += f" For this coefficient, {listing(others)}."
-        first = self._plans[0]
-        failed = [f"{k} failed: {why}" for k, why in self.failures.items() if k == first.label]
-        return self._opening("Linear regression", sentence, context, failed)
+        if partial:
+            titles = {
+                "complete-case": "the complete rows alone",
+                "zero-order": "filling with means",
+            }
+            context += self._others_give(titles)
+        return self._opening("Linear regression", sentence, context, self._failed(self._plans[:1]))
 
     def reading(self) -> Html:
-        fit = self.main_fit
-        rows = f"Rows: {describe_gaps(fit._description.counts)}."
-        return self._source.describe() + paragraphs([rows, *fit._design.notes])
+        return self._reading(self.main_fit._rows_in_words(), self.main_fit._design.notes)
 
     def picture(self) -> "Figure | None":
         from halfseen.report.missing_figures import outcome_with_margins
@@ -115,9 +101,6 @@ class MissingReport(ModelReport[MissingFit, Plan]):
         if predictors.empty:
             return None
         return outcome_with_margins(table.y.face, table.formula.outcome.text, predictors)
-
-    def _side_by_side(self) -> pd.DataFrame:
-        return self._method_a_row(super()._side_by_side())
 
     def thesis_tables(self) -> Html:
         rows = {}

@@ -5,10 +5,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
-from typing import TYPE_CHECKING, Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 import pandas as pd
 
+from halfseen.core.covariates import Encoder
 from halfseen.core.errors import (
     ConvergenceWarning,
     DataError,
@@ -17,15 +18,18 @@ from halfseen.core.errors import (
     require_choice,
 )
 from halfseen.core.fit import Fit, terms_of_interest
-from halfseen.core.summary import Summary, html_table, with_error
+from halfseen.core.formula import Expression
+from halfseen.core.summary import Summary, html_table, rounded, with_error
 from halfseen.report.common import Common
-from halfseen.report.finding import leading_term
+from halfseen.report.finding import effect_on, finding, leading_term, step_of
 from halfseen.report.markup import Html, element, in_flags, paragraphs
 from halfseen.report.source import GroupError, Source
 from halfseen.report.trust import TrustSection
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_COLUMNS = 5
 
 
 class Labelled(Protocol):
@@ -45,6 +49,7 @@ class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
     _settings: Mapping[str, str]
     _common: Common
     _resampled = False  # whether the ranking gives its methods a bootstrap
+    _rows_differ = False  # whether its methods may keep different rows
 
     @abstractmethod
     def _fit(self, plan: AnyPlan) -> AnyFit: ...
@@ -108,6 +113,30 @@ class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
     def _leading_term(self) -> str:
         return leading_term(self.main_fit)
 
+    def _sentence(self, outcome: Expression, encoder: Encoder) -> str:
+        term = self._leading_term
+        return finding(self.main_fit, term, outcome, step_of(term, encoder), effect_on(outcome))
+
+    def _given_by(self, label: str) -> str | None:
+        """The leading coefficient by another method than the main one, if that has a fit."""
+        fit, term = self.main_fit, self._leading_term
+        if label not in self.fits or label == fit.method:
+            return None
+        return rounded(self.fits[label].params[term], 10 * fit.bse[term])
+
+    def _others_give(self, titles: Mapping[str, str]) -> str:
+        """A sentence, with its leading space, on what the methods with these labels give."""
+        given = {title: self._given_by(label) for label, title in titles.items()}
+        others = [f"{title} would have given {value}" for title, value in given.items() if value]
+        return f" For this coefficient, {listing(others)}." if others else ""
+
+    def _failed(self, plans: Sequence[AnyPlan]) -> list[str]:
+        failures = self.failures
+        return [f"{p.label} failed: {failures[p.label]}" for p in plans if p.label in failures]
+
+    def _reading(self, rows: str, notes: Sequence[str]) -> Html:
+        return self._source.describe() + paragraphs([f"Rows: {rows}.", *notes])
+
     def _opening(
         self, title: str, sentence: str, context: str, cautions: Sequence[str] = ()
     ) -> Html:
@@ -148,13 +177,12 @@ class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
             }
             for label, fit in self.fits.items()
         }
-        return pd.DataFrame(columns).rename_axis("estimate (std. error)")
-
-    def _method_a_row(self, cells: pd.DataFrame) -> pd.DataFrame:
-        """The comparison turned round, for many methods that keep different rows."""
-        cells = cells.T.rename_axis("estimate (std. error)")
-        cells.insert(0, "rows", [f"{fit.nobs:,}" for fit in self.fits.values()], True)
-        return cells
+        cells = pd.DataFrame(columns)
+        if self._rows_differ or len(columns) > _MOST_COLUMNS:
+            cells = cells.T
+        if self._rows_differ:
+            cells.insert(0, "rows", [f"{fit.nobs:,}" for fit in self.fits.values()], True)
+        return cells.rename_axis("estimate (std. error)")
 
     def summary(self) -> Summary:
         """The main fit, with options spelled as flags."""
@@ -183,6 +211,14 @@ def chosen_methods(methods: str | Sequence[str], known: Sequence[str]) -> list[s
     for name in names:
         require_choice("method", name, known)
     return names
+
+
+def shared_out(
+    names: Sequence[str], options: Mapping[str, Any], takes: Callable[[str, str], object]
+) -> dict[str, dict[str, Any]]:
+    """Each method's options. One that no method `takes` goes to all, and their plans refuse it."""
+    takers = {key: [name for name in names if takes(name, key)] or names for key in options}
+    return {name: {k: v for k, v in options.items() if name in takers[k]} for name in names}
 
 
 @contextmanager

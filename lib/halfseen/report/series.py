@@ -10,9 +10,16 @@ from halfseen.core.errors import listing, require_count
 from halfseen.core.outcome import log_base
 from halfseen.core.summary import Summary, html_table, rounded
 from halfseen.report.common import Common
-from halfseen.report.finding import Effect, Step, as_ratio, leading_term, logged, with_interval
+from halfseen.report.finding import (
+    Step,
+    as_ratio,
+    effect_on,
+    leading_term,
+    logged,
+    with_interval,
+)
 from halfseen.report.markup import Html, element, in_flags, paragraphs
-from halfseen.report.model import ModelReport, blaming_group, chosen_methods
+from halfseen.report.model import ModelReport, blaming_group, chosen_methods, shared_out
 from halfseen.series.grid import time_labels
 from halfseen.series.methods import KIND_NAMES, METHODS
 from halfseen.series.order import Order
@@ -51,12 +58,8 @@ class SeriesReport(ModelReport["SeriesFit", Plan]):
         self._steps, self._critical = steps, critical
         names = chosen_methods(methods, list(METHODS))
         own: dict[str, Any] = {"presample": presample, "critical": critical, "starts": starts}
-        # Each method gets the options that it takes; one that none takes is refused.
-        takers = {k: [n for n in names if METHODS[n].takes(k, v)] or names for k, v in own.items()}
-        self._plans = [
-            make_plan(name, **{k: v for k, v in own.items() if name in takers[k]}, **common.fitting)
-            for name in names
-        ]
+        taken = shared_out(names, own, lambda name, key: METHODS[name].takes(key, own[key]))
+        self._plans = [make_plan(name, **taken[name], **common.fitting) for name in names]
         self._wanted = wanted = Wanted.checked(order, seasonal, drift)
         shape = {
             "time": time,
@@ -115,8 +118,8 @@ class SeriesReport(ModelReport["SeriesFit", Plan]):
                 f"{KIND_NAMES[row['kind']]} at {time_labels(outliers['time'])[place]}, of "
                 f"{with_interval(effect)}."
             )
-            if base := log_base(outcome):
-                sentences.append(as_ratio(effect, Step("That"), Effect(base, logged(outcome))))
+            if ratio := effect_on(outcome):
+                sentences.append(as_ratio(effect, Step("That"), ratio))
         else:
             if "critical" in fit._plan.method.options:
                 sentences.append(
@@ -130,11 +133,7 @@ class SeriesReport(ModelReport["SeriesFit", Plan]):
         )
         if len(outliers):
             context += " The interval takes the time and kind as known, so it is somewhat narrow."
-        failed = [
-            f"{p.label} failed: {self.failures[p.label]}"
-            for p in self._plans[:1]
-            if p.label in self.failures
-        ]
+        failed = self._failed(self._plans[:1])
         sentence = " ".join(sentences) or f"{self._order} has no coefficient."
         return self._opening("Time series", sentence, context, [*failed, *fit._cautions])
 

@@ -3,15 +3,10 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from halfseen.core.bootstrap import DEFAULT_RESAMPLES
 from halfseen.core.linear import orthonormal_basis
-from halfseen.core.outcome import log_base
-from halfseen.core.summary import rounded
 from halfseen.report.common import Common
-from halfseen.report.finding import Effect, finding, logged, step_of
-from halfseen.report.markup import Html, paragraphs
+from halfseen.report.markup import Html
 from halfseen.report.model import ModelReport, blaming_group, chosen_methods
 from halfseen.report.windows import rows_in_window, window_figure, windows_for
 from halfseen.study.ranking import FEWEST_REPLICATES
@@ -44,12 +39,7 @@ class TruncatedReport(ModelReport[TruncatedFit, Plan]):
         windows = windows_for(names, window)
         self._plans = [make_plan(n, windows[n], bootstrap, **common.fitting) for n in names]
         self._settings = common.listed(
-            formula,
-            names,
-            lower=lower,
-            upper=upper,
-            window=window,
-            bootstrap=bootstrap,
+            formula, names, lower=lower, upper=upper, window=window, bootstrap=bootstrap
         )
         self._source = source = common.read(file, formula, also=(lower, upper))
         with blaming_group(source, lambda: build_truncated(formula, source.data, lower, upper)):
@@ -72,29 +62,21 @@ class TruncatedReport(ModelReport[TruncatedFit, Plan]):
     def _remarks(self, fit: TruncatedFit) -> list[str]:
         return [*rows_in_window(fit), *super()._remarks(fit)]
 
-    def _side_by_side(self) -> pd.DataFrame:
-        cells = super()._side_by_side()
-        return cells.T.rename_axis(cells.index.name)
-
     def finding(self) -> Html:
-        fit, term = self.main_fit, self._leading_term
-        outcome = self._design.sample.formula.outcome
-        effect = Effect(base, logged(outcome)) if (base := log_base(outcome)) else None
-        sentence = finding(fit, term, outcome, step_of(term, self._design.encoder), effect)
+        fit = self.main_fit
+        sentence = self._sentence(self._design.sample.formula.outcome, self._design.encoder)
         context = (
             f"This is the estimate by {METHODS[fit.method].title}, from {fit.nobs:,} rows. It "
             f"describes the whole population, though {self._truncated.describe()}."
         )
         if left_out := len(self._design.sample.used) - fit.nobs:
             context += f" Another {left_out:,} rows were left out for blanks."
-        if "ols" in self.fits and fit.method != "ols":
-            naive = rounded(self.fits["ols"].params[term], 10 * fit.bse[term])
+        if naive := self._given_by("ols"):
             context += f" Ignoring the truncation would have given a coefficient of {naive}."
         return self._opening("Truncated regression", sentence, context)
 
     def reading(self) -> Html:
-        rows = f"Rows: {self.main_fit._facts()['Rows']}."
-        return self._source.describe() + paragraphs([rows, *self._design.sample.notes])
+        return self._reading(self.main_fit._rows_in_words(), self._design.sample.notes)
 
     def picture(self) -> "Figure":
         from halfseen.report.figures import outcome_against_covariates

@@ -35,5 +35,5 @@ def window_figure(fits: Iterable[WindowFit]) -> "Figure | None":
 
 
 def rows_in_window(fit: WindowFit) -> list[str]:
-    window = fit._facts().get("Window")
+    window = fit._window_in_words()
     return [f"Window: {window}."] if window else []

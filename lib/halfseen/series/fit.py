@@ -30,6 +30,7 @@ _MOST_LISTED = 20
 class SeriesFit(Fit):
     """A `Fit` of `robust_arima`. Series are indexed by time, and on the formula's scale."""
 
+    _kind = "series"
     _series: Series
     _plan: Plan
     _estimate: Estimate

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from halfseen.core.arrays import Vector
-from halfseen.core.bootstrap import Seed, random_generator
+from halfseen.core.bootstrap import Seed, require_seed
 from halfseen.core.errors import (
     DataError,
     EstimationError,
@@ -122,7 +122,7 @@ def make_plan(
         if given and option not in METHODS[name].options:
             takers = [other for other, row in METHODS.items() if option in row.options]
             raise misplaced_option(f"{option}=", takers, name)
-    random_generator(seed)
+    require_seed(seed)
     return Plan(
         name,
         presample or presamples[0],

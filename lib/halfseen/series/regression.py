@@ -1,13 +1,13 @@
 """The front door of the series family: from a formula and a table, or a Series, to a `Fit`."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from halfseen.core.alarms import raise_alarms, stopped_short
 from halfseen.core.bootstrap import Seed, random_generator
-from halfseen.core.errors import ConvergenceWarning, listing
+from halfseen.core.errors import listing
 from halfseen.core.fit import Description
 from halfseen.series.diagnostics import autocorrelation
 from halfseen.series.order import EDGE, Order
@@ -81,9 +81,7 @@ def fit_series(series: Series, order: Order, plan: Plan, chosen: bool) -> "Serie
     from halfseen.series.fit import SeriesFit  # numba loads only when needed
 
     fit = plan.run(series.values, order, random_generator(plan.seed))
-    solution, alarms = solution_of(fit), (*_alarms(fit, plan), *fit.alarms)
-    for alarm in alarms:
-        warnings.warn(alarm, ConvergenceWarning, stacklevel=3)
+    solution, alarms = solution_of(fit), raise_alarms([*_alarms(fit, plan), *fit.alarms])
     cautions = tuple(_cautions(fit))
     description = Description(
         title=f"ARIMA by {plan.method.title}",
@@ -106,10 +104,7 @@ def fit_series(series: Series, order: Order, plan: Plan, chosen: bool) -> "Serie
 
 def _alarms(fit: "Estimate", plan: Plan) -> Iterator[str]:
     if not fit.converged:
-        yield (
-            f"{plan.label} stopped after {fit.n_iter:,} steps without converging, so the estimate "
-            "is not final. Raise max_iter=, or choose a smaller order."
-        )
+        yield stopped_short(plan.label, fit.n_iter, "Raise max_iter=, or choose a smaller order.")
     order = fit.model.order
     edge = [t for t, k in zip(order.terms, np.abs(fit.theta) >= order.bounds, strict=True) if k]
     for part, quality, advice in (

@@ -8,9 +8,10 @@ import pandas as pd
 
 from halfseen.core.arrays import Mask, Vector
 from halfseen.core.design import as_table
-from halfseen.core.errors import DataError, name_rows, require_choice, sheet_rows
+from halfseen.core.errors import DataError, name_rows, require_choice
 from halfseen.core.formula import Expression, as_written, parse_formula
 from halfseen.core.outcome import evaluate_outcome
+from halfseen.core.sheet_rows import sheet_rows
 from halfseen.series.grid import Grid, place_on_grid
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from halfseen.core.arrays import Vector
-from halfseen.core.trial import Estimates
+from halfseen.core.trial import Estimates, Shared
 from halfseen.series.order import Order
 from halfseen.series.plan import STARTS, Plan, make_plan, solution_of
 from halfseen.series.simulate import draw_arma
@@ -18,14 +18,11 @@ _TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Draw:
+class Draw(Shared):
     """One simulated series, with its true order."""
 
     values: Vector
     order: Order
-
-    def __deepcopy__(self, memo: object) -> "Draw":
-        return self  # no estimator writes to its input
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from halfseen.core.errors import DataError, EstimationError
-from halfseen.core.trial import Trial, draw_errors
+from halfseen.core.errors import DataError
+from halfseen.core.trial import Trial, draw_errors, require_truth
 from halfseen.series.methods import METHODS
 from halfseen.series.plan import solution_of
 from halfseen.series.thesis import SIZE, STUDY_STARTS, Draw, thesis_method
@@ -29,10 +29,7 @@ def like(fit: "SeriesFit", bootstrap: int) -> Trial:
         truth = thesis_method("chen-liu").plan.run(values, order, np.random.default_rng(0))
     if not order.terms:
         raise DataError(f"{order} has no coefficient to compare the methods on.")
-    if not truth.converged:
-        raise EstimationError(
-            "The fit did not converge, so it cannot be the truth. Raise max_iter=."
-        )
+    require_truth("chen-liu", truth.converged)
     coefficients = dict(zip(order.terms, solution_of(truth).beta.tolist(), strict=True))
     own = ", and normal with the outliers found in your series" if len(truth.outliers) else ""
     note = (

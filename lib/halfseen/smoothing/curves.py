@@ -1,6 +1,5 @@
 """From an expanded design to its penalised fit, for any kind of outcome."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -9,9 +8,10 @@ import numpy as np
 from scipy import special
 
 from halfseen.censored.checks import check_design, finite_likelihood
+from halfseen.core.alarms import stopped_short
 from halfseen.core.arrays import Matrix, Vector
 from halfseen.core.design import Design, require_more_rows
-from halfseen.core.errors import ConvergenceWarning, EstimationError, InapplicableError
+from halfseen.core.errors import EstimationError, InapplicableError
 from halfseen.core.linear import blocks, orthonormal_basis
 from halfseen.covariates.families import Family
 from halfseen.covariates.glm import glm
@@ -106,12 +106,8 @@ def errors_in_words(family: Family, scale: float) -> str:
     return f"{family.name}; the exponential of a coefficient is its {family.ratio}"
 
 
-def raise_alarm(converged: bool, advice: str) -> tuple[str, ...]:
-    if converged:
-        return ()
-    alarm = f"The fit stopped without converging, so the estimate is not final. {advice}"
-    warnings.warn(alarm, ConvergenceWarning, stacklevel=4)
-    return (alarm,)
+def alarms_of(converged: bool, advice: str) -> list[str]:
+    return [] if converged else [stopped_short("The fit", 0, advice)]
 
 
 def _crowding(expansion: Expansion, shares: Vector) -> Iterator[str]:

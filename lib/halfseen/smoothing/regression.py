@@ -3,16 +3,17 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from halfseen.core.alarms import raise_alarms
 from halfseen.core.design import Design
 from halfseen.core.errors import DataError, listing, require_choice
 from halfseen.core.fit import Description
 from halfseen.core.iteration import Solution
 from halfseen.covariates.families import FAMILIES
 from halfseen.smoothing.curves import (
+    alarms_of,
     errors_in_words,
     fit_curves,
     leak_note,
-    raise_alarm,
     smoothness_in_words,
 )
 from halfseen.smoothing.design import Expansion, as_names, expand, smooth_design
@@ -162,7 +163,7 @@ def _fitted(
         if robinson
         else "penalised information, with the smoothness taken as known",
         errors=errors_in_words(family, whole.scale),
-        alarms=raise_alarm(whole.converged, "Set df=, or use fewer terms."),
+        alarms=raise_alarms(alarms_of(whole.converged, "Set df=, or use fewer terms.")),
         notes=tuple(notes),
     )
     linear: Solution = whole.mapped(expansion.to_terms())

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from halfseen.core.alarms import raise_alarms
 from halfseen.core.design import Design
 from halfseen.core.errors import DataError, EstimationError, listing, require_choice, require_count
 from halfseen.core.fit import Description
 from halfseen.core.linear import orthonormal_basis
 from halfseen.covariates.families import FAMILIES
 from halfseen.covariates.glm import glm
-from halfseen.smoothing.curves import fit_curves, raise_alarm, smoothness_in_words
+from halfseen.smoothing.curves import alarms_of, fit_curves, smoothness_in_words
 from halfseen.smoothing.design import FEWEST_VALUES, expand, smooth_design
 from halfseen.smoothing.fit import IndexFit
 from halfseen.smoothing.index import parted, search
@@ -94,7 +95,7 @@ def _fitted(design: Design, method: str, knots: int | None) -> IndexFit:
         counts=design.sample.counts,
         standard_errors="sandwich, allowing for the unknown curve",
         errors=f"standard deviation {link.scale:.4g}" if family.dispersed else family.name,
-        alarms=raise_alarm(converged, "Use fewer terms."),
+        alarms=raise_alarms(alarms_of(converged, "Use fewer terms.")),
         notes=(*design.sample.notes, *link.notes, *notes),
     )
     solution = replace(

@@ -21,14 +21,13 @@ from halfseen.study.result import StudyResult
 from halfseen.study.study import Study
 from halfseen.truncated import trials as truncated
 
-# A family joins with one function, from a fit and a number of resamples to a Trial. They go by
-# name, since importing the series' fit would load numba.
+# A family joins with one function, from a fit and a number of resamples to a Trial.
 FAMILIES: dict[str, Callable[[Any, int], Trial]] = {
-    "CensoredFit": censored.like,
-    "CovariateFit": covariates.like,
-    "MissingFit": missing.like,
-    "SeriesFit": series.like,
-    "TruncatedFit": truncated.like,
+    "censored": censored.like,
+    "covariates": covariates.like,
+    "missing": missing.like,
+    "series": series.like,
+    "truncated": truncated.like,
 }
 FEWEST_REPLICATES = 20
 RESAMPLES = 20
@@ -95,11 +94,11 @@ def rank_methods(
             coverage is not measured.
         workers, scheduler: As for `Study.run`.
     """
-    if type(fit).__name__ not in FAMILIES:
+    if not isinstance(fit, Fit) or fit._kind not in FAMILIES:
         raise DataError(f"rank_methods takes the fit of a regression, not a {type(fit).__name__}.")
     require_count("replicates", replicates, FEWEST_REPLICATES)
     require_resamples(bootstrap)
-    trial = FAMILIES[type(fit).__name__](fit, bootstrap)
+    trial = FAMILIES[fit._kind](fit, bootstrap)
     truth = {term: trial.truth[term] for term in terms_of_interest(trial.truth)}
     study = Study(trial.simulate, trial.methods, truth, {"errors": trial.laws})
     with warnings.catch_warnings():

@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from halfseen.core.ceilings import FILE
-from halfseen.core.errors import DataError, DataWarning, remember_rows, suggestion
+from halfseen.core.errors import DataError, DataWarning, suggestion
+from halfseen.core.sheet_rows import remember_rows
 from halfseen.tables.conversion import Conversion
 from halfseen.tables.delimited import read_text
 from halfseen.tables.options import Options

@@ -8,8 +8,8 @@ from scipy import special
 from halfseen.core.arrays import Bounds, Vector
 from halfseen.core.figures import (
     CENSORED,
-    FAINT,
     INK,
+    draw_quantiles,
     method_colour,
     new_figure,
     plain,
@@ -52,9 +52,8 @@ def diagnostics(sample: TruncatedDesign, fitted: Vector, solution: Solution, met
             colour,
         )
     else:
-        scores = np.sort(normal_scores(y - fitted, limits - fitted, solution.scale))[shown]
-        right.plot(special.ndtri((shown + 0.5) / len(y)), scores, "o", color=colour, markersize=3)
-        right.axline((0, 0), slope=1, color=FAINT, linewidth=0.8)
+        scores = np.sort(normal_scores(y - fitted, limits - fitted, solution.scale))
+        draw_quantiles(right, special.ndtri((np.arange(len(y)) + 0.5) / len(y)), scores, colour)
         right.set(xlabel="normal quantile", ylabel="residual's score, allowing for truncation")
     shared_legend(figure)
     return figure

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from halfseen.core import truncated_normal
-from halfseen.core.arrays import Vector
-from halfseen.core.design import as_table
 from halfseen.core.errors import DataError, require_choice
+from halfseen.core.summary import describe_rows
 from halfseen.truncated.design import TruncatedDesign, limits_of
 from halfseen.truncated.plan import Plan
 from halfseen.windows.fit import WindowFit
@@ -22,9 +21,9 @@ if TYPE_CHECKING:
 class TruncatedFit(WindowFit):
     """A `Fit` of `truncated_regression`."""
 
+    _kind = "truncated"
     _truncated: TruncatedDesign
     _plan: Plan
-    _fitted: Vector
 
     @property
     def resid(self) -> pd.Series:
@@ -47,11 +46,7 @@ class TruncatedFit(WindowFit):
         require_choice("kind", kind, ("latent", "observed"))
         sample, given = self._design.sample, (lower, upper)
         outcome, own = sample.formula.outcome.text, lower is None and upper is None
-        if data is None:
-            table, line = sample.table[sample.used], self._fitted.copy()
-        else:
-            table = as_table(data)
-            line = self._design.encoder.linear_predictor(table, self._solution.beta)
+        table, line = self._line(data)
         if kind == "latent":
             if not own:
                 raise DataError('lower= and upper= apply to kind="observed". Leave them out.')
@@ -84,6 +79,7 @@ class TruncatedFit(WindowFit):
 
     def _facts(self) -> dict[str, str]:
         facts = super()._facts()
-        rows = facts["Rows"].replace(f" ({self.nobs:,} exact, 0 censored)", "")
-        first = {"Formula": facts["Formula"], "Truncation": self._truncated.describe()}
-        return first | facts | {"Rows": rows}
+        return {"Formula": facts["Formula"], "Truncation": self._truncated.describe()} | facts
+
+    def _rows_in_words(self) -> str:
+        return describe_rows(self._description.counts, kinds=False)

@@ -9,8 +9,8 @@ from halfseen.core.bootstrap import (
     Bootstrap,
     Seed,
     bootstrapped,
-    random_generator,
     require_resamples,
+    require_seed,
 )
 from halfseen.core.errors import require_choice
 from halfseen.core.iteration import Solution, Stop
@@ -58,6 +58,6 @@ def make_plan(
 ) -> Plan:
     require_choice("method", name, list(METHODS))
     require_resamples(bootstrap)
-    random_generator(seed)
+    require_seed(seed)
     stop = METHODS[name].stop.overridden(tolerance, max_iter)
     return Plan(name, checked_widths(window, name, list(METHODS)), stop, bootstrap, seed)

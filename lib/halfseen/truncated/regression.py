@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from halfseen.core.alarms import raise_alarms, resampled_alarms
 from halfseen.core.arrays import Bounds, Vector
-from halfseen.core.bootstrap import DEFAULT_RESAMPLES, Seed, raise_alarms
+from halfseen.core.bootstrap import DEFAULT_RESAMPLES, Seed
 from halfseen.core.fit import Description
 from halfseen.core.iteration import Solution
 from halfseen.core.linear import orthonormal_basis
@@ -83,7 +84,9 @@ def fit_truncated(truncated: TruncatedDesign, plan: Plan) -> TruncatedFit:
         if draws
         else method.standard_errors or "none, since bootstrap=0",
         errors=f"normal, {spread}" if method.standard_errors else "no law assumed",
-        alarms=raise_alarms(plan.name, solution, draws, "Try another window=, or fewer terms"),
+        alarms=raise_alarms(
+            resampled_alarms(plan.name, solution, draws, "Try another window=, or fewer terms")
+        ),
         notes=(
             *filter(None, [method.bias]),
             *design.sample.notes,
@@ -94,7 +97,7 @@ def fit_truncated(truncated: TruncatedDesign, plan: Plan) -> TruncatedFit:
     )
     in_terms = solution.mapped(basis.to_terms)
     return TruncatedFit(
-        plan.name, terms, in_terms, description, design, basis.to_terms, truncated, plan, fitted
+        plan.name, terms, in_terms, description, design, basis.to_terms, fitted, truncated, plan
     )
 
 

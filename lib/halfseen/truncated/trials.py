@@ -8,7 +8,7 @@ from halfseen.core import truncated_normal
 from halfseen.core.arrays import Bounds, Matrix, Vector
 from halfseen.core.errors import EstimationError, listing
 from halfseen.core.linear import orthonormal_basis
-from halfseen.core.trial import Estimates, Trial, reshape_errors
+from halfseen.core.trial import Estimates, Shared, Trial, require_truth, reshape_errors
 from halfseen.truncated.fit import TruncatedFit
 from halfseen.truncated.methods import METHODS
 from halfseen.truncated.plan import Plan, make_plan
@@ -17,7 +17,7 @@ _SCORES = np.linspace(-7, 7, 2801)
 
 
 @dataclass(frozen=True, eq=False)
-class Draw:
+class Draw(Shared):
     """One simulated sample. `to_terms` leads back from the basis `x`."""
 
     x: Matrix
@@ -25,9 +25,6 @@ class Draw:
     limits: Bounds
     terms: tuple[str, ...]
     to_terms: Matrix
-
-    def __deepcopy__(self, memo: object) -> "Draw":
-        return self  # no estimator writes to its input
 
 
 @dataclass(frozen=True)
@@ -46,8 +43,7 @@ def like(fit: TruncatedFit, bootstrap: int) -> Trial:
     truncated, terms = fit._truncated, fit._terms
     basis, limits = orthonormal_basis(truncated.design.x, terms), truncated.limits
     model, _ = make_plan("ml").run(basis.x, truncated.y, limits, 0)
-    if not model.converged:
-        raise EstimationError("The ml fit did not converge, so it cannot be the truth.")
+    require_truth("ml", model.converged)
     both = np.isfinite(limits.lower).any() and np.isfinite(limits.upper).any()
     refused = [name for name, method in METHODS.items() if both and not method.standard_errors]
     plans = [make_plan(name, None, bootstrap) for name in METHODS if name not in refused]

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from halfseen.core.arrays import Matrix
-from halfseen.core.design import Design
+from halfseen.core.arrays import Matrix, Vector
+from halfseen.core.design import Design, as_table
 from halfseen.core.errors import DataError, EstimationError
 from halfseen.core.fit import Fit
 from halfseen.core.iteration import Solution
@@ -28,6 +28,7 @@ class WindowFit(Fit):
 
     _design: Design
     _to_terms: Matrix
+    _fitted: Vector
 
     @property
     def in_window(self) -> pd.Series:
@@ -65,6 +66,14 @@ class WindowFit(Fit):
 
         return against_width(self.by_window(widths), self.tidy(), self.window[0], self.method)
 
+    def _line(self, data: Any) -> tuple[pd.DataFrame, Vector]:
+        """The rows of `data`, or else the fitted rows, and their linear predictor."""
+        if data is None:
+            sample = self._design.sample
+            return sample.table[sample.used], self._fitted.copy()
+        table = as_table(data)
+        return table, self._design.encoder.linear_predictor(table, self._solution.beta)
+
     def _windowed(self, member: str, widths: bool = False) -> Windowed:
         found = self._solution
         if not isinstance(found, Windowed) or (widths and not found.search.loss.widths):
@@ -72,18 +81,21 @@ class WindowFit(Fit):
             raise DataError(f"A fit by {self.method} has no {member}, since that method has {why}.")
         return found
 
+    def _window_in_words(self) -> str | None:
+        found = self._solution
+        if not isinstance(found, Windowed):
+            return None
+        text = f"{int(found.inside.sum()):,} rows ({found.inside.mean():.0%}) carry the estimate"
+        if not found.search.loss.widths:
+            return text
+        near, far = found.window
+        if near == far:
+            return f"{near:.4g} to each side; {text}"
+        return f"{near:.4g} toward the limit and {far:.4g} away from it; {text}"
+
     def _facts(self) -> dict[str, str]:
-        facts, found = super()._facts(), self._solution
-        if isinstance(found, Windowed):
-            text = (
-                f"{int(found.inside.sum()):,} rows ({found.inside.mean():.0%}) carry the estimate"
-            )
-            if found.search.loss.widths:
-                near, far = found.window
-                sides = f"{near:.4g} toward the limit and {far:.4g} away from it"
-                text = f"{sides if near != far else f'{near:.4g} to each side'}; {text}"
-            facts["Window"] = text
-        return facts
+        window = self._window_in_words()
+        return super()._facts() | ({"Window": window} if window else {})
 
     def _extras(self) -> dict[str, Any]:
         found = self._solution
