@@ -17,7 +17,8 @@ from halfseen.core.arrays import Mask, Positions, Vector
 from halfseen.core.spellings import Kind, Style, Suffixes, folded, plain_number, spelling_of
 
 _ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
-_MANY = 10_000
+_MANY, _LONGEST = 10_000, 48
+_FIRST = np.array([256**count - 1 for count in range(9)], np.uint64)  # keeps so many bytes
 PANDAS_ROUNDS_WELL = not pd.__version__.startswith("3.0.")  # that one, only up to 15 digits
 _EXACT_DIGITS = 15  # so many, over a power of ten, round correctly in one division
 
@@ -33,18 +34,42 @@ class Found(NamedTuple):
     grouped: Mask  # whether one of those was taken for a thousands mark
 
 
+def _any_shapes(joined: str, cells: int) -> tuple[Positions, list[str]]:
+    """Each cell's place among the distinct shapes, and those in order of appearance."""
+    zeroed = joined.encode("utf-8", "replace").translate(_ZEROS).decode()
+    codes, shapes = pd.factorize(np.array(zeroed.split("\0")[:cells], object))
+    return codes, shapes.tolist()
+
+
+def _ascii_shapes(joined: bytes) -> tuple[Positions, list[str]] | None:
+    """The same, from eight bytes at a time and with no string made; None if a cell is long."""
+    zeroed = joined.translate(_ZEROS) + bytes(_LONGEST + 8)
+    (ends,) = (np.frombuffer(zeroed, np.uint8, len(joined) + 1) == 0).nonzero()
+    starts = np.append(0, ends[:-1] + 1)
+    lengths = ends - starts
+    if lengths.max() > _LONGEST:
+        return None
+    words = np.ndarray(len(zeroed) - 7, "<u8", zeroed, strides=(1,))
+    codes = np.zeros(len(ends), np.intp)
+    for offset in range(0, lengths.max(), 8):
+        part, parts = pd.factorize(words[starts + offset] & _FIRST[(lengths - offset).clip(0, 8)])
+        codes = pd.factorize(codes * len(parts) + part)[0] if offset else part
+    example = np.empty(codes.max() + 1, np.intp)
+    example[codes] = np.arange(len(codes))
+    return codes, [zeroed[starts[k] : ends[k]].decode() for k in example.tolist()]
+
+
 class Scan:
     def __init__(self, cells: Sequence[str], suffixes: Suffixes = ()) -> None:
         joined = "\0".join(cells)
         if joined.count("\0") >= len(cells):
             joined = "\0".join(cell.replace("\0", "?") for cell in cells)
         joined = folded(joined)
-        zeroed = joined.encode("utf-8", "replace").translate(_ZEROS).decode()
-        codes, shapes = pd.factorize(np.array(zeroed.split("\0")[: len(cells)], object))
-        self._shapes, self._suffixes, self._size = shapes.tolist(), suffixes, len(cells)
-        self._codes = codes
-        self._bytes = np.frombuffer(joined.encode("ascii", "replace"), np.uint8)
-        lengths = np.array([len(shape) + 1 for shape in self._shapes], np.intp)[codes]
+        self._bytes = np.frombuffer(plain := joined.encode("ascii", "replace"), np.uint8)
+        found = _ascii_shapes(plain) if len(cells) > _MANY and joined.isascii() else None
+        codes, shapes = found or _any_shapes(joined, len(cells))
+        self._codes, self._shapes, self._suffixes, self._size = codes, shapes, suffixes, len(cells)
+        lengths = np.array([len(shape) + 1 for shape in shapes], np.intp)[codes]
         self._starts = lengths.cumsum() - lengths
         self._order = np.argsort(codes.astype(np.min_scalar_type(len(shapes))), kind="stable")
         self._edges = np.append(0, np.bincount(codes).cumsum())

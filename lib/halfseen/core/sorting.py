@@ -60,7 +60,7 @@ def sort_again(keys: Vector, ranked: Vector, order: Order, work: Order) -> None:
         ranked[i] = keys[order[i]]
     for bucket in range(count if most > _CROWDED else 0):
         start, stop = starts[bucket], starts[bucket + 1]
-        gap = np.int64(stop) - np.int64(start)
+        gap = len(ranked[start:stop])
         while gap > 3 and stop - start > _CROWDED:
             gap = (gap * 2 // 5) | 1
             _insert(ranked[start:stop], order[start:stop], gap, rows * rows)

@@ -24,6 +24,7 @@ from halfseen.tables.options import Options
 from halfseen.tables.sheet import Log
 
 _DIGITS = bytes.maketrans(b"123456789.", b"0" * 10)
+_PIECE = 1 << 19  # bytes that stay in the processor's cache
 
 
 class Large(NamedTuple):
@@ -125,7 +126,7 @@ def _split(
                 **exactly,
                 **shared,
             )
-        if cells.shape != (body.count(b"\n") + 1, width):
+        if cells.shape != (_count(body, "\n") + 1, width):
             return None
         again = [j for j in plain if cells[j].dtype.kind not in "if" or _unsafe(cells[j])]
         if again:
@@ -133,12 +134,19 @@ def _split(
     except (ValueError, OverflowError):
         return None
     # pandas fills a short row without a word, so the separators are counted.
-    spare = body.count(mark.encode()) - len(cells) * (width - 1)
+    spare = _count(body, mark) - len(cells) * (width - 1)
     if b'"' in body:
         spare -= sum(
             "".join(cells[j].tolist()).count(mark) for j in cells if cells[j].dtype == object
         )
     return None if spare else cells
+
+
+def _count(body: bytes, mark: str) -> int:
+    """Several times faster than `bytes.count`."""
+    every = np.frombuffer(body, np.uint8)
+    pieces = (every[start : start + _PIECE] for start in range(0, len(every), _PIECE))
+    return sum(int(np.count_nonzero(piece == ord(mark))) for piece in pieces)
 
 
 def _unsafe(numbers: pd.Series) -> bool:
