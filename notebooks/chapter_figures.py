@@ -58,7 +58,7 @@ def follow_up(samples: dict[str, pd.Series], xlabel: str) -> Figure:
         ax.plot(y.lower[y.above], rows[y.above], ">", color=CENSORED, label="censored")
         ax.set(title=title, xlabel=xlabel, yticks=[])
     axes[0].set_xlim(left=0)
-    axes[0].set_ylabel("one line a unit")
+    axes[0].set_ylabel("units")
     shared_legend(figure)
     return figure
 
@@ -254,8 +254,8 @@ def weights(errors: ArrayLike, by_method: dict[str, ArrayLike]) -> Figure:
     figure, (ax,) = new_figure(
         "Weights against the size of the error: Huber's fall slowly, and those of bwls go to 0."
     )
-    for method, values in by_method.items():
-        ax.plot(errors, values, "o", color=method_colour(method), ms=4, alpha=0.8, label=method)
+    for (method, values), marker in zip(by_method.items(), "os", strict=True):
+        ax.plot(errors, values, marker, color=method_colour(method), ms=4, alpha=0.8, label=method)
     ax.set(xlabel="error, in standard deviations", ylabel="weight")
     shared_legend(figure)
     return figure
@@ -331,7 +331,7 @@ def filled_points(
 
 
 def curves(
-    x: ArrayLike, y: ArrayLike, panels: dict[str, pd.Series], xlabel: str, ylabel: str
+    x: ArrayLike, y: ArrayLike, panels: dict[str, pd.Series], method: str, xlabel: str, ylabel: str
 ) -> Figure:
     """The same points in each panel, with one curve."""
     figure, axes = new_figure(
@@ -342,7 +342,7 @@ def curves(
     )
     for ax, (title, curve) in zip(axes, panels.items(), strict=True):
         ax.scatter(x, y, 9, INK, alpha=0.6, linewidths=0)
-        ax.plot(curve, color=method_colour("spline"), linewidth=2)
+        ax.plot(curve, color=method_colour(method), linewidth=2)
         ax.set(title=title, xlabel=xlabel)
     axes[0].set_ylabel(ylabel)
     return figure

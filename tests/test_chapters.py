@@ -41,9 +41,11 @@ def test_stored_output_is_whole_rounded_and_small(path):
 
 
 def test_the_errata_name_tests_that_exist():
-    named = re.findall(r"`(\w+/test_\w+\.py)`", (FOLDER / "10_errata.ipynb").read_text("utf-8"))
-    assert len(named) > 15
-    assert [name for name in named if not (ROOT / "tests" / name).exists()] == []
+    text = "\n".join(cell.source for cell in nbformat.read(FOLDER / "10_errata.ipynb", 4).cells)
+    named = re.findall(r"`(\w+/test_\w+\.py)`: ([\w ]+) \|", text)
+    assert len(named) == len(re.findall(r"\| \[\d\]\(", text)) > 30
+    for file, words in named:
+        assert f"def test_{words.replace(' ', '_')}(" in (ROOT / "tests" / file).read_text("utf-8")
 
 
 def test_a_changed_digit_fails_nbval(tmp_path):

@@ -41,6 +41,7 @@ def in_browser(page, profile):
         pytest.skip("Chromium is not installed")
     flags = ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking"]
     flags += ["--disable-component-update", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    flags += ["--window-size=1400,900"]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     flags += [f"--user-data-dir={profile}", "--enable-logging=stderr", "--virtual-time-budget=9000"]
     command = [CHROMIUM, *flags, "--dump-dom", page]
@@ -67,6 +68,19 @@ def test_a_report_from_the_wheel(home, tmp_path):
     assert "site/halfseen/bundled" in (home / done.stdout.strip()).with_suffix(".ipynb").read_text()
 
 
+def test_every_example_and_a_study_from_the_wheel(home):
+    code = (
+        "from halfseen.report.kinds import *\n"
+        "for kind in KINDS: print((given := complete(kind, None, {}))['file'])"
+        "; checked_report(kind, given)"
+    )
+    settings = os.environ | {"PYTHONPATH": str(home / "site")}
+    found = subprocess.check_output([sys.executable, "-c", code], cwd=home, env=settings, text=True)
+    assert found.count(str(home / "site")) == len(KINDS)
+    done = installed(home, "study", "mcem", "--replicates", 2, "--method", "schisterman")
+    assert "Over 3 scenarios of 2 replicates" in done.stdout
+
+
 def test_a_chapter_has_mathematics_and_described_figures(book, tmp_path):
     page = in_browser((book / "notebooks" / "04_semiparametric_regression.html").as_uri(), tmp_path)
     assert page.count("<mjx-container") > 50
@@ -75,6 +89,25 @@ def test_a_chapter_has_mathematics_and_described_figures(book, tmp_path):
     assert len(figures) == 7
     assert all((book / figure).exists() for figure in figures)
     assert "api.html#api-single-index" in page
+
+
+def test_every_equation_of_the_book_is_typeset_and_fits_its_page(book, tmp_path):
+    """The chapters are put on one page, which a browser opens far sooner than eleven."""
+    pages = [path.read_text("utf-8") for path in sorted(book.glob("notebooks/[01]*.html"))]
+    articles = [re.search("<article.*</article>", page, re.DOTALL)[0] for page in pages]
+    measure = """<script>setTimeout(() => {
+        const wide = [...document.querySelectorAll("div.math")].filter(box =>
+            [...box.querySelectorAll("mjx-mtd, mjx-math > *")].some(part =>
+                part.getBoundingClientRect().width > box.clientWidth + 1));
+        document.title = `too wide: ${wide.length}`;
+    }, 8000)</script>"""
+    whole = book / "notebooks" / "whole.html"
+    whole.write_text(pages[1].replace(articles[1], "".join(articles) + measure), "utf-8")
+    page = in_browser(whole.as_uri(), tmp_path)
+    assert page.count("<mjx-container") == "".join(articles).count('class="math ') > 500
+    assert "<mjx-merror" not in page
+    assert "<title>too wide: 0</title>" in page
+    assert not re.search(r'<img alt="(?![^"]{30})[^"]*" src="\.\./_images', page)
 
 
 def test_search_works_offline(book, tmp_path):

@@ -16,6 +16,7 @@ from halfseen.core.errors import DataError
 
 _HERE, _MARK = Path(__file__).parent, ".halfseen-book"  # in every folder that is ours to replace
 _NEEDS = ("myst_nb", "sphinx_book_theme", "sphinx-mathjax-offline")
+_NAME = re.compile(rf"(?<![\[`])`({'|'.join(halfseen.__all__)})`")
 _SETTINGS = {
     "project": "halfseen",
     "html_title": "halfseen",
@@ -96,16 +97,23 @@ def _gather(source: Path) -> None:
         (source / name).write_text(text, encoding="utf-8")
 
 
+def _link(name: str) -> str:
+    return f"[`{name}`](#{label(name)})"
+
+
 def _chapter(path: Path) -> str:
-    """With each figure's description where Sphinx looks for it, and links to what it calls."""
+    """With each figure's description where Sphinx looks for it, and links to the API."""
     notebook = json.loads(path.read_text(encoding="utf-8"))
     code = [cell for cell in notebook["cells"] if cell["cell_type"] == "code"]
     for cell in code:
         for output in cell["outputs"]:
             if alt := output.get("metadata", {}).get("image/png", {}).get("alt"):
                 cell["metadata"]["mystnb"] = {"image": {"alt": alt}}
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "markdown":
+            cell["source"] = _NAME.sub(lambda name: _link(name[1]), "".join(cell["source"]))
     used = set(re.findall(r"\bhs\.(\w+)", "".join("".join(cell["source"]) for cell in code)))
-    links = ", ".join(f"[`{name}`](#{label(name)})" for name in halfseen.__all__ if name in used)
+    links = ", ".join(_link(name) for name in halfseen.__all__ if name in used)
     ending = {"cell_type": "markdown", "id": "api", "metadata": {}}
     notebook["cells"].append(ending | {"source": f"This chapter uses {links}."})
     return json.dumps(notebook)
