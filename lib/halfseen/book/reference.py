@@ -8,8 +8,11 @@ from typing import Any
 import halfseen
 from halfseen.censored.fit import CensoredFit
 from halfseen.censored.kaplan_meier import KaplanMeier
+from halfseen.covariates.covariate_model import CovariateModel
 from halfseen.covariates.fit import CovariateFit
+from halfseen.covariates.general_location import GeneralLocation
 from halfseen.missing.fit import MissingFit
+from halfseen.missing.missingness import Missingness
 from halfseen.series.fit import SeriesFit
 from halfseen.smoothing.fit import SmoothFit
 from halfseen.study.ranking import Ranking
@@ -17,14 +20,17 @@ from halfseen.study.result import StudyResult
 from halfseen.truncated.fit import TruncatedFit
 
 # What the functions return. Only their members are public, so they go by a description.
-_RESULTS = {
+RESULTS = {
     "A censored fit": CensoredFit,
     "A truncated fit": TruncatedFit,
     "A fit with curves": SmoothFit,
     "A fit with missing observations": MissingFit,
     "A fit with hidden covariates": CovariateFit,
+    "A model of hidden covariates": CovariateModel,
     "A series fit": SeriesFit,
     "A Kaplan-Meier curve": KaplanMeier,
+    "A general location model": GeneralLocation,
+    "Patterns of blanks": Missingness,
     "The result of a study": StudyResult,
     "A ranking": Ranking,
 }
@@ -35,19 +41,36 @@ def label(name: str) -> str:
 
 
 def api_page() -> str:
-    parts = ["# API reference", "Every name is in `halfseen`."]
+    parts = [
+        "# API reference",
+        "The functions and classes are in `halfseen`. What they return is described after them.",
+    ]
     for name in sorted(halfseen.__all__, key=str.lower):
         item = getattr(halfseen, name)
         parts += [f"({label(name)})=\n## `{name}`", _signature(name, item), _prose(item)]
+        parts += _returned(item)
         parts += _members(item) if inspect.isclass(item) else []
-    for title, result in _RESULTS.items():
-        parts += [f"## {title}", _prose(result), *_members(result)]
+    for title, result in RESULTS.items():
+        parts += [f"({label(result.__name__)})=\n## {title}", _prose(result)]
+        if issubclass(result, halfseen.Fit):
+            parts.append(f"It has all that every [`Fit`](#{label('Fit')}) has, and:")
+        parts += _members(result)
     return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def _returned(item: Any) -> list[str]:
+    """A link to the section on what a function or property gives, if that has one."""
+    function = getattr(item, "fget", getattr(item, "func", item))
+    given = getattr(function, "__annotations__", {}).get("return")
+    name = getattr(given, "__name__", given)
+    name = "SmoothFit" if name == "IndexFit" else name  # it adds no member
+    titles = [title for title, result in RESULTS.items() if result.__name__ == name]
+    return [f"Returns [{title[0].lower()}{title[1:]}](#{label(str(name))})." for title in titles]
 
 
 def _members(owner: type) -> list[str]:
     """Those that halfseen documents, less any that a class with its own section has."""
-    listed = [getattr(halfseen, name) for name in halfseen.__all__] + list(_RESULTS.values())
+    listed = [getattr(halfseen, name) for name in halfseen.__all__] + list(RESULTS.values())
     found: dict[str, Any] = {}
     for base in owner.__mro__:
         if base.__module__.startswith("halfseen") and (base is owner or base not in listed):
@@ -57,7 +80,7 @@ def _members(owner: type) -> list[str]:
         is_member = callable(item) or inspect.isdatadescriptor(item) or hasattr(item, "func")
         is_ours = owner is not halfseen.Censored or bool(item.__doc__)  # the rest is for pandas
         if is_member and is_ours and not name.startswith("_"):
-            parts += [f"### `{name}`", _signature(name, item), _prose(item)]
+            parts += [f"### `{name}`", _signature(name, item), _prose(item), *_returned(item)]
     return parts
 
 
@@ -75,7 +98,7 @@ def _prose(item: Any) -> str:
     for block in (inspect.getdoc(item) or "").split("\n\n"):
         if block.startswith(">>>"):
             block = f"```pycon\n{block}\n```"
-        elif block.startswith(("Args:", "Raises:")):
+        elif block.startswith(("Args:", "Attributes:", "Raises:")):
             heading, _, entries = block.replace("Args:", "Arguments:").partition("\n")
             entries = re.sub(r"^    (\S[^:]*):", r"- `\1`:", entries, flags=re.MULTILINE)
             block = f"{heading}\n\n{re.sub(r'(?m)^ +', '  ', entries)}"

@@ -15,7 +15,7 @@ from halfseen.core.arrays import Vector
 from halfseen.core.ceilings import TERMS
 from halfseen.core.design import Sample, build_sample
 from halfseen.core.errors import DataError, listing, require_alpha
-from halfseen.core.summary import Summary, describe_rows
+from halfseen.core.summary import Summarised, Summary, describe_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class KaplanMeier:
+class KaplanMeier(Summarised):
     """The result of `kaplan_meier`: one curve a group. Immutable and picklable."""
 
     _sample: Sample
@@ -33,6 +33,7 @@ class KaplanMeier:
 
     @property
     def nobs(self) -> int:
+        """The number of rows used, censored ones included."""
         return len(self._sample.y)
 
     @property
@@ -103,12 +104,6 @@ class KaplanMeier:
                 steps[label] = pd.concat([pd.DataFrame(start, [origin]), steps[label]])
         outcome = self._sample.formula.outcome.text
         return survival_curves(steps, outcome, self._grouping, ax)
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
     @property
     def _left(self) -> bool:

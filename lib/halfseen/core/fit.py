@@ -1,7 +1,7 @@
 """`Fit`: what every family returns."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -10,7 +10,7 @@ import pandas as pd
 
 from halfseen.core.errors import require_alpha
 from halfseen.core.iteration import Solution
-from halfseen.core.summary import Summary, coefficient_cells, describe_rows
+from halfseen.core.summary import Summarised, Summary, coefficient_cells, describe_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,10 +37,13 @@ class Description:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(ABC):
+class Fit(Summarised):
     """A fitted model, named as in statsmodels. Immutable and picklable.
 
     Fitting functions make these; the constructor is not public. Tables come back as copies.
+
+    Attributes:
+        method: The name of the method, as `method=` takes it.
     """
 
     _kind: ClassVar[str] = ""  # as reports and studies name its family, if they know it
@@ -82,10 +85,12 @@ class Fit(ABC):
 
     @property
     def converged(self) -> bool:
+        """False if the iteration stopped short, so that the estimate is not final."""
         return bool(self._solution.converged)
 
     @property
     def n_iter(self) -> int:
+        """The number of steps taken; 0 for a method with a closed form."""
         return self._solution.n_iter
 
     def cov_params(self) -> pd.DataFrame:
@@ -117,12 +122,6 @@ class Fit(ABC):
     @abstractmethod
     def plot(self) -> "Figure":
         """The fit's diagnostic figure."""
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
     def _facts(self) -> dict[str, str]:
         about = self._description

@@ -2,6 +2,7 @@
 
 import math
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from html import escape
 
@@ -50,6 +51,20 @@ class Summary(str):
 
     def _repr_html_(self) -> str:
         return self._html
+
+
+class Summarised(ABC):
+    """A result that prints, and shows in a notebook, as its summary."""
+
+    @abstractmethod
+    def summary(self) -> Summary:
+        """The result as text, which a notebook shows as a table."""
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
 
 
 def rows_used(counts: Mapping[str, int], whole: str = "exact") -> list[str]:

@@ -8,13 +8,13 @@ import pandas as pd
 
 from halfseen.core.arrays import Matrix, Vector
 from halfseen.core.errors import listing
-from halfseen.core.summary import Summary
+from halfseen.core.summary import Summarised, Summary
 from halfseen.covariates.checks import THIN
 from halfseen.covariates.plan import Joint
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CovariateModel:
+class CovariateModel(Summarised):
     """What `mcem` found the hidden covariates' distribution to be.
 
     Attributes:
@@ -49,12 +49,6 @@ class CovariateModel:
             facts[f"Shares of {name}"] = ", ".join(levels)
         cells = table.map(lambda value: "" if np.isnan(value) else f"{value:#.3g}")
         return Summary.of("The hidden covariates", facts, cells, [])
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
 
 def covariate_model(joint: Joint) -> CovariateModel:

@@ -23,15 +23,19 @@ from halfseen.core.errors import (
     require_choice,
 )
 from halfseen.core.iteration import Stop
-from halfseen.core.summary import Summary
+from halfseen.core.summary import Summarised, Summary
 from halfseen.covariates.little_schluchter import Location, little_schluchter, matching_cells
 
 _STOP = Stop(1e-10, 10_000)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GeneralLocation:
-    """What `general_location` returns. Immutable and picklable; tables come back as copies."""
+class GeneralLocation(Summarised):
+    """What `general_location` returns. Immutable and picklable; tables come back as copies.
+
+    Attributes:
+        nobs: The number of rows that show anything.
+    """
 
     nobs: int
     _fit: Location
@@ -63,10 +67,12 @@ class GeneralLocation:
 
     @property
     def converged(self) -> bool:
+        """False if the iteration stopped short, so that the estimate is not final."""
         return self._fit.converged
 
     @property
     def n_iter(self) -> int:
+        """The number of steps of EM."""
         return self._fit.n_iter
 
     def summary(self) -> Summary:
@@ -82,12 +88,6 @@ class GeneralLocation:
         }
         heading = ", ".join(str(name) for name in self._cells.names if name is not None)
         return Summary.of("General location model", facts, cells.rename_axis(heading), self._notes)
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
 
 def general_location(

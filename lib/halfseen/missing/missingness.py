@@ -14,7 +14,7 @@ from halfseen.core.arrays import Matrix
 from halfseen.core.column import bounds_of, is_censored
 from halfseen.core.design import as_table
 from halfseen.core.errors import DataError, EstimationError, listing, require_choice
-from halfseen.core.summary import Summary, p_value_text
+from halfseen.core.summary import Summarised, Summary, p_value_text
 from halfseen.missing.little import LittleTest, little_test
 from halfseen.missing.patterns import distinct_rows
 from halfseen.missing.sample import Incomplete
@@ -28,7 +28,7 @@ _UNTESTED = LittleTest(math.nan, 0, math.nan)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Missingness:
+class Missingness(Summarised):
     """What `missingness` returns. Immutable and picklable; tables come back as copies."""
 
     _table: pd.DataFrame
@@ -48,6 +48,7 @@ class Missingness:
 
     @property
     def df(self) -> int:
+        """The degrees of freedom of Little's test."""
         return self._tested[0].df
 
     @property
@@ -90,12 +91,6 @@ class Missingness:
                 f"p {p.replace('<', '< ') if '<' in p else f'= {p}'}"
             )
         return Summary.of("Missing values", facts, cells, self._tested[1])
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
     @cached_property
     def _tested(self) -> tuple[LittleTest, list[str]]:

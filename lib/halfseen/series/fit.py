@@ -39,10 +39,12 @@ class SeriesFit(Fit):
 
     @property
     def order(self) -> tuple[int, int, int]:
+        """`(p, d, q)`, as given or as chosen."""
         return self._estimate.model.order.plain
 
     @property
     def seasonal(self) -> tuple[int, int, int, int] | None:
+        """`(P, D, Q, period)`, or None if the model has no season."""
         seasonal = self._estimate.model.order.seasonal
         return seasonal if any(seasonal[:3]) else None
 

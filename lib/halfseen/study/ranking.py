@@ -11,7 +11,7 @@ from halfseen.censored import trials as censored
 from halfseen.core.bootstrap import require_resamples
 from halfseen.core.errors import ConvergenceWarning, DataError, listing, require_count
 from halfseen.core.fit import Fit, terms_of_interest
-from halfseen.core.summary import Summary
+from halfseen.core.summary import Summarised, Summary
 from halfseen.core.trial import Trial
 from halfseen.covariates import trials as covariates
 from halfseen.missing import trials as missing
@@ -34,11 +34,16 @@ RESAMPLES = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ranking(StudyResult):
-    """A study over `errors`, with its verdict: `advice` in words, and the `preferred` method."""
+class Ranking(Summarised, StudyResult):
+    """A study over `errors`, with a verdict. It has all that the result of a study has.
+
+    Attributes:
+        advice: The verdict in words.
+        preferred: A method; None if none holds, or the differences are within Monte Carlo error.
+    """
 
     advice: str
-    preferred: str | None  # None if the differences are within Monte Carlo error, or none holds
+    preferred: str | None
     _candidates: tuple[str, ...]
     _laws: str
     _budget: str
@@ -64,12 +69,6 @@ class Ranking(StudyResult):
             "failed fits": one_term.groupby("method", sort=False)["failures"].sum().map(str),
         }
         return pd.DataFrame(cells).replace(["nan", "nan%"], "-")
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
 
 def rank_methods(

@@ -22,7 +22,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StudyResult:
-    """What `Study.run` and `read_study` return. Picklable; tables come back as copies."""
+    """What `Study.run` and `read_study` return. Picklable; tables come back as copies.
+
+    Attributes:
+        seed: That of the run.
+    """
 
     seed: int
     _tables: Tables
