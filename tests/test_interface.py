@@ -67,7 +67,7 @@ def test_the_reference_describes_every_member_and_links_to_each_result():
                 assert f"    {name}:" in fields
                 assert f"- `{name}`:" in page
     for owner in reference.RESULTS.values():
-        assert f"](#{reference.label(owner.__name__)})." in page
+        assert f"](#{reference.result_label(owner.__name__)})." in page
 
 
 if __name__ == "__main__":

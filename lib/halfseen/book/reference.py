@@ -40,6 +40,11 @@ def label(name: str) -> str:
     return f"api-{name.lower().replace('_', '-')}"
 
 
+def result_label(name: str) -> str:
+    """Apart from the functions' labels, since `missingness` returns a `Missingness`."""
+    return label(f"result_{name}")
+
+
 def api_page() -> str:
     parts = [
         "# API reference",
@@ -51,7 +56,7 @@ def api_page() -> str:
         parts += _returned(item)
         parts += _members(item) if inspect.isclass(item) else []
     for title, result in RESULTS.items():
-        parts += [f"({label(result.__name__)})=\n## {title}", _prose(result)]
+        parts += [f"({result_label(result.__name__)})=\n## {title}", _prose(result)]
         if issubclass(result, halfseen.Fit):
             parts.append(f"It has all that every [`Fit`](#{label('Fit')}) has, and:")
         parts += _members(result)
@@ -65,7 +70,9 @@ def _returned(item: Any) -> list[str]:
     name = getattr(given, "__name__", given)
     name = "SmoothFit" if name == "IndexFit" else name  # it adds no member
     titles = [title for title, result in RESULTS.items() if result.__name__ == name]
-    return [f"Returns [{title[0].lower()}{title[1:]}](#{label(str(name))})." for title in titles]
+    return [
+        f"Returns [{title[0].lower()}{title[1:]}](#{result_label(str(name))})." for title in titles
+    ]
 
 
 def _members(owner: type) -> list[str]:
