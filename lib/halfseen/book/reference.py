@@ -78,9 +78,11 @@ def _returned(item: Any) -> list[str]:
 def _members(owner: type) -> list[str]:
     """Those that halfseen documents, less any that a class with its own section has."""
     listed = [getattr(halfseen, name) for name in halfseen.__all__] + list(RESULTS.values())
+    parents = [base for base in owner.__mro__[1:] if base in listed]
+    elsewhere = {base for parent in parents for base in parent.__mro__}
     found: dict[str, Any] = {}
     for base in owner.__mro__:
-        if base.__module__.startswith("halfseen") and (base is owner or base not in listed):
+        if base.__module__.startswith("halfseen") and base not in elsewhere:
             found = dict(vars(base)) | found
     parts = []
     for name, item in sorted(found.items()):

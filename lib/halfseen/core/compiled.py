@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.core import event
+from tqdm import tqdm
 
 Loop = TypeVar("Loop", bound=Callable[..., Any])
 
@@ -20,7 +21,8 @@ class _Notice(event.Listener):
         is_ours = start.data["dispatcher"].py_func.__module__.startswith("halfseen.")
         if is_ours and not self.said and not os.environ.get("TQDM_DISABLE"):
             self.said = True
-            print("halfseen: compiling for a first run, for up to half a minute.", file=sys.stderr)
+            notice = "halfseen: compiling for a first run, for up to half a minute.\n"
+            tqdm.write(notice, sys.stderr, end="")
 
     def on_end(self, end: Any) -> None:
         """There is nothing to add."""

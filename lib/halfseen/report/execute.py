@@ -13,6 +13,7 @@ import zmq
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbformat import NotebookNode
+from tqdm import tqdm
 
 from halfseen.core.errors import DataError, EstimationError, listing
 
@@ -42,7 +43,7 @@ def execute(
             kernel_name="python3",
             cwd=str(folder),
             progress_bar={"desc": source.stem, "leave": False, "delay": 1},
-            stderr_file=sys.stderr,
+            stderr_file=_PastTheBar(),
             kernel_manager_class=_ThisInterpreter,
             extra_arguments=[
                 # A stray numpy.py in the user's folder must not be imported.
@@ -69,6 +70,19 @@ def execute(
 
 
 _OURS = {"DataError": DataError, "EstimationError": EstimationError}
+
+
+class _PastTheBar:
+    """The kernel's stderr. A whole line, unlike a bar of its own, goes above papermill's bar."""
+
+    def write(self, text: str) -> None:
+        if text.startswith("halfseen:"):
+            tqdm.write(text, sys.stderr, end="")
+        else:
+            sys.stderr.write(text)
+
+    def flush(self) -> None:
+        sys.stderr.flush()
 
 
 class _ThisInterpreter(AsyncKernelManager):

@@ -20,6 +20,7 @@ from halfseen.study.study import open_store
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_SLOPES = 4
 _MEASURES = {
     "bias": "bias",
     "median_bias": "median bias",
@@ -107,7 +108,7 @@ class StudyReport:
         return element("p", self._about.description) + element("p", grid)
 
     def figures(self) -> list["Figure"]:
-        terms = dict.fromkeys([*self._slopes, *self._terms])
+        terms = [*self._slopes[:_MOST_SLOPES], *(t for t in self._terms if t not in self._slopes)]
         return [self.result.plot(term) for term in terms]
 
     def failures(self) -> Html:
