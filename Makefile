@@ -30,6 +30,7 @@ compiled: $(READY)
 chapters: $(READY)
 	$(BIN)/python tools/run_chapters.py
 
+benchmark: export TQDM_DISABLE = 1
 benchmark: $(READY)
 	$(BIN)/python benchmarks/censored.py
 	$(BIN)/python benchmarks/covariates.py

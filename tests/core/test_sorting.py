@@ -2,6 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from halfseen.core.arrays import by_content
 from halfseen.core.sorting import scratch, sort_again
 
 
@@ -30,6 +31,12 @@ def test_equals_numpy_from_any_earlier_order(rows, shape, earlier, seed):
     np.testing.assert_array_equal(ranked, np.sort(keys))
     np.testing.assert_array_equal(keys[order], ranked)
     assert len(set(order)) == rows
+
+
+@given(st.lists(st.tuples(*[st.sampled_from([0, 1, 2.5, np.nan, -np.inf])] * 3), min_size=1))
+def test_rows_by_content_are_in_numpys_order(rows):
+    keys = np.array(rows, float).T
+    np.testing.assert_array_equal(by_content(keys), np.lexsort(keys))
 
 
 def test_keys_that_are_not_finite_cannot_write_out_of_bounds():

@@ -13,6 +13,7 @@ from halfseen.core.bootstrap import DEFAULT_RESAMPLES, Seed
 from halfseen.core.design import Design, build_design
 from halfseen.core.fit import Description
 from halfseen.core.linear import orthonormal_basis
+from halfseen.core.threads import one_thread
 from halfseen.windows.fit import window_notes
 from halfseen.windows.search import explaining_empty
 
@@ -63,6 +64,7 @@ def censored_regression(
     return fit_design(build_design(formula, data), plan)
 
 
+@one_thread()
 def fit_design(design: Design, plan: Plan) -> CensoredFit:
     method, y = plan.method, design.sample.y
     basis = orthonormal_basis(design.x, design.encoder.terms)

@@ -28,8 +28,11 @@ def resampled_alarms(
 
 
 def raise_alarms(alarms: Iterable[str]) -> tuple[str, ...]:
-    """Warn the caller of a front door, from one call below it, and return the same words."""
+    """Warn the caller of a front door, and return the same words.
+
+    Between the two lie the function that calls this, and its `one_thread` wrapper.
+    """
     alarms = tuple(alarms)
     for alarm in alarms:
-        warnings.warn(alarm, ConvergenceWarning, stacklevel=4)
+        warnings.warn(alarm, ConvergenceWarning, stacklevel=5)
     return alarms

@@ -1,5 +1,6 @@
-"""Names for the arrays that estimators exchange."""
+"""The arrays that estimators exchange."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,6 +15,17 @@ Positions = NDArray[np.intp]
 
 # A few units in the last place: the most that float arithmetic can resolve, relative to size.
 ROUNDING = 8 * float(np.finfo(float).eps)
+
+
+def by_content(keys: Sequence[NDArray[Any]] | NDArray[Any]) -> Positions:
+    """As `np.lexsort`, but only the rows that tie in the last key are sorted by the others."""
+    order = np.argsort(keys[-1], kind="stable")
+    last = keys[-1][order]
+    same = (last[1:] == last[:-1]) | np.isnan(last[:-1])
+    tied = np.append(same, False) | np.append(False, same)
+    rows = order[tied]
+    order[tied] = rows[np.lexsort([key[rows] for key in keys])]
+    return order
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from halfseen.core.arrays import Bounds, Mask, Matrix, Positions, Vector
+from halfseen.core.arrays import Bounds, Mask, Matrix, Positions, Vector, by_content
 from halfseen.core.trial import Shared
 
 FRACTIONS = {"limit": 1.0, "half-limit": 0.5, "limit-over-root-2": 0.5**0.5}
@@ -77,7 +77,7 @@ class Partial(Shared):
         """Sorted by content, so that a row gets the same random numbers wherever it stood."""
         keys = [end for x in self.continuous for end in (x.bounds.lower, x.bounds.upper)]
         keys += [*self.design[:, self.observed_columns].T, self.y]
-        return self[np.lexsort([*(z.codes for z in self.categorical), *keys])]
+        return self[by_content([*(z.codes for z in self.categorical), *keys])]
 
     @cached_property
     def observed_columns(self) -> Positions:

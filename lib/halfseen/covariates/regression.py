@@ -13,6 +13,7 @@ from halfseen.core.errors import listing
 from halfseen.core.fit import Description
 from halfseen.core.iteration import Solution
 from halfseen.core.progress import progress_bar
+from halfseen.core.threads import one_thread
 from halfseen.covariates.data import FRACTIONS, Partial
 from halfseen.covariates.design import PartialDesign, build_partial
 from halfseen.covariates.families import Family
@@ -68,6 +69,7 @@ def covariate_regression(
     return fit_partial(build_partial(formula, data, plan.family), plan)
 
 
+@one_thread()
 def fit_partial(design: PartialDesign, plan: Plan) -> CovariateFit:
     data, family = design.data, plan.family
     with progress_bar(None, plan.name, "step") as bar:

@@ -80,7 +80,7 @@ def _chains(s: Standard, peak: Peak, count: int, steps: int, rng: np.random.Gene
             bartlett = rng.standard_normal((count, *free.shape)) * free
             bartlett[:, *own] = np.sqrt(rng.chisquare(df, (count, len(df))))
             equations = regressions(filled.mT @ filled, bartlett, s.units)
-            filled = s.patterns.fill(s.u, equations.mT @ equations, rng=rng)
+            filled = s.patterns.fill(s.u, equations.mT @ equations, rng=rng, out=filled)
     except np.linalg.LinAlgError:
         raise _strayed() from None
     return filled

@@ -66,12 +66,13 @@ class Patterns:
         precision: Matrix,
         roots: list[Matrix] | None = None,
         rng: np.random.Generator | None = None,
+        out: Matrix | None = None,
     ) -> Matrix:
         """`u`, which is 0 at its gaps, with their means given the rest of the row; (7.8).
 
-        With `rng`, draws in place of means.
+        With `rng`, draws in place of means. `out` is an earlier result, whose memory is reused.
         """
-        filled = u @ precision
+        filled = np.matmul(u, precision, out=out)
         flat, found = filled.reshape(*filled.shape[:-2], -1), []
         for group, root in zip(self.groups, roots or self.roots(precision), strict=True):
             own = root.take(group.place, axis=-3)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from halfseen.core.alarms import stopped_short
+from halfseen.core.arrays import by_content
 from halfseen.core.bootstrap import (
     DEFAULT_RESAMPLES,
     Seed,
@@ -103,7 +104,7 @@ class Plan:
 
     def _imputed(self, sample: Incomplete, rng: np.random.Generator, quiet: bool) -> Estimate:
         # Sorted by content, so that a row gets the same random numbers wherever it stood.
-        order = np.lexsort(sample.values.T[np.argsort(sample.names)])
+        order = by_content(sample.values.T[np.argsort(sample.names)])
         ordered, count = sample[order], self.imputations
         bar = None if quiet else progress_bar(count, self.name, "imputation")
         tick = (lambda done: None) if bar is None else bar.update

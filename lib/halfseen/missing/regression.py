@@ -7,6 +7,7 @@ from halfseen.core.alarms import raise_alarms
 from halfseen.core.bootstrap import DEFAULT_RESAMPLES, Seed, random_generator
 from halfseen.core.errors import listing
 from halfseen.core.fit import Description
+from halfseen.core.threads import one_thread
 from halfseen.missing.design import MissingDesign, Table, design_for, read_model
 from halfseen.missing.fit import MissingFit
 from halfseen.missing.plan import DEFAULT_IMPUTATIONS, Plan, make_plan
@@ -55,6 +56,7 @@ def missing_regression(
     return fit_table(read_model(formula, data), plan)
 
 
+@one_thread()
 def fit_table(table: Table, plan: Plan) -> MissingFit:
     design = design_for(table, plan.name)
     found = plan.run(design.sample, random_generator(plan.seed))

@@ -9,6 +9,7 @@ from halfseen.core.alarms import raise_alarms, stopped_short
 from halfseen.core.bootstrap import Seed, random_generator
 from halfseen.core.errors import listing
 from halfseen.core.fit import Description
+from halfseen.core.threads import one_thread
 from halfseen.series.diagnostics import autocorrelation
 from halfseen.series.order import EDGE, Order
 from halfseen.series.plan import STARTS, Plan, Wanted, make_plan, solution_of
@@ -77,6 +78,7 @@ def robust_arima(
     return fit_series(series, resolved, plan, chosen=order is None)
 
 
+@one_thread()
 def fit_series(series: Series, order: Order, plan: Plan, chosen: bool) -> "SeriesFit":
     from halfseen.series.fit import SeriesFit  # numba loads only when needed
 

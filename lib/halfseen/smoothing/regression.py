@@ -8,6 +8,7 @@ from halfseen.core.design import Design
 from halfseen.core.errors import DataError, listing, require_choice
 from halfseen.core.fit import Description
 from halfseen.core.iteration import Solution
+from halfseen.core.threads import one_thread
 from halfseen.covariates.families import FAMILIES
 from halfseen.smoothing.curves import (
     alarms_of,
@@ -138,6 +139,7 @@ def varying_coefficient(
     return _fitted("Varying-coefficient model", "spline", formula, design, expansion, family, df)
 
 
+@one_thread()
 def _fitted(
     title: str,
     method: str,

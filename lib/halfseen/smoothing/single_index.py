@@ -10,6 +10,7 @@ from halfseen.core.design import Design
 from halfseen.core.errors import DataError, EstimationError, listing, require_choice, require_count
 from halfseen.core.fit import Description
 from halfseen.core.linear import orthonormal_basis
+from halfseen.core.threads import one_thread
 from halfseen.covariates.families import FAMILIES
 from halfseen.covariates.glm import glm
 from halfseen.smoothing.curves import alarms_of, fit_curves, smoothness_in_words
@@ -46,6 +47,7 @@ def single_index(
     return _fitted(smooth_design(formula, data, _METHODS[method][1])[0], method, knots)
 
 
+@one_thread()
 def _fitted(design: Design, method: str, knots: int | None) -> IndexFit:
     _require_an_index(design)
     knots = min(max(round(4 * len(design.x) ** 0.2), 8), 20) if knots is None else knots

@@ -11,6 +11,7 @@ from halfseen.core.bootstrap import DEFAULT_RESAMPLES, Seed
 from halfseen.core.fit import Description
 from halfseen.core.iteration import Solution
 from halfseen.core.linear import orthonormal_basis
+from halfseen.core.threads import one_thread
 from halfseen.truncated.design import TruncatedDesign, build_truncated
 from halfseen.truncated.fit import TruncatedFit
 from halfseen.truncated.ml import log_mass
@@ -67,6 +68,7 @@ def truncated_regression(
     return fit_truncated(build_truncated(formula, data, lower, upper), plan)
 
 
+@one_thread()
 def fit_truncated(truncated: TruncatedDesign, plan: Plan) -> TruncatedFit:
     design, method = truncated.design, plan.method
     terms = tuple(design.encoder.terms)
