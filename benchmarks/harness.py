@@ -17,12 +17,16 @@ import pandas as pd
 
 Result = TypeVar("Result")
 HERE = Path(__file__).parent
+_LEAST_SECONDS = 3
 
 
 def timed(call: Callable[[], Result], repeats: int) -> tuple[float, Result]:
-    """The median time of `repeats` calls, the first included, and the last result."""
-    seconds = []
-    for _ in range(repeats):
+    """The median time of at least `repeats` calls, the first included, and the last result.
+
+    A quick call is repeated for some seconds, or one slow spell of the machine would decide it.
+    """
+    seconds: list[float] = []
+    while len(seconds) < repeats or (repeats > 1 and sum(seconds) < _LEAST_SECONDS):
         start = time.perf_counter()
         result = call()
         seconds.append(time.perf_counter() - start)

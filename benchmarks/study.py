@@ -1,7 +1,6 @@
 """The bundled study beside an R loop, on two workers, and in memory: python benchmarks/study.py"""
 
 import statistics
-from concurrent.futures import ProcessPoolExecutor
 
 from halfseen.study.bundled import bundled_study
 from harness import machine, peak_bytes, r_has, run_r, timed, verdict
@@ -33,20 +32,11 @@ def beside_r(replicates: int = 2000, rounds: int = 5, target: int = 10) -> None:
     print(f"  speed     {ratio:.1f} times R (target {target}: {verdict(ratio >= target)})")
 
 
-def _alone(replicates: int) -> None:
-    STUDY.run(replicates)
-
-
 def two_workers(replicates: int = 100_000, target: float = 1.7) -> None:
     one, two = (timed(lambda w=w: STUDY.run(replicates, workers=w), 1)[0] for w in (1, 2))
     print(f"{replicates:,} replicates, with the workers' start-up counted")
     print(f"  one worker {one:.1f} s, two workers {two:.1f} s")
     print(f"  speed     {one / two:.2f} times (target {target}: {verdict(one / two >= target)})")
-    # Two virtual cores are often less than two real ones, and no program can beat that.
-    with ProcessPoolExecutor(2) as pool:
-        list(pool.map(_alone, [20, 20]))
-        apart = timed(lambda: list(pool.map(_alone, [replicates // 2] * 2)), 1)[0]
-    print(f"  machine   {one / apart:.2f} times, for two warm processes that share nothing")
 
 
 def memory(few: int = 2000, many: int = 20_000) -> None:
