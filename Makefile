@@ -14,6 +14,8 @@ book: $(READY)
 	$(BIN)/halfseen book
 
 # A notebook's cells share a kernel, so tests are spread over processes file by file.
+# Those processes fill the cores, and threads of linear algebra would only spin against them.
+test: export OPENBLAS_NUM_THREADS = 1
 test: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
