@@ -13,6 +13,7 @@ from scipy import optimize
 import halfseen as hs
 from halfseen.study.bundled import bundled_study
 from halfseen.truncated.thesis import as_table, population
+from halfseen.windows.descent import _sine_and_cosine
 from support import OBJECTIVES
 
 TRUNCATED, CENSORED = ["stls", "qme", "lt", "cos"], ["scls", "clad", "wme", "rc"]
@@ -52,6 +53,12 @@ def test_no_simplex_search_gets_lower(method):
     )
     assert ours <= near + 1e-5 * abs(near)
     assert ours <= far + 1e-3 * abs(far)
+
+
+def test_the_series_for_the_cosine_loss_is_exact_to_rounding():
+    angles = np.linspace(-np.pi / 2, np.pi / 2, 1001)
+    found = _sine_and_cosine.py_func(angles)
+    np.testing.assert_allclose(found, [np.sin(angles), np.cos(angles)], rtol=0, atol=1e-15)
 
 
 @pytest.mark.parametrize("side", ["lower", "upper"])
