@@ -1,5 +1,7 @@
 """The `halfseen` command."""
 
+import atexit
+import gc
 import io
 import json
 import math
@@ -223,6 +225,8 @@ def main() -> None:
     """Exit with 2 for bad input and 1 for a model with no estimate, after one line on stderr."""
     # jsonschema would spend two seconds building a parser for a format that no notebook uses.
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    # Searching the libraries for garbage on the way out would take a sixth of a short command.
+    atexit.register(gc.freeze)
     # A kill then unwinds as Ctrl-C does, which stops the kernel and removes any draft.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):

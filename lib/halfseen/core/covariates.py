@@ -122,18 +122,17 @@ def _category(values: Any, *arguments: Any, **options: Any) -> Any:
 def complete_rows(formula: Formula, data: pd.DataFrame) -> Mask:
     rows = np.ones(len(data), dtype=bool)
     for name in formula.covariates:
-        rows &= data[name].notna().to_numpy()
+        rows &= ~np.asarray(data[name].array.isna())
     return rows
 
 
 def covariate_frame(formula: Formula, data: pd.DataFrame, rows: Mask) -> pd.DataFrame:
     """The covariates of `rows`, each as floats or as a category with no unused level."""
-    used = data[list(formula.covariates)]
-    used = used if rows.all() else used[rows]
+    used = data if rows.all() else data[list(formula.covariates)][rows]
     labelled, columns = formula.labelled(), {}
-    for name, column in used.items():
+    for name in formula.covariates:
         try:
-            columns[name] = _labels(column) if name in labelled else _covariate(column)
+            columns[name] = _labels(used[name]) if name in labelled else _covariate(used[name])
         except RowError as error:
             raise RowError(_among(rows, error.rows), error.cause).located(
                 name, data.index

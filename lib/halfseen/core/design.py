@@ -69,7 +69,9 @@ def model_table(
         parse_formula(formula, [])  # says that the arguments are the wrong way round
     data = as_table(data)
     parsed = parse_formula(formula, data.columns)
-    table = data[parsed.columns] if within is None else data[parsed.columns][within]
+    # By position, since looking up a list of names takes four times as long.
+    table = data.take([data.columns.get_loc(name) for name in parsed.columns], axis=1)
+    table = table if within is None else table[within]
     if table.empty:
         raise DataError("The data has no rows.")
     return parsed, table
