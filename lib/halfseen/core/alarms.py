@@ -1,7 +1,10 @@
 """What a fit both warns of and says in its summary."""
 
+import sys
 import warnings
 from collections.abc import Iterable
+from itertools import takewhile
+from traceback import walk_stack
 
 from halfseen.core.bootstrap import Bootstrap
 from halfseen.core.errors import ConvergenceWarning
@@ -28,11 +31,15 @@ def resampled_alarms(
 
 
 def raise_alarms(alarms: Iterable[str]) -> tuple[str, ...]:
-    """Warn the caller of a front door, and return the same words.
-
-    Between the two lie the function that calls this, and its `one_thread` wrapper.
-    """
+    """Warn at the user's own line, and return the same words."""
     alarms = tuple(alarms)
     for alarm in alarms:
-        warnings.warn(alarm, ConvergenceWarning, stacklevel=5)
+        warnings.warn(alarm, ConvergenceWarning, stacklevel=_level_of_the_user())
     return alarms
+
+
+def _level_of_the_user() -> int:
+    """The first frame that is not halfseen's, nor that of a context manager used as a decorator."""
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(sys._getframe(1)))
+    ours = takewhile(lambda name: name.partition(".")[0] in ("halfseen", "contextlib"), modules)
+    return len(list(ours)) + 1

@@ -1,6 +1,5 @@
 """The general location model: cells of categorical columns, and normal columns within each."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,11 +8,11 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
+from halfseen.core.alarms import raise_alarms, stopped_short
 from halfseen.core.arrays import Matrix, Positions
 from halfseen.core.column import bounds_of, is_censored
 from halfseen.core.design import as_table
 from halfseen.core.errors import (
-    ConvergenceWarning,
     DataError,
     EstimationError,
     RowError,
@@ -24,6 +23,7 @@ from halfseen.core.errors import (
 )
 from halfseen.core.iteration import Stop
 from halfseen.core.summary import Summarised, Summary
+from halfseen.core.threads import one_thread
 from halfseen.covariates.little_schluchter import Location, little_schluchter, matching_cells
 
 _STOP = Stop(1e-10, 10_000)
@@ -133,17 +133,17 @@ def general_location(
     _require_places(codes, cells, table.index[used] if not used.all() else table.index)
     _require_means(x[classified], cell_of.ravel(), index, numbers)
     try:
-        fit = little_schluchter(codes, cells, x, stop)
+        with one_thread():
+            fit = little_schluchter(codes, cells, x, stop)
     except np.linalg.LinAlgError:
         raise EstimationError(
             f"The covariance of {listing(numbers)} within cells is singular: one of them is "
             "constant or follows from the others, or too few rows are complete. Leave one out."
         ) from None
 
-    notes = []
+    notes: list[str] = []
     if not fit.converged:
-        notes.append(f"EM stopped after {fit.n_iter:,} steps without converging. Raise max_iter=.")
-        warnings.warn(notes[0], ConvergenceWarning, stacklevel=2)
+        notes += raise_alarms([stopped_short("EM", fit.n_iter, "Raise max_iter=.")])
     if empty := int(np.prod([len(level.categories) for level in levels], dtype=float)) - len(cells):
         notes.append(f"No row is known to lie in {empty:,} of the cells, which are left out.")
     complete = int((classified & ~np.isnan(x).any(axis=1)).sum())

@@ -11,16 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
 
 from halfseen.core.arrays import Matrix
 from halfseen.core.errors import DataError, EstimationError, listing
 from halfseen.core.fit import Fit
+from halfseen.core.threads import one_thread_for_any_code
 from halfseen.core.trial import Estimates
 from halfseen.study.scenarios import FIELDS, Scenario
 
 Method = Callable[[Any, np.random.Generator], Any]
-# Thread limits and warning filters belong to the process, so its chunks take turns.
+# Warning filters belong to the process, so its chunks take turns.
 _ONE_AT_A_TIME = threading.RLock()
 
 
@@ -61,7 +61,7 @@ class Job:
         values = np.full((*shape, len(terms), len(FIELDS)), np.nan)
         reasons = np.full(shape, None)
         # One thread avoids oversubscription, and keeps sums in one order, bit for bit.
-        with _ONE_AT_A_TIME, threadpool_limits(1), warnings.catch_warnings():
+        with _ONE_AT_A_TIME, one_thread_for_any_code(), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             began = time.perf_counter()
             for row, replicate in enumerate(range(span.start, span.stop)):
