@@ -67,12 +67,10 @@ def _returned(item: Any) -> list[str]:
     """A link to the section on what a function or property gives, if that has one."""
     function = getattr(item, "fget", getattr(item, "func", item))
     given = getattr(function, "__annotations__", {}).get("return")
-    name = getattr(given, "__name__", given)
-    name = "SmoothFit" if name == "IndexFit" else name  # it adds no member
-    titles = [title for title, result in RESULTS.items() if result.__name__ == name]
-    return [
-        f"Returns [{title[0].lower()}{title[1:]}](#{result_label(str(name))})." for title in titles
-    ]
+    names = [base.__name__ for base in given.__mro__] if inspect.isclass(given) else [given]
+    titles = {result.__name__: title[0].lower() + title[1:] for title, result in RESULTS.items()}
+    nearest = [name for name in names if name in titles][:1]
+    return [f"Returns [{titles[name]}](#{result_label(name)})." for name in nearest]
 
 
 def _members(owner: type) -> list[str]:

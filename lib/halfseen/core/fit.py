@@ -10,7 +10,7 @@ import pandas as pd
 
 from halfseen.core.errors import require_alpha
 from halfseen.core.iteration import Solution
-from halfseen.core.summary import Summarised, Summary, coefficient_cells, describe_rows
+from halfseen.core.summary import Summarised, Summary, coefficient_cells, count_used, describe_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -80,8 +80,7 @@ class Fit(Summarised):
     @property
     def nobs(self) -> int:
         """The number of rows used, censored ones included."""
-        counts = self._description.counts
-        return sum(counts.values()) - counts["missing"] - counts["dropped"]
+        return count_used(self._description.counts)
 
     @property
     def converged(self) -> bool:

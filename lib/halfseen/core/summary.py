@@ -67,7 +67,11 @@ class Summarised(ABC):
         return self.summary()._repr_html_()
 
 
-def rows_used(counts: Mapping[str, int], whole: str = "exact") -> list[str]:
+def count_used(counts: Mapping[str, int]) -> int:
+    return sum(counts.values()) - counts["missing"] - counts["dropped"]
+
+
+def kinds_used(counts: Mapping[str, int], whole: str = "exact") -> list[str]:
     """The count of each kind of row that was used. `whole` names those with nothing hidden."""
     return [
         f"{count:,} {whole if kind == 'exact' else kind}"
@@ -77,13 +81,19 @@ def rows_used(counts: Mapping[str, int], whole: str = "exact") -> list[str]:
 
 
 def describe_rows(
-    counts: Mapping[str, int], dropped_as: str = "missing", kinds: bool = True
+    counts: Mapping[str, int],
+    kinds: Sequence[str] | None = None,
+    no_outcome: str = "missing the outcome",
+    dropped_for: str = "a missing covariate",
 ) -> str:
-    used, listed = sum(counts.values()) - counts["missing"] - counts["dropped"], rows_used(counts)
-    detail = f" ({', '.join(listed)}{', 0 censored' * (len(listed) == 1)})" if kinds else ""
+    """`kinds` break down the rows used: by default, by how their outcome is censored."""
+    if kinds is None:
+        kinds = kinds_used(counts)
+        kinds = kinds if len(kinds) > 1 else [*kinds, "0 censored"]
+    detail = f" ({', '.join(kinds)})" if kinds else ""
     return (
-        f"{used:,} used{detail}; {counts['missing']:,} missing the outcome; "
-        f"{counts['dropped']:,} dropped for a {dropped_as} covariate"
+        f"{count_used(counts):,} used{detail}; {counts['missing']:,} {no_outcome}; "
+        f"{counts['dropped']:,} dropped for {dropped_for}"
     )
 
 

@@ -156,7 +156,7 @@ class CovariateFit(Fit):
         return facts
 
     def _rows_in_words(self) -> str:
-        return describe_rows(self._description.counts, "hidden")
+        return describe_rows(self._description.counts, dropped_for="a hidden covariate")
 
     def _extras(self) -> dict[str, Any]:
         return {"mcse": self.mcse}

@@ -12,6 +12,7 @@ from halfseen.core.figures import (
     CENSORED,
     FAINT,
     INK,
+    draw_quantiles,
     method_colour,
     new_figure,
     plain,
@@ -86,9 +87,8 @@ def diagnostics(fitted: Vector, residuals: Vector, shown: Shown, method: str) ->
 
     ordered = np.sort(residuals[shown.complete])
     if len(ordered) > 1:
-        kept = thinned(len(ordered))
-        right.scatter(special.ndtri((kept + 0.5) / len(ordered)), ordered[kept], size, INK, lw=0)
-        right.axline((0, ordered.mean()), slope=ordered.std(ddof=1), color=FAINT, linewidth=0.8)
-    right.set(xlabel="normal quantile", ylabel="residual of a complete row")
+        normal = special.ndtri((np.arange(len(ordered)) + 0.5) / len(ordered))
+        draw_quantiles(right, ordered.mean() + ordered.std(ddof=1) * normal, ordered, INK)
+    right.set(xlabel="quantile of their normal law", ylabel="residual of a complete row")
     shared_legend(figure)
     return figure

@@ -11,7 +11,7 @@ from halfseen.core.arrays import Vector
 from halfseen.core.design import as_table
 from halfseen.core.errors import DataError
 from halfseen.core.fit import Fit
-from halfseen.core.summary import monte_carlo_cells, rows_used
+from halfseen.core.summary import describe_rows, kinds_used, monte_carlo_cells
 from halfseen.missing.anova import anova_table
 from halfseen.missing.design import MissingDesign, new_rows
 from halfseen.missing.missingness import Missingness
@@ -141,11 +141,8 @@ class MissingFit(Fit):
 
     def _rows_in_words(self) -> str:
         counts = self._description.counts
-        return (
-            f"{self.nobs:,} used ({', '.join(rows_used(counts, 'complete'))}); "
-            f"{counts['missing']:,} dropped with a missing outcome; {counts['dropped']:,} dropped "
-            "for a missing predictor"
-        )
+        kinds = kinds_used(counts, "complete")
+        return describe_rows(counts, kinds, "dropped with a missing outcome", "a missing predictor")
 
     def _extras(self) -> dict[str, Any]:
         joint = {"fmi": self.fmi, "mcse": self.mcse} if self._plan.method.joint else {}

@@ -73,10 +73,10 @@ _OURS = {"DataError": DataError, "EstimationError": EstimationError}
 
 
 class _PastTheBar:
-    """The kernel's stderr. A whole line, unlike a bar of its own, goes above papermill's bar."""
+    """The kernel's stderr. Its messages go above papermill's bar, and its own bars over that."""
 
     def write(self, text: str) -> None:
-        if text.startswith("halfseen:"):
+        if text[:1].isprintable():  # a bar starts by moving the cursor
             tqdm.write(text, sys.stderr, end="")
         else:
             sys.stderr.write(text)

@@ -82,4 +82,4 @@ class TruncatedFit(WindowFit):
         return {"Formula": facts["Formula"], "Truncation": self._truncated.describe()} | facts
 
     def _rows_in_words(self) -> str:
-        return describe_rows(self._description.counts, kinds=False)
+        return describe_rows(self._description.counts, kinds=())
