@@ -1,8 +1,12 @@
 """What several test files share."""
 
 import os
+import re
+import shlex
+import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -88,13 +92,31 @@ def texts(column):
     return [str(value) for value in column]
 
 
-def halfseen(*arguments, cwd, **environment):
-    """Run the command as a user would, with progress bars on."""
-    inherited = {name: value for name, value in os.environ.items() if name != "TQDM_DISABLE"}
+def run_module(name, *arguments, cwd, **environment):
+    """Run a command as a user would, with progress bars on."""
+    inherited = {key: value for key, value in os.environ.items() if key != "TQDM_DISABLE"}
     return subprocess.run(
-        [sys.executable, "-P", "-m", "halfseen", *map(str, arguments)],
+        [sys.executable, "-P", "-m", name, *map(str, arguments)],
         cwd=cwd,
         env=inherited | environment,
         capture_output=True,
         encoding="utf-8",
     )
+
+
+halfseen = partial(run_module, "halfseen")
+
+
+def readme_commands():
+    blocks = re.findall(r"^```sh\n(.*?)^```", (ROOT / "README.md").read_text("utf-8"), re.S | re.M)
+    return [line for block in blocks for line in block.splitlines()]
+
+
+def from_readme(start, *more, cwd):
+    """Run the README's command that has this `start`. `more` are flags that make it smaller."""
+    (line,) = [line for line in readme_commands() if line.startswith(start)]
+    for folder in ("data", "notebooks", "reports"):
+        shutil.copytree(ROOT / folder, cwd / folder, ignore=shutil.ignore_patterns("out"))
+    done = run_module(*shlex.split(line, comments=True), *more, cwd=cwd)
+    assert done.returncode == 0, done.stderr
+    return done

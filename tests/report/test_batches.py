@@ -9,7 +9,7 @@ from halfseen.report.batch import _stems, publish_batch
 from halfseen.report.censored import CensoredReport
 from halfseen.report.kinds import checked_report
 from halfseen.report.parameters import Entry, read_parameters
-from support import ROOT, halfseen
+from support import ROOT, from_readme, halfseen
 
 BASE = 'kind = "censored"\nfile = "lab.csv"\n'
 ONE = BASE + 'formula = "lead ~ depth"\n'
@@ -67,9 +67,8 @@ def test_one_report_with_a_flag_that_overrides_the_file(tmp_path, lab):
 
 
 def test_the_study_command_writes_a_report_and_a_store(tmp_path):
-    flags = ["--replicates", 4, "--workers", 2, "--store", "runs", "--bootstrap", 3]
-    done = halfseen("study", "censored", *flags, cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
+    flags = ["--replicates", 4, "--store", "runs", "--bootstrap", 3]
+    done = from_readme("halfseen study", *flags, cwd=tmp_path)
     table = hs.read_study(tmp_path / "runs").performance()
     assert len(table) == 36 * 4 * 3
     worst = table.query("method == 'ols' and term == 'x1'")["bias"].abs().max()

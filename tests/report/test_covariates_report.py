@@ -7,7 +7,7 @@ import pytest
 import halfseen as hs
 from halfseen.report.covariates import CovariatesReport
 from halfseen.report.study import StudyReport
-from support import COVARIATE_METHODS, NHANES, ROOT, halfseen, hidden_sample
+from support import COVARIATE_METHODS, NHANES, ROOT, from_readme, halfseen, hidden_sample
 
 SURVEY = ROOT / "data" / "nhanes_metals.csv"
 PARTS = ["finding", "reading", "picture", "summary", "comparison", "intervals"]
@@ -15,8 +15,7 @@ PARTS += ["covariate_model", "diagnostics", "normality", "trace"]
 
 
 def test_the_example(tmp_path):
-    done = halfseen("report", "covariates", cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
+    done = from_readme("halfseen report covariates", cwd=tmp_path)
     page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
     fit = hs.covariate_regression(NHANES, hs.load("nhanes_metals"), family="binomial")
     doubled = 2 ** fit.params["log(cadmium)"]

@@ -8,15 +8,14 @@ import halfseen as hs
 from halfseen.missing.trials import like
 from halfseen.report.missing import MissingReport
 from halfseen.report.study import StudyReport
-from support import MISSING_METHODS, ROOT, gappy_sample, halfseen
+from support import MISSING_METHODS, ROOT, from_readme, gappy_sample, halfseen
 
 AIR = ROOT / "data" / "airquality.csv"
 PARTS = ["finding", "reading", "picture", "summary", "comparison", "intervals", "thesis_tables"]
 
 
 def test_the_example(tmp_path):
-    done = halfseen("report", "missing", "--replicates", 20, cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
+    done = from_readme("halfseen report missing", "--replicates", 20, cwd=tmp_path)
     page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
     fit = hs.missing_regression("log(ozone) ~ solar + wind + temp", hs.load("airquality"))
     assert f"The coefficient of temp is {fit.params['temp']:.4f}" in page

@@ -10,14 +10,15 @@ from halfseen.report.markup import in_flags
 from halfseen.report.study import StudyReport
 from halfseen.report.truncated import TruncatedReport
 from halfseen.truncated.trials import like
-from support import ROOT, halfseen
+from support import ROOT, from_readme, halfseen
 
 WORKERS = ROOT / "data" / "mroz_workers.csv"
 
 
 def test_the_example(tmp_path):
-    done = halfseen("report", "truncated", "--bootstrap", 20, "--replicates", 0, cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
+    done = from_readme(
+        "halfseen report truncated", "--bootstrap", 20, "--replicates", 0, cwd=tmp_path
+    )
     page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
     assert "The coefficient of experience is 46.7" in page
     assert "312 rows (73%) carry the estimate" in page

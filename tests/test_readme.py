@@ -1,0 +1,69 @@
+"""The README's shell commands, read from it. A family's tests run those of its own report."""
+
+import re
+import shutil
+import subprocess
+
+import nbformat
+import pytest
+
+import halfseen as hs
+from halfseen.report.kinds import KINDS
+from support import ROOT, from_readme, readme_commands
+
+
+def page_of(done, folder):
+    return (folder / done.stdout.strip()).read_text(encoding="utf-8")
+
+
+def test_every_command_is_run_by_some_test():
+    sources = "".join(path.read_text("utf-8") for path in ROOT.glob("tests/**/test_*.py"))
+    starts = (*re.findall(r'from_readme\(\s*"([\w ./]+)"', sources), *(f"make {t} " for t in MADE))
+    assert len(readme_commands()) > 10
+    assert [line for line in readme_commands() if not line.startswith(starts)] == []
+
+
+# The report and the book are themselves tested, and the tests cannot run the tests.
+MADE = {"report": "halfseen report\n", "book": "halfseen book\n", "test": "pytest --nbval"}
+
+
+@pytest.mark.skipif(shutil.which("make") is None, reason="make is not installed")
+@pytest.mark.parametrize("target", MADE)
+def test_make_creates_the_environment_and_then_runs_the_command(target):
+    plan = subprocess.check_output(["make", "--dry-run", "-B", target], cwd=ROOT, text=True)
+    assert plan.index("-m venv .venv") < plan.index(f".venv/bin/{MADE[target]}")
+
+
+@pytest.mark.parametrize("kind", ["censored", "truncated", "covariates", "missing"])
+def test_a_report_is_of_its_kinds_example_so_one_run_tests_both(kind):
+    flags = " ".join(f"--{name} {value}" for name, value in KINDS[kind].example.items())
+    line = f"halfseen report {kind} data/{KINDS[kind].example_data}.csv {flags}"
+    assert line in [command.replace('"', "") for command in readme_commands()]
+
+
+def test_the_censored_report(tmp_path):
+    done = from_readme("halfseen report censored", "--replicates", 0, cwd=tmp_path)
+    assert "The coefficient of age is -0.0168" in page_of(done, tmp_path)
+
+
+def test_the_fit_is_that_of_the_python_example(tmp_path):
+    done = from_readme("halfseen fit", cwd=tmp_path)
+    assert done.stdout == f"{hs.censored_regression('log(ammonium) ~ week', hs.load('ammonium'))}\n"
+
+
+def test_the_series_report(tmp_path):
+    done = from_readme("halfseen report series", "--replicates", 0, cwd=tmp_path)
+    assert "a level shift at 1899" in page_of(done, tmp_path)
+
+
+def test_the_batch(tmp_path):
+    flags = ["--method", "ml", "--replicates", 0]
+    done = from_readme("halfseen report reports/metals.toml", *flags, cwd=tmp_path)
+    assert "4 of 4 reports were made" in page_of(done, tmp_path)
+
+
+def test_a_chapter_at_a_larger_size(tmp_path):
+    from_readme("papermill", "-p", "replicates", 110, cwd=tmp_path)
+    cells = nbformat.read(tmp_path / "larger.ipynb", 4).cells
+    assert any("replicates = 110\n" in cell.source for cell in cells)
+    assert all(cell.execution_count for cell in cells if cell.cell_type == "code")
