@@ -5,7 +5,7 @@ READY := .venv/.ready
 # Python compiles what it imports once, and the tests start many processes.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: report book test types compiled chapters benchmark pins
+.PHONY: report book test types suite compiled chapters benchmark pins
 
 report: $(READY)
 	$(BIN)/halfseen report
@@ -13,13 +13,17 @@ report: $(READY)
 book: $(READY)
 	$(BIN)/halfseen book
 
-# A notebook's cells share a kernel, so tests are spread over processes file by file.
-# Those processes fill the cores, and threads of linear algebra would only spin against them.
-test: export OPENBLAS_NUM_THREADS = 1
 test: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(MAKE) -j2 types compiled
+	$(MAKE) -j2 suite types
+
+# A notebook's cells share a kernel, so tests are spread over processes file by file.
+# Those processes fill the cores, and threads of linear algebra would only spin against them.
+# glibc would hand each large array back to the system, and fault its pages in again for the next.
+suite: export OPENBLAS_NUM_THREADS = 1
+suite: export GLIBC_TUNABLES = glibc.malloc.mmap_threshold=33554432:glibc.malloc.trim_threshold=1073741824:glibc.malloc.hugetlb=1
+suite: compiled
 	$(BIN)/pytest --nbval --nbval-current-env -n 2 --dist loadfile
 
 types: $(READY)
