@@ -1,11 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+COMPILED := compiled-series compiled-regressions
 
 # Python compiles what it imports once, and the tests start many processes.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: report book test types suite compiled chapters benchmark pins
+.PHONY: report book test types suite $(COMPILED) chapters benchmark pins
 
 report: $(READY)
 	$(BIN)/halfseen report
@@ -23,15 +24,15 @@ test: $(READY)
 # glibc would hand each large array back to the system, and fault its pages in again for the next.
 suite: export OPENBLAS_NUM_THREADS = 1
 suite: export GLIBC_TUNABLES = glibc.malloc.mmap_threshold=33554432:glibc.malloc.trim_threshold=1073741824:glibc.malloc.hugetlb=1
-suite: compiled
+suite: $(COMPILED)
 	$(BIN)/pytest --nbval --nbval-current-env -n 2 --dist loadfile
 
 types: $(READY)
 	$(BIN)/mypy
 
 # Once, or every test process and notebook would compile the same loops at the same time.
-compiled: $(READY)
-	$(BIN)/python tools/compile_loops.py
+$(COMPILED): compiled-%: $(READY)
+	$(BIN)/python tools/compile_loops.py $*
 
 chapters: $(READY)
 	$(BIN)/python tools/run_chapters.py
@@ -49,17 +50,17 @@ benchmark: $(READY)
 	$(BIN)/python benchmarks/waiting.py
 
 # uv's own lock file would record download addresses. pyarrow is left out, since pandas
-# would import it in every process; the tests read Parquet through fastparquet.
+# would import it in every process; the tests read Parquet through fastparquet. So is
+# rfc3987-syntax, with which every Jupyter tool would build a parser that no notebook needs.
 pins: $(READY)
 	$(BIN)/uv pip compile --universal --python-version 3.11 --extra book --extra cluster --extra test --no-header --no-annotate \
-		--quiet pyproject.toml -o requirements.txt
+		--no-emit-package rfc3987-syntax --no-emit-package lark --quiet pyproject.toml -o requirements.txt
 
 # uv installs in seconds, but does not read pip's settings, so pip stands by.
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "halfseen needs Python 3.11 or later. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv pip install --quiet --python .venv --no-deps -r requirements.txt \
-		|| $(BIN)/python -m pip install --quiet --no-deps --no-compile -r requirements.txt
-	$(BIN)/python -m pip install --quiet --no-deps -e .
+	$(BIN)/uv pip install --quiet --python .venv --no-deps -r requirements.txt -e . \
+		|| $(BIN)/python -m pip install --quiet --no-deps --no-compile -r requirements.txt -e .
 	touch $@

@@ -1,5 +1,6 @@
 """Settings for the tests, the doctests and the kernels that nbval starts."""
 
+import gc
 import os
 
 from hypothesis import settings
@@ -11,3 +12,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the libraries and the collected tests stay, and need no searching for garbage

@@ -112,11 +112,12 @@ def readme_commands():
     return [line for block in blocks for line in block.splitlines()]
 
 
-def from_readme(start, *more, cwd):
+def from_readme(start, *more, cwd, **environment):
     """Run the README's command that has this `start`. `more` are flags that make it smaller."""
     (line,) = [line for line in readme_commands() if line.startswith(start)]
+    outputs = shutil.ignore_patterns("out")
     for folder in ("data", "notebooks", "reports"):
-        shutil.copytree(ROOT / folder, cwd / folder, ignore=shutil.ignore_patterns("out"))
-    done = run_module(*shlex.split(line, comments=True), *more, cwd=cwd)
+        shutil.copytree(ROOT / folder, cwd / folder, ignore=outputs, dirs_exist_ok=True)
+    done = run_module(*shlex.split(line, comments=True), *more, cwd=cwd, **environment)
     assert done.returncode == 0, done.stderr
     return done

@@ -41,11 +41,6 @@ def test_a_report_is_of_its_kinds_example_so_one_run_tests_both(kind):
     assert line in [command.replace('"', "") for command in readme_commands()]
 
 
-def test_the_censored_report(tmp_path):
-    done = from_readme("halfseen report censored", "--replicates", 0, cwd=tmp_path)
-    assert "The coefficient of age is -0.0168" in page_of(done, tmp_path)
-
-
 def test_the_fit_is_that_of_the_python_example(tmp_path):
     done = from_readme("halfseen fit", cwd=tmp_path)
     assert done.stdout == f"{hs.censored_regression('log(ammonium) ~ week', hs.load('ammonium'))}\n"
@@ -63,7 +58,7 @@ def test_the_batch(tmp_path):
 
 
 def test_a_chapter_at_a_larger_size(tmp_path):
-    from_readme("papermill", "-p", "replicates", 110, cwd=tmp_path)
+    from_readme("papermill", cwd=tmp_path)
     cells = nbformat.read(tmp_path / "larger.ipynb", 4).cells
-    assert any("replicates = 110\n" in cell.source for cell in cells)
+    assert any("rows = 200000\n" in cell.source for cell in cells)
     assert all(cell.execution_count for cell in cells if cell.cell_type == "code")

@@ -11,7 +11,7 @@ from halfseen.censored.methods import METHODS
 from halfseen.report.censored import CensoredReport
 from halfseen.report.execute import execute
 from halfseen.report.publish import publish
-from support import HEART, ROOT, halfseen
+from support import HEART, ROOT, from_readme, halfseen
 
 DATA = ROOT / "data" / "stanford_heart.csv"
 
@@ -25,8 +25,9 @@ def test_the_example_from_a_hostile_folder(tmp_path):
     out.mkdir(parents=True)
     (out / "formulaic.py").write_text("raise SystemExit")
 
-    done = halfseen("report", cwd=tmp_path, JUPYTER_PATH=str(tmp_path / "jupyter"))
-    assert done.returncode == 0, done.stderr
+    done = from_readme(
+        "halfseen report censored", cwd=tmp_path, JUPYTER_PATH=str(kernel.parents[1])
+    )
     page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
     assert "The coefficient of age is -0.0168 (95% interval -0.0338 to 0.0001)" in page
     assert "multiplies days by 0.962 " in page
