@@ -1,5 +1,6 @@
 """The wheel, used away from the checkout, and its pages in a browser with no network."""
 
+import doctest
 import os
 import re
 import shutil
@@ -10,6 +11,7 @@ import zipfile
 import pytest
 
 from halfseen.book.lab import chapters_in
+from halfseen.book.reference import api_page
 from halfseen.report.kinds import KINDS
 from support import ROOT, halfseen
 
@@ -108,6 +110,22 @@ def test_every_equation_of_the_book_is_typeset_and_fits_its_page(book, tmp_path)
     assert "<mjx-merror" not in page
     assert "<title>too wide: 0</title>" in page
     assert not re.search(r'<img alt="(?![^"]{30})[^"]*" src="\.\./_images', page)
+
+
+def test_the_manual_links_to_the_api(book):
+    assert 'href="../api.html#api-study"' in (book / "docs" / "studies.html").read_text("utf-8")
+    assert not [page for page in book.rglob("*.html") if "](#api" in page.read_text("utf-8")]
+
+
+def test_the_api_examples_need_only_the_imports_that_their_page_names():
+    page, names = api_page(), {}
+    for line in re.search("The examples assume `(.*)` and `(.*)`", page).groups():
+        exec(line, names)
+    text = page.replace("\n```", "\n\n```")
+    examples = doctest.DocTestParser().get_doctest(text, names, "api", None, 0)
+    failed, attempted = doctest.DocTestRunner().run(examples)
+    assert failed == 0
+    assert attempted > 50
 
 
 def test_search_works_offline(book, tmp_path):

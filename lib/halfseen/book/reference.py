@@ -49,6 +49,7 @@ def api_page() -> str:
     parts = [
         "# API reference",
         "The functions and classes are in `halfseen`. What they return is described after them.",
+        "The examples assume `import numpy as np` and `from halfseen import *`.",
     ]
     for name in sorted(halfseen.__all__, key=str.lower):
         item = getattr(halfseen, name)
@@ -58,7 +59,9 @@ def api_page() -> str:
     for title, result in RESULTS.items():
         parts += [f"({result_label(result.__name__)})=\n## {title}", _prose(result)]
         if issubclass(result, halfseen.Fit):
-            parts.append(f"It has all that every [`Fit`](#{label('Fit')}) has, and:")
+            parts.append("It has all that every `Fit` has, and:")
+        elif parent := _described(result.__bases__[-1].__name__):
+            parts.append(f"It has all that {parent} has, and:")
         parts += _members(result)
     return "\n\n".join(filter(None, parts)) + "\n"
 
@@ -68,9 +71,13 @@ def _returned(item: Any) -> list[str]:
     function = getattr(item, "fget", getattr(item, "func", item))
     given = getattr(function, "__annotations__", {}).get("return")
     names = [base.__name__ for base in given.__mro__] if inspect.isclass(given) else [given]
-    titles = {result.__name__: title[0].lower() + title[1:] for title, result in RESULTS.items()}
-    nearest = [name for name in names if name in titles][:1]
-    return [f"Returns [{titles[name]}](#{result_label(name)})." for name in nearest]
+    return [f"Returns {link}." for link in map(_described, names) if link][:1]
+
+
+def _described(name: str | None) -> str:
+    """A link to the section on the result whose class has this name, if there is one."""
+    titles = [title for title, result in RESULTS.items() if result.__name__ == name]
+    return "".join(f"[{t[0].lower()}{t[1:]}](#{result_label(str(name))})" for t in titles)
 
 
 def _members(owner: type) -> list[str]:

@@ -16,7 +16,10 @@ from halfseen.core.errors import DataError
 
 _HERE, _MARK = Path(__file__).parent, ".halfseen-book"  # in every folder that is ours to replace
 _NEEDS = ("myst_nb", "sphinx_book_theme", "sphinx-mathjax-offline")
-_NAME = re.compile(rf"(?<![\[`])`({'|'.join(halfseen.__all__)})`")
+# A public name, unless it stands in a block of code, a heading or a link: those match first.
+_NAME = re.compile(
+    rf"^```(?s:.*?)^```|^#.*|\[[^\]\n]*\]\(|`({'|'.join(halfseen.__all__)})`", re.MULTILINE
+)
 _SETTINGS = {
     "project": "halfseen",
     "html_title": "halfseen",
@@ -76,9 +79,8 @@ def _gather(source: Path) -> None:
     """Laid out as the repository is, so that its links hold."""
     for folder in ("notebooks", "docs", "data", "_static"):
         (source / folder).mkdir(parents=True)
-    for pattern in ("docs/*.md", "docs/*.png", "data/SOURCES.md"):
-        for path in bundled("").glob(pattern):
-            shutil.copyfile(path, source / path.parent.name / path.name)
+    for path in bundled("docs").glob("*.png"):
+        shutil.copyfile(path, source / "docs" / path.name)
     shutil.copyfile(_HERE / "book.css", source / "_static" / "book.css")
     chapters = sorted(bundled("notebooks").glob("*.ipynb"))
     for path in chapters:
@@ -93,8 +95,17 @@ def _gather(source: Path) -> None:
     for caption, pages in contents.items():
         readme += "\n".join(["\n```{toctree}", ":hidden:", f":caption: {caption}", *pages, "```\n"])
     settings = "".join(f"{name} = {value!r}\n" for name, value in _SETTINGS.items())
-    for name, text in {"index.md": readme, "api.md": api_page(), "conf.py": settings}.items():
-        (source / name).write_text(text, encoding="utf-8")
+    (source / "conf.py").write_text(settings, encoding="utf-8")
+    texts = {"index.md": readme, "api.md": api_page()}
+    for path in [*bundled("docs").glob("*.md"), bundled("data") / "SOURCES.md"]:
+        texts[f"{path.parent.name}/{path.name}"] = path.read_text(encoding="utf-8")
+    for name, text in texts.items():
+        text = text.replace("\n\n```\n", "\n```\n")  # only doctest needs that blank line
+        (source / name).write_text(_linked(text), encoding="utf-8")
+
+
+def _linked(text: str) -> str:
+    return _NAME.sub(lambda found: _link(found[1]) if found[1] else found[0], text)
 
 
 def _link(name: str) -> str:
@@ -111,7 +122,7 @@ def _chapter(path: Path) -> str:
                 cell["metadata"]["mystnb"] = {"image": {"alt": alt}}
     for cell in notebook["cells"]:
         if cell["cell_type"] == "markdown":
-            cell["source"] = _NAME.sub(lambda name: _link(name[1]), "".join(cell["source"]))
+            cell["source"] = _linked("".join(cell["source"]))
     used = set(re.findall(r"\bhs\.(\w+)", "".join("".join(cell["source"]) for cell in code)))
     links = ", ".join(_link(name) for name in halfseen.__all__ if name in used)
     ending = {"cell_type": "markdown", "id": "api", "metadata": {}}

@@ -59,7 +59,7 @@ class Fit(Summarised):
 
     @property
     def bse(self) -> pd.Series:
-        """Their standard errors; NaN where a bootstrap was skipped or failed."""
+        """The coefficients' standard errors; NaN where a bootstrap was skipped or failed."""
         return self._by_term(self._solution.standard_errors, "std_error")
 
     @property

@@ -19,7 +19,7 @@ class CovariateModel(Summarised):
 
     Attributes:
         coefficients: A column for each hidden continuous term: the regression that gives its mean.
-        covariance: Of those terms about their means.
+        covariance: The covariance of those terms about their means.
         logits: A column for each level of each incomplete categorical term, against its first.
         probabilities: Each such level's share of the rows, the blank ones included.
     """

@@ -50,7 +50,7 @@ class MissingFit(Fit):
 
     @property
     def rsquared(self) -> float:
-        """Of the filled data. `ml` and `multiple-imputation` estimate that of the whole data."""
+        """R squared of the filled data. `ml` and `multiple-imputation` estimate the whole's."""
         return float(self._estimate.rsquared)
 
     @property
@@ -71,7 +71,7 @@ class MissingFit(Fit):
         return Missingness(self._design.table.cells)
 
     def anova(self, corrected: bool = True) -> pd.DataFrame:
-        """The thesis's table. Once a gap is filled, its F test does not hold its level.
+        """The thesis's analysis of variance. Once a gap is filled, its F test loses its level.
 
         The rows are `regression`, `error` and `total`, and the columns `df`, `sum_sq`, `mean_sq`,
         `F` and `p_value`. Degrees of freedom count the complete rows, or for

@@ -43,7 +43,7 @@ class Missingness(Summarised):
 
     @property
     def statistic(self) -> float:
-        """Of Little's test of MCAR; NaN if there is no test, and `summary()` then says why."""
+        """Little's chi-squared; NaN if there is no test, and `summary()` then says why."""
         return self._tested[0].statistic
 
     @property
@@ -53,7 +53,10 @@ class Missingness(Summarised):
 
     @property
     def pvalue(self) -> float:
-        """A small one shows that blanks depend on what is seen. A large one proves nothing."""
+        """Little's p-value. A small one shows that blanks depend on what is seen.
+
+        A large one proves nothing.
+        """
         return self._tested[0].pvalue
 
     def plot(self) -> "Figure":

@@ -50,7 +50,10 @@ class SeriesFit(Fit):
 
     @property
     def outliers(self) -> pd.DataFrame:
-        """`position` (from 0, on the time grid), `time`, `kind`, `effect`, `tstat`, `std_error`.
+        """A row for each outlier.
+
+        Its columns are `position` (from 0, on the time grid), `time`, `kind`, `effect`, `tstat`
+        and `std_error`.
 
         The kinds are `AO`, `IO`, `LS` and `TC`, and `undetermined` at the last value. Only
         `chen-liu` and `joint` name outliers.

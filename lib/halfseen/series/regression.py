@@ -54,7 +54,7 @@ def robust_arima(
         time: The column of times. Rows are sorted by it, and a skipped time counts as a blank.
         presample: `"mean"` takes the values before the first to be the mean. `"drop"` conditions
             on the first values, as R's `arima(method="CSS")` does. `"exact"` integrates them out,
-            for `chen-liu` and `cls`. The default is that for `chen-liu`, and else `"mean"`.
+            for `chen-liu` and `cls`. `chen-liu` defaults to it, and the others to `"mean"`.
         drift: Whether a model with one difference has a linear trend.
         critical: The t statistic that makes an outlier. The default is 3.5 for `joint`, and grows
             with the series' length for `chen-liu`.

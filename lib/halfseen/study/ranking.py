@@ -35,7 +35,7 @@ RESAMPLES = 20
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ranking(Summarised, StudyResult):
-    """A study over `errors`, with a verdict. It has all that the result of a study has.
+    """The result of a study whose factor is the law of the `errors`, with a verdict.
 
     Attributes:
         advice: The verdict in words.

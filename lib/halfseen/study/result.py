@@ -25,7 +25,7 @@ class StudyResult:
     """What `Study.run` and `read_study` return. Picklable; tables come back as copies.
 
     Attributes:
-        seed: That of the run.
+        seed: The seed of the run.
     """
 
     seed: int

@@ -32,18 +32,18 @@ class WindowFit(Fit):
 
     @property
     def in_window(self) -> pd.Series:
-        """For each row used, whether it carries the estimate: in the window, clear of the limit."""
+        """For a window estimator, the rows that carry it: in the window, clear of the limit."""
         inside = self._windowed("in_window").inside
         return pd.Series(inside, self._design.sample.index, name="in window", copy=True)
 
     @property
     def window(self) -> tuple[float, float]:
-        """The widths that were used, toward the limit and away from it."""
+        """A window estimator's widths, toward the limit and away from it."""
         near, far = self._windowed("window", widths=True).window
         return float(near), float(far)
 
     def by_window(self, widths: Sequence[float] | None = None) -> pd.DataFrame:
-        """The coefficients and the `rows in window` at other widths; NaN where there are too few.
+        """A window estimator's coefficients and `rows in window` at other widths; NaN if too few.
 
         A width is that toward the limit, and the other keeps its ratio to it. The default runs
         from about a third of the fit's own to three times it.
