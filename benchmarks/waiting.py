@@ -39,7 +39,8 @@ def waits(folder: str) -> None:
     print(f"halfseen fit: {seconds(folder, '-m', 'halfseen', *FIT, repeats=3):.1f} s")
     for kind in KINDS:
         with tempfile.TemporaryDirectory() as own:
-            cold, warm = (seconds(own, "-m", "halfseen", "report", kind) for _ in range(2))
+            report = partial(seconds, own, "-m", "halfseen", "report", kind)
+            cold, warm = report(), report(repeats=3)
         print(
             f"report {kind}: {cold:.0f} s cold, {warm:.1f} s warm: {warm / floor:.1f} times the "
             f"empty run; target {TARGET}: {verdict(warm <= TARGET * floor)}"
