@@ -9,6 +9,7 @@ from hypothesis import settings
 os.environ["TQDM_DISABLE"] = "1"
 # Tests run in parallel, and threads of the linear algebra library would only fight each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")  # as would the workers that a report starts
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

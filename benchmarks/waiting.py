@@ -41,9 +41,11 @@ def waits(folder: str) -> None:
         with tempfile.TemporaryDirectory() as own:
             report = partial(seconds, own, "-m", "halfseen", "report", kind)
             cold, warm = report(), report(repeats=3)
+            alone = report("--workers", "1", repeats=3)
         print(
             f"report {kind}: {cold:.0f} s cold, {warm:.1f} s warm: {warm / floor:.1f} times the "
-            f"empty run; target {TARGET}: {verdict(warm <= TARGET * floor)}"
+            f"empty run; target {TARGET}: {verdict(warm <= TARGET * floor)}. "
+            f"With one worker, {alone:.1f} s: {alone / floor:.1f} times"
         )
 
 

@@ -36,7 +36,6 @@ app = typer.Typer(
 KindName = Annotated[str, typer.Argument(help=f"The kind of model: {', '.join(KINDS)}.")]
 Formula = Annotated[str | None, typer.Option(help='Such as "log(lead) ~ depth + site".')]
 Seed = Annotated[int | None, typer.Option(help="Fixes the random numbers.")]
-Workers = Annotated[int | None, typer.Option(help="Processes for simulations. Default: 1.")]
 _OUT = Path("reports", "out")
 
 
@@ -74,7 +73,9 @@ def report(
     replicates: Annotated[
         int | None, typer.Option(help="Simulated samples for ranking the methods; 0 skips that.")
     ] = None,
-    workers: Workers = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Processes for that ranking. Default: one a core, up to 4.")
+    ] = None,
 ) -> None:
     """Write a report: one HTML file, with the executed notebook beside it.
 
@@ -112,7 +113,7 @@ def study(
     replicates: Annotated[
         int | None, typer.Option(help="For each scenario. Default: the study's own.")
     ] = None,
-    workers: Workers = None,
+    workers: Annotated[int | None, typer.Option(help="Processes. Default: 1.")] = None,
     scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
     store: Annotated[str | None, typer.Option(help="A folder to save to and resume from.")] = None,
     method: Annotated[

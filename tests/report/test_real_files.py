@@ -53,21 +53,26 @@ def is_untouched(folder):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
-@pytest.mark.parametrize(("name", "after"), [("SIGINT", 3.0), ("SIGTERM", 0.0)])
-def test_an_interrupt_leaves_no_report_and_no_kernel(tmp_path, name, after):
+@pytest.mark.parametrize(
+    ("name", "workers", "awaited", "after"),
+    # Five: the kernel, two helpers of joblib, and two workers that are still importing.
+    [("SIGINT", 1, 1, 3.0), ("SIGINT", 2, 5, 0.2), ("SIGTERM", 1, 1, 0.0)],
+)
+def test_an_interrupt_leaves_no_report_and_no_process(tmp_path, name, workers, awaited, after):
     def as_in_a_terminal():  # a shell's background job inherits a Ctrl-C that is ignored
         signal.signal(signal.SIGINT, signal.SIG_DFL)
         os.setsid()
 
-    process = start(tmp_path, "--replicates", "100000", preexec_fn=as_in_a_terminal)
-    while not (kernels := psutil.Process(process.pid).children()):
+    flags = ("--replicates", "100000", "--workers", str(workers))
+    process = start(tmp_path, *flags, preexec_fn=as_in_a_terminal)
+    while len(started := psutil.Process(process.pid).children(recursive=True)) < awaited:
         assert process.poll() is None
         time.sleep(0.05)
     time.sleep(after)
     os.killpg(process.pid, getattr(signal, name))
     assert "Traceback" not in process.communicate(timeout=60)[1]
     assert process.returncode != 0
-    assert not [k for k in psutil.wait_procs(kernels, timeout=10)[1] if k.status() != "zombie"]
+    assert not [p for p in psutil.wait_procs(started, timeout=10)[1] if p.status() != "zombie"]
     assert is_untouched(tmp_path)
 
 

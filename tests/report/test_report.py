@@ -11,13 +11,14 @@ from halfseen.censored.methods import METHODS
 from halfseen.report.censored import CensoredReport
 from halfseen.report.execute import execute
 from halfseen.report.publish import publish
+from halfseen.report.trust import TrustSection, default_workers
 from support import HEART, ROOT, from_readme, halfseen
 
 DATA = ROOT / "data" / "stanford_heart.csv"
 
 
 def test_the_example_from_a_hostile_folder(tmp_path):
-    """A user's own python3 kernel and a stray module must both be passed over."""
+    """A user's own python3 kernel and a stray module must be passed over, by workers too."""
     kernel = tmp_path / "jupyter" / "kernels" / "python3"
     kernel.mkdir(parents=True)
     (kernel / "kernel.json").write_text(json.dumps({"argv": ["false"], "display_name": "mine"}))
@@ -25,9 +26,9 @@ def test_the_example_from_a_hostile_folder(tmp_path):
     out.mkdir(parents=True)
     (out / "formulaic.py").write_text("raise SystemExit")
 
-    done = from_readme(
-        "halfseen report censored", cwd=tmp_path, JUPYTER_PATH=str(kernel.parents[1])
-    )
+    jupyter = {"JUPYTER_PATH": str(kernel.parents[1])}
+    done = from_readme("halfseen report censored", "--workers", 2, cwd=tmp_path, **jupyter)
+    assert not re.search("Traceback|leaked", done.stderr)
     page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
     assert "The coefficient of age is -0.0168 (95% interval -0.0338 to 0.0001)" in page
     assert "multiplies days by 0.962 " in page
@@ -42,6 +43,24 @@ def test_the_example_from_a_hostile_folder(tmp_path):
     notebook = nbformat.read(out / "stanford_heart-censored.ipynb", 4)
     nbformat.validate(notebook)
     assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
+
+
+@pytest.mark.parametrize(
+    ("cores", "rows", "workers"), [(1, 100, 1), (3, 100, 3), (64, 100_000, 4), (64, 100_001, 1)]
+)
+def test_the_default_workers_follow_the_cores_and_the_rows(monkeypatch, cores, rows, workers):
+    monkeypatch.setattr("joblib.cpu_count", lambda: cores)
+    assert default_workers(rows) == workers
+
+
+def test_the_ranking_is_the_same_on_any_number_of_workers():
+    fit = hs.censored_regression(HEART, hs.load("stanford_heart"))
+    sections = [TrustSection(fit, "age", 100, 20, False, 1, workers) for workers in (1, 2)]
+    for section in sections:
+        section.start()
+    alone, spread = (section.text().markup for section in sections)
+    assert "Budget: 20 samples" in alone
+    assert alone == spread
 
 
 def test_a_failing_method_is_shown_and_labels_stay_text(tmp_path):

@@ -22,7 +22,7 @@ class Common:
     reading: Mapping[str, Any] = field(default_factory=dict)  # the other options of `read_table`
     group: Sequence[str] = ()
     replicates: int | None = None
-    workers: int = 1
+    workers: int | None = None
 
     def __post_init__(self) -> None:
         require_budget(self.replicates, self.workers)

@@ -2,8 +2,9 @@
 
 import copy
 import logging
+import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +20,17 @@ from halfseen.core.errors import DataError, EstimationError, listing
 
 
 def execute(
-    source: Path, parameters: Mapping[str, Any], folder: Path, *, local_imports: bool = False
+    source: Path,
+    parameters: Mapping[str, Any],
+    folder: Path,
+    *,
+    local_imports: bool = False,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> NotebookNode:
     """Run the notebook at `source` in `folder`, and return it with its outputs.
 
     What the kernel writes to stderr, such as a progress bar, goes to ours and is not stored.
+    `meanwhile` is called while the kernel is busy with the first cell that has no tag.
     """
     template = nbformat.read(source, as_version=4)
     # papermill only warns of a parameter that the notebook does not have.
@@ -32,6 +39,12 @@ def execute(
     unknown = sorted(set(parameters) - {parameter.name for parameter in declared})
     if unknown:
         raise DataError(f"{source.name} has no parameter {listing(unknown)}.")
+
+    pending = [meanwhile]
+
+    def on_sent(cell: NotebookNode, **_: object) -> None:
+        if pending and not cell.metadata.get("tags"):
+            pending.pop()()
 
     logging.getLogger("papermill").setLevel(logging.ERROR)
     logging.getLogger("asyncio").setLevel(logging.CRITICAL)  # logs the traceback of a Ctrl-C
@@ -44,12 +57,13 @@ def execute(
             cwd=str(folder),
             progress_bar={"desc": source.stem, "leave": False, "delay": 1},
             stderr_file=_PastTheBar(),
-            kernel_manager_class=_ThisInterpreter,
+            on_cell_complete=on_sent,
+            kernel_manager_class=_ThisInterpreter if local_imports else _Isolated,
             extra_arguments=[
-                # A stray numpy.py in the user's folder must not be imported.
                 f"--InteractiveShellApp.ignore_cwd={not local_imports}",
                 # A normal shutdown begins with an interrupt, which the kernel may log as an error.
                 "--IPKernelApp.log_level=CRITICAL",
+                f"--IPKernelApp.exec_lines={_AT_START}",
             ],
         )
     except papermill.PapermillExecutionError as error:
@@ -69,6 +83,12 @@ def execute(
     return _without_run_details(notebook, template)
 
 
+_AT_START = (
+    # Imports make many objects and no garbage, and searching them takes a twentieth of a report.
+    "import atexit, gc; gc.set_threshold(50_000); atexit.register(gc.freeze); "
+    # joblib's helpers end with the kernel, which would first wait for them until it is killed.
+    "get_ipython().kernel._process_children = list"
+)
 _OURS = {"DataError": DataError, "EstimationError": EstimationError}
 
 
@@ -92,6 +112,13 @@ class _ThisInterpreter(AsyncKernelManager):
         super().__init__(**options, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
         if self.has_trait("transport_encryption") and zmq.has("curve"):
             self.transport_encryption = "auto"  # users' data crosses these sockets
+
+
+class _Isolated(_ThisInterpreter):
+    """Neither the kernel nor its workers import a stray numpy.py from the user's folder."""
+
+    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+        await super().start_kernel(**options | {"env": os.environ | {"PYTHONSAFEPATH": "1"}})
 
 
 def _without_run_details(notebook: NotebookNode, template: NotebookNode) -> NotebookNode:

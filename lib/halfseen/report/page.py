@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from nbconvert import HTMLExporter
 from nbformat import NotebookNode, v4
 
 _HERE = Path(__file__).parent
@@ -14,7 +13,14 @@ def to_html_alone(markup: str, title: str) -> str:
     return to_html(v4.new_notebook(cells=[v4.new_code_cell(outputs=[output])]), title)
 
 
+def load_exporter() -> None:
+    """The first page takes half a second longer than the next, for imports and patterns."""
+    to_html_alone("", "")
+
+
 def to_html(notebook: NotebookNode, title: str) -> str:
+    from nbconvert import HTMLExporter
+
     exporter = HTMLExporter(
         template_name="base",
         raw_template=(_HERE / "page.html.j2").read_text(encoding="utf-8"),

@@ -14,7 +14,7 @@ from halfseen.core.errors import DataError
 from halfseen.core.files import write_whole
 from halfseen.report.common import nested
 from halfseen.report.execute import execute
-from halfseen.report.page import to_html
+from halfseen.report.page import load_exporter, to_html
 
 _MARK = "halfseen_report"  # in the metadata of every notebook that is ours to replace
 
@@ -28,7 +28,8 @@ def publish(template: str, parameters: Mapping[str, Any], output: Path, title: s
     folder = output.parent.resolve()
     paths = {name: parameters[name] for name in ("file", "store") if name in parameters}
     parameters = {**nested(parameters), **{k: _relative(Path(v), folder) for k, v in paths.items()}}
-    notebook = execute(bundled("reports") / f"{template}.ipynb", parameters, folder)
+    source = bundled("reports") / f"{template}.ipynb"
+    notebook = execute(source, parameters, folder, meanwhile=load_exporter)
     notebook.metadata = nbformat.from_dict({**notebook.metadata, _MARK: template})
     write_whole(
         {

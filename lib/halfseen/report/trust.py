@@ -7,6 +7,7 @@ from halfseen.core.errors import DataError, EstimationError, require_count
 from halfseen.core.fit import Fit
 from halfseen.core.summary import html_table
 from halfseen.report.markup import Html, element, in_flags, paragraphs
+from halfseen.study.engines import start_workers
 from halfseen.study.ranking import FEWEST_REPLICATES, RESAMPLES, Ranking, rank_methods
 
 if TYPE_CHECKING:
@@ -14,12 +15,21 @@ if TYPE_CHECKING:
 
 _ROW_BUDGET = 100_000  # rows times replicates, which keeps the default to about a minute
 _MOST_ROWS_TO_RESAMPLE = 20_000
+_MOST_WORKERS = 4
+_MOST_ROWS_TO_SPREAD = 100_000  # each worker holds samples of its own in memory
 
 
-def require_budget(replicates: int | None, workers: int) -> None:
-    require_count("workers", workers, 1)
+def require_budget(replicates: int | None, workers: int | None) -> None:
+    if workers is not None:
+        require_count("workers", workers, 1)
     if replicates not in (None, 0):
         require_count("replicates, unless it is 0,", replicates, FEWEST_REPLICATES)
+
+
+def default_workers(rows: int) -> int:
+    from joblib import cpu_count  # which heeds the limits of a container or a batch job
+
+    return min(cpu_count(), _MOST_WORKERS) if rows <= _MOST_ROWS_TO_SPREAD else 1
 
 
 class TrustSection:
@@ -31,13 +41,19 @@ class TrustSection:
         replicates: int | None,
         resample: bool,
         seed: int,
-        workers: int,
+        workers: int | None,
     ) -> None:
         if replicates is None:
             replicates = min(max(_ROW_BUDGET // fit.nobs, FEWEST_REPLICATES), most)
             resample &= fit.nobs <= _MOST_ROWS_TO_RESAMPLE
         self._fit, self._term, self._replicates = fit, term, replicates
-        self._options = {"bootstrap": RESAMPLES * resample, "seed": seed, "workers": workers}
+        self._workers = workers or default_workers(fit.nobs)
+        self._options = {"bootstrap": RESAMPLES * resample, "seed": seed, "workers": self._workers}
+
+    def start(self) -> None:
+        """Let the workers get ready while the rest of the report is drawn."""
+        if self._replicates and self._workers > 1:
+            start_workers(self._workers)
 
     @cached_property
     def _ranking(self) -> Ranking | str:

@@ -1,15 +1,19 @@
 """Where chunks run: in this process, in joblib's workers, or on a Dask cluster."""
 
+import gc
 import os
 import pickle
+import signal
+import sys
 import threading
 import time
 from collections.abc import Generator, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from importlib.metadata import version
 from itertools import islice
+from multiprocessing import resource_tracker
 from typing import Any
 
 from halfseen.core.errors import DataError, EstimationError
@@ -52,21 +56,52 @@ def _work(packed: bytes, release: str, span: Span) -> Chunk:
     return _unpack(packed).run(span)
 
 
+def start_workers(workers: int) -> None:
+    """Let joblib's workers do their imports now. The next run with as many takes them over."""
+    from joblib import delayed
+
+    def collect(answers: Iterator[int]) -> None:
+        with suppress(Exception):  # the run will meet the same fault, and explain it
+            list(answers)
+
+    answers = _dispatch((delayed(os.getpid)() for _ in range(workers)), workers)
+    threading.Thread(target=collect, args=(answers,), daemon=True).start()
+
+
 def _on_joblib(packed: bytes, spans: Iterator[Span], workers: int) -> Iterator[Chunk]:
-    from joblib import Parallel, delayed, parallel_config
+    from joblib import delayed
 
     release = version("halfseen")
-    start = {"initializer": _end_with_parent, "initargs": (os.getpid(),)}
-    with parallel_config("loky", inner_max_num_threads=1, **start):
-        parallel = Parallel(workers, return_as="generator_unordered", batch_size=1)
     try:
-        yield from parallel(delayed(_work)(packed, release, span) for span in spans)
+        yield from _dispatch((delayed(_work)(packed, release, span) for span in spans), workers)
     except BrokenExecutor as error:
         raise EstimationError(f"A worker died, perhaps for lack of memory. {_RESUME}") from error
 
 
-def _end_with_parent(parent: int) -> None:
+def _dispatch(tasks: Iterator[Any], workers: int) -> Iterator[Any]:
+    from joblib import Parallel, parallel_config
+
+    start = {"initializer": _prepare_worker, "initargs": (os.getpid(),)}
+    with parallel_config("loky", inner_max_num_threads=1, **start):
+        parallel = Parallel(workers, return_as="generator_unordered", batch_size=1)
+    with _interrupts_held():
+        return iter(parallel(tasks))
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Workers inherit this. On Ctrl-C the run stops them, and they print no tracebacks."""
+    with ExitStack() as stack:
+        if sys.platform != "win32":
+            resource_tracker.ensure_running()  # or joblib starts it, and that lets them through
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield
+
+
+def _prepare_worker(parent: int) -> None:
     """A killed run cannot stop its workers, so they watch for that themselves."""
+    gc.freeze()  # loky collects garbage every second, and would search the libraries each time
 
     def watch() -> None:
         while os.getppid() == parent:
