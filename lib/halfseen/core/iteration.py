@@ -56,15 +56,18 @@ class Solution:
     def critical_value(self, alpha: float) -> float | Vector:
         """How many standard errors an interval reaches to each side."""
         level = 1 - alpha / 2
-        return (
-            special.ndtri(level) if np.all(np.isinf(self.df)) else special.stdtrit(self.df, level)
-        )
+        return special.ndtri(level) if self._normal else special.stdtrit(self.df, level)
 
     @property
     def p_values(self) -> Vector:
         with np.errstate(divide="ignore", invalid="ignore"):
             t = -np.abs(self.beta / self.standard_errors)
-        return 2 * (special.ndtr(t) if np.all(np.isinf(self.df)) else special.stdtr(self.df, t))
+        return 2 * (special.ndtr(t) if self._normal else special.stdtr(self.df, t))
+
+    @property
+    def _normal(self) -> bool:
+        df = self.df  # numpy is slow on one number, and a study asks this of every fit
+        return math.isinf(df) if isinstance(df, float) else bool(np.isinf(df).all())
 
     def mapped(self, change: Matrix) -> "Solution":
         """The same solution for the coefficients `change @ beta`."""
