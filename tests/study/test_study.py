@@ -157,8 +157,12 @@ def test_the_plot_draws_each_measure_with_two_monte_carlo_errors():
     for ax, measure in zip(figure.axes, ["bias", "rmse", "coverage"], strict=True):
         points, _, (bars,) = ax.containers[0]
         np.testing.assert_array_equal(points.get_ydata(), rows[measure])
-        lengths = [np.ptp(segment[:, 1]) for segment in bars.get_segments()]
-        np.testing.assert_allclose(lengths, 4 * rows[f"{measure}_mcse"])
+        ends = np.array([segment[:, 1] for segment in bars.get_segments()])
+        expected = rows[[measure]].to_numpy() + rows[[f"{measure}_mcse"]].to_numpy() * [-2, 2]
+        if measure == "coverage":
+            assert expected.min() < 0 or expected.max() > 1
+            expected = expected.clip(0, 1)
+        np.testing.assert_allclose(ends, expected)
     for wrong in ({"term": "x9"}, {"x": "rows"}, {"where": {"n": 31}}):
         with pytest.raises(hs.DataError):
             result.plot(**wrong)

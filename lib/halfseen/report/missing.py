@@ -107,10 +107,12 @@ class MissingReport(ModelReport[MissingFit, Plan]):
         for label, fit in self.fits.items():
             if not METHODS[fit.method].joint:
                 table = fit.anova()
+                sums = table["sum_sq"]
+                precision = sums.iloc[1] / 100
                 rows[label] = {
                     "R squared": f"{fit.rsquared:.3f}",
-                    "regression SS": f"{table['sum_sq'].iloc[0]:.5g}",
-                    "error SS": f"{table['sum_sq'].iloc[1]:.5g}",
+                    "regression SS": rounded(sums.iloc[0], precision),
+                    "error SS": rounded(sums.iloc[1], precision),
                     "df": f"{table['df'].iloc[0]:,} and {table['df'].iloc[1]:,}",
                     "F": rounded(table["F"].iloc[0], 1),
                     "p-value": p_value_text(table["p_value"].iloc[0]),

@@ -15,6 +15,7 @@ from halfseen.core.fit import terms_of_interest
 
 _LABELS = {"bias": "bias", "rmse": "RMSE", "coverage": "coverage of 95% interval"}
 _IDEAL = {"bias": 0.0, "rmse": 0.0, "coverage": 0.95}
+_POSSIBLE = {"bias": (-np.inf, np.inf), "rmse": (0, np.inf), "coverage": (0, 1)}
 _MARKERS = "osD^vP"
 _MOST_COLUMNS = 5
 
@@ -97,12 +98,14 @@ def _draw(
         rows = table[table["method"] == method]
         keys = [tuple(key) for key in rows[nested].to_numpy()]
         offset = 0.5 * ((position + 0.5) / len(methods) - 0.5)
+        values, reach = rows[measure].to_numpy(), 2 * rows[f"{measure}_mcse"].to_numpy()
+        bars = abs(np.clip([values - reach, values + reach], *_POSSIBLE[measure]) - values)
         for group in dict.fromkeys(key[:-1] for key in keys):
             (chosen,) = np.nonzero([key[:-1] == group for key in keys])
             ax.errorbar(
                 [ticks[keys[k]] + offset for k in chosen],
-                rows[measure].to_numpy()[chosen],
-                2 * rows[f"{measure}_mcse"].to_numpy()[chosen],
+                values[chosen],
+                bars[:, chosen],
                 fmt=_MARKERS[position % len(_MARKERS)] + ("-" if ordered else ""),
                 color=method_colour(method, position),
                 markerfacecolor="white" if "(" in method else None,  # a variant of a method
