@@ -44,7 +44,7 @@ def test_a_status_of_1_and_2(family, data):
 @pytest.mark.parametrize("fit", [*(FITS[name] for name in CENSORED), hs.kaplan_meier])
 @pytest.mark.parametrize("codes", [[0, 1, 2], ["dead", "alive", "lost"]])
 def test_a_status_with_other_codes(fit, codes, data):
-    with pytest.raises(hs.DataError, match=rf"has the codes .*{codes[2]}.*Surv\(time, event == "):
+    with pytest.raises(hs.DataError, match=rf"has the codes .*{codes[2]}.*Surv\(y, event == "):
         fit("Surv(y, event) ~ g", data.assign(event=codes * 40))
 
 

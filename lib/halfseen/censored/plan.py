@@ -19,7 +19,6 @@ from halfseen.core.design import Design
 from halfseen.core.errors import misplaced_option, require_choice
 from halfseen.core.iteration import Solution, Stop
 from halfseen.core.linear import Basis
-from halfseen.core.outcome import declared_limits
 from halfseen.windows.search import Widths, Windowed, checked_widths, labelled
 
 
@@ -67,7 +66,7 @@ class Plan:
         sample, y = design.sample, design.sample.y
         if not self.method.windowed:
             return y
-        limits = declared_limits(sample.formula.outcome, sample.table[sample.used])
+        limits = sample.declared_limits()
         return y if limits is None else Limited(y.lower, y.upper, limits)
 
     def check(self, design: Design, basis: Basis) -> None:

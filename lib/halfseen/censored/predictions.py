@@ -60,7 +60,7 @@ def _observed_mean(errors: Parametric | Discrete, location: Vector, limits: Boun
 
 def _recording_limits(sample: Sample, table: pd.DataFrame, lower: Any, upper: Any) -> Bounds:
     if lower is None and upper is None:
-        declared = declared_limits(sample.formula.outcome, table)
+        declared = declared_limits(sample.formula.outcome, sample.table, table)
         if declared is not None:
             return declared
         lower, upper = _shared_limits(sample.y, sample.formula.outcome.text)

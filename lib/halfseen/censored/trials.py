@@ -15,7 +15,6 @@ from halfseen.core.arrays import Bounds, Matrix, Vector
 from halfseen.core.errors import DataError, EstimationError, listing
 from halfseen.core.laws import LAWS
 from halfseen.core.linear import least_squares, orthonormal_basis
-from halfseen.core.outcome import declared_limits
 from halfseen.core.trial import Estimates, Shared, Trial, draw_errors, require_truth
 
 THESIS_TRUTH = dict(zip(("Intercept", "x1", "x2"), COEFFICIENTS, strict=True))
@@ -84,7 +83,7 @@ def like(fit: CensoredFit, bootstrap: int) -> Trial:
     censoring = Censoring(
         sample.y,
         np.unique(design.x, axis=0, return_inverse=True)[1],
-        declared_limits(sample.formula.outcome, sample.table[sample.used]),
+        sample.declared_limits(),
     )
     deviation = model._errors.deviation
     notes = [

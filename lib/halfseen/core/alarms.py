@@ -7,8 +7,20 @@ from itertools import takewhile
 from traceback import walk_stack
 
 from halfseen.core.bootstrap import Bootstrap
-from halfseen.core.errors import ConvergenceWarning
+from halfseen.core.errors import ConvergenceWarning, DataWarning
 from halfseen.core.iteration import Solution
+
+
+class Doubt(str):
+    """A note on data that could well have been misread. A report shows it at the top."""
+
+    __slots__ = ()
+
+
+def warn_of_doubts(notes: Iterable[str]) -> None:
+    for note in notes:
+        if isinstance(note, Doubt):
+            warnings.warn(str(note), DataWarning, stacklevel=_level_of_the_user())
 
 
 def stopped_short(method: str, steps: int, advice: str) -> str:

@@ -1,165 +1,122 @@
-"""The right side of a formula, evaluated by formulaic to a design matrix."""
+"""The columns that the right side of a formula reads: their usable rows, and their types."""
 
-import ast
-import math
-import warnings
-from collections.abc import Mapping, Sized
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from formulaic import ModelSpec
-from formulaic.errors import DataMismatchWarning
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
-from halfseen.core.arrays import Mask, Matrix, Vector
-from halfseen.core.ceilings import TERMS
+from halfseen.core.alarms import Doubt
+from halfseen.core.arrays import Mask
 from halfseen.core.column import bounds_of, is_censored
-from halfseen.core.errors import DataError, RowError, name_rows, refuse
-from halfseen.core.formula import FUNCTIONS, Formula
+from halfseen.core.dates import is_date
+from halfseen.core.errors import DataError, RowError
+from halfseen.core.evaluation import evaluate, handles_blanks
+from halfseen.core.expression import Expression, as_written
+from halfseen.core.formula import CONSTRUCTORS, Formula
 from halfseen.core.notation import parse_column
+from halfseen.core.outcome import blaming, evaluate_outcome
+from halfseen.core.precision import as_floats
 
-
-@dataclass(frozen=True, eq=False)
-class Encoder:
-    """What it takes to turn new rows into the columns of a fitted design."""
-
-    formula: Formula
-    spec: ModelSpec | None  # None if every term is the intercept or a numeric column as it is
-    terms: list[str]
-    levels: dict[str, pd.Index | None]  # None for a numeric column
-
-    def encode(self, data: pd.DataFrame) -> tuple[Matrix, Mask]:
-        """The design matrix of the rows of `data` that have every covariate, and those rows."""
-        for name in self.formula.covariates:
-            if name not in data:
-                raise DataError(f'The new data lacks the column "{name}". Add it.')
-        rows = complete_rows(self.formula, data)
-        if not rows.any():
-            return np.empty((0, len(self.terms))), rows
-        frame = covariate_frame(self.formula, data, rows)
-        for name, levels in self.levels.items():
-            if levels is None:
-                unknown = np.full(len(frame), not is_numeric_dtype(frame[name]))
-            else:
-                unknown = ~frame[name].isin(levels).to_numpy()
-            if unknown.any():
-                wanted = "a number" if levels is None else "a level that the fit has seen"
-                raise DataError(
-                    f"{name}, {name_rows(data.index, _among(rows, unknown))}: "
-                    f'"{frame[name][unknown].iloc[0]}" is not {wanted}. Correct it.'
-                )
-            if levels is not None and not is_numeric_dtype(frame[name]):
-                frame[name] = pd.Categorical(frame[name].astype(object), categories=levels)
-        x = _stack(self.terms, frame) if self.spec is None else _materialise(self.spec, frame)[0]
-        _require_finite(x, self.terms, data.index, rows)
-        return x, rows
-
-    def linear_predictor(self, data: pd.DataFrame, beta: Vector) -> Vector:
-        """NaN for a row that lacks a covariate."""
-        x, complete = self.encode(data)
-        values = np.full(len(data), np.nan)
-        values[complete] = x @ beta
-        return values
-
-
-def build_matrix(
-    formula: Formula, frame: pd.DataFrame, index: pd.Index, rows: Mask
-) -> tuple[Matrix, Encoder]:
-    """The design matrix of `frame`, which holds the `rows` of a table with this `index`."""
-    levels: dict[str, pd.Index | None] = {}
-    labelled = formula.labelled()
-    for name, column in frame.items():
-        is_label = name in labelled or not is_numeric_dtype(column)
-        levels[name] = found = pd.Categorical(column).categories if is_label else None
-        if found is not None and len(found) == 1:
-            raise DataError(
-                f'{name} is "{found[0]}" in every usable row. Leave it out of the formula.'
-            )
-    require_few_terms(formula, levels)
-    if "Intercept" in levels:
-        raise DataError('A covariate is named "Intercept", as the constant term is. Rename it.')
-    terms, spec = ["Intercept" if term == "1" else str(term) for term in formula.terms], None
-    if all(term == "Intercept" or (term in levels and levels[term] is None) for term in terms):
-        x = _stack(terms, frame)  # formulaic takes longer over this than a small fit does
-    else:
-        x, spec = _materialise(ModelSpec.from_spec(formula.terms, na_action="ignore"), frame)
-        terms = list(spec.column_names)
-    _require_finite(x, terms, index, rows)
-    if not terms:
-        raise DataError('The formula has no terms. Write "y ~ 1" for no covariates.')
-    return x, Encoder(formula, spec, terms, levels)
-
-
-def require_few_terms(formula: Formula, levels: Mapping[str, Sized | None]) -> None:
-    """Before any matrix is built: an identifier taken for a category would make a huge one."""
-    sizes = {name: len(found) for name, found in levels.items() if found is not None}
-    widths = {}
-    for factor in formula.factors:
-        whole = isinstance(factor.tree, ast.Name) or factor.calls("C")
-        named = [sizes.get(name, 1) for name in factor.names()]
-        widths[factor.text] = max([1, *named]) if whole else 1
-    counts = {
-        str(term): math.prod(max(widths.get(f.expr, 1) - 1, 1) for f in term.factors)
-        for term in formula.terms
-    }
-    if counts:
-        _require_room(sum(counts.values()), max(counts, key=counts.__getitem__))
-
-
-def _require_room(terms: int, widest: str) -> None:
-    advice = f"If {widest} is an identifier, or numbers that were read as labels, leave it out"
-    TERMS.require(terms, f"The model would have {terms:,} terms", advice)
-
-
-def _category(values: Any, *arguments: Any, **options: Any) -> Any:
-    """formulaic's `C`, which may be given an expression whose levels could not be foreseen."""
-    _require_room(pd.Series(values).nunique(), "what C() is given")
-    return FUNCTIONS["C"](values, *arguments, **options)
+_GLANCE = 20  # levels, which tell dates from labels
 
 
 def complete_rows(formula: Formula, data: pd.DataFrame) -> Mask:
+    """The rows in which every factor has a value."""
+    repaired = [factor for factor in formula.factors if handles_blanks(factor)]
+    needed = {name for f in formula.factors if f not in repaired for name in f.names()}
     rows = np.ones(len(data), dtype=bool)
-    for name in formula.covariates:
+    for name in needed.intersection(formula.covariates):
         rows &= ~np.asarray(data[name].array.isna())
+    for factor in repaired:
+        rows &= ~blank_rows(factor, data)
     return rows
 
 
+def blank_rows(factor: Expression, data: pd.DataFrame) -> Mask:
+    """Those of a factor that may repair its columns' blanks."""
+    if factor.calls(*CONSTRUCTORS):
+        return evaluate_outcome(factor, data).y.missing
+    if not any(data[name].isna().any() for name in factor.names() if name in data):
+        return np.zeros(len(data), bool)
+    with blaming(factor, data.index, "the right side"):
+        return evaluate(factor, columns_for(factor, data), data.index).blank
+
+
+def columns_for(factor: Expression, frame: pd.DataFrame) -> dict[str, pd.Series]:
+    columns = {name: frame[name] for name in factor.names() if name in frame}
+    if handles_blanks(factor):  # a category would refuse a new level
+        return {
+            name: column.astype(object) if column.dtype == "category" else column
+            for name, column in columns.items()
+        }
+    return columns
+
+
 def covariate_frame(formula: Formula, data: pd.DataFrame, rows: Mask) -> pd.DataFrame:
-    """The covariates of `rows`, each as floats or as a category with no unused level."""
+    """The covariates of `rows`, each as floats, as dates, or as a category with no unused level."""
     used = data if rows.all() else data[list(formula.covariates)][rows]
-    labelled, columns = formula.labelled(), {}
+    labelled, dated, columns = formula.labelled(), formula.dated(), {}
+    bare = {factor.text for factor in formula.factors if factor.is_column}
     for name in formula.covariates:
+        column = used[name]
         try:
-            columns[name] = _labels(used[name]) if name in labelled else _covariate(used[name])
+            if name in labelled:
+                columns[name] = _labels(column)
+            elif name not in bare and (name in dated or column.dtype.kind in "mM"):
+                columns[name] = column
+            else:
+                columns[name] = _covariate(column)
         except RowError as error:
-            raise RowError(_among(rows, error.rows), error.cause).located(
-                name, data.index
-            ) from None
+            raise RowError(among(rows, error.rows), error.cause).located(name, data.index) from None
     return pd.DataFrame(columns, index=used.index, copy=False).reset_index(drop=True)
+
+
+def bare_dates(formula: Formula, frame: pd.DataFrame) -> Iterator[Doubt]:
+    """Dates as text make a level each, which is right for a few visits and wrong for a trend."""
+    for factor in formula.factors:
+        if factor.is_column and frame[name := factor.text].dtype == "category":
+            levels = frame[name].cat.categories
+            if all(map(is_date, levels[:: 1 + len(levels) // _GLANCE])):
+                yield Doubt(
+                    f"{name} holds dates, and each of the {len(levels):,} was taken as a category. "
+                    f"Write years({as_written(name)}) for a trend, or C({as_written(name)}) to "
+                    "keep the categories."
+                )
+
+
+def censored_covariate(rows: Mask, labels: str = "") -> RowError:
+    advice = f" If the values are labels, write C({as_written(labels)})." if labels else ""
+    return RowError(
+        rows,
+        "a covariate is censored, and this model needs its covariates exact. "
+        f"covariate_regression takes it, in no interaction and with an exact outcome.{advice}",
+    )
+
+
+def not_a_number_yet(name: str, kind: str) -> DataError:
+    advice = (
+        f"years({name}) for a trend"
+        if kind == "M"
+        else f"I({name}.dt.total_seconds() / 86400) for days"
+    )
+    return DataError(f"{name} holds dates or durations. Write {advice}.")
 
 
 def _covariate(column: pd.Series) -> pd.Series:
     if is_numeric_dtype(column):
-        return column.astype(float)  # whole numbers would overflow silently in x**3 or a:b
+        # Whole numbers would overflow silently in x**3 or a:b.
+        return column if column.dtype == float else pd.Series(as_floats(column), column.index)
     if column.dtype.kind in "mM":
-        raise DataError(
-            f"{column.name} holds dates or durations. Turn it into a number in a unit of your "
-            "choice, as (date - date.min()).dt.days does."
-        )
+        raise not_a_number_yet(as_written(str(column.name)), column.dtype.kind)
     if isinstance(column.dtype, pd.CategoricalDtype):
         return _labels(column)
     y = bounds_of(column) if is_censored(column) else parse_column(column, labels_allowed=True)
-    if y is not None:
-        refuse(
-            ~y.exact,
-            "a covariate is censored, and this model needs its covariates exact. That is a job "
-            f"for covariate_regression; if the values are labels, write C({column.name}).",
-        )
+    if y is not None and (censored := ~y.exact & ~y.missing).any():
+        raise censored_covariate(censored, str(column.name))
     if y is None or infer_dtype(column) == "string":
         return _labels(column)
-    return pd.Series(y.face, index=column.index)
+    return pd.Series(np.where(y.exact, y.lower, np.nan), index=column.index)
 
 
 def _labels(column: pd.Series) -> pd.Series:
@@ -167,40 +124,13 @@ def _labels(column: pd.Series) -> pd.Series:
         return column.cat.remove_unused_categories()
     if is_numeric_dtype(column):
         whole = column.dtype.kind != "b" and (column % 1 == 0).all() and column.abs().max() < 2**53
-        return column.astype(np.int64 if whole else bool if column.dtype.kind == "b" else float)
-    return column.astype(str).astype("category")
+        if column.isna().any() or not (whole or column.dtype.kind == "b"):
+            return pd.Series(as_floats(column), column.index)
+        return column.astype(np.int64 if whole else bool)
+    return column.astype(str).where(column.notna()).astype("category")
 
 
-def _stack(terms: list[str], columns: pd.DataFrame) -> Matrix:
-    x = np.empty((len(columns), len(terms)), order="F")
-    for position, term in enumerate(terms):
-        x[:, position] = 1.0 if term == "Intercept" else columns[term].to_numpy()
-    return x
-
-
-def _materialise(spec: ModelSpec, frame: pd.DataFrame) -> tuple[Matrix, ModelSpec]:
-    try:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            # formulaic only warns of an unknown level, and codes it as the reference level.
-            warnings.simplefilter("error", DataMismatchWarning)
-            matrix: Any = spec.get_model_matrix(frame, context=FUNCTIONS | {"C": _category})
-            return _stack(list(matrix.columns), matrix), matrix.model_spec
-    except Exception as error:  # the user's expressions can raise anything
-        reason = str(error).splitlines()[0].rstrip(".")
-        raise DataError(f"The right side of the formula cannot be evaluated: {reason}.") from error
-
-
-def _require_finite(x: Matrix, terms: list[str], index: pd.Index, rows: Mask) -> None:
-    for term, values in zip(terms, x.T, strict=True):
-        undefined = ~np.isfinite(values)
-        if undefined.any():
-            raise DataError(
-                f"{term}, {name_rows(index, _among(rows, undefined))}: the value is not a finite "
-                "number, as the log of 0 or less is not. Correct it, or leave the transform out."
-            )
-
-
-def _among(rows: Mask, subset: Mask) -> Mask:
+def among(rows: Mask, subset: Mask) -> Mask:
     """A mask over the kept `rows`, as a mask over all rows."""
     whole = np.zeros(len(rows), dtype=bool)
     whole[rows] = subset

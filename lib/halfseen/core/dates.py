@@ -1,6 +1,7 @@
 """Dates as people write them."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -38,12 +39,14 @@ _FORMS = [
         r"(?P<month>\d\d?)[-/.](?P<year>\d{4})",
         rf"(?:(?P<day>\d\d?)\.?[ -]?)?{_NAME}[ -]?(?:พ\.ศ\. ?)?{_YEAR}",
         rf"{_NAME} (?P<day>\d\d?),? (?P<year>\d{{4}})",
+        r"(?P<year>\d{4})[ -]?Q(?P<quarter>[1-4])",
     )
 ]
 _BUDDHIST, _BUDDHIST_LEAD = (2400, 2700), 543
 _SERIALS = (3_000, 80_000)  # 1908 to 2119; smaller numbers could be years
-_EXCEL_ORIGIN = pd.Timestamp("1899-12-30")
-_ADVICE = "Write dates as 2011-03 or 2011-03-04, quarters as 2011Q1, or use numbers."
+_EXCEL_ORIGINS = {1900: pd.Timestamp("1899-12-30"), 1904: pd.Timestamp("1904-01-01")}
+DATE_SYSTEM = "date_system"  # in the `attrs` of a table whose workbook counts days from 1904
+_ADVICE = "Write dates as 2011-03 or 2011-03-04, and quarters as 2011Q1."
 
 
 class DayOrMonthError(RowError):
@@ -59,8 +62,10 @@ def read_dates(column: pd.Series, dayfirst: bool | None = None) -> tuple[pd.Seri
             (column.notna() & ~column.between(*_SERIALS)).to_numpy(),
             f"the number is not one of Excel's dates. {_ADVICE}",
         )
-        times = _EXCEL_ORIGIN + pd.to_timedelta((column * 86_400).round(), "s")
-        return times, ["Its numbers were read as Excel's dates."]
+        system = column.attrs.get(DATE_SYSTEM, 1900)
+        times = _EXCEL_ORIGINS[system] + pd.to_timedelta((column * 86_400.0).round(), "s")
+        since = ", which this workbook counts from 1904" * (system == 1904)
+        return times, [f"Its numbers were read as Excel's dates{since}."]
     codes, distinct = pd.factorize(column)
     texts = pd.Series([folded(str(cell)).strip() for cell in distinct], dtype=object)
     try:
@@ -72,6 +77,25 @@ def read_dates(column: pd.Series, dayfirst: bool | None = None) -> tuple[pd.Seri
 
 def has_day_and_month_in_doubt(cell: object) -> bool:
     return isinstance(cell, str) and bool(_FORMS[2].fullmatch(folded(cell).strip()))
+
+
+def order_shown(cells: Collection[object]) -> bool | None:
+    """Whether the day comes first, if some cell such as 13/04/2011 tells."""
+    found = filter(None, (_FORMS[2].fullmatch(folded(str(cell)).strip()) for cell in cells))
+    votes = [(int(match["first"]) > 12, int(match["other"]) > 12) for match in found]
+    day_first, month_first = sum(vote[0] for vote in votes), sum(vote[1] for vote in votes)
+    return day_first >= month_first if day_first or month_first else None
+
+
+def is_date(cell: object) -> bool:
+    """Whether text is plainly a date. "Marsh 01" could be one, and is not taken for one."""
+    text = folded(str(cell)).strip()
+    parts = _parts(re.sub(r"(?<=:\d\d)(?:Z|[+-]\d\d(?::?\d\d)?)$", "", text))
+    numbers = re.findall(r"\d+", text)
+    full = len(numbers) > 1 or len("".join(numbers)) == 4 or bool(re.match(r"\w{3}-", text))
+    month = min(parts.get("first", 13), parts.get("other", 13), parts.get("month", 13))
+    dotted = re.fullmatch(r"\d+\.\d+", text)
+    return full and not dotted and 1 <= month <= 12 and 1600 <= parts["year"] <= _BUDDHIST[1]
 
 
 def looks_like_serials(column: pd.Series) -> bool:
@@ -116,6 +140,8 @@ def _parts(text: str) -> dict[str, float]:
     for number, start in enumerate(_MONTHS if name else (), start=1):
         if re.match(start, name):
             parts["month"] = number
+    if "quarter" in parts:
+        parts["month"] = 3 * parts.pop("quarter") - 2
     if half:
         parts["hour"] = parts["hour"] % 12 + 12 * (half == "pm")
     if len(found.get("year", "")) == 2:
@@ -125,12 +151,12 @@ def _parts(text: str) -> dict[str, float]:
 
 
 def _day_comes_first(parts: pd.DataFrame, texts: pd.Series) -> bool:
-    day_first, month_first = int((parts["first"] > 12).sum()), int((parts["other"] > 12).sum())
+    shown = order_shown(texts)
     differing = (parts["first"].notna() & (parts["first"] != parts["other"])).to_numpy()
-    if not day_first and not month_first and differing.any():
+    if shown is None and differing.any():
         raise DayOrMonthError(
             differing,
             f'in "{texts[differing].iloc[0]}" the day or the month could come first, and no other '
-            "date tells. Read the file with dayfirst=True or dayfirst=False.",
+            "date tells. Read the file with dayfirst=True if it is the day, or dayfirst=False.",
         )
-    return day_first >= month_first
+    return shown is not False

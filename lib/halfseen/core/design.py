@@ -3,17 +3,23 @@
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from halfseen.core.alarms import Doubt, warn_of_doubts
 from halfseen.core.arrays import Bounds, Mask, Matrix, Vector
-from halfseen.core.covariates import Encoder, build_matrix, complete_rows, covariate_frame
+from halfseen.core.covariates import bare_dates, complete_rows, covariate_frame
 from halfseen.core.errors import DataError, listing, name_rows
 from halfseen.core.formula import Formula, parse_formula
-from halfseen.core.outcome import evaluate_outcome
+from halfseen.core.frames import as_table
+from halfseen.core.hiding import require_hidden_everywhere
+from halfseen.core.matrix import Encoder, build_matrix
+from halfseen.core.outcome import declared_limits, evaluate_outcome
+from halfseen.core.precision import as_floats
+from halfseen.core.remarks import overlooked_remarks
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +38,11 @@ class Sample:
     def index(self) -> pd.Index:
         return self.table.index[self.used]
 
+    def declared_limits(self) -> Bounds | None:
+        """Those that `Limits()` sets on the usable rows."""
+        limits = declared_limits(self.formula.outcome, self.table)
+        return None if limits is None else limits[self.used]
+
     def name_rows(self, rows: Mask) -> str:
         """Name some of the usable rows as the user knows them."""
         whole = self.used.copy()
@@ -48,19 +59,6 @@ class Design:
     encoder: Encoder
 
 
-def as_table(data: Any) -> pd.DataFrame:
-    if isinstance(data, pd.DataFrame):
-        return data
-    if isinstance(data, Mapping):
-        try:
-            return pd.DataFrame(dict(data))
-        except ValueError as error:
-            raise DataError(f"The data does not form a table: {error}.") from None
-    raise DataError(
-        f"The data must be a DataFrame, not a {type(data).__name__}. Read a file with read_table."
-    )
-
-
 def model_table(
     formula: str, data: Any, within: Mask | None = None
 ) -> tuple[Formula, pd.DataFrame]:
@@ -74,14 +72,17 @@ def model_table(
     table = table if within is None else table[within]
     if table.empty:
         raise DataError("The data has no rows.")
+    warn_of_doubts(map(Doubt, overlooked_remarks(table, data, within)))
     return parsed, table
 
 
 def build_sample(formula: str, data: Any, within: Mask | None = None) -> Sample:
     """`within` keeps one group of rows, as if the others were not there."""
     parsed, table = model_table(formula, data)
-    y, notes = evaluate_outcome(parsed.outcome, table, within)
+    y, notes, _ = evaluate_outcome(parsed.outcome, table, within)
+    warn_of_doubts(notes)
     table = table if within is None else table[within]
+    require_hidden_everywhere(parsed, parsed.outcome, y, table)
     used = ~y.missing & complete_rows(parsed, table)
     if not used.any():
         gaps = [name for name in parsed.columns if table[name].isna().any()]
@@ -119,6 +120,9 @@ def twin_levels(covariates: pd.DataFrame) -> Iterator[str]:
 
 def build_design(formula: str, data: Any, within: Mask | None = None) -> Design:
     sample = build_sample(formula, data, within)
+    if doubts := list(bare_dates(sample.formula, sample.covariates)):
+        warn_of_doubts(doubts)
+        sample = replace(sample, notes=(*sample.notes, *doubts))
     x, encoder = build_matrix(sample.formula, sample.covariates, sample.table.index, sample.used)
     require_more_rows(x, encoder.terms)
     return Design(sample, x, encoder)
@@ -137,6 +141,8 @@ def per_row(name: str, limit: Any, index: pd.Index) -> Vector:
     try:
         if isinstance(limit, pd.Series) and not limit.index.equals(index):
             limit = limit.loc[index]
+        if getattr(limit, "dtype", None) == np.float32:
+            limit = as_floats(pd.Series(limit))
         return np.broadcast_to(np.asarray(np.nan if limit is None else limit, float), len(index))
     except (KeyError, TypeError, ValueError):
         raise DataError(

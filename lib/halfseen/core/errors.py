@@ -1,6 +1,7 @@
 """The error classes, and the wording that their messages share."""
 
 import difflib
+import json
 from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
@@ -23,7 +24,7 @@ class ConvergenceWarning(UserWarning):
 
 
 class DataWarning(UserWarning):
-    """A file was read by a guess that could well be wrong."""
+    """A file or a column was read by a guess that could well be wrong."""
 
 
 class HiddenValueError(DataError, TypeError):
@@ -45,7 +46,7 @@ class RowError(DataError):
         return f"{_counted('position', 'positions', np.flatnonzero(self.rows))}: {self.cause}"
 
     def located(self, column: str, index: pd.Index) -> DataError:
-        cause = self.cause.replace('{"COLUMN":', f'{{"{column}":')
+        cause = self.cause.replace('"COLUMN"', quoted(column))
         return DataError(f"{column}, {name_rows(index, self.rows)}: {cause}")
 
 
@@ -79,6 +80,11 @@ def listing(items: Collection[object], most: int = 5, last: str = "and") -> str:
     if len(items) > most:
         return f"{', '.join(shown)} and {len(items) - most:,} more"
     return f"{', '.join(shown[:-1])} {last} {shown[-1]}" if len(shown) > 1 else "".join(shown)
+
+
+def quoted(text: str) -> str:
+    """Between double quotes, as Python and TOML both read it."""
+    return json.dumps(text, ensure_ascii=False)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

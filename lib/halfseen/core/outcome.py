@@ -1,78 +1,90 @@
-"""The left side of a formula, evaluated to one interval a row."""
+"""The left side of a formula, or a hidden covariate, evaluated to one interval a row."""
 
 import ast
 import copy
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
+from halfseen.core.alarms import Doubt
+from halfseen.core.arguments import as_columns, written
 from halfseen.core.arrays import Bounds, Mask
+from halfseen.core.below import read_below
 from halfseen.core.column import Censored, bounds_of, from_bounds, is_censored
-from halfseen.core.constructors import Between, event_coding
-from halfseen.core.errors import DataError, RowError, refuse
-from halfseen.core.formula import CONSTRUCTORS, FUNCTIONS, Expression
+from halfseen.core.constructors import Between, Surv, event_coding
+from halfseen.core.errors import DataError, RowError, listing
+from halfseen.core.evaluation import Evaluated, evaluate, refuse_undefined
+from halfseen.core.expression import Expression, arguments_of, as_written
+from halfseen.core.formula import FUNCTIONS, OF_DATES, given_alone
 from halfseen.core.notation import parse_column
+from halfseen.core.precision import as_floats
 
-# The arguments in which a blank has a meaning of its own, by position and by keyword.
-_BLANK_ALLOWED = {
-    "Between": (0, ("lower", "upper")),
-    "Limits": (1, ("lower", "upper")),
-    "Below": (1, ("flag",)),
-}
 _LOG_BASES = {"log": math.e, "log10": 10.0, "log2": 2.0}
-_UNDEFINED = (
-    "the result is not a number, as the log or root of a negative value is not. Correct the "
-    "value, or leave the transform out."
-)
+
+
+class Outcome(NamedTuple):
+    y: Bounds
+    notes: list[str]  # on how a status or a flag was read
+    fitted: Expression  # for new rows
 
 
 def evaluate_outcome(
     outcome: Expression, data: pd.DataFrame, within: Mask | None = None
-) -> tuple[Bounds, list[str]]:
-    """The outcome of each row, or of those `within`, and sentences on how a status was read.
+) -> Outcome:
+    """The outcome of each row, or of those `within`.
 
     The whole column decides its coding: in a group alone, all 1s could mean either thing.
     """
-    columns = operands(outcome, data)
-    blank = {name: column.isna().to_numpy() for name, column in columns.items()}
-    complete = ~np.any(list(blank.values()), axis=0)
+    tellers: list[Callable[[Mask], list[str]]] = []
+
+    def surv(time: Any, event: Any) -> Censored:
+        tellers.append(lambda counted: [_status_note(as_columns(time, event)[1], counted)])
+        return Surv(time, event)
+
+    def below(value: Any, flag: Any, limit: Any = None) -> Censored:
+        reading = read_below(value, flag, limit)
+        tellers.append(lambda counted: [reading.note(counted), *reading.doubts])
+        return reading.values
+
+    surv.__qualname__, below.__qualname__ = "Surv", "Below"  # as a wrong call's error names them
+    y, found = _evaluate(outcome, data, {"Surv": surv, "Below": below})
     # `status == 1` is false on a blank, which would pass for a censored row.
-    unknown = np.zeros(len(data), dtype=bool)
-    for name in _required_names(outcome):
-        unknown |= blank.get(name, False)
-
-    functions = FUNCTIONS | {name: _guarded(call, complete) for name, call in CONSTRUCTORS.items()}
-    y = _evaluate(outcome, columns, functions, data.index, complete)
-    if (unknown & ~y.missing).any():
-        y = Bounds(np.where(unknown, -np.inf, y.lower), np.where(unknown, np.inf, y.upper))
+    if (made_up := found.blank & ~y.missing).any():
+        y = Bounds(np.where(made_up, -np.inf, y.lower), np.where(made_up, np.inf, y.upper))
     counted = ~y.missing if within is None else ~y.missing & within
-    notes = [_status_note(outcome, call, columns, counted) for call in outcome.calls("Surv")]
-    return y if within is None else y[within], notes
+    notes = [note for teller in tellers for note in teller(counted)]
+    notes += _tested_blanks(outcome, data, made_up)
+    return Outcome(y if within is None else y[within], notes, found.fitted)
 
 
-def declared_limits(outcome: Expression, data: pd.DataFrame) -> Bounds | None:
+def declared_limits(
+    outcome: Expression, fitted: pd.DataFrame, new: pd.DataFrame | None = None
+) -> Bounds | None:
     """The limits that `Limits()` sets on each row, on the outcome's scale; None without it."""
-    window = replace(outcome, tree=copy.deepcopy(outcome.tree))
-    calls = window.calls("Limits")
-    if len(calls) != 1:
+    if len(outcome.calls("Limits")) != 1:
         return None
     # With the values left out, the limits pass through the same transforms as the outcome.
-    call = calls[0]
-    call.args = call.args[1:]
+    window = replace(outcome, tree=copy.deepcopy(outcome.tree), learned=None, seen={})
+    (call,) = window.calls("Limits")
+    call.args = [ast.Name("_rows", ast.Load()), *call.args[1:]]
     call.keywords = [item for item in call.keywords if item.arg != "y"]
-    for name in window.names():
-        if name not in data and name not in FUNCTIONS:
+
+    def limits(rows: pd.Series, lower: Any = None, upper: Any = None) -> Censored:
+        return Between(*as_columns(rows, lower, upper)[1:])
+
+    found, learned = _evaluate(window, fitted.assign(_rows=0.0), {"Limits": limits})
+    if new is None:
+        return found
+    for name in learned.fitted.names():
+        if name in fitted and name not in new:
             raise DataError(f'The limits need the column "{name}". Add it, or give lower=, upper=.')
-
-    def limits(lower: Any = None, upper: Any = None) -> Censored:
-        return Between(pd.Series(lower, data.index, float), pd.Series(upper, data.index, float))
-
-    return _evaluate(window, operands(window, data), FUNCTIONS | {"Limits": limits}, data.index)
+    return _evaluate(learned.fitted, new.assign(_rows=0.0), {"Limits": limits})[0]
 
 
 def log_base(outcome: Expression) -> float | None:
@@ -88,98 +100,91 @@ def operands(outcome: Expression, data: pd.DataFrame) -> dict[str, pd.Series]:
         argument
         for function, keyword in (("Surv", "event"), ("Below", "flag"))
         for call in outcome.calls(function)
-        for argument in _arguments(call, 1, (keyword,))
+        for argument in arguments_of(call, slice(1, 2), keyword)
     )
     columns = {name: data[name] for name in outcome.names() if name in data}
+    dates = given_alone([outcome], *OF_DATES)
     for name, column in columns.items():
-        if name in flags or is_censored(column) or column.dtype.kind in "mM":
+        is_flag = name in flags
+        if name in dates or is_censored(column) or column.dtype.kind in "mM":
             continue
         if is_numeric_dtype(column):
-            columns[name] = column.astype(float)
+            if column.dtype != float and not (is_flag and column.dtype.kind != "f"):
+                columns[name] = pd.Series(as_floats(column), data.index, name=name)
             continue
         try:
-            y = parse_column(column, labels_allowed=bool(_compared(outcome, name)))
+            y = None if is_flag else parse_column(column, labels_allowed=_tested(outcome, name))
         except RowError as error:
             raise error.located(name, data.index) from None
         if y is not None:
-            values = y.face if (y.exact | y.missing).all() else from_bounds(y)
+            plain = (y.exact | y.missing).all()
+            values = np.where(y.exact, y.lower, np.nan) if plain else from_bounds(y)
             columns[name] = pd.Series(values, index=data.index, name=name)
+        elif isinstance(column.dtype, pd.CategoricalDtype) and not column.cat.ordered:
+            columns[name] = column.astype(object)  # a category would refuse a new spelling
     return columns
 
 
-def _compared(outcome: Expression, name: str) -> bool:
-    return name in outcome.names(n for n in ast.walk(outcome.tree) if isinstance(n, ast.Compare))
-
-
-def _evaluate(
-    outcome: Expression,
-    columns: Mapping[str, pd.Series],
-    functions: Mapping[str, Any],
-    index: pd.Index,
-    complete: Mask | None = None,
-) -> Bounds:
+@contextmanager
+def blaming(expression: Expression, index: pd.Index, side: str) -> Iterator[None]:
+    """Name the expression, and the rows of `index`, in whatever goes wrong."""
     try:
-        with np.errstate(all="ignore"):
-            values = outcome.evaluate(columns, functions)
-        if np.shape(values) != (len(index),):
-            raise DataError("it must give one value a row.")
-        if complete is not None:
-            _refuse_undefined(values, complete)
-        return bounds_of(values)
+        yield
     except RowError as error:
-        raise error.located(outcome.text, index) from None
+        raise error.located(expression.text, index) from None
     except DataError as error:
-        raise DataError(f"{outcome.text}: {error}") from None
+        raise DataError(f"{expression.text[:200]}: {error}") from None
     except Exception as error:  # the user's expression can raise anything
+        reason = str(error).partition("\n")[0].rstrip(".") or type(error).__name__
         raise DataError(
-            f"{outcome.text} cannot be evaluated: {error}. Check the left side of the formula."
+            f"{expression.text} cannot be evaluated: {reason}. Check {side} of the formula."
         ) from error
 
 
-def _guarded(constructor: Callable[..., Censored], complete: Mask) -> Callable[..., Censored]:
-    """A constructor that does not take the NaN of a failed transform for a blank."""
-
-    def call(*arguments: Any, **keywords: Any) -> Censored:
-        for argument in (*arguments, *keywords.values()):
-            _refuse_undefined(argument, complete)
-        return constructor(*arguments, **keywords)
-
-    return call
-
-
-def _refuse_undefined(values: Any, complete: Mask) -> None:
-    if is_numeric_dtype(getattr(values, "dtype", object)) and np.shape(values) == complete.shape:
-        refuse(np.asarray(pd.isna(values)) & complete, _UNDEFINED)
-
-
-def _arguments(call: ast.Call, start: int, keywords: tuple[str, ...]) -> list[ast.expr]:
-    return call.args[start:] + [item.value for item in call.keywords if item.arg in keywords]
-
-
-def _required_names(outcome: Expression) -> list[str]:
-    exempt = {
+def _tested(outcome: Expression, name: str) -> bool:
+    """Whether the column is compared with something, so that it may hold labels."""
+    tests = (
         node
-        for function, (start, keywords) in _BLANK_ALLOWED.items()
-        for call in outcome.calls(function)
-        for argument in _arguments(call, start, keywords)
-        for node in ast.walk(argument)
-    }
-    nodes = (n for n in ast.walk(outcome.tree) if isinstance(n, ast.Name) and n not in exempt)
-    return outcome.names(nodes)
+        for node in ast.walk(outcome.tree)
+        if isinstance(node, ast.Compare) or getattr(node, "attr", "") in ("isin", "str", "map")
+    )
+    return name in outcome.names(tests)
 
 
-def _status_note(
-    outcome: Expression, call: ast.Call, columns: Mapping[str, pd.Series], known: Mask
-) -> str:
-    (argument,) = _arguments(call, 1, ("event",))
-    event = pd.Series(replace(outcome, tree=argument).evaluate(columns, FUNCTIONS))
+def _evaluate(
+    outcome: Expression, data: pd.DataFrame, functions: Mapping[str, Any]
+) -> tuple[Bounds, Evaluated]:
+    columns = operands(outcome, data)
+    with blaming(outcome, data.index, "that part"):
+        found = evaluate(outcome, columns, data.index, {**FUNCTIONS, **functions})
+        if np.shape(found.values) != (len(data),):
+            raise DataError("it must give one value a row.")
+        refuse_undefined(found.values, found.blank)
+        return bounds_of(found.values), found
+
+
+def _status_note(event: pd.Series, known: Mask) -> str:
     codes, event_code = event_coding(event)
     events = int((known & (codes == event_code)).sum())
-    name = ast.unparse(argument)
-    for alias, column in reversed(list(outcome.aliases.items())):
-        name = name.replace(alias, f"`{column}`")
     yes, no = ("true", "false") if event.dtype.kind == "b" else (event_code, event_code - 1)
     return (
-        f"{name} was read as {yes} = event, {no} = censored: {events:,} events and "
-        f"{int(known.sum()) - events:,} censored, before any row was dropped."
+        f"{written(event, 'The status')} was read as {yes} = event, {no} = censored: {events:,} "
+        f"events and {int(known.sum()) - events:,} censored, before any row was dropped."
     )
+
+
+def _tested_blanks(outcome: Expression, data: pd.DataFrame, made_up: Mask) -> list[str]:
+    """Where most rows have a blank, it is likelier an answer than a gap."""
+    if 3 * made_up.sum() <= len(data):
+        return []
+    names = [n for n in outcome.names() if n in data and data[n].isna().to_numpy()[made_up].all()]
+    names = [name for name in names if data[name].dtype.kind == "O"]
+    if not names:
+        return []
+    return [
+        Doubt(
+            f"{outcome.text} was taken as missing in the {int(made_up.sum()):,} rows where "
+            f"{listing(names)} is blank, since it tests that column. If a blank is an answer, "
+            f"write {as_written(names[0])}.fillna('') in the test."
+        )
+    ]

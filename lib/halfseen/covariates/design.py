@@ -1,6 +1,5 @@
 """A formula and a table, turned into a design in which some covariates are hidden."""
 
-import ast
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -11,11 +10,15 @@ import pandas as pd
 from formulaic.formula import SimpleFormula
 from formulaic.parser.types import Factor, Term
 
+from halfseen.core.alarms import warn_of_doubts
 from halfseen.core.arrays import Bounds, Mask, Matrix, Vector
-from halfseen.core.covariates import Encoder, build_matrix, covariate_frame
+from halfseen.core.covariates import bare_dates, covariate_frame
 from halfseen.core.design import model_table, require_more_rows, twin_levels
-from halfseen.core.errors import DataError, EstimationError, listing, name_rows
-from halfseen.core.formula import Expression, Formula
+from halfseen.core.errors import DataError, EstimationError, listing, name_rows, quoted
+from halfseen.core.expression import Expression, as_written
+from halfseen.core.formula import Formula
+from halfseen.core.hiding import require_hidden_everywhere
+from halfseen.core.matrix import Encoder, build_matrix
 from halfseen.core.outcome import evaluate_outcome
 from halfseen.covariates.data import Categorical, Continuous, Partial
 from halfseen.covariates.factors import Reading, TangledError, few_values, read_factor, substitutes
@@ -46,10 +49,13 @@ class PartialDesign:
             if name not in table:
                 raise DataError(f'The new data lacks the column "{name}". Add it.')
         factors = {factor.text: factor for factor in self.formula.factors}
-        filled, rows = table[list(self.formula.covariates)], np.ones(len(table), bool)
+        filled, rows = (
+            table[list(self.formula.covariates)].copy(deep=False),
+            np.ones(len(table), bool),
+        )
         continuous, blanks = {x.name: x for x in self.data.continuous}, {}
         for factor in self.evaluated:
-            bounds = evaluate_outcome(factor, table)[0]
+            bounds = evaluate_outcome(factor, table).y
             filled[factor.text] = np.where(bounds.exact, bounds.lower, np.nan)
             if factor.text in continuous:
                 filled[factor.text] = filled[factor.text].fillna(0.0)
@@ -97,6 +103,11 @@ def build_partial(
 def partial_design(parsed: Formula, table: pd.DataFrame, y: Vector, used: Mask) -> PartialDesign:
     readings = {f.text: read_factor(f, table, used) for f in parsed.factors}
     hidden = {name: r for name, r in readings.items() if r.hidden}
+    notes = [note for reading in readings.values() for note in reading.notes]
+    warn_of_doubts(notes)
+    for reading in hidden.values():
+        if reading.bounds is not None:
+            require_hidden_everywhere(parsed, reading.factor, reading.bounds[used], table[used])
     _require_separate_terms(parsed, hidden)
     evaluated = tuple(r.factor for r in readings.values() if r.bounds is not None)
     plain = _with_lookups(parsed, evaluated)
@@ -105,10 +116,12 @@ def partial_design(parsed: Formula, table: pd.DataFrame, y: Vector, used: Mask) 
         for name, column in reading.stand_ins(table, used).items():
             filled[name] = column
     frame = covariate_frame(plain, filled, used)
+    warn_of_doubts(dates := list(bare_dates(plain, frame)))
     design, encoder = build_matrix(plain, frame, table.index, used)
     require_more_rows(design, encoder.terms)
 
-    continuous, categorical, notes = [], [], list(twin_levels(frame))
+    continuous, categorical = [], []
+    notes += [*dates, *twin_levels(frame)]
     for name, reading in hidden.items():
         columns = _columns_of_term(name, encoder)
         if reading.continuous:
@@ -116,7 +129,7 @@ def partial_design(parsed: Formula, table: pd.DataFrame, y: Vector, used: Mask) 
             values = substitutes(reading.factor, table, reading.bounds)
             x = Continuous(name, columns[0], reading.bounds, values)
             continuous.append(x if used.all() else x[used])
-            notes += _coded(continuous[-1])
+            notes += _coded(continuous[-1], reading.factor.is_column)
         else:
             source = frame[name if name in frame else _columns(reading.factor, table)[0]]
             categorical.append(_categorical(name, columns, design, source, reading.blank[used]))
@@ -128,15 +141,16 @@ def partial_design(parsed: Formula, table: pd.DataFrame, y: Vector, used: Mask) 
 
 def read_outcome(outcome: Expression, table: pd.DataFrame, family: Family) -> Bounds:
     try:
-        y, _ = evaluate_outcome(outcome, table)
+        y = evaluate_outcome(outcome, table).y
     except DataError as error:
-        labels = table[outcome.text].dropna().unique() if outcome.text in table else []
+        labels = table[outcome.names()[0]].dropna().unique() if outcome.is_column else []
         if len(labels) != 2:
             raise
+        name, labels = outcome.written(outcome.tree), sorted(map(str, labels))
         raise DataError(
-            f"{outcome.text} holds the labels {listing(sorted(map(str, labels)))}. Say which is "
-            f'the event, as {outcome.text} == "{max(map(str, labels))}" ~ ...'
-            + ("" if family.name == "binomial" else ", and use family='binomial'.")
+            f"{outcome.text} holds the labels {listing(labels)}. Say which is the event, "
+            f"{_comparisons(name, labels)} on the left side."
+            + ("" if family.name == "binomial" else " Use family='binomial' too.")
         ) from error
     if y.missing.all():
         raise DataError(f"{outcome.text} is blank in every row.")
@@ -148,7 +162,9 @@ def read_outcome(outcome: Expression, table: pd.DataFrame, family: Family) -> Bo
     if (wrong := y.exact & family.impossible(np.where(y.exact, y.lower, 0))).any():
         advice = "Correct it, or choose another family=."
         if family.name == "binomial":
-            advice = f"Write the event as a comparison, as {outcome.text} == {y.lower[wrong][0]:g}."
+            name = outcome.written(outcome.tree) if outcome.is_column else f"({outcome.text})"
+            codes = [int(c) if c % 1 == 0 else c for c in np.unique(y.lower[y.exact]).tolist()]
+            advice = f"Write the event as a comparison, {_comparisons(name, codes)}."
         raise DataError(
             f"{outcome.text}, {name_rows(table.index, wrong)}: a {family.name} outcome is "
             f"{family.values}, not {y.lower[wrong][0]:g}. {advice}"
@@ -156,7 +172,15 @@ def read_outcome(outcome: Expression, table: pd.DataFrame, family: Family) -> Bo
     return y
 
 
-def _coded(x: Continuous) -> list[str]:
+def _comparisons(name: str, codes: list[Any]) -> str:
+    """Every reading, since no code is the event by its nature."""
+    if len(codes) > 3:
+        return f"as {name} > THRESHOLD"
+    choices = [f"{name} == {quoted(code) if isinstance(code, str) else code}" for code in codes]
+    return f"as {listing(choices[::-1], last='or')}"
+
+
+def _coded(x: Continuous, is_column: bool) -> list[str]:
     """A note on numbers that look like the codes of an answer."""
     seen = ~x.bounds.missing
     count = few_values(x.bounds, seen, min(_FEW_VALUES, seen.sum() / 5))
@@ -164,7 +188,7 @@ def _coded(x: Continuous) -> list[str]:
         return []
     return [
         f"{x.name} takes only {count} values, but its blanks are modelled as a normal variable. "
-        f"If they are categories, write C({x.name})."
+        f"If they are categories, write C({as_written(x.name) if is_column else x.name})."
     ]
 
 
@@ -202,9 +226,7 @@ def _with_lookups(formula: Formula, evaluated: tuple[Expression, ...]) -> Formul
     ]
     others = [factor for factor in formula.factors if factor.text not in names]
     read = [name for factor in others for name in factor.names() if name in formula.covariates]
-    lookups = [
-        Expression(name, ast.Name("_column", ast.Load()), {"_column": name}) for name in names
-    ]
+    lookups = map(Expression.of_column, names)
     return replace(
         formula,
         terms=SimpleFormula(terms),

@@ -10,14 +10,19 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from halfseen.core.arrays import Bounds, Mask, Vector
+from halfseen.core.below import read_below
 from halfseen.core.column import bounds_of, is_censored
+from halfseen.core.covariates import blank_rows
 from halfseen.core.errors import DataError, InapplicableError, RowError
-from halfseen.core.formula import CONSTRUCTORS, FUNCTIONS, Expression
+from halfseen.core.evaluation import handles_blanks
+from halfseen.core.expression import Expression, arguments_of
+from halfseen.core.formula import CONSTRUCTORS, FUNCTIONS
 from halfseen.core.notation import parse_column
 from halfseen.core.outcome import evaluate_outcome, operands
 from halfseen.covariates.data import FRACTIONS
 
 _GLANCE = 1000
+_QUIET = CONSTRUCTORS | {"Below": lambda *given, **named: read_below(*given, **named).values}
 
 
 class TangledError(InapplicableError):
@@ -34,6 +39,7 @@ class Reading:
     bounds: Bounds | None = None
     hidden: bool = False
     continuous: bool = False
+    notes: tuple[str, ...] = ()
 
     def stand_ins(self, table: pd.DataFrame, used: Mask) -> Mapping[str, Any]:
         """Columns for formulaic, in which each blank is a copy of one row that is not."""
@@ -50,10 +56,17 @@ def read_factor(factor: Expression, table: pd.DataFrame, used: Mask) -> Reading:
     called = [ast.unparse(call.func) for call in factor.calls()]
     labelled = isinstance(factor.tree, ast.Call) and ast.unparse(factor.tree.func) == "C"
     blanks = {name: table[name].isna().to_numpy() for name in columns}
+    flags = factor.names(
+        a for c in factor.calls("Below") for a in arguments_of(c, slice(1, 2), "flag")
+    )
     censored = [name for name in columns if not labelled and _censored(table[name], table.index)]
+    blanks = {n: b & (n not in flags or table[n].dtype.kind != "O") for n, b in blanks.items()}
     sources = tuple(name for name in columns if name in censored or blanks[name][used].any())
     blank = np.any([np.zeros(len(table), bool), *blanks.values()], axis=0)
     built = any(name in CONSTRUCTORS for name in called)
+    if sources and not (built or censored) and handles_blanks(factor):
+        blank = blank_rows(factor, table)
+        sources = sources if blank[used].any() else ()
     if not sources and not built:
         return Reading(factor, (), blank)
     if not used[~blank].any() and not built:
@@ -64,15 +77,20 @@ def read_factor(factor: Expression, table: pd.DataFrame, used: Mask) -> Reading:
         if len(columns) > 1:
             raise _refused(factor, "makes a category of several columns", "Make it a column.")
         return Reading(factor, sources, blank, hidden=True)
-    if any(getattr(FUNCTIONS[name], "__is_stateful_transform__", False) for name in called):
+    if "season" in called:
+        raise _refused(factor, "makes two columns", "Fill in the dates, or leave out those rows.")
+    stateful = (
+        getattr(FUNCTIONS[n], "__is_stateful_transform__", False) for n in called if n != "years"
+    )
+    if any(stateful):
         raise _refused(
             factor, "depends on all of a column", "Use the column itself, or log() or the like."
         )
-    bounds, _ = evaluate_outcome(factor, table)
+    bounds, notes, fitted = evaluate_outcome(factor, table)
     seen, hidden = used & ~bounds.missing, bool((used & ~bounds.exact).any())
     blank = bounds.missing if seen.any() else np.ones(len(table), bool)
     continuous = hidden and few_values(bounds, seen, 2) is None
-    return Reading(factor, sources, blank, bounds, hidden, continuous)
+    return Reading(fitted, sources, blank, bounds, hidden, continuous, tuple(notes))
 
 
 def few_values(x: Bounds, rows: Mask, most: float) -> int | None:
@@ -102,7 +120,7 @@ def substitutes(factor: Expression, table: pd.DataFrame, bounds: Bounds) -> dict
         def filling(constructor: Callable[..., Any]) -> Callable[..., pd.Series]:
             return lambda *given, **named: filled(constructor(*given, **named))
 
-        names = {name: filling(constructor) for name, constructor in CONSTRUCTORS.items()}
+        names = {name: filling(constructor) for name, constructor in _QUIET.items()}
         built = any(factor.calls(name) for name in CONSTRUCTORS)
         plain = {k: filled(v) if is_censored(v) and not built else v for k, v in columns.items()}
         with np.errstate(all="ignore"):

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from halfseen.core.arrays import Matrix, Vector
-from halfseen.core.design import as_table
 from halfseen.core.errors import DataError, require_choice
 from halfseen.core.fit import Fit
+from halfseen.core.frames import as_table
 from halfseen.core.summary import describe_rows, monte_carlo_cells, rounded
 from halfseen.covariates.covariate_model import CovariateModel, covariate_model, describe
 from halfseen.covariates.data import Partial

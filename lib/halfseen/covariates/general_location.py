@@ -11,7 +11,6 @@ from pandas.api.types import is_bool_dtype, is_numeric_dtype
 from halfseen.core.alarms import raise_alarms, stopped_short
 from halfseen.core.arrays import Matrix, Positions
 from halfseen.core.column import bounds_of, is_censored
-from halfseen.core.design import as_table
 from halfseen.core.errors import (
     DataError,
     EstimationError,
@@ -21,6 +20,7 @@ from halfseen.core.errors import (
     refuse,
     require_choice,
 )
+from halfseen.core.frames import as_table
 from halfseen.core.iteration import Stop
 from halfseen.core.summary import Summarised, Summary
 from halfseen.core.threads import one_thread

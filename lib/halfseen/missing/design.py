@@ -45,7 +45,7 @@ def read_model(formula: str, data: Any, within: Mask | None = None) -> Table:
         if cells[name].isna().all():
             advice = "Leave it out of the formula." if name in parsed.covariates else "Check it."
             raise DataError(f"{name} is blank in every row. {advice}")
-    y, _ = evaluate_outcome(parsed.outcome, cells)
+    y = evaluate_outcome(parsed.outcome, cells).y
     _refuse_censored(parsed.outcome.text, y, cells.index, "censored_regression")
     for name in filter(lambda name: is_censored(cells[name]), parsed.covariates):
         if name not in parsed.labelled():

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from halfseen.core.arrays import Vector
-from halfseen.core.design import as_table
 from halfseen.core.errors import DataError
 from halfseen.core.fit import Fit
+from halfseen.core.frames import as_table
 from halfseen.core.summary import describe_rows, kinds_used, monte_carlo_cells
 from halfseen.missing.anova import anova_table
 from halfseen.missing.design import MissingDesign, new_rows

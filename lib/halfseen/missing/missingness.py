@@ -12,8 +12,8 @@ from pandas.api.types import infer_dtype, is_numeric_dtype
 
 from halfseen.core.arrays import Matrix
 from halfseen.core.column import bounds_of, is_censored
-from halfseen.core.design import as_table
 from halfseen.core.errors import DataError, EstimationError, listing, require_choice
+from halfseen.core.frames import as_table
 from halfseen.core.summary import Summarised, Summary, p_value_text
 from halfseen.missing.little import LittleTest, little_test
 from halfseen.missing.patterns import distinct_rows

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from halfseen.core.covariates import Encoder
 from halfseen.core.errors import listing
+from halfseen.core.expression import Expression
 from halfseen.core.fit import Fit, terms_of_interest
-from halfseen.core.formula import Expression
+from halfseen.core.matrix import Encoder
 from halfseen.core.outcome import log_base
 from halfseen.core.summary import rounded
 

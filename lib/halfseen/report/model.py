@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 import pandas as pd
 
-from halfseen.core.covariates import Encoder
 from halfseen.core.errors import (
     ConvergenceWarning,
     DataError,
@@ -17,8 +16,9 @@ from halfseen.core.errors import (
     listing,
     require_choice,
 )
+from halfseen.core.expression import Expression
 from halfseen.core.fit import Fit, terms_of_interest
-from halfseen.core.formula import Expression
+from halfseen.core.matrix import Encoder
 from halfseen.core.summary import Summary, html_table, rounded, with_error
 from halfseen.report.common import Common
 from halfseen.report.finding import effect_on, finding, leading_term, step_of

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from halfseen.core.errors import DataError, listing, require_choice, suggestion
-from halfseen.core.formula import as_written
+from halfseen.core.expression import as_written
 from halfseen.report.kinds import KINDS
 from halfseen.report.source import group_levels
 from halfseen.tables.options import NAMES, Options

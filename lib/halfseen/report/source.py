@@ -12,7 +12,8 @@ import pandas as pd
 from halfseen.core.arrays import Mask
 from halfseen.core.column import bounds_of, is_censored
 from halfseen.core.errors import DataError, listing, require_choice
-from halfseen.core.formula import Expression, parse_formula
+from halfseen.core.expression import Expression
+from halfseen.core.formula import parse_formula
 from halfseen.core.notation import format_interval
 from halfseen.core.summary import html_facts, html_table
 from halfseen.report.markup import Html, element, in_flags, paragraphs
@@ -96,7 +97,9 @@ def read_source(
         require_choice("time: the column", time, list(columns))
     wanted = [*filter(None, [time]), *parsed.columns]
     for limit in filter(None, (limit_expression(given, columns) for given in also)):
-        wanted += [name for name in Expression.parse(limit).names() if name in columns]
+        wanted += [
+            name for name in Expression.parse(limit, list(columns)).names() if name in columns
+        ]
     data = conversion.table(list(dict.fromkeys(wanted)))
     words, within = "", None
     if group:

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from halfseen.core.arrays import Mask, Vector
-from halfseen.core.design import as_table
 from halfseen.core.errors import DataError, name_rows, require_choice
-from halfseen.core.formula import Expression, as_written, parse_formula
+from halfseen.core.expression import Expression, as_written
+from halfseen.core.formula import parse_formula
+from halfseen.core.frames import as_table
 from halfseen.core.outcome import evaluate_outcome
 from halfseen.core.sheet_rows import sheet_rows
 from halfseen.series.grid import Grid, place_on_grid
@@ -50,7 +51,7 @@ def build_series(formula: Any, data: Any, time: str | None, within: Mask | None 
     table = table if within is None else table[within]
     if table.empty:
         raise DataError("The data has no rows.")
-    y, _ = evaluate_outcome(parsed.outcome, table[parsed.columns])
+    y = evaluate_outcome(parsed.outcome, table[parsed.columns]).y
     if (censored := ~y.exact & ~y.missing).any():
         raise DataError(
             f"{parsed.outcome.text}, {name_rows(table.index, censored)}: the value is censored, "

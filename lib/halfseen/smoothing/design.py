@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from halfseen.core.arrays import Matrix, Positions, Vector
-from halfseen.core.design import Design, as_table, build_design, model_table
+from halfseen.core.design import Design, build_design, model_table
 from halfseen.core.errors import DataError, listing, require_choice, require_count
-from halfseen.core.formula import as_written, parse_formula
+from halfseen.core.expression import as_written
+from halfseen.core.formula import parse_formula
+from halfseen.core.frames import as_table
 from halfseen.covariates.design import read_outcome
 from halfseen.covariates.families import FAMILIES
 from halfseen.smoothing.basis import Spline, natural_spline

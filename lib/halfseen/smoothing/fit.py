@@ -10,9 +10,10 @@ from halfseen.censored.distributions import Parametric
 from halfseen.censored.predictions import KINDS, predict_censored
 from halfseen.core.arrays import Matrix, Vector
 from halfseen.core.column import from_bounds
-from halfseen.core.design import Design, as_table
+from halfseen.core.design import Design
 from halfseen.core.errors import DataError, listing, require_alpha, require_choice
 from halfseen.core.fit import Fit
+from halfseen.core.frames import as_table
 from halfseen.core.linear import blocks
 from halfseen.covariates.families import Family
 from halfseen.smoothing.design import Expansion, Smooth

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from halfseen.core.arrays import Bounds, Mask, Vector
-from halfseen.core.design import Design, as_table, build_design, per_row
+from halfseen.core.design import Design, build_design, per_row
 from halfseen.core.errors import DataError
-from halfseen.core.formula import as_written, parse_formula
+from halfseen.core.expression import Expression, as_written
+from halfseen.core.formula import FUNCTIONS, parse_formula
+from halfseen.core.frames import as_table
 from halfseen.core.outcome import evaluate_outcome
 
 
@@ -18,6 +20,7 @@ class TruncatedDesign:
     design: Design
     limits: Bounds  # of each usable row
     given: tuple[Any, Any]  # lower and upper, as the user gave them
+    for_new_rows: tuple[Any, Any]  # the same, with an expression as the fit evaluated it
 
     @property
     def y(self) -> Vector:
@@ -52,7 +55,9 @@ def build_truncated(
             "Say where the sample is truncated: lower= if the rows below some value are absent, "
             "upper= if those above are, or both."
         )
-    limits = limits_of(as_table(data), lower, upper)
+    table = as_table(data)
+    fitted = _fitted("lower", lower, table), _fitted("upper", upper, table)
+    limits = limits_of(table, *fitted)
     limits = (limits if within is None else limits[within])[sample.used]
     if (crossed := limits.lower >= limits.upper).any():
         raise DataError(f"lower= must be below upper=, and is not in {sample.name_rows(crossed)}.")
@@ -74,7 +79,7 @@ def build_truncated(
                 "censored_regression with Limits(), or drop them. If values are rounded, move "
                 f"{name}= half a unit further out."
             )
-    return TruncatedDesign(design, limits, (lower, upper))
+    return TruncatedDesign(design, limits, (lower, upper), fitted)
 
 
 def limits_of(table: pd.DataFrame, lower: Any, upper: Any) -> Bounds:
@@ -92,13 +97,23 @@ def limit_expression(given: Any, columns: pd.Index) -> str | None:
     return None
 
 
+def _fitted(name: str, given: Any, table: pd.DataFrame) -> Any:
+    """A column or expression with any statistic in it taken from `table`; all else as it is."""
+    if (text := limit_expression(given, table.columns)) is None:
+        return given
+    try:
+        return evaluate_outcome(parse_formula(f"{text} ~ 1", table.columns).outcome, table).fitted
+    except DataError as error:
+        raise DataError(f"{name}= must be a number or a column. {error}") from None
+
+
 def _limit(name: str, given: Any, table: pd.DataFrame, none: float) -> Vector:
     """A number, one value a row, or a column or expression. A blank is no limit."""
-    if (text := limit_expression(given, table.columns)) is not None:
-        try:
-            found, _ = evaluate_outcome(parse_formula(f"{text} ~ 1", table.columns).outcome, table)
-        except DataError as error:
-            raise DataError(f"{name}= must be a number or a column. {error}") from None
+    if isinstance(given := _fitted(name, given, table), Expression):
+        for column in given.names():
+            if column not in table and column not in FUNCTIONS:
+                raise DataError(f'{name}= needs the column "{column}". Add it to the new data.')
+        found = evaluate_outcome(given, table).y
         if not (found.exact | found.missing).all():
             raise DataError(f"{name}= holds censored values. A limit must be exact.")
         given = found.face

@@ -60,7 +60,7 @@ class TruncatedFit(WindowFit):
         if own and data is None:
             limits = self._truncated.limits
         else:
-            given = self._truncated.given if own else given
+            given = self._truncated.for_new_rows if own else given
             if own and any(np.ndim(limit) for limit in given):
                 raise DataError("The fit's limits were one for each row. Give lower= or upper=.")
             limits = limits_of(table, *given)

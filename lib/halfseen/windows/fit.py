@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from halfseen.core.arrays import Matrix, Vector
-from halfseen.core.design import Design, as_table
+from halfseen.core.design import Design
 from halfseen.core.errors import DataError, EstimationError
 from halfseen.core.fit import Fit
+from halfseen.core.frames import as_table
 from halfseen.core.iteration import Solution
 from halfseen.windows.losses import Window
 from halfseen.windows.search import Windowed, checked_widths
