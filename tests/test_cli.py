@@ -81,7 +81,8 @@ def test_a_bad_cell_matters_only_in_a_column_of_the_formula(run, tmp_path):
     assert run("fit", "censored", "a.csv", "--formula", "y ~ x")[0] == 0
     code, _, err = run("fit", "censored", "a.csv", "--formula", "y ~ z")
     assert code == 2
-    assert 'z, row 3: "oops" is not a number. Correct the cell, or list it under --missing.' in err
+    assert 'z, row 3: "oops" is not a number. If it means below a limit, give --below oops' in err
+    assert "Only if there is no result, give --missing oops." in err
     assert run("fit", "censored", "a.csv", "--formula", "y ~ z", "--missing", "oops")[0] == 0
 
 

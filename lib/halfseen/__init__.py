@@ -1,5 +1,6 @@
 """Regression with data that is only half seen. The names below are the whole public interface."""
 
+from halfseen import interrupts as _interrupts  # noqa: F401  (first, so that it covers the rest)
 from halfseen.censored.kaplan_meier import kaplan_meier
 from halfseen.censored.regression import censored_regression
 from halfseen.censored.simulate import simulate_censored

@@ -7,6 +7,9 @@ import json
 import math
 import signal
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,8 +17,9 @@ import pandas as pd
 import typer
 
 import halfseen
+from halfseen import interrupts
 from halfseen.book.lab import chapters_in, open_lab
-from halfseen.core.errors import DataError, EstimationError
+from halfseen.core.errors import DataError, DataWarning, EstimationError
 from halfseen.core.fit import Fit
 from halfseen.flags import with_shared_flags
 from halfseen.report.batch import publish_batch
@@ -188,6 +192,24 @@ def _warn(alarms: list[str]) -> None:
         print(f"halfseen: warning: {in_flags(alarm)}", file=sys.stderr)
 
 
+@contextmanager
+def _data_warnings_in_flags() -> Iterator[None]:
+    """Each once, as a line of ours, however often a report builds its model."""
+    said, usual = set(), warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, DataWarning):
+            usual(message, category, *where, **more)
+        elif str(message) not in said:
+            said.add(str(message))
+            _warn([str(message)])
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", DataWarning)
+        warnings.showwarning = show
+        yield
+
+
 def _given(context: typer.Context) -> dict[str, Any]:
     """The options that the user set, as a template's parameters."""
     return {
@@ -228,12 +250,14 @@ def main() -> None:
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     # Searching the libraries for garbage on the way out would take a sixth of a short command.
     atexit.register(gc.freeze)
+    interrupts.unwind_from_now()
     # A kill then unwinds as Ctrl-C does, which stops the kernel and removes any draft.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a label's script
     try:
-        app()
+        with _data_warnings_in_flags():
+            app()
     except (DataError, EstimationError) as error:
         print(f"halfseen: {in_flags(error)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, DataError) else 1)

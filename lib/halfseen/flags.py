@@ -33,6 +33,8 @@ _FLAGS: dict[str, tuple[Any, str]] = {
     "text": (_MANY, "A column to keep as text. Repeatable."),
     "keep": (_MANY, "A spelling that is a label and not missing, as NA. Repeatable."),
     "limits": (_MANY, "For cells such as ND: lead=0.5, lead=COLUMN or lead=0.5..60. Repeatable."),
+    "below": (_MANY, "A word that means below the column's limit, as trace. Repeatable."),
+    "above": (_MANY, "A word that means above it, as ND does in qPCR. Repeatable."),
     "suffixes": (_MANY, "What a letter after a number means, as 'L=<'. Repeatable."),
     "dates": (_MANY, "A column of dates, such as Excel's serial numbers. Repeatable."),
     "dayfirst": (bool, "Whether 03/04/2011 is in April."),
@@ -40,7 +42,7 @@ _FLAGS: dict[str, tuple[Any, str]] = {
     "encoding": (str, "Such as cp1252, cp874 or big5."),
     "decimal": (str, "The decimal mark: . or ,"),
     "thousands": (str, "The thousands mark, or none."),
-    "sheet": (str, "The name of a workbook's sheet."),
+    "sheet": (str, "The name of a workbook's sheet, or of one file in a zip archive."),
     "header": (int, "The row of the headings; 0 if there is none."),
     "footer": (int, "How many rows at the end are not data."),
 }

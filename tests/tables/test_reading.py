@@ -54,7 +54,7 @@ def test_missing_and_text_options(read):
         ("a,b\n1,2\n1,2,3\n", "row 3: the row has 3 cells"),
         ("a,b\n1,2\n1\n", "row 3: the row has 1 cell"),
         ('a,b\n1,"2\n3,4\n', "row 2: .*quotation marks"),
-        ("a\n1\ninf\n", '"inf" is not a number'),
+        ("a\n<1\ninf\n", "row 3: an infinite value among censored ones"),
         ("a\n1\n1e999\n", '"1e999" is not a number'),
         ("a\nñandú côté\nMühle Süd\n".encode() + b"\xe9\n", "row 4: the text is not utf-8"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "is not text"),

@@ -82,7 +82,7 @@ def like(fit: CensoredFit, bootstrap: int) -> Trial:
     truth = basis.to_terms @ least_squares(basis.x)(mean)
     censoring = Censoring(
         sample.y,
-        np.unique(design.x, axis=0, return_inverse=True)[1],
+        np.unique(design.x, axis=0, return_inverse=True)[1].ravel(),
         sample.declared_limits(),
     )
     deviation = model._errors.deviation

@@ -9,10 +9,10 @@ import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
 from halfseen.core.arrays import Vector
-from halfseen.core.column import Censored, bounds_of, is_censored
+from halfseen.core.column import Censored, bounds_of, from_bounds, is_censored
 from halfseen.core.errors import DataError, listing, refuse
 from halfseen.core.expression import Expression, as_written
-from halfseen.core.notation import parse_column
+from halfseen.core.notation import numbers_only, parse_column
 from halfseen.core.precision import as_floats
 
 
@@ -53,9 +53,7 @@ def values_in(column: pd.Series) -> Vector | Censored:
         raise DataError(f"{name} holds dates or durations. Turn it into days, as {days} does.")
     y = bounds_of(column) if is_censored(column) else parse_column(column, labels_allowed=False)
     assert y is not None
-    if (y.exact | y.missing).all():
-        return np.where(y.exact, y.lower, np.nan)
-    return Censored(y.lower, y.upper)
+    return from_bounds(y) if (numbers := numbers_only(y)) is None else numbers
 
 
 def numbers_in(column: pd.Series) -> Vector:

@@ -13,8 +13,8 @@ from pandas.api.types import is_integer, is_list_like, is_numeric_dtype, pandas_
 from halfseen.core import monotone
 from halfseen.core.arrays import Bounds, Mask, Vector
 from halfseen.core.errors import DataError, refuse
-from halfseen.core.notation import format_interval
-from halfseen.core.value import CensoredValue, ends_of, hidden_value
+from halfseen.core.notation import format_interval, parse_column
+from halfseen.core.value import CensoredValue, ExactValue, ends_of, hidden_value
 
 _PANDAS_CONTAINERS = (pd.Series, pd.DataFrame, pd.Index)
 
@@ -33,6 +33,11 @@ class CensoredDtype(ExtensionDtype):
     @classmethod
     def construct_array_type(cls) -> Any:
         return Censored
+
+    def __from_arrow__(self, array: Any) -> "Censored":
+        y = parse_column(pd.Series(array.to_pylist(), dtype=object), labels_allowed=False)
+        assert y is not None
+        return from_bounds(y)
 
     def _get_common_dtype(self, dtypes: list[Any]) -> "CensoredDtype | None":
         # A batch with no non-detects is read as floats, and must still join the others.
@@ -59,6 +64,7 @@ class Censored(ExtensionArray):
     """
 
     __array_priority__ = 1000
+    _readonly = False  # pandas 3 sets it on a view that it hands out
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
         low, high = np.array(lower, dtype=float), np.array(upper, dtype=float)
@@ -204,8 +210,17 @@ class Censored(ExtensionArray):
             if not (y.exact | y.missing).all():
                 raise hidden_value("Turning a censored column into numbers")
             return y.face.astype(dtype)
-        values = np.fromiter(self, dtype=object, count=len(self))
+        ends = zip(self._lower.tolist(), self._upper.tolist(), strict=True)
+        boxed = (ExactValue(low, high) if low == high else _box(low, high) for low, high in ends)
+        values = np.fromiter(boxed, dtype=object, count=len(self))
         return values if dtype is None else values.astype(dtype)
+
+    def __arrow_array__(self, type: Any = None) -> Any:
+        """As text such as `<0.5`, which other programs can show and none can take for a number."""
+        import pyarrow
+
+        texts = map(format_interval, self._lower.tolist(), self._upper.tolist())
+        return pyarrow.array(list(texts), type or pyarrow.string(), mask=self.isna())
 
     def to_numpy(
         self, dtype: Any = None, copy: bool = False, na_value: Any = pd.api.extensions.no_default

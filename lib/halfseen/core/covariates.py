@@ -14,7 +14,7 @@ from halfseen.core.errors import DataError, RowError
 from halfseen.core.evaluation import evaluate, handles_blanks
 from halfseen.core.expression import Expression, as_written
 from halfseen.core.formula import CONSTRUCTORS, Formula
-from halfseen.core.notation import parse_column
+from halfseen.core.notation import numbers_only, parse_column
 from halfseen.core.outcome import blaming, evaluate_outcome
 from halfseen.core.precision import as_floats
 
@@ -116,7 +116,7 @@ def _covariate(column: pd.Series) -> pd.Series:
         raise censored_covariate(censored, str(column.name))
     if y is None or infer_dtype(column) == "string":
         return _labels(column)
-    return pd.Series(np.where(y.exact, y.lower, np.nan), index=column.index)
+    return pd.Series(numbers_only(y), index=column.index)
 
 
 def _labels(column: pd.Series) -> pd.Series:

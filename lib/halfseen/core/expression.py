@@ -46,6 +46,11 @@ class Expression:
         if any(isinstance(node, ast.BitXor) for node in ast.walk(tree)):
             # On whole numbers Python would compute an exclusive or, and raise nothing.
             raise DataError(f'"{text}" in the formula uses ^. Write a power with **, as I(x**2).')
+        for node in ast.walk(tree):  # patsy's Q("a b") is `a b`
+            match node:
+                case ast.Call(ast.Name("Q") as function, [ast.Constant(str(name))]):
+                    written[key := f"_column_{len(written)}_"] = f"`{name}`"
+                    function.id, node.args = "I", [ast.Name(key, ast.Load())]
         return cls(text, tree, {key: column_meant(name, columns) for key, name in written.items()})
 
     @classmethod
@@ -55,6 +60,11 @@ class Expression:
     @property
     def is_column(self) -> bool:
         return isinstance(self.tree, ast.Name) and not self.learned
+
+    @property
+    def as_argument(self) -> str:
+        """The text for inside a call, where a column with spaces needs its backticks."""
+        return self.written(self.tree) if self.is_column else self.text
 
     def names(self, nodes: Iterable[ast.AST] | None = None, outside: Any = ()) -> list[str]:
         """The names read as values, in the whole expression or in `nodes`, but not `outside`."""

@@ -6,12 +6,14 @@ import re
 import numpy as np
 import pandas as pd
 
-from halfseen.core.arrays import Bounds, Mask
-from halfseen.core.errors import RowError
+from halfseen.core.arrays import Bounds, Mask, Vector
+from halfseen.core.dates import is_date
+from halfseen.core.errors import RowError, quoted, refuse
 from halfseen.core.scan import Found, Scan
 from halfseen.core.spellings import COMMA, PLAIN, POINT, Kind, folded, plain_number, spelling_of
 
-_LETTER_L = re.compile(r"[0-9.,]+ ?L")
+_LETTERED = re.compile(r"[0-9]+(?:[.,][0-9]+)? ?(?P<suffix>[A-Z]{1,3}[+*-]?|\*+)")
+INFINITE = "an infinite value among censored ones has no limit. Write its limit, as >60 or <0.5."
 
 
 def format_interval(lower: float, upper: float, digits: int | None = None) -> str:
@@ -41,6 +43,15 @@ def parse_interval(cell: str) -> tuple[float, float]:
     ]
 
 
+def infinite_cells(found: Found) -> Mask:
+    return (found.kind == Kind.EXACT) & np.isinf(found.lower)
+
+
+def numbers_only(y: Bounds) -> Vector | None:
+    """The values of a parsed column, infinite ones included; None if some are censored."""
+    return np.where(y.exact, y.lower, np.nan) if (y.exact | y.missing).all() else None
+
+
 def parse_column(cells: pd.Series, *, labels_allowed: bool) -> Bounds | None:
     """Read a column of text as intervals, or return None if it holds labels."""
     codes, distinct = pd.factorize(cells)
@@ -51,6 +62,8 @@ def parse_column(cells: pd.Series, *, labels_allowed: bool) -> Bounds | None:
     if (unread := np.isnan(found.lower)).any():
         first = int(unread.argmax())
         raise RowError(codes == first, not_a_number(texts[first], "read_table's "))
+    if (found.kind != Kind.EXACT).any():
+        refuse(np.append(infinite_cells(found), False)[codes], INFINITE)
     # Code -1 is blank.
     return Bounds(np.append(found.lower, -np.inf)[codes], np.append(found.upper, np.inf)[codes])
 
@@ -69,21 +82,41 @@ def holds_numbers(found: Found, present: Mask) -> bool:
 
 
 def not_a_number(cell: str, whose: str = "") -> str:
-    """Why a cell cannot be read, and the way out. `whose` says where the options belong."""
-    shown, cell = " ".join(cell.split())[:40], folded(cell).strip()
+    """Why a cell cannot be read, and the way out. `whose` says where the options belong.
+
+    `missing=` deletes a row, so it is never the only way out for what could be a non-detect.
+    """
+    whole, cell = quoted(cell.strip()), folded(cell).strip()
+    shown = '"' + " ".join(whole[1:-1].split())[:40] + '"'
     if spelling_of(cell).kind >= Kind.UNSTATED_BELOW:
         return (
-            f'"{shown}" is censored but gives no limit. Write the limit in the cell, as <0.5, or '
-            f'give it with {whose}limits={{"COLUMN": 0.5}}; it may also be a column\'s name.'
+            f"{shown} is censored but gives no limit. Give the limit, as a number or a column's "
+            f'name: if it is 0.5, with {whose}limits={{"COLUMN": 0.5}}.'
         )
-    if _LETTER_L.fullmatch(cell):
+    if lettered := _LETTERED.fullmatch(cell):
+        ways = [f"suffixes={{{quoted(lettered['suffix'])}: {quoted(side)}}}" for side in "<>="]
+        if lettered["suffix"] == "L":
+            return (
+                f"{shown} means below the limit in Chinese tables, and above it in old American "
+                f"ones. Say which with {whose}{ways[0]} or {ways[1]}."
+            )
         return (
-            f'"{shown}" means below the limit in Chinese tables, and above it in old American '
-            f'ones. Say which with {whose}suffixes={{"L": "<"}} or suffixes={{"L": ">"}}.'
+            f"{shown} is not a number. Say what its mark means, with {whose}{ways[0]} for below, "
+            f"{ways[1]} for above or {ways[2]} for a value."
         )
     if len({spelling_of(cell, style).kind for style in (PLAIN, POINT, COMMA)}) > 1:
         return (
-            f'"{shown}" does not fit the decimal and thousands marks of its column. Correct the '
+            f"{shown} does not fit the decimal and thousands marks of its column. Correct the "
             f"cell, or set {whose}decimal=."
         )
-    return f'"{shown}" is not a number. Correct the cell, or list it under {whose}missing=.'
+    if whose and is_date(cell):
+        return f'{shown} is a date as text. Read the column with {whose}dates=["COLUMN"].'
+    if any(map(str.isdigit, cell)):
+        if re.search(r"[<>]|[^\W\de]{2}", cell):
+            return f"{shown} is not a number. Correct the cell, to a form such as 1.2, <0.5 or >60."
+        return f"{shown} is not a number. Correct the cell, or list it under {whose}missing=."
+    return (
+        f"{shown} is not a number. If it means below a limit, give {whose}below=[{whole}] and "
+        f'limits={{"COLUMN": LIMIT}}, where LIMIT is a number or a column; if above one, '
+        f"above=[{whole}] and the same. Only if there is no result, give missing=[{whole}]."
+    )

@@ -22,7 +22,7 @@ from halfseen.core.errors import DataError, RowError, listing
 from halfseen.core.evaluation import Evaluated, evaluate, refuse_undefined
 from halfseen.core.expression import Expression, arguments_of, as_written
 from halfseen.core.formula import FUNCTIONS, OF_DATES, given_alone
-from halfseen.core.notation import parse_column
+from halfseen.core.notation import numbers_only, parse_column
 from halfseen.core.precision import as_floats
 
 _LOG_BASES = {"log": math.e, "log10": 10.0, "log2": 2.0}
@@ -117,8 +117,7 @@ def operands(outcome: Expression, data: pd.DataFrame) -> dict[str, pd.Series]:
         except RowError as error:
             raise error.located(name, data.index) from None
         if y is not None:
-            plain = (y.exact | y.missing).all()
-            values = np.where(y.exact, y.lower, np.nan) if plain else from_bounds(y)
+            values = from_bounds(y) if (numbers := numbers_only(y)) is None else numbers
             columns[name] = pd.Series(values, index=data.index, name=name)
         elif isinstance(column.dtype, pd.CategoricalDtype) and not column.cat.ordered:
             columns[name] = column.astype(object)  # a category would refuse a new spelling

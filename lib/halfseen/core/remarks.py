@@ -44,7 +44,7 @@ class Flags(NamedTuple):
 
 
 def side_of(remark: str) -> int | None:
-    text = " ".join(folded(remark).split())
+    text = " ".join(folded(remark).split()).lstrip("*") or remark.strip()
     if (side := _SIDES.get(spelling_of(text).kind, _PHRASES.get(text.upper()))) is not None:
         return side
     sides = {_CODES.get(part) for part in re.split(r"[;,\s]+", text.upper())}

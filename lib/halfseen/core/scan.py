@@ -14,6 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from halfseen.core.arrays import Mask, Positions, Vector
+from halfseen.core.ratios import RATIO, as_numbers
 from halfseen.core.spellings import Kind, Style, Suffixes, folded, plain_number, spelling_of
 
 _ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
@@ -64,11 +65,18 @@ class Scan:
         joined = "\0".join(cells)
         if joined.count("\0") >= len(cells):
             joined = "\0".join(cell.replace("\0", "?") for cell in cells)
-        joined = folded(joined)
+        self._suffixes, self._size = suffixes, len(cells)
+        self._find_shapes(joined := folded(joined))
+        self.ratios: str | None = None  # a sentence, if cells such as 1:20 were read as numbers
+        if any(map(RATIO.fullmatch, self._shapes)) and (found := as_numbers(joined.split("\0"))):
+            plain, self.ratios = found
+            self._find_shapes("\0".join(plain))
+
+    def _find_shapes(self, joined: str) -> None:
         self._bytes = np.frombuffer(plain := joined.encode("ascii", "replace"), np.uint8)
-        found = _ascii_shapes(plain) if len(cells) > _MANY and joined.isascii() else None
-        codes, shapes = found or _any_shapes(joined, len(cells))
-        self._codes, self._shapes, self._suffixes, self._size = codes, shapes, suffixes, len(cells)
+        found = _ascii_shapes(plain) if self._size > _MANY and joined.isascii() else None
+        codes, shapes = found or _any_shapes(joined, self._size)
+        self._codes, self._shapes = codes, shapes
         lengths = np.array([len(shape) + 1 for shape in shapes], np.intp)[codes]
         self._starts = lengths.cumsum() - lengths
         self._order = np.argsort(codes.astype(np.min_scalar_type(len(shapes))), kind="stable")
@@ -100,6 +108,8 @@ class Scan:
                 cells = cells[sound]
                 found.lower[cells] = -np.inf if kind == Kind.BELOW else ends[0][sound]
                 found.upper[cells] = np.inf if kind == Kind.ABOVE else ends[-1][sound]
+            elif kind == Kind.EXACT and not numbers:
+                found.lower[cells] = found.upper[cells] = -np.inf if "-" in shape else np.inf
             found.kind[cells] = kind
             for flag, holds in (
                 (found.lettered, lettered),

@@ -20,15 +20,27 @@ _LOOKALIKES = dict(
 
 _LESS = r"<=?|=<|less than|below|น้อยกว่า|ต่ำกว่า|[小低][于於]|کمتر از|كمتر از"
 _MORE = r">=?|=>|(?:more|greater) than|above|มากกว่า|สูงกว่า|[大高][于於]|ب[یي]شتر از"
-_LOW_LIMIT = r"L?LO[DQR]|[MR]?[DR]L|[PM]?QL|L[DQ]|BG|NW?G|(?:detection|reporting) limit"
-_ABSENT = (
-    r"n\.? ?d\.?|B[DQR]L|BLO?[DQ]|not detected|non[- ]?detect(?:ed)?|undetect(?:ed|able)"
-    r"|未[檢检]出|不検出|ตรวจไม่พบ|ไม่พบ"
+_OF_LIMIT = r"detect(?:ion)?|reporting|quant(?:i(?:fic|t)ation)?"
+_IN_WORDS = (
+    rf"(?:the )?(?:(?:[\w-]+ )?(?:{_OF_LIMIT}) (?:limit|level)|\w* ?limit of (?:{_OF_LIMIT}))"
 )
-_UNSTATED_BELOW = rf"(?:{_LESS})\s*(?:{_LOW_LIMIT})|{_ABSENT}"
-_UNSTATED_ABOVE = rf"(?:{_MORE})\s*(?:U?LO[QL]|UL|UQL)|ALO?Q"
+_LOW_LIMIT = rf"L?LO[DQR]|[BEILMR]?[DR]L|[EMPS]?QL|L[DQ]|BG|NW?G|{_IN_WORDS}"
+_ABSENT = (
+    r"n\.? ?d\.?|TND|B[DQR]L|BLO?[DQ]|non[- ]?detect(?:ed|able)?|undetect(?:ed|able)"
+    rf"|(?:target )?(?:not|none) detect(?:ed|able)(?: at {_IN_WORDS})?|(?-i:Not Present)"
+    r"|detected,? not quantif(?:ied|iable)|未[檢检]出|不検出|ตรวจไม่พบ|ไม่พบ"
+)
+# The Water Quality Portal writes "*Non-detect" and "Present Below Quantification Limit".
+_FOUND = r"\*?(?:(?:present|detected),? ?)?"
+_UNSTATED_BELOW = rf"{_FOUND}(?:{_LESS})\s*(?:{_LOW_LIMIT}|ND)|\*?(?:{_ABSENT})"
+_UNSTATED_ABOVE = (
+    rf"{_FOUND}(?:{_MORE})\s*(?:U?LO[QL]|UL|U?QL|UDL|operating range|{_IN_WORDS})|ALO?Q"
+    r"|TNTC|too numerous to count"
+)
+_INFINITY = r"(?:inf(?:inity)?|∞)"
 # Letters after a number. J marks an estimated value, which is still a value.
-SUFFIXES = {"U": "<", "UJ": "<", "ND": "<", "J": "="}
+SUFFIXES = {"U": "<", "UJ": "<", "ND": "<", "J": "=", "J+": "=", "J-": "="}
+_SPACED = {"B": "=", "E": "="}  # in the blank too, or estimated; but 2B and 2E may be anything
 
 
 class Kind(IntEnum):
@@ -81,8 +93,12 @@ def spelling_of(cell: str, style: Style = PLAIN, suffixes: Suffixes = ()) -> Spe
     name = str(match.lastgroup)
     if name == "upper":
         return Spelling(Kind.BETWEEN, (match.span("lower"), match.span("upper")))
+    if name == "infinite":
+        return Spelling(Kind.EXACT, (), True)
+    if name == "estimated":
+        return Spelling(Kind.EXACT, (match.span(name),), True)
     if name == "letter":
-        side = (SUFFIXES | dict(suffixes))[match[name]]
+        side = (SUFFIXES | _SPACED | dict(suffixes))[match[name]]
         return Spelling(_SIDES[side], (match.span("lettered"),), match[name] not in dict(suffixes))
     kind = Kind[name.rstrip("0123456789").upper()]
     return Spelling(kind, () if kind >= Kind.UNSTATED_BELOW else (match.span(name),))
@@ -109,16 +125,22 @@ def _grammar(style: Style, suffixes: Suffixes) -> re.Pattern[str]:
         return rf"(?P<{name}>[+-]?(?:{digits})(?:e[+-]?[0-9]+)?)"
 
     letters = "|".join(map(re.escape, SUFFIXES | dict(suffixes)))
+    letters += rf"|(?<=\s)[{''.join(_SPACED)}]"
     between = r"\s*[,;]\s*" if style.decimal == "." else r"\s*(?:;|,\s)\s*"
     forms = [
-        number("exact"),
-        rf"(?:(?:{_UNSTATED_BELOW})\s*)?(?:{_LESS})\s*{number('below')}(?:\s*(?-i:UJ?))?",
+        rf"(?:==?\s*)?{number('exact')}",
+        rf"(?:(?:{_UNSTATED_BELOW})\s*)?(?:{_LESS})\s*{number('below')}"
+        r"(?:\s*(?-i:UJ?)|,?\s*\(?detected\)?)?",
         rf"(?:{_UNSTATED_BELOW})\s*\(\s*(?:<\s*)?{number('below2')}\s*\)",
         rf"(?:{_MORE})\s*{number('above')}",
         rf"(?:{_UNSTATED_ABOVE})\s*\(\s*(?:>\s*)?{number('above2')}\s*\)",
         rf"{number('above3')}\s*\+",
         rf"{number('lettered')}\s*(?P<letter>(?-i:{letters}))",
         rf"\[\s*{number('lower', '')}{between}{number('upper', '')}\s*\]",
+        rf"\[\s*{number('above4', '')}{between}\+?{_INFINITY}\s*[])]",
+        rf"[(\[]\s*-{_INFINITY}{between}{number('below3', '')}\s*\]",
+        rf"(?-i:E) ?{number('estimated')}",
+        rf"(?P<infinite>[+-]?{_INFINITY})",
         rf"(?P<unstated_below>{_UNSTATED_BELOW})",
         rf"(?P<unstated_above>{_UNSTATED_ABOVE})",
     ]

@@ -15,7 +15,7 @@ from halfseen.core.arrays import Bounds, Mask, Matrix, Vector
 from halfseen.core.covariates import bare_dates, covariate_frame
 from halfseen.core.design import model_table, require_more_rows, twin_levels
 from halfseen.core.errors import DataError, EstimationError, listing, name_rows, quoted
-from halfseen.core.expression import Expression, as_written
+from halfseen.core.expression import Expression
 from halfseen.core.formula import Formula
 from halfseen.core.hiding import require_hidden_everywhere
 from halfseen.core.matrix import Encoder, build_matrix
@@ -129,7 +129,7 @@ def partial_design(parsed: Formula, table: pd.DataFrame, y: Vector, used: Mask) 
             values = substitutes(reading.factor, table, reading.bounds)
             x = Continuous(name, columns[0], reading.bounds, values)
             continuous.append(x if used.all() else x[used])
-            notes += _coded(continuous[-1], reading.factor.is_column)
+            notes += _coded(continuous[-1], reading.factor)
         else:
             source = frame[name if name in frame else _columns(reading.factor, table)[0]]
             categorical.append(_categorical(name, columns, design, source, reading.blank[used]))
@@ -146,7 +146,7 @@ def read_outcome(outcome: Expression, table: pd.DataFrame, family: Family) -> Bo
         labels = table[outcome.names()[0]].dropna().unique() if outcome.is_column else []
         if len(labels) != 2:
             raise
-        name, labels = outcome.written(outcome.tree), sorted(map(str, labels))
+        name, labels = outcome.as_argument, sorted(map(str, labels))
         raise DataError(
             f"{outcome.text} holds the labels {listing(labels)}. Say which is the event, "
             f"{_comparisons(name, labels)} on the left side."
@@ -162,7 +162,7 @@ def read_outcome(outcome: Expression, table: pd.DataFrame, family: Family) -> Bo
     if (wrong := y.exact & family.impossible(np.where(y.exact, y.lower, 0))).any():
         advice = "Correct it, or choose another family=."
         if family.name == "binomial":
-            name = outcome.written(outcome.tree) if outcome.is_column else f"({outcome.text})"
+            name = outcome.as_argument if outcome.is_column else f"({outcome.text})"
             codes = [int(c) if c % 1 == 0 else c for c in np.unique(y.lower[y.exact]).tolist()]
             advice = f"Write the event as a comparison, {_comparisons(name, codes)}."
         raise DataError(
@@ -180,7 +180,7 @@ def _comparisons(name: str, codes: list[Any]) -> str:
     return f"as {listing(choices[::-1], last='or')}"
 
 
-def _coded(x: Continuous, is_column: bool) -> list[str]:
+def _coded(x: Continuous, factor: Expression) -> list[str]:
     """A note on numbers that look like the codes of an answer."""
     seen = ~x.bounds.missing
     count = few_values(x.bounds, seen, min(_FEW_VALUES, seen.sum() / 5))
@@ -188,7 +188,7 @@ def _coded(x: Continuous, is_column: bool) -> list[str]:
         return []
     return [
         f"{x.name} takes only {count} values, but its blanks are modelled as a normal variable. "
-        f"If they are categories, write C({as_written(x.name) if is_column else x.name})."
+        f"If they are categories, write C({factor.as_argument})."
     ]
 
 

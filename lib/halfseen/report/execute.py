@@ -4,9 +4,10 @@ import copy
 import logging
 import os
 import sys
+import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import nbformat
 import papermill
@@ -86,9 +87,12 @@ def execute(
 _AT_START = (
     # Imports make many objects and no garbage, and searching them takes a twentieth of a report.
     "import atexit, gc; gc.set_threshold(50_000); atexit.register(gc.freeze); "
+    # The command has given the warnings on the data already, and the report shows them.
+    "import warnings; warnings.filterwarnings('ignore', category=UserWarning, module='__main__'); "
     # joblib's helpers end with the kernel, which would first wait for them until it is killed.
     "get_ipython().kernel._process_children = list"
 )
+_PERSONAL = ("PYTHONSTARTUP", "MPLBACKEND")
 _OURS = {"DataError": DataError, "EstimationError": EstimationError}
 
 
@@ -106,19 +110,33 @@ class _PastTheBar:
 
 
 class _ThisInterpreter(AsyncKernelManager):
-    """With no folders to search, `python3` is this interpreter and never a user's own kernel."""
+    """With no folders to search, `python3` is this interpreter and never a user's own kernel.
+
+    It has an empty IPython profile, so the user's start-up files and settings change no result.
+    """
+
+    settings: ClassVar[dict[str, str]] = {}
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
         if self.has_trait("transport_encryption") and zmq.has("curve"):
             self.transport_encryption = "auto"  # users' data crosses these sockets
 
+    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+        self._profile = tempfile.TemporaryDirectory(prefix="halfseen-", ignore_cleanup_errors=True)
+        inherited = {k: v for k, v in os.environ.items() if k not in _PERSONAL}
+        settings = inherited | self.settings | {"IPYTHONDIR": self._profile.name}
+        await super().start_kernel(**options | {"env": settings})
+
+    async def cleanup_resources(self, restart: bool = False) -> None:  # type: ignore[override]
+        await super().cleanup_resources(restart)
+        self._profile.cleanup()
+
 
 class _Isolated(_ThisInterpreter):
     """Neither the kernel nor its workers import a stray numpy.py from the user's folder."""
 
-    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-        await super().start_kernel(**options | {"env": os.environ | {"PYTHONSAFEPATH": "1"}})
+    settings: ClassVar[dict[str, str]] = {"PYTHONSAFEPATH": "1"}
 
 
 def _without_run_details(notebook: NotebookNode, template: NotebookNode) -> NotebookNode:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -21,6 +22,8 @@ from halfseen.core.figures import (
     thinned,
 )
 from halfseen.core.fit import Fit
+from halfseen.core.formula import Formula
+from halfseen.core.time_terms import as_times
 from halfseen.truncated.figures import draw_limits
 
 MOST_PANELS = 9
@@ -29,7 +32,7 @@ MOST_PANELS = 9
 def outcome_against_covariates(sample: Sample, limits: Bounds | None = None) -> Figure:
     """`limits` are those of a truncated sample."""
     outcome, rows = sample.formula.outcome.text, len(sample.y)
-    columns = dict(list(sample.covariates.items())[:MOST_PANELS])
+    columns = panels_of(sample.covariates, sample.formula)
     columns = columns or {"position among the usable rows": pd.Series(np.arange(1.0, rows + 1))}
     figure, axes = new_figure(
         f"{outcome} against {', '.join(columns)}, with "
@@ -49,9 +52,19 @@ def outcome_against_covariates(sample: Sample, limits: Bounds | None = None) -> 
     return figure
 
 
+def panels_of(covariates: pd.DataFrame, formula: Formula) -> dict[str, pd.Series]:
+    """The columns to draw, with text as dates where the formula takes it so."""
+    columns, dated = list(covariates.items())[:MOST_PANELS], formula.dated()
+    return {name: as_times(column, {}) if name in dated else column for name, column in columns}
+
+
 def along_axis(ax: Axes, column: pd.Series, label: str) -> tuple[Vector, str]:
     """Each value's place, and the axis's label. Levels and few values are spread out."""
     rows = len(column)
+    if column.dtype.kind == "M":
+        ax.xaxis.set_major_locator(ticks := dates.AutoDateLocator(minticks=3, maxticks=7))
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks))
+        return dates.date2num(column.dt.tz_localize(None).to_numpy()), label
     if column.dtype.kind == "f":
         x = column.to_numpy()
         distinct = np.unique(x)

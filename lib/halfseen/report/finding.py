@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from halfseen.core.errors import listing
-from halfseen.core.expression import Expression
+from halfseen.core.expression import Expression, as_written
 from halfseen.core.fit import Fit, terms_of_interest
 from halfseen.core.matrix import Encoder
 from halfseen.core.outcome import log_base
@@ -97,6 +97,13 @@ def with_interval(row: pd.Series) -> str:
 
 def step_of(term: str, encoder: Encoder) -> Step | None:
     """The change that a coefficient stands for, if its column enters the model in no other way."""
+    factors = encoder.formula.factors
+    for name in encoder.formula.dated():
+        # Twelve months on, the season is the same.
+        others = {f.text for f in factors if name in f.names()} - {f"season({as_written(name)})"}
+        terms = sum(term in (f.expr for f in t.factors) for t in encoder.formula.terms)
+        if others == {term} == {f"years({as_written(name)})"} and terms == 1:
+            return Step("One more year")
     for name, levels in encoder.levels.items():
         uses = sum(name in factor.names() for factor in encoder.formula.factors)
         terms = sum(name in (f.expr for f in t.factors) for t in encoder.formula.terms)

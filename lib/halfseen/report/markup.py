@@ -10,12 +10,14 @@ from halfseen.core.summary import NO_MATHEMATICS, printable
 _FLAGS = (
     "missing|text|method|errors|tail|family|sampler|bootstrap|seed|tolerance|max_iter|store|"
     "scheduler|time|order|seasonal|drift|presample|critical|starts|steps|imputations|lower|upper|window|"
-    "keep|limits|suffixes|dates|dayfirst|sep|encoding|decimal|thousands|sheet|header|footer"
+    "keep|limits|below|above|suffixes|dates|dayfirst|sep|encoding|decimal|thousands|sheet|header|footer"
 )
+_STRING = r'"(?:[^"\\]|\\.)*"'
 _OPTION = re.compile(
-    rf"""(?:Limits|Between)\([^)]*|(?<![\w"`-])(?P<name>{_FLAGS})=(?!=)"""
-    r"""(?:["'](?P<quoted>[\w.,-]+)["']|(?P<bare>\d+|True|False)"""
-    r"""|\{"(?P<key>.*?)": (?P<entry>[^}]*)\})?"""
+    rf"""(?:Limits|Between)\((?:`[^`]*`|\([^()]*\)|[^)])*|(?<![\w"`-])(?P<name>{_FLAGS})=(?!=)"""
+    rf"""(?:'(?P<word>[\w.,-]+)'|(?P<strings>{_STRING}|\[{_STRING}(?:, {_STRING})*\])"""
+    r"""|(?P<bare>-?(?:\d+(?:\.\d+)?(?:e[+-]?\d+)?|inf\b)|True|False)"""
+    rf"""|\{{(?P<key>{_STRING}): (?P<entry>[^}}]*)\}})?"""
 )
 
 
@@ -55,10 +57,17 @@ def _flag(match: re.Match[str]) -> str:
     if match["name"] is None:  # arguments inside a formula
         return match[0]
     name = match["name"].replace("_", "-")
-    if match["key"] is not None:
-        value = match["entry"].strip('()"').replace(", ", "..")
-        return f"--{name} {shlex.quote(match['key'] + '=' + value)}"
     if match["bare"] in ("True", "False"):
         return f"--{'no-' * (match['bare'] == 'False')}{name}"
-    value = match["quoted"] or match["bare"] or ""
-    return f"--{name} {value if value not in ('.', ',') else repr(value)}".strip()
+    values = [match["word"] or match["bare"]] if match["word"] or match["bare"] else []
+    if match["key"] is not None:
+        entry = match["entry"].strip('()"').replace(", ", "..")
+        values = [f"{_unquoted(match['key'])}={entry}"]
+    elif match["strings"] is not None:
+        values = [_unquoted(text) for text in re.findall(_STRING, match["strings"])]
+    for_shell = [repr(value) if value in (".", ",") else shlex.quote(value) for value in values]
+    return " ".join(f"--{name} {value}" for value in for_shell) or f"--{name}"
+
+
+def _unquoted(text: str) -> str:
+    return re.sub(r'\\(["\\])', r"\1", text[1:-1])

@@ -94,13 +94,16 @@ class MissingReport(ModelReport[MissingFit, Plan]):
         return self._reading(self.main_fit._rows_in_words(), self.main_fit._design.notes)
 
     def picture(self) -> "Figure | None":
+        from halfseen.report.figures import panels_of
         from halfseen.report.missing_figures import outcome_with_margins
 
         table = self._table
         predictors = table.cells[list(table.formula.covariates)]
         if predictors.empty:
             return None
-        return outcome_with_margins(table.y.face, table.formula.outcome.text, predictors)
+        return outcome_with_margins(
+            table.y.face, table.formula.outcome.text, panels_of(predictors, table.formula)
+        )
 
     def thesis_tables(self) -> Html:
         rows = {}

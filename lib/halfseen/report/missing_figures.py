@@ -7,11 +7,10 @@ from matplotlib.figure import Figure
 from halfseen.core.arrays import Vector
 from halfseen.core.column import bounds_of, is_censored
 from halfseen.core.figures import draw_margins, new_figure, plain, shared_legend
-from halfseen.report.figures import MOST_PANELS, along_axis, label_first_column
+from halfseen.report.figures import along_axis, label_first_column
 
 
-def outcome_with_margins(y: Vector, outcome: str, predictors: pd.DataFrame) -> Figure:
-    columns = dict(list(predictors.items())[:MOST_PANELS])
+def outcome_with_margins(y: Vector, outcome: str, columns: dict[str, pd.Series]) -> Figure:
     figure, axes = new_figure(
         f"{outcome} against {', '.join(columns)}, with rows that lack either in the margins.",
         panels=len(columns),

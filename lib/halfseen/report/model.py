@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 import pandas as pd
 
+from halfseen.core.alarms import Doubt
 from halfseen.core.errors import (
     ConvergenceWarning,
     DataError,
@@ -135,7 +136,7 @@ class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
         return [f"{p.label} failed: {failures[p.label]}" for p in plans if p.label in failures]
 
     def _reading(self, rows: str, notes: Sequence[str]) -> Html:
-        return self._source.describe() + paragraphs([f"Rows: {rows}.", *notes])
+        return self._source.describe() + paragraphs([f"Rows: {rows}.", *map(in_flags, notes)])
 
     def _opening(
         self, title: str, sentence: str, context: str, cautions: Sequence[str] = ()
@@ -145,7 +146,9 @@ class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
         page += Html(f"<p>{element('code', fit._description.formula).markup}</p>")
         page += element("p", sentence, "finding") + element("p", context)
         alarms = [bias] if (bias := self._bias(fit)) else []
-        alarms += map(in_flags, [*self._source.log.doubts, *fit._description.alarms, *cautions])
+        doubts = [note for note in fit._description.notes if isinstance(note, Doubt)]
+        doubts = [*self._source.log.doubts, *doubts]
+        alarms += map(in_flags, [*doubts, *fit._description.alarms, *cautions])
         return Html((page + paragraphs(alarms, "alarm")).markup, " ".join([sentence, *alarms]))
 
     def comparison(self) -> Html:

@@ -51,6 +51,8 @@ _KEYS: dict[str, tuple[type | tuple[type, ...], bool]] = {
     "text": (str, True),
     "keep": (str, True),
     "limits": (dict, False),
+    "below": ((str, int, float), True),
+    "above": ((str, int, float), True),
     "suffixes": (dict, False),
     "dates": (str, True),
     "dayfirst": (bool, False),
@@ -104,8 +106,8 @@ def read_parameters(path: Path, overrides: Mapping[str, Any]) -> Request:
         )
     if "method" in keys:
         keys["methods"] = keys.pop("method")
-    if "missing" in keys:
-        keys["missing"] = [str(code) for code in keys["missing"]]
+    for key in {"missing", "below", "above"}.intersection(keys):
+        keys[key] = [str(code) for code in keys[key]]
     shared = {**keys, **overrides}
 
     files = [file for name in names for file in _matching(path, name)]

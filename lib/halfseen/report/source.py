@@ -15,6 +15,7 @@ from halfseen.core.errors import DataError, listing, require_choice
 from halfseen.core.expression import Expression
 from halfseen.core.formula import parse_formula
 from halfseen.core.notation import format_interval
+from halfseen.core.remarks import overlooked_remarks
 from halfseen.core.summary import html_facts, html_table
 from halfseen.report.markup import Html, element, in_flags, paragraphs
 from halfseen.tables.conversion import Conversion
@@ -106,10 +107,10 @@ def read_source(
         column, level = group
         words = f"{column} = {level}" if level else f"{column} missing"
         within = (conversion.labels(column, "by").fillna("") == level).to_numpy()
+    log = conversion.log
+    log.doubts += overlooked_remarks(data if within is None else data[within], sheet.cells, within)
     digest = hashlib.sha256(content).hexdigest()
-    return Source(
-        path.name, digest, _form(sheet), len(columns), conversion.log, data, words, within
-    )
+    return Source(path.name, digest, _form(sheet), len(columns), log, data, words, within)
 
 
 def group_levels(path: Path, column: str, options: Options) -> list[str]:

@@ -14,8 +14,10 @@ from functools import lru_cache
 from importlib.metadata import version
 from itertools import islice
 from multiprocessing import resource_tracker
+from queue import Empty, SimpleQueue
 from typing import Any
 
+from halfseen.core.ceilings import IDLE
 from halfseen.core.errors import DataError, EstimationError
 from halfseen.study.replicates import Chunk, Job, Span
 
@@ -141,16 +143,16 @@ def _on_dask(packed: bytes, spans: Iterator[Span], scheduler: Any) -> Iterator[C
         # A task, not scattered data: the scheduler can make it again when its worker dies.
         shared, release = client.submit(bytes, packed, pure=False), version("halfseen")
         running: set[Any] = set()
-        finished = distributed.as_completed(loop=client.loop)
+        finished: SimpleQueue[Any] = SimpleQueue()
         stack.callback(lambda: client.cancel([shared, *running]))
         while True:
             room = 2 * max(sum(client.nthreads().values()), 1) - len(running)
             for span in islice(spans, max(room, 0)):
                 running.add(future := client.submit(_work, shared, release, span, pure=False))
-                finished.add(future)
+                future.add_done_callback(finished.put)
             if not running:
                 return
-            future = next(finished)
+            future = _next_finished(finished, client)
             try:
                 chunk = future.result()
             except distributed.KilledWorker as error:
@@ -159,3 +161,18 @@ def _on_dask(packed: bytes, spans: Iterator[Span], scheduler: Any) -> Iterator[C
                 raise EstimationError(f"The scheduler went away. {_RESUME}") from error
             running.remove(future)
             yield chunk
+
+
+def _next_finished(finished: SimpleQueue[Any], client: Any) -> Any:
+    """A scheduler waits for ever for a worker, and one that is restarting takes a few seconds."""
+    last_seen = time.monotonic()
+    while True:
+        with suppress(Empty):
+            return finished.get(timeout=1)
+        with suppress(OSError):  # if the scheduler went away, the chunks are about to say so
+            last_seen = time.monotonic() if client.nthreads() else last_seen
+        if time.monotonic() - last_seen > IDLE.value:
+            raise EstimationError(
+                f"The last worker left, and none came in {IDLE.value:g} s. {_RESUME} Start more "
+                f"with `dask worker`; to wait longer for them, raise {IDLE.variable}."
+            )

@@ -10,15 +10,24 @@ import pandas as pd
 
 from halfseen.core.arrays import Bounds, Mask, Vector
 from halfseen.core.column import from_bounds
-from halfseen.core.errors import RowError, listing, refuse
-from halfseen.core.notation import holds_numbers, not_a_number
+from halfseen.core.errors import RowError, listing, quoted, refuse
+from halfseen.core.expression import as_written
+from halfseen.core.notation import INFINITE, holds_numbers, infinite_cells, not_a_number
+from halfseen.core.precision import as_floats
 from halfseen.core.scan import Found, Scan
-from halfseen.core.spellings import Kind, Style, folded
+from halfseen.core.spellings import PLAIN, Kind, Style, folded
 from halfseen.tables.marks import Marks
 from halfseen.tables.options import Options
 from halfseen.tables.sheet import Log, Sheet, Stored
+from halfseen.tables.unstated import doubt_of_side, fill_limits
 
 MISSING = ("", "NA", "N/A", "#N/A", "NaN", "nan", "NULL")
+# A spreadsheet's errors as it exports them, in English, German, French and Spanish.
+ERRORS = (
+    *("#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!", "#SPILL!", "#CALC!", "#ERROR!"),
+    *("#WERT!", "#BEZUG!", "#ZAHL!", "#NV", "#VALEUR!", "#NOMBRE!", "#NOM?", "#NUL!"),
+    *("#¡DIV/0!", "#¡VALOR!", "#¡REF!", "#¡NUM!", "#¿NOMBRE?", "#N/D"),
+)
 _DASHES, _CODES = ("-", "--", "–", "—"), ("NS", "NR")
 _AMONG_NUMBERS = (".", "n/a", "na", "n.a.", "N.A.", "null", "<NA>", "ns", "nr", *_DASHES, *_CODES)
 DECIMAL_COMMAS = "Commas were read as decimal marks. decimal= sets the mark."
@@ -29,7 +38,9 @@ _MANY = 4_000  # distinct cells, past which a few are enough to tell labels
 
 
 def number_blanks(options: Options) -> set[str]:
-    return {*MISSING, *_AMONG_NUMBERS}.difference(options.keep).union(options.missing, [""])
+    return {*MISSING, *ERRORS, *_AMONG_NUMBERS}.difference(options.keep).union(
+        options.missing, [""]
+    )
 
 
 @dataclass(eq=False)
@@ -46,45 +57,56 @@ class Column:
         self, elsewhere: Callable[[], Style | None], limits: Callable[[], list[Vector]]
     ) -> pd.Series:
         """`elsewhere` is the style of the other columns, and `limits` those given for this."""
+        must = self.name in self.options.limits
+        given = limits() if must else []
+        if must and self.options.own_words and self.cells.dtype.kind in "iuf":
+            texts = [Stored(x) if x == x else "" for x in as_floats(self.cells).tolist()]
+            self.cells = pd.Series(texts, self._index, object)
         if self.cells.dtype != object:
+            self._doubt_limits(must)
             return self._as_it_came()
         if self.name in self.options.text:
             return self.labels()
-        must = self.name in self.options.limits
         if not (must or self._holds_numbers()):
             return self._labels_or_booleans()
         found = self._read(elsewhere)
-        blank = self._blank | (found.kind == Kind.EXACT) & np.isin(
-            found.lower, self._codes_for_blank
-        )
-        unread = np.isnan(found.lower) & ~blank & ~(must & (found.kind >= Kind.UNSTATED_BELOW))
+        blank = self._blank | _is_among(found, self._codes_for_blank)
+        own = self._apply_own_words(found) if must else np.zeros(len(blank), bool)
+        blank &= ~own
+        unstated = (found.kind >= Kind.UNSTATED_BELOW) & ~blank
+        self._doubt_limits(must and not unstated.any())
+        self._note_blanks(blank)
+        unread = np.isnan(found.lower) & ~blank & ~(must & unstated)
         if unread.any():
             first = int(unread.argmax())
             cause = not_a_number(self._texts[first])
             if found.kind[first] == Kind.TEXT:
-                cause += " If the column holds labels, list it under text=."
+                cause += ' If the column holds labels, give text=["COLUMN"].'
             raise RowError(self._codes == first, cause)
         if (blank | (found.kind == Kind.EXACT)).all():
             numbers = np.where(blank, np.nan, found.lower)
-            whole = (numbers % 1 == 0).all() and np.abs(numbers).max() < 2**53
+            whole = np.abs(numbers).max() < 2**53 and (numbers % 1 == 0).all()
             pointed = (found.marked & ~found.grouped).any() or not whole
             plain = not (pointed or self._scan.of_shapes(_is_not_whole).any())
             return pd.Series(
                 (numbers.astype(np.int64) if plain else numbers)[self._codes], self._index
             )
+        refuse((infinite_cells(found) & ~blank)[self._codes], INFINITE)
         lower, upper = np.where(blank, -np.inf, found.lower), np.where(blank, np.inf, found.upper)
         y = Bounds(lower[self._codes], upper[self._codes])
-        if must:
-            self._fill_limits(y, np.where(blank, Kind.TEXT, found.kind)[self._codes], limits())
+        if unstated.any():
+            kind = np.where(unstated, found.kind, Kind.TEXT)
+            fill_limits(y, kind[self._codes], given)
+            self._doubt_sides(y, kind, own)
         return pd.Series(from_bounds(y), self._index)
 
     def labels(self, more_blanks: frozenset[str] = frozenset()) -> pd.Series:
         if self.cells.dtype != object:
-            return self.cells.astype("str")
-        blanks = {*MISSING, *more_blanks}.difference(self.options.keep).union(self.options.missing)
-        texts = pd.array(self._stripped, "str")
-        texts[texts.isin([*blanks, ""])] = None
-        return pd.Series(texts.take(self._codes), self._index)
+            return self.cells.astype("str").where(self.cells.notna())
+        blanks = {*MISSING, *ERRORS, *more_blanks}.difference(self.options.keep)
+        texts = pd.Series(self._stripped, dtype="str")
+        texts = texts.mask(texts.isin([*blanks, *self.options.missing, ""]))
+        return texts.take(self._codes).set_axis(self._index)
 
     @cached_property
     def marks(self) -> Marks:
@@ -127,7 +149,9 @@ class Column:
     @cached_property
     def _blank(self) -> Mask:
         blanks = number_blanks(self.options)
-        blank = self._scan.of_shapes(lambda shape: "0" not in shape and shape.strip() in blanks)
+        blank = self._scan.of_shapes(
+            lambda shape: shape.strip() in blanks and ("0" not in shape or "#" in shape)
+        )
         if any(word != folded(word) or re.search(r"\d", word) for word in self.options.missing):
             blank |= np.fromiter(map(blanks.__contains__, self._stripped), bool, len(blank))
         return blank
@@ -141,7 +165,7 @@ class Column:
     @property
     def _codes_for_blank(self) -> Vector:
         """A code such as -999 is missing however it is written: -999.0 too."""
-        return Scan(self.options.missing).read(Style()).lower
+        return _codes_among(self.options.missing)
 
     def _holds_numbers(self) -> bool:
         if len(self._texts) > _MANY:
@@ -160,9 +184,8 @@ class Column:
             raise RowError(error.rows[self._codes], error.cause) from None
         found = self._scan.read(style)
         if (stored := self._stored).any():
-            numbers = np.array(self._texts, object)[stored].astype(float)
-            found.lower[stored] = found.upper[stored] = np.where(np.isinf(numbers), np.nan, numbers)
-            found.kind[stored], found.grouped[stored] = Kind.EXACT, False
+            for ours, plain in zip(found, self._scan.read(PLAIN), strict=True):
+                ours[stored] = plain[stored]
         if doubt:
             self.log.doubts.append(f"{self.name}: {doubt}")
         if (grouped := found.grouped & ~self._blank).any():
@@ -178,26 +201,59 @@ class Column:
             )
         elif style.decimal == "," and (found.marked & ~stored).any():
             self.log.guesses.append(DECIMAL_COMMAS)
-        if (lettered := found.lettered & ~self._blank).any():
-            example = self._texts[int(lettered.argmax())].strip()
-            self.log.guesses.append(
-                f'{self.name}: after a number, as in "{example}", U was read as below and J as a '
-                "value. suffixes= sets another meaning."
-            )
+        self._note_letters(found)
         return found
 
-    def _fill_limits(self, y: Bounds, kind: np.ndarray, limits: list[Vector]) -> None:
-        below, above = kind == Kind.UNSTATED_BELOW, kind == Kind.UNSTATED_ABOVE
-        if len(limits) == 1 and below.any():
-            refuse(
-                above,
-                "some cells are below a limit and this one is above one. Give both, as "
-                'limits={"COLUMN": (0.5, 60)}.',
+    def _note_letters(self, found: Found) -> None:
+        if self._scan.ratios:
+            self.log.guesses.append(f"{self.name}: {self._scan.ratios}")
+        if (lettered := found.lettered & ~self._blank & ~infinite_cells(found)).any():
+            example = self._texts[int(lettered.argmax())].strip()
+            # E11.9 is also a diagnosis, and such a column has few plain numbers.
+            codes = self._scan.of_shapes(lambda shape: shape.lstrip().startswith("E"))
+            odd = 2 * (codes & lettered).sum() > (~self._blank).sum()
+            (self.log.doubts if odd else self.log.guesses).append(
+                f'{self.name}: beside a number, as in "{example}", U was read as below, and J, E '
+                "and B as a value. suffixes= sets another meaning, and text= keeps labels."
             )
-        unknown = below & np.isnan(limits[0]) | above & np.isnan(limits[-1])
-        refuse(unknown, "the cell is censored, and its limit is blank. Fill that in.")
-        y.lower[below], y.upper[below] = -np.inf, limits[0][below]
-        y.lower[above], y.upper[above] = limits[-1][above], np.inf
+
+    def _note_blanks(self, blank: Mask) -> None:
+        words = {self._texts[k].strip() for k in np.flatnonzero(blank)[:_MANY]}
+        if errors := sorted(words.intersection(ERRORS)):
+            self.log.guesses.append(f'{self.name}: the error "{errors[0]}" was read as missing.')
+        if self._scan.ratios and "NR" in words.difference(self.options.missing):
+            self.log.doubts.append(
+                f'{self.name}: "NR" was read as missing. If it means non-reactive, give '
+                f'below=["NR"] with limits={{{quoted(self.name)}: LIMIT}}, the lowest titre. If '
+                'not, give missing=["NR"].'
+            )
+
+    def _apply_own_words(self, found: Found) -> Mask:
+        """Give the cells that `below` and `above` name their kind, and say which they are."""
+        words, own = self.options.own_words, np.zeros(len(self._texts), bool)
+        texts = np.array([folded(t).strip().casefold() for t in self._texts if words], object)
+        for word, kind in words.items():
+            named = (texts == word) | _is_among(found, _codes_among([word]))
+            found.kind[named], found.lower[named], found.upper[named] = kind, np.nan, np.nan
+            own |= named
+        return own
+
+    def _doubt_limits(self, unused: bool) -> None:
+        if unused:
+            self.log.doubts.append(
+                f"limits= matched no cell of {self.name}, which has no word such as ND. To censor "
+                f"its numbers, write Limits({as_written(self.name)}, lower=LIMIT) in the formula."
+            )
+
+    def _doubt_sides(self, y: Bounds, kind: np.ndarray, own: Mask) -> None:
+        # The user's own word is trusted, unless it may have been meant for another column.
+        for is_own in (False, True)[: 1 + (len(self.options.limits) > 1)]:
+            for side in (Kind.UNSTATED_BELOW, Kind.UNSTATED_ABOVE):
+                if (cells := (kind == side) & (own == is_own)).any():
+                    words = sorted({self._texts[k].strip() for k in np.flatnonzero(cells)[:_MANY]})
+                    rows = cells[self._codes]
+                    if doubt := doubt_of_side(y, rows, y.lower[y.exact], words, is_own):
+                        self.log.doubts.append(f"{self.name}: {doubt}")
 
     def _as_it_came(self) -> pd.Series:
         if self.name in self.options.text:
@@ -205,7 +261,6 @@ class Column:
         cells = self.cells
         if cells.dtype.kind == "f":
             cells = cells.astype(float)
-            refuse(np.isinf(cells.to_numpy()), not_a_number("inf"))
         coded = cells.isin(self._codes_for_blank if cells.dtype.kind in "iuf" else [])
         coded |= cells.isin(self.options.missing) if cells.dtype == "category" else False
         return cells.mask(coded) if coded.any() else cells
@@ -252,6 +307,18 @@ class Column:
                 f'{self.name} was read as labels, since "{united[0]}" has a unit. Move the unit to '
                 "the heading, or list the column under text=."
             )
+
+
+def _codes_among(words: list[str]) -> Vector:
+    """The words that are numbers, and each as single precision would have stored it."""
+    found = Scan(words).read(PLAIN)
+    codes = found.lower[found.kind == Kind.EXACT]
+    with np.errstate(all="ignore"):
+        return np.append(codes, codes[codes % 1 != 0].astype(np.float32)) if len(codes) else codes
+
+
+def _is_among(found: Found, codes: Vector) -> Mask:
+    return (found.kind == Kind.EXACT) & np.isin(found.lower, codes)
 
 
 def _is_not_whole(shape: str) -> bool:

@@ -7,15 +7,24 @@ import pandas as pd
 
 from halfseen.core.arrays import Vector
 from halfseen.core.column import bounds_of, is_censored
-from halfseen.core.dates import has_day_and_month_in_doubt, read_dates
+from halfseen.core.dates import DATE_SYSTEM, has_day_and_month_in_doubt, read_dates
 from halfseen.core.errors import DataError, RowError, listing, suggestion
 from halfseen.core.notation import parse_interval
 from halfseen.core.spellings import Style
 from halfseen.tables.cells import DECIMAL_COMMAS, Column
 from halfseen.tables.options import Limit, Options
 from halfseen.tables.sheet import Log, Sheet
+from halfseen.tables.unmatched import unmatched_options
 
 _WITNESSES = 2_000  # rows of each other column that are asked about the decimal mark
+
+
+def _uncomputed(name: str, index: pd.Index, rows: list[int]) -> DataError:
+    return RowError(
+        index.isin(rows),
+        "the cell is a formula whose value was never stored, so it is blank. Open the workbook in "
+        "your spreadsheet, recalculate it, and save it.",
+    ).located(name, index)
 
 
 class Conversion:
@@ -34,7 +43,16 @@ class Conversion:
     def table(self, only: list[str] | None = None) -> pd.DataFrame:
         cells = self._sheet.cells
         columns = {name: self._typed(name) for name in (cells.columns if only is None else only)}
-        return pd.DataFrame(columns, index=cells.index, copy=False)
+        for name in filter(self._sheet.uncomputed.__contains__, columns):
+            fault = _uncomputed(name, cells.index, self._sheet.uncomputed[name])
+            if only is not None:  # a model needs the column
+                raise fault
+            self._log.doubts.append(str(fault))
+        self._log.doubts += unmatched_options(self._sheet, self._options)
+        table = pd.DataFrame(columns, index=cells.index, copy=False)
+        if self._sheet.date_system != 1900:
+            table.attrs[DATE_SYSTEM] = self._sheet.date_system
+        return table
 
     def labels(self, name: str, option: str) -> pd.Series:
         self._require_column(name, option)
@@ -56,6 +74,7 @@ class Conversion:
             first = column.first_valid_index() if options.dayfirst is not None else None
             in_doubt = first is not None and has_day_and_month_in_doubt(column[first])
             if name in options.dates or (in_doubt and name not in options.text):
+                column.attrs[DATE_SYSTEM] = self._sheet.date_system
                 column, notes = read_dates(column, options.dayfirst)
                 self._log.guesses += [f"{name}: {note}" for note in notes]
         except RowError as error:

@@ -21,6 +21,7 @@ from halfseen.tables.layout import (
     table_of,
 )
 from halfseen.tables.options import Options
+from halfseen.tables.rdb import is_rdb, read_rdb
 from halfseen.tables.sheet import Log, Sheet
 
 # Of equally good ones the first is taken: text holds commas more often than it holds the others.
@@ -45,6 +46,9 @@ def read_text(content: bytes, name: str, options: Options) -> Sheet:
             f"{name} is a web page or a document, whatever its name. Open it in your spreadsheet, "
             'and save it as "CSV UTF-8".'
         )
+    if options.sep in (None, "\t") and options.header is options.footer is None and is_rdb(text):
+        cells, row = read_rdb(text, name, log)
+        return Sheet(name, cells, f"USGS RDB in {encoding}", row, "\t", log)
     separator = options.sep
     if declared := _DECLARED.match(text):
         text, separator = text[declared.end() :], declared[1] if separator is None else separator
@@ -59,7 +63,7 @@ def read_text(content: bytes, name: str, options: Options) -> Sheet:
     form = f"{kind}-separated {encoding}" if separator else f"one column of {encoding}"
     if len(text) > LARGE and (found := read_large(text, separator, rows, name, options)):
         cells, header, decimal, own = found
-        log = Log(log.guesses + own.guesses, log.doubts + own.doubts)
+        log = Log(log.guesses + own.guesses, log.doubts + own.doubts, own.matched)
         return Sheet(name, cells, form, header, separator, log, decimal)
     cells, header = table_of(rows(text), name, options, log)
     return Sheet(name, cells, form, header, separator, log)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from halfseen.core.errors import DataError
 from halfseen.core.scan import PANDAS_ROUNDS_WELL
-from halfseen.tables.cells import number_blanks
+from halfseen.tables.cells import ERRORS, number_blanks
 from halfseen.tables.layout import (
     SAMPLE,
     find_bottom,
@@ -74,6 +74,11 @@ def read_large(
     cells = _split(body, mark or "\x1f", len(first), plain, decimal or ".", options)
     if cells is None:
         return None
+    if cells[0].dtype == object and re.search(b"\n(?:---|===|___)", body):  # a rule
+        return None
+    for word in set(options.missing) & set(_blank_words(options)):  # these leave no cell behind
+        cell = f'{re.escape(word)}[ "]*(?:[{re.escape(mark)}\r\n]|$)'
+        log.matched.update([word] if re.search(cell.encode(), body) else [])
     cells.index = pd.RangeIndex(start + 1, start + 1 + len(cells), name="row")
     return Large(named(cells, headings), top + 1, decimal, log)
 
@@ -107,7 +112,6 @@ def _split(
         _DIGITS, decimal.encode().strip(b".")
     )
     exactly = {"float_precision": "round_trip"} if is_long else {}
-    blanks = [word for word in number_blanks(options) if not any(map(str.isdigit, word))]
     shared: dict[str, Any] = {
         "sep": mark,
         "header": None,
@@ -121,7 +125,7 @@ def _split(
             cells = pd.read_csv(
                 io.BytesIO(body),
                 dtype={j: object for j in range(width) if j not in plain},
-                na_values=dict.fromkeys(plain, blanks),
+                na_values=dict.fromkeys(plain, _blank_words(options)),
                 decimal=decimal,
                 **exactly,
                 **shared,
@@ -142,6 +146,12 @@ def _split(
     return None if spare else cells
 
 
+def _blank_words(options: Options) -> list[str]:
+    """Those that pandas may make blank. A number has other spellings, and an error is told."""
+    words = number_blanks(options).difference(ERRORS)
+    return [word for word in words if not any(map(str.isdigit, word))]
+
+
 def _count(body: bytes, mark: str) -> int:
     """Several times faster than `bytes.count`."""
     every = np.frombuffer(body, np.uint8)
@@ -150,6 +160,6 @@ def _count(body: bytes, mark: str) -> int:
 
 
 def _unsafe(numbers: pd.Series) -> bool:
-    """pandas takes `inf` for a number, and keeps whole numbers that no float can hold."""
+    """pandas takes `1e999` for infinity, and keeps whole numbers that no float can hold."""
     most = np.inf if numbers.dtype.kind == "f" else 2**53
     return bool(numbers.max() >= most or numbers.min() <= -most)

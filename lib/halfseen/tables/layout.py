@@ -11,13 +11,15 @@ from halfseen.core.ceilings import COLUMNS
 from halfseen.core.errors import DataError, listing
 from halfseen.core.spellings import COMMA, POINT, Kind, folded, spelling_of
 from halfseen.tables.options import Options
-from halfseen.tables.sheet import Log
+from halfseen.tables.sheet import Log, Merge
 
 Record = Sequence[str]
 SAMPLE = 200  # rows at each end, in which titles and notes are looked for
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[^\d]{1,6}/[^/]{1,8}|%|°.?|[kcmµμun]?[mgLls]|pp[mbt]|years?|days?|h|min|NTU|mmHg"
 )
+_WORDLIKE = re.compile(r"\s*(?:E ?\d|(?i:inf))")  # values in a cell, but as likely headings
+_RULED = {"---", "===", "___"}
 _NOTE = re.compile(r"[*#†]|(?:note|source)s?\b|(?:\S+ ){2}", re.IGNORECASE)
 _TOTAL = re.compile(
     r"(?:(?:grand )?total|sum|summe|mean|average|median|mittelwert|moyenne|รวม|เฉลี่ย|[合总總][计計]|"
@@ -29,7 +31,15 @@ _TOTAL = re.compile(
 @lru_cache(4096)
 def is_value(cell: str) -> bool:
     cell = folded(cell)
+    if _WORDLIKE.match(cell):
+        return False
     return any(spelling_of(cell, style).kind != Kind.TEXT for style in (POINT, COMMA))
+
+
+def is_rule(record: Record, shortest: int = 3) -> bool:
+    """Whether the row is a line drawn in dashes. A single dash in a cell is a missing value."""
+    cells = [cell.strip() for cell in record if cell.strip()]
+    return bool(cells) and all(len(c) >= shortest and not c.strip("-=_+: —–─") for c in cells)
 
 
 def filled(record: Record) -> list[int]:
@@ -67,15 +77,25 @@ def find_top(records: Sequence[Record], name: str, options: Options, log: Log) -
         log.doubts.append(
             f"The headings in row {k + 1} are all numbers. If the file has none, set header=0."
         )
-    if _holds_units(head[k + 1 :]):
-        log.guesses.append(f'Row {k + 2} was left out as units: "{_shown(head[k + 1])}".')
-        return k, k + 2
-    return k, k + 1
+    start = k + 1
+    while start < len(head):
+        if is_rule(head[start], 1 if len(head[k]) > 1 else 3):
+            log.guesses.append(f"Row {start + 1} was left out as a rule.")
+        elif start <= k + 2 and _holds_units(head[start:]):
+            log.guesses.append(f'Row {start + 1} was left out as units: "{_shown(head[start])}".')
+        else:
+            break
+        start += 1
+    return k, start
 
 
 def _heading_row(head: Sequence[Record]) -> int:
     """The first row that is as full as the data, unless that one is data already."""
-    rows = {k: set(cells) for k, record in enumerate(head) if (cells := filled(record))}
+    rows = {
+        k: set(cells)
+        for k, record in enumerate(head)
+        if (cells := filled(record)) and not is_rule(record)
+    }
     if not rows:
         return len(head) - 1
     wide = [k for k in rows if len(rows[k]) > 1]
@@ -128,7 +148,9 @@ def find_bottom(body: Sequence[Record], headings: Record, options: Options, log:
         while gap > max(end - 20, 0) and filled(body[gap]) and not has_values(body[gap]):
             gap -= 1
         set_apart = not filled(body[gap]) and gap > 0
-        if cells := filled(record):
+        if is_rule(record):
+            pass
+        elif cells := filled(record):
             first = record[cells[0]].strip()
             if has_values(record):
                 is_total = cells[0] == 0 and _TOTAL.fullmatch(first)
@@ -190,7 +212,7 @@ def named(cells: pd.DataFrame, headings: list[str]) -> pd.DataFrame:
 
 
 def table_of(
-    records: list[list[str]], name: str, options: Options, log: Log
+    records: list[list[str]], name: str, options: Options, log: Log, merges: Sequence[Merge] = ()
 ) -> tuple[pd.DataFrame, int | None]:
     """The cells, indexed by spreadsheet row, and the row of the headings."""
     require_few_columns(max(map(len, records), default=0), name)
@@ -198,14 +220,19 @@ def table_of(
     first = records[top] if start > top else next(record for record in records if filled(record))
     body = records[start:]
     del body[len(body) - find_bottom(body, first, options, log) :]
+    _fill_merges(
+        records, merges, top if start > top else None, range(start, start + len(body)), log
+    )
     rows, width = np.arange(start + 1, start + 1 + len(body)), len(first)
     # In one column a blank line is a blank value, and a series must not close up.
     if width > 1:
         heads = start > top and not has_values(first) and any(map(has_values, body[:SAMPLE]))
         kept = [any(map(str.strip, row)) and not (heads and row == first) for row in body]
+        for k in (k for k, row in enumerate(body) if row and row[0][:3] in _RULED):
+            kept[k] &= not is_rule(body[k])
         if not all(kept):
             log.guesses.append(
-                "These rows were blank or repeated the headings, and were passed over: "
+                "These rows were blank, ruled or repeated the headings, and were passed over: "
                 f"{listing(rows[~np.array(kept)])}."
             )
             body, rows = [row for row, keep in zip(body, kept, strict=True) if keep], rows[kept]
@@ -218,6 +245,34 @@ def table_of(
     return named(
         pd.DataFrame(body, index, dtype=object), headings
     ), top + 1 if start > top else None
+
+
+def _fill_merges(
+    records: list[list[str]], merges: Sequence[Merge], top: int | None, body: range, log: Log
+) -> None:
+    """A cell merged down the table belongs to each of its rows; a title or a note does not."""
+    filled_in = []
+    for first, left, last, right in merges:
+        if (
+            first >= len(records)
+            or left >= len(records[first])
+            or not (cell := records[first][left])
+        ):
+            continue
+        if top is not None and first < top <= last:
+            records[top][left] = cell
+        if first not in body:
+            continue
+        # Across columns it is most often a remark, but a non-detect must not become a blank.
+        across = spelling_of(folded(cell), POINT).kind > Kind.EXACT
+        for row in records[first : min(last + 1, body.stop)]:
+            for column in range(left, min(right + 1 if across else left + 1, len(row))):
+                row[column] = cell
+        filled_in += [cell.strip()] * (last > first or across)
+    if filled_in:
+        log.guesses.append(
+            f'A merged cell, such as "{filled_in[0]}", was given to each of its rows.'
+        )
 
 
 def _square_off(

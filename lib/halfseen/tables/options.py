@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from halfseen.core.errors import DataError, require_choice, require_count
-from halfseen.core.spellings import COMMA, POINT, Style, Suffixes
+from halfseen.core.spellings import COMMA, POINT, Kind, Style, Suffixes, folded
 
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "none": ""}
 Limit = float | str | None
@@ -34,11 +34,14 @@ class Options:
     sheet: str | None = None
     header: int | None = None
     footer: int | None = None
+    below: Any = ()
+    above: Any = ()
 
     def __post_init__(self) -> None:
-        for name in ("missing", "text", "keep", "dates"):
+        for name in ("missing", "text", "keep", "dates", "below", "above"):
             setattr(self, name, _strings(getattr(self, name)))
         self.limits = {name: _limits(name, v) for name, v in _pairs("limits", self.limits).items()}
+        self._require_one_meaning()
         self.suffixes = _pairs("suffixes", self.suffixes)
         for suffix, side in self.suffixes.items():
             require_choice(f'suffixes: for "{suffix}", the side', side, ("<", ">", "="))
@@ -72,6 +75,25 @@ class Options:
                 f'encoding "{self.encoding}" is not known. Try utf-8, cp1252, cp874, big5 or gbk.'
             ) from None
 
+    def _require_one_meaning(self) -> None:
+        for option in ("below", "above"):
+            if getattr(self, option) and not self.limits:
+                raise DataError(
+                    f'{option}= needs the limit of each column that has its words. Add limits={{"'
+                    'NAME": LIMIT}, where LIMIT is a number or a column.'
+                )
+        said: dict[str, str] = {}
+        for option in ("below", "above", "missing"):
+            for word in getattr(self, option):
+                if (other := said.setdefault(_plain(word), option)) != option:
+                    raise DataError(f'"{word}" is under both {other}= and {option}=. Keep one.')
+
+    @property
+    def own_words(self) -> dict[str, Kind]:
+        """Those of `below` and `above`, in lower case."""
+        sides = {Kind.UNSTATED_BELOW: self.below, Kind.UNSTATED_ABOVE: self.above}
+        return {_plain(word): kind for kind, words in sides.items() for word in words}
+
     @property
     def styles(self) -> list[Style]:
         """The ways of writing numbers that are still open."""
@@ -86,6 +108,10 @@ class Options:
 
 
 NAMES = tuple(field.name for field in fields(Options))
+
+
+def _plain(word: str) -> str:
+    return folded(word).strip().casefold()
 
 
 def _strings(items: Any) -> list[str]:

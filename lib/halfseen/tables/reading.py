@@ -1,30 +1,32 @@
 """Files of any supported kind, read into DataFrames with censored columns."""
 
+import copy
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import pandas as pd
 
 from halfseen.core.ceilings import FILE
 from halfseen.core.errors import DataError, DataWarning, suggestion
 from halfseen.core.sheet_rows import remember_rows
+from halfseen.tables.archives import is_archive, unpack
 from halfseen.tables.conversion import Conversion
 from halfseen.tables.delimited import read_text
 from halfseen.tables.options import Options
 from halfseen.tables.sheet import Sheet
-from halfseen.tables.typed import read_typed
+from halfseen.tables.typed import read_typed, typed_form
 from halfseen.tables.workbooks import read_workbook
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_PACKED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!\x1a")
 _TEXT_ONLY, _GRID_ONLY = ("sep", "encoding"), ("header", "footer")
 
 
 def read_table(
-    path: str | PathLike[str],
+    path: str | PathLike[str] | IO[Any],
     *,
     missing: Iterable[str] = (),
     text: Iterable[str] = (),
@@ -40,8 +42,10 @@ def read_table(
     sheet: str | None = None,
     header: int | None = None,
     footer: int | None = None,
+    below: Iterable[str] = (),
+    above: Iterable[str] = (),
 ) -> pd.DataFrame:
-    """Read a text file, a workbook, or a Stata or Parquet file.
+    """Read a text file, a workbook, or a Stata, SPSS, SAS, Parquet or Feather file.
 
     A column with cells such as `<0.5`, `ND (0.5)`, `>60`, `12+` or `[3, 7]` gets the `Censored`
     dtype. Other text in a column of numbers is an error that names the cell. Whatever is left out
@@ -49,46 +53,74 @@ def read_table(
     and one that could go either way is refused.
 
     Args:
+        path: The file's name, or an open file. It may be inside gzip or zip.
         missing: More spellings of a missing value, such as `["-999", "lost"]`.
         text: Columns to keep as text, such as sample codes that look like numbers.
         keep: Spellings that are labels and not missing, such as `["NA"]` for Namibia.
         limits: For each column with cells such as `ND` or `>ULOQ`, its limit: a number, another
             column's name, or a pair of those for below and above.
+        below, above: Words or codes that mean below or above the column's entry in `limits`, such
+            as `["trace"]`. They override the built-in meaning: in qPCR, `above=["ND"]`.
         suffixes: What letters after a number mean: `"<"`, `">"` or `"="`, as `{"L": "<"}`.
         dates: Columns to turn into dates, from text or from Excel's serial numbers.
         dayfirst: Whether 03/04/2011 is in April. Given, it turns every such column into dates.
         sep: The separator: one character, `"tab"`, `"space"`, or `"none"` for one column.
         encoding: Such as `"cp1252"`, `"cp874"` or `"big5"`.
         decimal, thousands: The marks in numbers. `thousands="none"` allows none.
-        sheet: The name of a workbook's sheet.
+        sheet: The name of a workbook's sheet, or of one file in a zip archive.
         header: The row of the headings, counted from 1 as in a spreadsheet; 0 if there is none.
         footer: How many rows at the end are not data.
     """
     given = {name: value for name, value in locals().items() if name != "path"}
-    options, path = Options(**given), Path(path)
-    conversion = Conversion(open_sheet(read_bytes(path), path.name, options), options)
+    options = Options(**given)
+    content, name = _content_of(path, options)
+    conversion = Conversion(open_sheet(content, name, options), options)
     table = conversion.table()
     rows, log = table.index, conversion.log
     table = table.reset_index(drop=True)
     remember_rows(table.index, rows)
     for doubt in log.doubts:
-        warnings.warn(f"{path.name}: {doubt}", DataWarning, stacklevel=2)
+        warnings.warn(f"{name}: {doubt}", DataWarning, stacklevel=2)
     if log.doubts or log.guesses:
         table.attrs["reading"] = [*log.doubts, *log.guesses]
     return table
 
 
+def _content_of(source: Any, options: Options) -> tuple[bytes, str]:
+    if isinstance(source, str | PathLike):
+        return read_bytes(Path(source)), Path(source).name
+    if not hasattr(source, "read"):
+        raise DataError(
+            f"read_table takes a file's name or an open file, not a {type(source).__name__}."
+        )
+    name = getattr(source, "name", None)
+    name = Path(name).name if isinstance(name, str) and name else "The file"
+    try:
+        content = _all_of(source, name, 0)
+    except (OSError, ValueError) as error:
+        if isinstance(error, DataError):
+            raise
+        raise DataError(f'{name} cannot be read: {error}. Open it in the mode "rb".') from None
+    if isinstance(content, bytes):
+        return content, name
+    _refuse_options(options, ("encoding",), f"{name}, which is open as text")
+    return content.encode("utf-8", "replace"), name
+
+
+def _all_of(stream: Any, name: str, size: int) -> Any:
+    advice = "Keep the rows and columns that you need"
+    FILE.require(size / 1e6, f"{name} has {size / 1e6:,.0f} MB", advice)
+    pieces = [stream.read(size)]
+    while more := stream.read(1 << 24):  # a pipe has no size
+        pieces.append(more)
+        FILE.require(sum(map(len, pieces)) / 1e6, f"{name} goes on and on", advice)
+    return pieces[0][:0].join(pieces)
+
+
 def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as stream:
-            size = path.stat().st_size
-            advice = "Keep the rows and columns that you need"
-            FILE.require(size / 1e6, f"{path.name} has {size / 1e6:,.0f} MB", advice)
-            pieces = [stream.read(size)]
-            while more := stream.read(1 << 24):  # a pipe has no size
-                pieces.append(more)
-                FILE.require(sum(map(len, pieces)) / 1e6, f"{path.name} goes on and on", advice)
-            return b"".join(pieces)
+            return _all_of(stream, path.name, path.stat().st_size)
     except FileNotFoundError:
         near = [other.name for other in path.parent.glob("*")]
         hint = suggestion(path.name, near) or " Check the path."
@@ -99,17 +131,20 @@ def read_bytes(path: Path) -> bytes:
 
 def open_sheet(content: bytes, name: str, options: Options) -> Sheet:
     """The kind of file is told by its first bytes, since its name often lies."""
-    if content.startswith(_PACKED):
-        raise DataError(f"{name} is compressed. Unpack it first.")
+    if is_archive(content):
+        content, inner, chosen = unpack(content, name, options.sheet)
+        if chosen:
+            options = copy.copy(options)
+            options.sheet = None
+        sheet = open_sheet(content, inner, options)
+        return replace(sheet, name=name, form=f"an archive of {inner}, which is {sheet.form}")
     if content.startswith(_WORKBOOKS):
         _refuse_options(options, _TEXT_ONLY, f"{name}, which is a workbook")
         return read_workbook(content, name, options)
-    is_parquet = content.startswith(b"PAR1") and b"\0" in content
-    is_old_stata = name.lower().endswith(".dta") and b"\0" in content[:200]
-    if is_parquet or is_old_stata or content.startswith(b"<stata_dta>"):
-        form = "Parquet" if is_parquet else "Stata"
-        _refuse_options(options, ("sheet", *_TEXT_ONLY, *_GRID_ONLY), f"{name}, a {form} file")
-        return read_typed(content, name, form)
+    if form := typed_form(content, name):
+        refused = ("sheet", "sep", *_GRID_ONLY, *["encoding"] * (form not in ("SPSS", "SAS")))
+        _refuse_options(options, refused, f"{name}, a {form} file")
+        return read_typed(content, name, form, options)
     _refuse_options(options, ("sheet",), f"{name}, which is text")
     return read_text(content, name, options)
 

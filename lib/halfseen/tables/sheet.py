@@ -1,14 +1,24 @@
 """A file's cells before they have types, with what was decided on the way."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import pandas as pd
 
 
 class Stored(str):
-    """A number that a workbook holds as one, so that no decimal mark is in doubt."""
+    """A number that the file holds as one, so that no decimal mark is in doubt; or `<` and one."""
 
     __slots__ = ()
+
+
+class Merge(NamedTuple):
+    """The first and last row and column of a merged cell, from 0."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
 
 
 @dataclass
@@ -17,6 +27,7 @@ class Log:
 
     guesses: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    matched: set[str] = field(default_factory=set)  # words of `missing=` that left no cell behind
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,3 +39,5 @@ class Sheet:
     separator: str | None  # None unless the file is text
     log: Log
     decimal: str | None = None  # the mark that its typed columns showed
+    date_system: int = 1900
+    uncomputed: dict[str, list[int]] = field(default_factory=dict)  # formulas' rows, by column

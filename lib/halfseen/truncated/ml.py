@@ -21,7 +21,7 @@ class NoMaximumError(EstimationError):
     def __str__(self) -> str:
         return (
             "The normal likelihood has no maximum: the outcome falls away from its limit too "
-            "slowly for any normal tail. Try its logarithm, or method='lt', which needs no law."
+            "slowly for any normal tail. Try method='lt', which needs no law."
         )
 
 

@@ -1,5 +1,6 @@
 """The front door of the truncated family: from a formula, a table and limits to a `Fit`."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,13 +9,15 @@ import numpy as np
 from halfseen.core.alarms import raise_alarms, resampled_alarms
 from halfseen.core.arrays import Bounds, Vector
 from halfseen.core.bootstrap import DEFAULT_RESAMPLES, Seed
+from halfseen.core.errors import EstimationError, listing, quoted
+from halfseen.core.expression import Expression
 from halfseen.core.fit import Description
 from halfseen.core.iteration import Solution
 from halfseen.core.linear import orthonormal_basis
 from halfseen.core.threads import one_thread
 from halfseen.truncated.design import TruncatedDesign, build_truncated
 from halfseen.truncated.fit import TruncatedFit
-from halfseen.truncated.ml import log_mass
+from halfseen.truncated.ml import NoMaximumError, log_mass
 from halfseen.truncated.plan import Plan, make_plan
 from halfseen.windows.fit import window_notes
 from halfseen.windows.search import explaining_empty
@@ -73,8 +76,11 @@ def fit_truncated(truncated: TruncatedDesign, plan: Plan) -> TruncatedFit:
     design, method = truncated.design, plan.method
     terms = tuple(design.encoder.terms)
     basis = orthonormal_basis(design.x, terms)
-    with explaining_empty(plan.name, design, basis):
-        solution, draws = plan.run(basis.x, truncated.y, truncated.limits, plan.seed)
+    try:
+        with explaining_empty(plan.name, design, basis):
+            solution, draws = plan.run(basis.x, truncated.y, truncated.limits, plan.seed)
+    except NoMaximumError as error:
+        raise EstimationError(f"{error}{_logged(truncated)}") from None
     fitted = basis.x @ solution.beta
     spread = f"standard deviation {solution.scale:.4g}"
     description = Description(
@@ -101,6 +107,24 @@ def fit_truncated(truncated: TruncatedDesign, plan: Plan) -> TruncatedFit:
     return TruncatedFit(
         plan.name, terms, in_terms, description, design, basis.to_terms, fitted, truncated, plan
     )
+
+
+def _logged(truncated: TruncatedDesign) -> str:
+    """Advice to take logarithms, which the limits must follow: that of 0 is no limit at all."""
+    outcome, limits = truncated.design.sample.formula.outcome, truncated.limits
+    if truncated.y.min() <= 0 or np.isinf(limits.lower).all():
+        return ""
+    sides, options = {"lower": limits.lower, "upper": limits.upper}, []
+    for (name, ends), given in zip(sides.items(), truncated.for_new_rows, strict=True):
+        if (ends <= 0).all():
+            options.append("lower=-inf")
+        elif (ends == ends[0]).all():
+            options += [f"{name}={math.log(ends[0])!r}"] if np.isfinite(ends[0]) else []
+        elif isinstance(given, Expression) and (ends > 0).all():
+            options.append(f"{name}={quoted(f'log({given.as_argument})')}")
+        else:
+            options.append(f"the logarithm of each row's {name} limit, or a blank for 0")
+    return f" Or make the left side log({outcome.as_argument}), with {listing(options)}."
 
 
 def _limit_notes(

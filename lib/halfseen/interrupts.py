@@ -1,0 +1,31 @@
+"""Ctrl-C while the command is still importing its libraries.
+
+Python runs the package's `__init__` before any of the command's own code, so that imports this
+first. A program that merely imports halfseen is left alone.
+"""
+
+import os
+import signal
+import sys
+import threading
+
+
+def _leave(*_: object) -> None:
+    os._exit(130)  # nothing has been opened yet, and an exception would print a traceback
+
+
+def _is_the_command() -> bool:
+    program, given = [*sys.argv, ""][0], getattr(sys, "orig_argv", [])
+    if program == "-m":  # as Python has it until the module is found
+        return given[-len(sys.argv) :][:1] in (["halfseen"], ["-mhalfseen"])
+    return os.path.basename(program) in ("halfseen", "halfseen.exe")
+
+
+def unwind_from_now() -> None:
+    if signal.getsignal(signal.SIGINT) is _leave:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+_is_usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+if _is_usual and threading.current_thread() is threading.main_thread() and _is_the_command():
+    signal.signal(signal.SIGINT, _leave)
