@@ -111,7 +111,7 @@ def test_other_kinds_of_file(tmp_path, suffix):
     else:
         (FRAME.to_parquet if suffix == "parquet" else FRAME.to_excel)(path, index=False)
     table = hs.read_table(path)
-    pd.testing.assert_frame_equal(table[["site", "depth"]], FRAME[["site", "depth"]])
+    pd.testing.assert_frame_equal(table[["site", "depth"]], FRAME[["site", "depth"]].fillna(np.nan))
     assert texts(table["lead"]) == ["<0.5", "1.25", "nan"]
 
 

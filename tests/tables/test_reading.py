@@ -4,6 +4,8 @@ import pytest
 import halfseen as hs
 from support import ROOT, texts
 
+TEXT = str(pd.Series(["a"]).dtype)  # object before pandas 3
+
 
 def test_each_column_gets_its_type(read):
     table = read(
@@ -13,13 +15,13 @@ def test_each_column_gets_its_type(read):
         "None, 1.5 ,,3,1e2,True,>50\r\n\r\n"
     )
     assert table.dtypes.astype(str).to_dict() == {
-        "site": "str",
+        "site": TEXT,
         "lead": "censored",
         "weeks": "censored",
         "n": "int64",
         "depth": "float64",
         "wet": "bool",
-        "band": "str",
+        "band": TEXT,
     }
     assert texts(table["lead"]) == ["<0.5", ">60", "1.5"]
     assert texts(table["weeks"]) == [">12", "9", "nan"]

@@ -158,7 +158,7 @@ def test_a_dataframe_of_text_is_read_alike():
 )
 def test_dates(read, cells, options):
     found = column(read, *cells, "", dates=["y"], **options)
-    assert found.astype(str).fillna("").tolist() == ["2011-03-04", "2012-02-29", ""]
+    assert found.dt.strftime("%Y-%m-%d").fillna("").tolist() == ["2011-03-04", "2012-02-29", ""]
 
 
 def test_a_date_that_could_go_either_way(read):

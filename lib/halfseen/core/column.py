@@ -186,6 +186,12 @@ class Censored(ExtensionArray):
     def _values_for_factorize(self) -> tuple[NDArray[np.complex128], float]:
         return np.where(self.isna(), np.nan, _pairs(self._lower, self._upper)), np.nan
 
+    def value_counts(self, dropna: bool = True) -> pd.Series:
+        """How often each interval occurs."""
+        codes, distinct = pd.factorize(self, use_na_sentinel=dropna)
+        counts = np.bincount(codes[codes >= 0], minlength=len(distinct))
+        return pd.Series(counts, pd.Index(distinct), name="count")
+
     def _values_for_argsort(self) -> Vector:
         # At one limit, the order is: below it, equal to it, around it, above it.
         y = bounds_of(self)
@@ -236,7 +242,7 @@ class Censored(ExtensionArray):
             return pd.Series(self.__array__(float)).astype(dtype).values
         return super().astype(dtype, copy=copy)
 
-    def _reduce(self, name: str, **options: Any) -> NoReturn:
+    def _reduce(self, name: str, *, keepdims: bool = False, **options: Any) -> NoReturn:
         raise hidden_value(f"{name}() of a censored column")
 
     def _accumulate(self, name: str, **options: Any) -> NoReturn:

@@ -20,7 +20,8 @@ from halfseen.core.spellings import Kind, Style, Suffixes, folded, plain_number,
 _ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 _MANY, _LONGEST = 10_000, 48
 _FIRST = np.array([256**count - 1 for count in range(9)], np.uint64)  # keeps so many bytes
-PANDAS_ROUNDS_WELL = not pd.__version__.startswith("3.0.")  # that one, only up to 15 digits
+# Before 3.1, only up to 15 digits.
+PANDAS_ROUNDS_WELL = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 _EXACT_DIGITS = 15  # so many, over a power of ten, round correctly in one division
 
 
