@@ -1,30 +1,11 @@
 import json
-import sys
 
 import pytest
 
 import halfseen as hs
-from halfseen import cli
 from support import HEART, ROOT
 
 DATA = ROOT / "data" / "stanford_heart.csv"
-
-
-@pytest.fixture
-def run(monkeypatch, capsys, tmp_path):
-    """The command in this process, where no kernel may start."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(
-        "halfseen.report.publish.execute", lambda *_: pytest.fail("a kernel started")
-    )
-
-    def runner(*arguments):
-        monkeypatch.setattr(sys, "argv", ["halfseen", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            cli.main()
-        return (stop.value.code, *capsys.readouterr())
-
-    return runner
 
 
 def test_fit_prints_the_library_summary(run, heart):

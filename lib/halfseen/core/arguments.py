@@ -26,7 +26,7 @@ def written(column: pd.Series, otherwise: str, operand: bool = False) -> str:
     """The column as advice must write it. An `operand` may be followed by a dot or an operator."""
     if not isinstance(name := column.name, Written):
         return otherwise if name is None else as_written(str(name))
-    is_whole = not operand or re.fullmatch(r"\w+", name)
+    is_whole = not operand or bool(re.fullmatch(r"\w+", name))
     is_whole = is_whole or isinstance(Expression.parse(name).tree, ast.Name | ast.Call)
     return str(name) if is_whole else f"({name})"
 

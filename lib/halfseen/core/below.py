@@ -133,9 +133,9 @@ def _codes(call: _Call, codes: Vector, face: Vector) -> Flags:
     name = written(call.flag, "flag", operand=True)
     known = np.unique(codes[~np.isnan(codes)])
     if (other := ~np.isin(codes, (BELOW, VALUE, ABOVE)) & ~np.isnan(codes)).any():
-        sides = ", ".join(f"{code:g}: SIDE" for code in known[:8])
+        blanks = ", ".join(f"{code:g}: SIDE" for code in known[:8])
         advice = (
-            f"Say what each means, as {call.with_flag(f'.map({{{sides}}})')}, where SIDE is '<' "
+            f"Say what each means, as {call.with_flag(f'.map({{{blanks}}})')}, where SIDE is '<' "
             "for below, '=' for a value or '>' for above."
         )
         if len(known) == 2:

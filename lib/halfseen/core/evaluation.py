@@ -219,7 +219,8 @@ class _Walk:
             return _Step(value, node)
         if self.expression.learned is None and self._is_statistic(value, node):
             return self._learn(value)
-        blank = tested = False
+        blank: Any = False
+        tested: Any = False
         for part in parts:
             blank, tested = blank | part.blank, tested | part.tested
         if self._has_rows(value) and (repairs or np.any(blank)):

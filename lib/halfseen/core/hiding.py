@@ -11,7 +11,7 @@ from halfseen.core.expression import Expression, arguments_of
 from halfseen.core.formula import Formula
 
 # The arguments that hold a limit in place of a censored row's value.
-_VALUES = {
+_VALUES: dict[str, tuple[slice, *tuple[str, ...]]] = {
     "Below": (slice(1), "value"),
     "Limits": (slice(1), "y"),
     "Surv": (slice(1), "time"),

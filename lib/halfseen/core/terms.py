@@ -53,7 +53,8 @@ def parse_terms(text: str, columns: Sequence[str], others: Sequence[str]) -> Sim
 
 def _few(terms: Iterable[Term]) -> Any:
     """The distinct terms. Counting them as they come stops an expansion that would take hours."""
-    found, most = {}, TERMS.value
+    found: dict[Term, None] = {}
+    most = TERMS.value
     for term in terms:
         found[term] = None
         if len(found) > most:

@@ -141,7 +141,7 @@ def partial_design(parsed: Formula, table: pd.DataFrame, y: Vector, used: Mask) 
 
 def read_outcome(outcome: Expression, table: pd.DataFrame, family: Family) -> Bounds:
     try:
-        y = evaluate_outcome(outcome, table).y
+        y, notes, _ = evaluate_outcome(outcome, table)
     except DataError as error:
         labels = table[outcome.names()[0]].dropna().unique() if outcome.is_column else []
         if len(labels) != 2:
@@ -152,6 +152,7 @@ def read_outcome(outcome: Expression, table: pd.DataFrame, family: Family) -> Bo
             f"{_comparisons(name, labels)} on the left side."
             + ("" if family.name == "binomial" else " Use family='binomial' too.")
         ) from error
+    warn_of_doubts(notes)
     if y.missing.all():
         raise DataError(f"{outcome.text} is blank in every row.")
     if (censored := ~y.exact & ~y.missing).any():

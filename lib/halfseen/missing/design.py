@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from halfseen.core.alarms import warn_of_doubts
 from halfseen.core.arrays import Bounds, Mask
 from halfseen.core.column import bounds_of, is_censored
 from halfseen.core.covariates import complete_rows
@@ -45,7 +46,8 @@ def read_model(formula: str, data: Any, within: Mask | None = None) -> Table:
         if cells[name].isna().all():
             advice = "Leave it out of the formula." if name in parsed.covariates else "Check it."
             raise DataError(f"{name} is blank in every row. {advice}")
-    y = evaluate_outcome(parsed.outcome, cells).y
+    y, notes, _ = evaluate_outcome(parsed.outcome, cells)
+    warn_of_doubts(notes)
     _refuse_censored(parsed.outcome.text, y, cells.index, "censored_regression")
     for name in filter(lambda name: is_censored(cells[name]), parsed.covariates):
         if name not in parsed.labelled():

@@ -146,8 +146,8 @@ class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
         page += Html(f"<p>{element('code', fit._description.formula).markup}</p>")
         page += element("p", sentence, "finding") + element("p", context)
         alarms = [bias] if (bias := self._bias(fit)) else []
-        doubts = [note for note in fit._description.notes if isinstance(note, Doubt)]
-        doubts = [*self._source.log.doubts, *doubts]
+        doubts = [*self._source.log.doubts]
+        doubts += [note for note in fit._description.notes if isinstance(note, Doubt)]
         alarms += map(in_flags, [*doubts, *fit._description.alarms, *cautions])
         return Html((page + paragraphs(alarms, "alarm")).markup, " ".join([sentence, *alarms]))
 

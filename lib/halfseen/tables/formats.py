@@ -13,6 +13,12 @@ _TOKEN = re.compile(r'"[^"]*"|\\.|[_*].|\[[^]]*\]|general|[eE][+-]|.', re.IGNORE
 _CONDITION = re.compile(r"\[\s*(<=|>=|<>|<|>|=)\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*\]")
 _TESTS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _TESTS |= {"=": operator.eq, "<>": operator.ne}
+# What each section is for, by their number, where it states no condition.
+_USUAL: dict[int, list[tuple[str, float] | None]] = {
+    1: [None],
+    2: [(">=", 0.0), None],
+    3: [(">", 0.0), ("<", 0.0), None],
+}
 _SIGNS = {Kind.BELOW: "<", Kind.ABOVE: ">"}
 
 
@@ -79,9 +85,8 @@ def _sign(section: _Section, words: Words) -> str | None:
 
 
 def _section_for(value: float, sections: tuple[_Section, ...]) -> int | None:
-    usual = {1: [None], 2: [(">=", 0.0), None], 3: [(">", 0.0), ("<", 0.0), None]}
     for place, section in enumerate(sections):
-        condition = section.condition or usual[len(sections)][place]
+        condition = section.condition or _USUAL[len(sections)][place]
         if condition is None or _TESTS[condition[0]](value, condition[1]):
             return place
     return None
