@@ -9,7 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import xlwt
-from odf import opendocument, table, text
+from odf import number, opendocument, table, text
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 import halfseen as hs
@@ -49,6 +49,9 @@ def xls(rows, formats=(), merges=(), mac=False):
 
 def ods(rows, shown=(), merges=()):
     book, sheet, shown = opendocument.OpenDocumentSpreadsheet(), table.Table(name="a"), dict(shown)
+    for sign in {shown[0] for shown in shown.values()}:
+        book.styles.addElement(style := number.NumberStyle(name=f"N{ord(sign)}"))
+        style.addElement(number.Text(text=sign))
     spans = {(t, j): (b - t + 1, r - j + 1) for t, j, b, r in merges}
     for i, row in enumerate(rows):
         sheet.addElement(line := table.TableRow())

@@ -95,10 +95,13 @@ def check_design(check: Check, design: Design, basis: Basis, y: Bounds | None = 
 def _unknown_limits(sample: Sample, count: int) -> DataError:
     side = "lower" if sample.y.below.any() else "upper"
     found = f"has {count:,} different limits" if count > 1 else "has exact values past its limit"
+    outcome, limits = sample.formula.outcome, sample.y.face[~sample.y.exact]
+    strictest = float(limits.max() if side == "lower" else limits.min())
     return InapplicableError(
-        f"This method needs every row's limit, but {sample.formula.outcome.text} {found}, as "
-        "under random censoring, so those of the exact rows are not known. Declare them with "
-        f"Limits(y, {side}=column), or censor every row at the strictest one with Limits(). "
+        f"This method needs every row's limit, but {outcome.text} {found}, as under random "
+        "censoring, so those of the exact rows are not known. Declare them with "
+        f"Limits({outcome.as_argument}, {side}=COLUMN), on the same scale, or censor every row at "
+        f"the strictest one with Limits({outcome.as_argument}, {side}={strictest!r}). "
         "method='buckley-james' needs neither."
     )
 

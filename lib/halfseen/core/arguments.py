@@ -49,7 +49,8 @@ def values_in(column: pd.Series) -> Vector | Censored:
         return as_floats(column)
     if column.dtype.kind in "mM":
         name = written(column, "column", operand=True)
-        days = f"{name}.dt.days" if column.dtype.kind == "m" else f"({name} - START).dt.days"
+        length = name if column.dtype.kind == "m" else f"({name} - START)"
+        days = f"{length}.dt.total_seconds() / 86400"
         raise DataError(f"{name} holds dates or durations. Turn it into days, as {days} does.")
     y = bounds_of(column) if is_censored(column) else parse_column(column, labels_allowed=False)
     assert y is not None

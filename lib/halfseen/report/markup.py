@@ -19,6 +19,8 @@ _OPTION = re.compile(
     r"""|(?P<bare>-?(?:\d+(?:\.\d+)?(?:e[+-]?\d+)?|inf\b)|True|False)"""
     rf"""|\{{(?P<key>{_STRING}): (?P<entry>[^}}]*)\}})?"""
 )
+_KINDS = {"censored_regression": "censored", "covariate_regression": "covariates"}
+_FUNCTION = re.compile(rf"\b(?:{'|'.join(_KINDS)})\b(?!\()")
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,9 +50,9 @@ def paragraphs(texts: list[str], style: str = "") -> Html:
 
 
 def in_flags(message: object) -> str:
-    """A library message on one line, with its options spelled as the command line has them."""
+    """A library message on one line, with options and models named as the command line does."""
     text = printable(" ".join(str(message).split())).replace("read_table's ", "")
-    return _OPTION.sub(_flag, text)
+    return _OPTION.sub(_flag, _FUNCTION.sub(lambda name: f"the kind {_KINDS[name[0]]}", text))
 
 
 def _flag(match: re.Match[str]) -> str:

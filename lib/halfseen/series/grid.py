@@ -85,8 +85,9 @@ def place_on_grid(times: pd.Series, name: str | None) -> tuple[Grid, Positions]:
         odd[np.argsort(ticks)[1 + np.abs(np.log(steps / usual)).argmax()]] = True
         raise DataError(
             f"{label}, {name_rows(times.index, odd)}: the times are not evenly spaced, as at "
-            f"{_shown(times[odd].iloc[0])}. Correct it, add up the values by day or month, or "
-            "leave out time= to take the rows in order."
+            f"{_shown(times[odd].iloc[0])}. Correct it, or add up the values by day or month. If "
+            "the times are only roughly kept, give a column that numbers the steps, skipped ones "
+            "included."
         )
     first, unit, season = build(step)
     said = tuple(f"{label}: {note}" for note in notes)

@@ -73,11 +73,13 @@ def build_truncated(
                 f"correct {name}=, which is on the scale of {outcome}."
             )
         if (level := y == end).any():
+            limit = repr(float(end[0])) if (end == end[0]).all() else "COLUMN"
             raise DataError(
                 f"{outcome}, {sample.name_rows(level)}: the value is at the {name} limit of "
                 f"{end[level][0]:g}. If such rows stand for all {side} it, they are censored: use "
-                "censored_regression with Limits(), or drop them. If values are rounded, move "
-                f"{name}= half a unit further out."
+                f"censored_regression with Limits({sample.formula.outcome.as_argument}, {name}="
+                f"{limit.removesuffix('.0')}), or drop them. If values are rounded, move {name}= "
+                "half a unit further out."
             )
     return TruncatedDesign(design, limits, (lower, upper), fitted)
 
