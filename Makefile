@@ -6,7 +6,7 @@ COMPILED := compiled-series compiled-regressions
 # Python compiles what it imports once, and the tests start many processes.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: report book test types suite $(COMPILED) chapters benchmark pins
+.PHONY: report book test types suite lowest at-lowest $(COMPILED) chapters benchmark pins
 
 report: $(READY)
 	$(BIN)/halfseen report
@@ -18,6 +18,7 @@ test: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(MAKE) -j2 suite types
+	$(MAKE) lowest
 
 # A notebook's cells share a kernel, so tests are spread over processes file by file.
 # Those processes fill the cores, and threads of linear algebra would only spin against them.
@@ -29,6 +30,23 @@ suite: $(COMPILED)
 
 types: $(READY)
 	$(BIN)/mypy
+
+# The oldest releases that pyproject.toml allows. They have no builds for Python 3.13.
+LOWEST := .venv/lowest
+SHORT := tests/tables/test_lab_cases.py tests/tables/test_messy.py tests/tables/test_file_kinds.py \
+	tests/core/test_column.py tests/core/test_evaluation.py \
+	tests/test_lowest.py
+lowest: export NUMBA_CACHE_DIR = $(abspath $(LOWEST))/compiled
+lowest: export OPENBLAS_NUM_THREADS = 1
+lowest: $(READY)
+	@if $(BIN)/python -c 'import sys; sys.exit(sys.version_info < (3, 13))'; \
+		then echo "The lowest versions need Python 3.11 or 3.12, and were not tested."; \
+		else $(MAKE) at-lowest; fi
+
+# Old libraries warn of each other's deprecations.
+at-lowest: $(LOWEST)/.ready
+	$(LOWEST)/bin/pytest -q -n 2 -p no:cacheprovider -W ignore::DeprecationWarning $(SHORT)
+	$(LOWEST)/bin/halfseen report --replicates 20 -o $(LOWEST)/report.html
 
 # Once, or every test process and notebook would compile the same loops at the same time.
 $(COMPILED): compiled-%: $(READY)
@@ -49,18 +67,26 @@ benchmark: $(READY)
 	$(BIN)/python benchmarks/study.py
 	$(BIN)/python benchmarks/waiting.py
 
-# uv's own lock file would record download addresses. pyarrow is left out, since pandas
-# would import it in every process; the tests read Parquet through fastparquet. So is
-# rfc3987-syntax, with which every Jupyter tool would build a parser that no notebook needs.
+# uv's own lock file would record download addresses. rfc3987-syntax is left out, since with it
+# every Jupyter tool would build a parser that no notebook needs.
+COMPILE := $(BIN)/uv pip compile --universal --python-version 3.11 --no-header --no-annotate --quiet \
+	--no-emit-package rfc3987-syntax --no-emit-package lark pyproject.toml --extra test
 pins: $(READY)
-	$(BIN)/uv pip compile --universal --python-version 3.11 --extra book --extra cluster --extra test --no-header --no-annotate \
-		--no-emit-package rfc3987-syntax --no-emit-package lark --quiet pyproject.toml -o requirements.txt
+	$(COMPILE) --extra book --extra cluster -o requirements.txt
+	$(COMPILE) --resolution lowest-direct -o tests/requirements-lowest.txt
 
 # uv installs in seconds, but does not read pip's settings, so pip stands by.
+install = $(BIN)/uv pip install --quiet --python $(@D) --no-deps -r $< -e . \
+	|| $(BIN)/python -m pip --python $(@D) install --quiet --no-deps --no-compile -r $< -e .
+
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "halfseen needs Python 3.11 or later. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv pip install --quiet --python .venv --no-deps -r requirements.txt -e . \
-		|| $(BIN)/python -m pip install --quiet --no-deps --no-compile -r requirements.txt -e .
+	$(install)
+	touch $@
+
+$(LOWEST)/.ready: tests/requirements-lowest.txt $(READY)
+	$(BIN)/python -m venv --without-pip $(LOWEST)
+	$(install)
 	touch $@

@@ -299,7 +299,7 @@ METHODS = [
     (hs.censored_regression, "log(Limits(truth, upper=3)) ~ depth", {"method": "buckley-james"}),
     (hs.censored_regression, "log(Limits(truth, upper=3)) ~ depth", {"method": "scls"}),
     (hs.truncated_regression, f"{LEAD} ~ depth", {"method": "qme", "lower": -9, "upper": 99}),
-    (hs.missing_regression, f"{LEAD} ~ gappy + depth", {"method": "two-stage"}),
+    (hs.missing_regression, f"{LEAD} ~ gappy + depth", {"method": "modified-zero-order"}),
     (hs.missing_regression, f"{LEAD} ~ gappy * depth", {}),
 ]
 

@@ -34,7 +34,8 @@ def dtype():
 
 @pytest.fixture
 def data():
-    return column("<0.5", "1.25", ">60", "[3, 7]", "2", "-4", "<1", ">2", "0.1", "[0, 1]")
+    cells = ["<0.5", "1.25", ">60", "[3, 7]", "2", "-4", "<1", ">2", "0.1", "[0, 1]"]
+    return column(*cells * (10 if pd.__version__.startswith("2.") else 1))
 
 
 @pytest.fixture

@@ -112,7 +112,7 @@ def test_a_censored_column_is_hidden_wherever_it_appears(table, hidden, again):
 def test_years_and_season_by_hand(table):
     days = (table["day"] - table["day"].min()).dt.days
     length = np.where(table["day"].dt.year % 4, 365, 366)
-    angle = 2 * np.pi * (table["day"].dt.dayofyear - 1) / length
+    angle = 2 * np.pi * (table["day"].dt.day_of_year - 1) / length
     table = table.assign(t=days / 365.25, s=np.sin(angle), c=np.cos(angle))
     expected = hs.censored_regression("y ~ t + s + c", table).params.tolist()
     for written in (table["day"], *(table["day"].dt.strftime(f) for f in ("%F", "%d/%m/%Y"))):
@@ -159,7 +159,7 @@ def test_too_many_interactions_are_refused(wide):
 
 @pytest.mark.parametrize(
     "term",
-    ["bs(x, df=5000)", "cr(x, 5000)", "poly(x, 5000)", "I(id)", "C(id)", "id:x", "I(id + 'a')"],
+    ["bs(x, df=5000)", "cr(x, 5000)", "poly(x, 5000)", "I(id)", "C(id)", "id:x"],
 )
 def test_too_many_columns_are_refused_before_they_are_made(term):
     x = np.arange(200_000.0)

@@ -7,7 +7,9 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
+import pandas as pd
 import psutil
 import pytest
 
@@ -31,6 +33,42 @@ def test_labels_in_any_script_reach_the_figures_as_text(tmp_path):
     picture = base64.b64decode(re.findall(r'image/svg\+xml;base64,([^"]+)', page)[0]).decode()
     for label in ("บ่อเหนือ", "工廠下游", "عمق چاه", "&lt;b&gt;$x$"):
         assert f">{label}</text>" in picture
+
+
+def page_of(folder, *arguments, **environment):
+    done = halfseen("report", "censored", *arguments, *QUICK, cwd=folder, **environment)
+    assert done.returncode == 0, done.stderr
+    assert "warning" not in done.stderr
+    return (folder / done.stdout.strip()).read_text(encoding="utf-8")
+
+
+def test_the_portal_layout_whatever_the_ipython_profile(tmp_path):
+    path, formula = (
+        ROOT / "tests" / "lab" / "portal.csv",
+        "log(Below(value, condition, limit)) ~ week",
+    )
+    page = page_of(tmp_path, path, "--formula", formula)
+    flagged = pd.read_csv(path)["condition"].count()
+    assert f"{flagged} below and {30 - flagged} measured" in page
+
+    (profile := tmp_path / "ipython" / "profile_default" / "startup").mkdir(parents=True)
+    spoiler = "import pandas as pd; pd.options.display.precision = 1; pd.read_csv = print = None"
+    (profile / "mine.py").write_text(spoiler)
+    for name in ("ipython_config.py", "ipython_kernel_config.py"):
+        (profile.parent / name).write_text(
+            "c.InlineBackend.figure_formats = ['pdf']\n"
+            "c.InteractiveShell.ast_node_interactivity = 'none'"
+        )
+    own = {"IPYTHONDIR": str(tmp_path / "ipython"), "PYTHONSTARTUP": str(profile / "mine.py")}
+    assert page_of(tmp_path, path, "--formula", formula, **own) == page
+
+
+def test_a_river_over_its_dates(tmp_path):
+    path = ROOT / "data" / "skagit_ammonia.csv"
+    formula = "log(Below(ammonia, qualifier)) ~ years(date) + season(date)"
+    page, river = page_of(tmp_path, path, "--formula", formula), pd.read_csv(path)
+    flagged = river["qualifier"].str.contains("U", na=False).sum()
+    assert f"{flagged} below and {len(river) - flagged} measured" in page
 
 
 def test_a_parameter_file_says_how_to_read(tmp_path):
@@ -73,6 +111,19 @@ def test_an_interrupt_leaves_no_report_and_no_process(tmp_path, name, workers, a
     assert "Traceback" not in process.communicate(timeout=60)[1]
     assert process.returncode != 0
     assert not [p for p in psutil.wait_procs(started, timeout=10)[1] if p.status() != "zombie"]
+    assert is_untouched(tmp_path)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="looks at the process's libraries")
+@pytest.mark.parametrize("loaded", ["numpy", "pandas", "scipy"])
+def test_an_interrupt_during_the_imports(tmp_path, loaded):
+    process = start(tmp_path, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    while f"/{loaded}/" not in Path(f"/proc/{process.pid}/maps").read_text():
+        assert process.poll() is None
+        time.sleep(0.005)
+    process.send_signal(signal.SIGINT)
+    assert "Traceback" not in process.communicate(timeout=60)[1]
+    assert process.returncode == 130
     assert is_untouched(tmp_path)
 
 

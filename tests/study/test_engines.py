@@ -58,6 +58,25 @@ def test_dask_with_a_worker_killed_mid_run(expected, tmp_path):
         assert_identical(hs.read_study(tmp_path / "store"), expected)
 
 
+def test_dask_whose_last_worker_leaves(expected, tmp_path, monkeypatch):
+    monkeypatch.setenv("HALFSEEN_MAX_IDLE_SECONDS", "1")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
+    run = {"seed": 1, "chunk": 3, "store": tmp_path / "store"}
+    with LocalCluster(n_workers=0, **options) as cluster:
+        address = cluster.scheduler_address
+        command = [sys.executable, "-m", "dask", "worker", address, "--no-nanny", "--nthreads", "1"]
+        command += ["--host", "127.0.0.1", "--no-dashboard", "--local-directory", tmp_path]
+        with subprocess.Popen(command, env=ENVIRONMENT, stderr=subprocess.DEVNULL) as worker:
+            study = toy.study(simulate=toy.fatal_once(str(tmp_path / "killed"), after=20))
+            try:
+                with pytest.raises(hs.EstimationError, match="The last worker left"):
+                    study.run(REPLICATES, scheduler=address, **run)
+            finally:
+                worker.kill()
+    assert 0 < len(hs.read_study(run["store"]).estimates) < len(expected)
+    assert_identical(toy.study().run(REPLICATES, **run), expected)
+
+
 def test_no_scheduler_at_the_address(monkeypatch):
     monkeypatch.setattr("halfseen.study.engines._CONNECT_SECONDS", 1)
     with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:

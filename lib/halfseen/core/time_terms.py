@@ -27,7 +27,7 @@ def years(date: Any, _state: Any = None) -> pd.Series:
 def season(date: Any, _state: Any = None) -> dict[str, Vector]:
     """A sine and a cosine that go round once in each calendar year, from 1 January."""
     times = as_times(date, _state).dt.tz_localize(None)
-    days = times.dt.dayofyear - 1 + (times - times.dt.normalize()) / pd.Timedelta(days=1)
+    days = times.dt.day_of_year - 1 + (times - times.dt.normalize()) / pd.Timedelta(days=1)
     angle = (2 * np.pi * days / (365 + times.dt.is_leap_year)).to_numpy(float)
     return {"sin": np.sin(angle), "cos": np.cos(angle)}
 
