@@ -15,7 +15,7 @@ import pytest
 
 from halfseen.report.kinds import checked_report
 from halfseen.report.parameters import read_parameters
-from support import ROOT, halfseen
+from support import ROOT, from_readme, halfseen
 
 MESSY = ROOT / "tests" / "messy"
 QUICK = ("--method", "ml", "--replicates", "0")
@@ -64,9 +64,9 @@ def test_the_portal_layout_whatever_the_ipython_profile(tmp_path):
 
 
 def test_a_river_over_its_dates(tmp_path):
-    path = ROOT / "data" / "skagit_ammonia.csv"
-    formula = "log(Below(ammonia, qualifier)) ~ years(date) + season(date)"
-    page, river = page_of(tmp_path, path, "--formula", formula), pd.read_csv(path)
+    done = from_readme("halfseen report censored data/skagit", *QUICK, cwd=tmp_path)
+    page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
+    river = pd.read_csv(ROOT / "data" / "skagit_ammonia.csv")
     flagged = river["qualifier"].str.contains("U", na=False).sum()
     assert f"{flagged} below and {len(river) - flagged} measured" in page
 
