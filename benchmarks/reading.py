@@ -48,7 +48,16 @@ def beside_pandas(folder: Path) -> None:
         )
 
 
+def a_workbook(folder: Path) -> None:
+    write(path := folder / "lab.csv", ROWS // 20, 3)
+    pd.read_csv(path).to_excel(book := folder / "lab.xlsx", index=False)
+    seconds, _ = timed(partial(hs.read_table, book), 3)
+    peer, _ = timed(partial(pd.read_excel, book, engine="calamine"), 3)
+    print(f"a workbook: {seconds:.2f} s; pandas {peer:.2f} s: {seconds / peer:.1f} times its time")
+
+
 if __name__ == "__main__":
     print(machine())
     with tempfile.TemporaryDirectory() as scratch:
         beside_pandas(Path(scratch))
+        a_workbook(Path(scratch))

@@ -85,6 +85,24 @@ def test_not_detected_among_cycle_counts(sheet, run):
     assert slope(run, path, *limit, *flags_in(err, "above")[0]) == slope(run, plain)
 
 
+@pytest.mark.parametrize("cell", ["ND (40)", "40 U"])
+def test_a_word_with_its_limit_among_cycle_counts(sheet, cell):
+    message = told(hs.read_table, path := sheet(cell))
+    options = {name: options_in(message, name, LIMIT=40)[0] for name in ("above", "limits")}
+    assert str(hs.read_table(path, **options)[NAME][0]) == ">40"
+
+
+@pytest.mark.parametrize(("no", "yes"), [("TRUE", "FALSE"), ("0", "1"), ("N", "Y")])
+def test_blanks_beside_a_flag_of_yes_and_no(sheet, run, no, yes):
+    table = pd.read_csv(path := sheet("", ""))
+    table.assign(detect_flag=[no] * 2 + [yes] * 7).to_csv(path, index=False)
+    expected = slope(run, sheet("<0.5", "<0.5", name="plain.csv"))
+    *_, err = run("fit", "censored", path, "--formula", FORMULA)
+    for message in (told(hs.censored_regression, FORMULA, hs.read_table(path)), err):
+        formula = calls_in(message, "Below")[0].replace("LIMIT", "0.5") + " ~ depth"
+        assert hs.censored_regression(formula, hs.read_table(path)).params["depth"] == expected
+
+
 def test_words_on_both_sides(sheet, run):
     path, plain = sheet("ND", "TNTC"), sheet("<0.5", ">60", name="plain.csv")
     (limits,) = options_in(
@@ -148,6 +166,8 @@ def test_a_labelled_code_among_measurements(tmp_path):
     )
     message = told(hs.read_table, path)
     assert hs.read_table(path, missing=options_in(message, "missing")[0])["age"].max() == 59
+    top = {name: options_in(message, name, LIMIT=60)[0] for name in ("above", "limits")}
+    assert str(hs.read_table(path, **top)["age"].iloc[-1]) == ">60"
     assert hs.read_table(path, text=options_in(message, "text")[0])["age"].iloc[-1] == "refused"
 
 

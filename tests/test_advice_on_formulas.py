@@ -84,7 +84,7 @@ def test_a_remark_that_means_a_value_needs_no_advice(wells, value):
     assert is_right(f"Below({LEAD}, {FLAG})", flagged(wells, "<", value))
 
 
-@pytest.mark.parametrize(("below", "otherwise"), [(0, 1), (False, True)])
+@pytest.mark.parametrize(("below", "otherwise"), [(0, 1), (False, True), (None, 1)])
 def test_a_flag_for_detects_is_contradicted(wells, below, otherwise):
     table = flagged(wells, below, otherwise)
     _, (call,) = advised(f"Below({LEAD}, {FLAG})", table)
@@ -114,6 +114,51 @@ def test_a_flag_at_the_top_of_the_scale(wells, flag, otherwise):
     )
     _, (call,) = advised(f"Below(cycles, {FLAG})", table)
     assert is_right(call, table, "top")
+
+
+def test_one_cycle_count_past_the_limit_does_not_hide_the_side(wells):
+    table = flagged(wells, "ND", None).assign(cycles=24 / wells["Pb (µg/L)"])
+    table.loc[table.index[~table["low"]][0], "cycles"] = 40.3
+    assert "as in qPCR" in told(fit, f"Below(cycles, {FLAG})", table)
+
+
+def test_two_unknown_remarks_beside_blanks_are_no_pair(wells):
+    table = flagged(wells, "K", None)
+    table.loc[table.index[table["low"]][::2], "lab remark"] = "L"
+    outcome = f"Below({LEAD}, {FLAG})"
+    for _ in range(2):
+        outcome = with_meaning(*advised(outcome, table), "means below")
+    assert is_right(outcome, table)
+
+
+@pytest.mark.parametrize(
+    ("below", "otherwise", "test"),
+    [
+        ("Yes", "No", " == 1"),
+        (True, False, " == 'TRUE'"),
+        ("Y", "N", " != 'n'"),
+        (2, 1, ".isin([3])"),
+    ],
+)
+def test_a_test_that_no_row_passes_lists_what_the_column_holds(wells, below, otherwise, test):
+    table = flagged(wells, below, otherwise)
+    assert repr(below) in told(fit, f"Below({LEAD}, {FLAG}{test})", table).partition("holds")[2]
+    assert is_right(f"Below({LEAD}, {FLAG} == {below!r})", table)
+
+
+@pytest.mark.parametrize(
+    "outcome",
+    [
+        f"Below({LEAD}, low, limit=0.6)",
+        f"Below({LEAD}, {LEAD}.isna(), limit=0.6)",
+        f"Limits({LEAD}.fillna(0), lower=0.6)",
+        f"Between({LEAD}, {LEAD}.fillna(0.6))",
+    ],
+)
+def test_blanks_that_the_formula_censors_get_no_warning(wells, outcome):
+    table = flagged(wells, "U", None)
+    table.loc[table["low"], "Pb (µg/L)"] = np.nan
+    assert is_right(outcome, table)
 
 
 def test_an_estimate_mark_on_every_limit(wells):

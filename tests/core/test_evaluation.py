@@ -50,7 +50,7 @@ def test_new_rows_take_a_statistic_from_the_fit(table, family, term):
 
 
 @pytest.mark.parametrize(
-    "term", ["I(a.rank())", "I(a.cumsum())", "I(a - a.groupby(g).transform('mean'))"]
+    "term", ["I(a.rank())", "I(a.cumsum())", "I(a - a.groupby(b > 5).transform('mean'))"]
 )
 def test_a_value_that_depends_on_other_rows_is_refused_for_new_ones(table, term):
     fit = hs.censored_regression(f"y ~ {term}", table)
@@ -115,9 +115,20 @@ def test_years_and_season_by_hand(table):
     angle = 2 * np.pi * (table["day"].dt.day_of_year - 1) / length
     table = table.assign(t=days / 365.25, s=np.sin(angle), c=np.cos(angle))
     expected = hs.censored_regression("y ~ t + s + c", table).params.tolist()
-    for written in (table["day"], *(table["day"].dt.strftime(f) for f in ("%F", "%d/%m/%Y"))):
+    for written in (
+        table["day"],
+        table["day"].dt.strftime("%Y%m%d").astype(int),
+        *(table["day"].dt.strftime(f) for f in ("%F", "%d/%m/%Y", "%m/%d/%y", "%d%b%Y:%T")),
+    ):
         found = hs.censored_regression("y ~ years(day) + season(day)", table.assign(day=written))
         assert found.params.tolist() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("form", "back"), [("%d-%b-%y", 36), ("%y-%m-%d", -2)])
+def test_a_year_of_two_digits_that_could_mislead_is_refused(table, form, back):
+    days = (table["day"] - pd.DateOffset(years=back)).dt.strftime(form)
+    with pytest.raises(hs.DataError, match="Write the years with four digits"):
+        hs.censored_regression("y ~ years(day)", table.assign(day=days))
 
 
 @settings(max_examples=20, derandomize=True, deadline=None)

@@ -27,7 +27,9 @@ def test_the_example_from_a_hostile_folder(tmp_path):
     (out / "formulaic.py").write_text("raise SystemExit")
 
     jupyter = {"JUPYTER_PATH": str(kernel.parents[1])}
-    done = from_readme("halfseen report censored", "--workers", 2, cwd=tmp_path, **jupyter)
+    done = from_readme(
+        "halfseen report censored data/stanford", "--workers", 2, cwd=tmp_path, **jupyter
+    )
     assert not re.search("Traceback|leaked", done.stderr)
     page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
     assert "The coefficient of age is -0.0168 (95% interval -0.0338 to 0.0001)" in page

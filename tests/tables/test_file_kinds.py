@@ -13,6 +13,7 @@ import pyreadstat
 import pytest
 
 import halfseen as hs
+from advice import options_in, told
 from support import texts
 
 CSV = b"depth,lead\n1,<0.5\n2,1.5\n3,2.25\n"
@@ -134,6 +135,14 @@ def test_the_codes_that_spss_calls_missing(read, spss):
     assert texts(read(content, limits={"age": 18})["age"])[-1] == "<18"
 
 
+def test_a_missing_code_whose_label_is_not_known_is_asked_about(read, spss):
+    content = spss(AGES, {"age": {99: "unter Nachweisgrenze"}}, missing_ranges={"age": [99]})
+    message = told(read, content)
+    options = {name: options_in(message, name, LIMIT=18)[0] for name in ("below", "limits")}
+    assert texts(read(content, **options)["age"])[-1] == "<18"
+    assert read(content, missing=options_in(message, "missing")[0])["age"].count() == 40
+
+
 @pytest.mark.parametrize("form", ["sav", "zsav", "xpt"])
 def test_spss_and_sas(tmp_path, form):
     days = pd.to_datetime(["2011-03-04", "2011-03-05", None])
@@ -200,6 +209,7 @@ def test_a_polars_table_is_a_table(heart):
     [
         ("1.5 #DIV/0! <0.5 #WERT!", "1.5 nan <0.5 nan"),
         ("1:20 <1:10 >1:1280 1:40", "20 <10 >1280 40"),
+        ("1:40 1:1.280 <1:10", "40 1280 <10"),
         ("2/38 >4/76 <=0.5/9.5 1/19", "2 >4 <0.5 1"),
         ("=4 E0.03 <0.5 1.2", "4 0.03 <0.5 1.2"),
     ],

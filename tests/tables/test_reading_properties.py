@@ -7,11 +7,11 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import halfseen as hs
-from halfseen.core.notation import parse_interval
+from halfseen.core.notation import infinite_cells, parse_interval
 from halfseen.core.scan import Scan
 from halfseen.core.spellings import PLAIN
 from halfseen.tables import delimited
@@ -50,6 +50,7 @@ def parsed(content, **options):
     framed=st.booleans(),
     spare=st.integers(0, 2),
 )
+@example(rows=[], sep="|", marks=".", encoding="cp874", end="\n", quoting=0, framed=False, spare=0)
 def test_any_dialect_reads_back_equal(rows, sep, marks, encoding, end, quoting, framed, spare):
     rows = [(0.5, 0.25, "<", 0), (1.5, 2.0, "=", 1), (2.5, 3.0, "=", 2), *rows]
 
@@ -97,7 +98,9 @@ cells = st.lists(st.sampled_from(PIECES), max_size=7).map("".join) | st.text(max
 def test_a_column_at_once_equals_its_cells_one_by_one(column):
     found = Scan(column).read(PLAIN)
     expected = np.array([parse_interval(cell) for cell in column]).reshape(-1, 2)
-    np.testing.assert_array_equal(np.column_stack([found.lower, found.upper]), expected)
+    # inf is a number only among plain numbers, which one cell cannot tell.
+    ends = np.where(infinite_cells(found), np.nan, [found.lower, found.upper])
+    np.testing.assert_array_equal(ends.T, expected)
 
 
 @settings(max_examples=300)

@@ -90,6 +90,10 @@ FORMATS = [
     ('0.0;"<"0.0', 0.2, "0.2"),
     ('0.0;-0.0;"<0.05"', 0, "<0.05"),
     ('[Red]"<"0.0_)', 0.1, "<0.1"),
+    ('0.0" (U)"', 0.1, "<0.1"),
+    ('0.0" mg/L U"', 0.1, "<0.1"),
+    ("[$<]0.0", 0.1, "<0.1"),
+    ('"Yes";"Yes";"No"', 1, "1"),
     ('0.0" J"', 0.1, "0.1"),
     ('0.0" mg/L"', 0.1, "0.1"),
     ("0.00E+00", 0.1, "0.1"),
@@ -108,9 +112,9 @@ def test_a_cell_is_what_its_format_shows(read, write):
 
 
 def test_opendocument_keeps_what_is_shown(read):
-    rows = [["k", "lead"], [0, 0.1], [0, 0.1], [0, 60], *MEASURED]
+    rows = [["k", "lead"], [0, 0.125], [0, 0.1], [0, 60], *MEASURED]
     found = read(ods(rows, {(1, 1): "<0.1", (2, 1): "0.1 U", (3, 1): ">60"}))
-    assert texts(found["lead"])[:4] == ["<0.1", "<0.1", ">60", "1.75"]
+    assert texts(found["lead"])[:4] == ["<0.125", "<0.1", ">60", "1.75"]
 
 
 @excel
@@ -119,6 +123,14 @@ def test_a_format_that_shows_a_word_needs_a_limit(read, write):
     with pytest.raises(hs.DataError, match='lead, row 2: "ND" is censored but gives no limit'):
         read(content)
     assert texts(read(content, limits={"lead": 0.5})["lead"])[:2] == ["<0.5", "1.75"]
+
+
+@excel
+def test_a_format_that_shows_an_unknown_word_is_asked_about(read, write):
+    content = write([["k", "lead"], [0, 0.5], *MEASURED], [((1, 1), '"trace"')])
+    with pytest.raises(hs.DataError, match='"trace" is not a number'):
+        read(content)
+    assert str(read(content, limits={"lead": 0.5}, below=["trace"])["lead"][0]) == "<0.5"
 
 
 @excel

@@ -111,10 +111,9 @@ def _remarks(call: _Call, face: Vector) -> Flags:
         return flags
     first = flags.sides.index(None)
     remark, name = flags.labels[first], written(call.flag, "flag", operand=True)
-    labels = [label for label in flags.labels if label]
-    if len(labels) == 2 and flags.sides.count(None) == 2:  # as Y and N, which could be either way
+    if flags.sides == [None, None]:  # as Y and N, which could be either way
         ranks = pd.Series(face).rank(na_option="top").groupby(flags.codes).mean()
-        likely = sorted(labels, key=lambda label: ranks[flags.labels.index(label)])
+        likely = sorted(flags.labels, key=lambda label: ranks[flags.labels.index(label)])
         one, other = (f"{call.with_flag(f' == {x!r}')} if it is {x!r}" for x in likely)
         advice = f"Say which remark marks a row below its limit: write {one}, or {other}."
     else:
@@ -168,13 +167,17 @@ def _contradictions(call: _Call, flags: Flags, y: Bounds, is_text: bool) -> Iter
     name, side = written(call.flag, "the flag"), flags.side
     measured = y.lower[y.exact]
     low, high = y.upper[y.below & (side == BELOW)], y.lower[y.above & (side == ABOVE)]
+    # An estimate lies under the reporting limit by its nature.
+    estimated = np.array(["J" in label.upper() or label == "E" for label in flags.labels])
+    firm = y.lower[y.exact & ~estimated[flags.codes]]
     if not is_text and remarks.look_measured(low, measured):
+        others = " == 0" if {"0", "false"}.intersection(flags.labels) else ".isna()"
         yield (
             f"{name} was read as marking the rows below their limits, but their values look like "
             f"measurements and the others like limits. If it marks the detects, write "
-            f"{call.with_flag(' == 0')}."
+            f"{call.with_flag(others)}."
         )
-    elif remarks.all_on_one_side(low, measured):
+    elif remarks.mostly_on_one_side(low, firm):
         above = call.respelled(flags.meaning(BELOW), ABOVE)
         above = (
             above
@@ -186,13 +189,14 @@ def _contradictions(call: _Call, flags: Flags, y: Bounds, is_text: bool) -> Iter
             )
         )
         yield (
-            f"{name} was read as marking rows below their limits, but no measured value is above "
-            f"those limits. If it marks rows above them, as in qPCR, write {above}."
+            f"{name} was read as marking rows below their limits, but most measured values are "
+            f"below them too. If it marks rows above them, as in qPCR, write {above}. If not, "
+            "check that the limits and the values have one unit."
         )
-    elif is_text and remarks.all_on_one_side(-high, -measured):
+    elif is_text and remarks.mostly_on_one_side(-high, -firm):
         yield (
-            f"{name} was read as marking rows above their limits, but no measured value is below "
-            f"those limits. If it marks rows below them, write "
+            f"{name} was read as marking rows above their limits, but most measured values are "
+            f"above them too. If it marks rows below them, write "
             f"{call.respelled(flags.meaning(ABOVE), BELOW)}."
         )
     for code, label in enumerate(flags.labels if is_text else ()):

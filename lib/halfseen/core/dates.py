@@ -27,7 +27,7 @@ _MONTHS = (
 )
 _NAME = r"(?P<name>[^\d\s,/-]{3,12})"
 _CLOCK = (
-    r"(?:[ T]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?)?"
+    r"(?:[ T:]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?)?"
 )
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _FORMS = [
@@ -57,6 +57,9 @@ def read_dates(column: pd.Series, dayfirst: bool | None = None) -> tuple[pd.Seri
     """Text or Excel's serial numbers as times, and sentences on what was decided."""
     if column.dtype.kind == "M":
         return column, []
+    if are_run_together(column):
+        column = column.map("{:.0f}".format, na_action="ignore")
+        column = column.astype(object).str.replace(r"(....)(..)", r"\1-\2-", n=1, regex=True)
     if column.dtype.kind in "iuf":
         refuse(
             (column.notna() & ~column.between(*_SERIALS)).to_numpy(),
@@ -98,6 +101,13 @@ def is_date(cell: object) -> bool:
     return full and not dotted and 1 <= month <= 12 and 1600 <= parts["year"] <= _BUDDHIST[1]
 
 
+def are_run_together(column: pd.Series) -> bool:
+    """Whether numbers are dates such as 20110304."""
+    if column.dtype.kind not in "iuf" or (known := column.dropna()).empty:
+        return False
+    return bool((known.between(1600_00_00, _BUDDHIST[1] * 10_000) & (known % 1 == 0)).all())
+
+
 def looks_like_serials(column: pd.Series) -> bool:
     return column.dtype.kind in "iuf" and bool(column.between(*_SERIALS).all())
 
@@ -113,6 +123,7 @@ def _from_text(texts: pd.Series, dayfirst: bool | None) -> tuple[pd.Series, list
         dtype=float,
     )
     notes, either = [], parts["first"].notna()
+    _require_plain_years(parts, texts)
     if either.any():
         if dayfirst is None:
             dayfirst = _day_comes_first(parts, texts)
@@ -129,6 +140,22 @@ def _from_text(texts: pd.Series, dayfirst: bool | None) -> tuple[pd.Series, list
     if unread.any():
         raise RowError(unread, f'"{texts[unread].iloc[0][:40]}" is not a time. {_ADVICE}')
     return times, notes
+
+
+def _require_plain_years(parts: pd.DataFrame, texts: pd.Series) -> None:
+    """Two digits must not split a run of years at 1969, nor be the day of 11-03-04."""
+    short = (~texts.str.contains(r"\d{4}") & parts["year"].notna()).to_numpy()
+    years = np.unique(parts["year"][short])
+    advice = "Write the years with four digits."
+    if len(years) > 1 and (apart := years[0] + 100 - years[-1]) < min(10, np.diff(years).max()):
+        refuse(
+            short & (parts["year"] == years[-1]).to_numpy(),
+            f"the year would be {years[-1]:.0f}, though it is written within {apart:.0f} of one "
+            f"that is {years[0]:.0f}. {advice}",
+        )
+    like_days = len(years) > 7 and years[0] > 2000 and 2029 <= years[-1] <= 2031
+    if like_days and parts["first"].nunique() < len(years) and parts["other"].max() <= 12:
+        refuse(short, f"the last number looks like a day, so the year may come first. {advice}")
 
 
 def _parts(text: str) -> dict[str, float]:
@@ -157,6 +184,7 @@ def _day_comes_first(parts: pd.DataFrame, texts: pd.Series) -> bool:
         raise DayOrMonthError(
             differing,
             f'in "{texts[differing].iloc[0]}" the day or the month could come first, and no other '
-            "date tells. Read the file with dayfirst=True if it is the day, or dayfirst=False.",
+            "date tells. Read the file with dayfirst=True if it is the day, or dayfirst=False. If "
+            "the year comes first, write it with four digits.",
         )
     return shown is not False

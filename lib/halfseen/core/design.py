@@ -18,8 +18,8 @@ from halfseen.core.frames import as_table
 from halfseen.core.hiding import require_hidden_everywhere
 from halfseen.core.matrix import Encoder, build_matrix
 from halfseen.core.outcome import declared_limits, evaluate_outcome
+from halfseen.core.overlooked import overlooked_remarks
 from halfseen.core.precision import as_floats
-from halfseen.core.remarks import overlooked_remarks
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ class Design:
 
 
 def model_table(
-    formula: str, data: Any, within: Mask | None = None
+    formula: str, data: Any, within: Mask | None = None, warn: bool = True
 ) -> tuple[Formula, pd.DataFrame]:
     """The parsed formula, and the columns that it reads, in the rows `within`."""
     if isinstance(formula, pd.DataFrame):
@@ -72,7 +72,8 @@ def model_table(
     table = table if within is None else table[within]
     if table.empty:
         raise DataError("The data has no rows.")
-    warn_of_doubts(map(Doubt, overlooked_remarks(table, data, within)))
+    if warn:
+        warn_of_doubts(map(Doubt, overlooked_remarks(parsed, table, data, within)))
     return parsed, table
 
 

@@ -17,6 +17,7 @@ from halfseen.core.arguments import as_columns, written
 from halfseen.core.arrays import Bounds, Mask
 from halfseen.core.below import read_below
 from halfseen.core.column import Censored, bounds_of, from_bounds, is_censored
+from halfseen.core.comparisons import idle_tests
 from halfseen.core.constructors import Between, Surv, event_coding
 from halfseen.core.errors import DataError, RowError, listing
 from halfseen.core.evaluation import Evaluated, evaluate, refuse_undefined
@@ -53,13 +54,15 @@ def evaluate_outcome(
         return reading.values
 
     surv.__qualname__, below.__qualname__ = "Surv", "Below"  # as a wrong call's error names them
+    is_new = outcome.learned is None and not outcome.is_column
+    idle = list(idle_tests(outcome, lambda: operands(outcome, data))) if is_new else []
     y, found = _evaluate(outcome, data, {"Surv": surv, "Below": below})
     # `status == 1` is false on a blank, which would pass for a censored row.
     if (made_up := found.blank & ~y.missing).any():
         y = Bounds(np.where(made_up, -np.inf, y.lower), np.where(made_up, np.inf, y.upper))
     counted = ~y.missing if within is None else ~y.missing & within
     notes = [note for teller in tellers for note in teller(counted)]
-    notes += _tested_blanks(outcome, data, made_up)
+    notes += [*idle, *_tested_blanks(outcome, data, made_up)]
     return Outcome(y if within is None else y[within], notes, found.fitted)
 
 

@@ -11,6 +11,7 @@ _NUMBER = r"[0-9]+(?:[.,][0-9]+)?"
 RATIO = re.compile(
     rf"\s*'?(?P<sign>[<>]?=?)\s*(?P<first>{_NUMBER})\s*(?P<mark>[:/])\s*(?P<second>{_NUMBER})\s*"
 )
+_GROUPED = re.compile(r"(1\s*:\s*[1-9][0-9]{0,2})[.,]([0-9]{3})\b")  # 1:1.280 is never 1.28
 TITRE = "a titre, by its second number"
 TWO_DRUGS = "two drugs' concentrations, by the first"
 _ROUNDED = 1.15  # 0.12/2.38 and 4/76 are one ratio
@@ -19,6 +20,7 @@ _ROUNDED = 1.15  # 0.12/2.38 and 4/76 are one ratio
 def as_numbers(cells: Sequence[str]) -> tuple[list[str], str] | None:
     """The cells with each ratio as one number, and a sentence on that; None if they are neither."""
     ratios: dict[str, re.Match[str]] = {}
+    cells = [_GROUPED.sub(r"\1\2", cell) if ":" in cell else cell for cell in cells]
     for cell in cells:
         if cell not in ratios and (match := RATIO.fullmatch(cell)):
             if match["mark"] == ":" and (match["first"] != "1" or match["second"][0] == "0"):

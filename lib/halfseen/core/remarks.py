@@ -1,15 +1,12 @@
 """A column of flags or remarks: which side each one means, and whether the values agree."""
 
 import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from halfseen.core.arrays import Mask, Vector
-from halfseen.core.errors import listing
-from halfseen.core.expression import as_written
+from halfseen.core.arrays import Vector
 from halfseen.core.spellings import Kind, folded, spelling_of
 
 BELOW, VALUE, ABOVE = 1, 0, -1
@@ -17,14 +14,16 @@ _CODES = {
     **dict.fromkeys(["<", "<=", "=<", "U", "UJ", "JU", "UB", "ND", "LT"], BELOW),
     **dict.fromkeys([">", ">=", "=>", "GT"], ABOVE),
     # Estimated, found in the blank too, or diluted: each is still a value.
-    **dict.fromkeys(["", "=", "==", "J", "J+", "J-", "E", "B", "JB", "BJ", "JD", "DJ"], VALUE),
+    **dict.fromkeys(["", "=", "==", "J", "J+", "J-", "E", "B", "JB", "BJ", "D", "JD", "DJ"], VALUE),
 }
 _PHRASES = {
-    **dict.fromkeys(["DETECTED", "ESTIMATED", "NOT REPORTED", "NOT SAMPLED"], VALUE),
+    **dict.fromkeys(["DETECT", "DETECTED", "ESTIMATED", "NOT REPORTED", "NOT SAMPLED"], VALUE),
+    "AT OR ABOVE THE DETECTION LIMIT": VALUE,
     **dict.fromkeys(["BELOW", "LESS THAN"], BELOW),
     **dict.fromkeys(["ABOVE", "GREATER THAN", "MORE THAN"], ABOVE),
 }
 _SIDES = {Kind.UNSTATED_BELOW: BELOW, Kind.UNSTATED_ABOVE: ABOVE}
+MOSTLY = 2 / 3
 _FEWEST = 5  # rows on each side, before their values can contradict a flag
 
 
@@ -57,9 +56,10 @@ def read_remarks(flag: pd.Series) -> Flags:
     return Flags(codes % max(len(labels), 1), labels, [side_of(label) for label in labels])
 
 
-def all_on_one_side(limits: Vector, measured: Vector) -> bool:
-    """Whether "below" is hard to believe, since nothing was measured as high as these limits."""
-    return len(limits) > 0 and len(measured) >= _FEWEST and measured.max() <= limits.min()
+def mostly_on_one_side(limits: Vector, measured: Vector) -> bool:
+    """Whether "below" is hard to believe, since most measured values are under these limits too."""
+    enough = len(limits) > 0 and len(measured) >= _FEWEST
+    return enough and bool((measured <= limits.min()).mean() >= MOSTLY)
 
 
 def look_measured(flagged: Vector, others: Vector) -> bool:
@@ -90,29 +90,3 @@ def _variety(values: Vector) -> tuple[int, float]:
     """The number of distinct values, and the chance that two rows share one."""
     counts = np.unique(values, return_counts=True)[1].astype(float)
     return len(counts), float(counts @ (counts - 1)) / (len(values) * (len(values) - 1))
-
-
-def overlooked_remarks(
-    used: pd.DataFrame, whole: pd.DataFrame, within: Mask | None = None
-) -> Iterator[str]:
-    """Sentences on `used` columns whose blanks another column of the `whole` calls censored."""
-    blanks = {name: np.asarray(used[name].array.isna()) for name in used}
-    blanks = {name: rows for name, rows in blanks.items() if rows.sum() > 1}
-    for heading, column in whole.items() if blanks else ():
-        if column.dtype.kind != "O" or not isinstance(heading, str) or heading in used:
-            continue
-        column = column if within is None else column[within]
-        for name, rows in blanks.items():
-            few = column.take(np.flatnonzero(rows)[:200]).unique()
-            if not any(side_of(str(remark)) for remark in few[:20]):
-                continue
-            flags = read_remarks(column.astype(str).where(column.notna()))
-            censored = flags.side != VALUE
-            if (lost := int((censored & rows).sum())) >= max(0.8 * censored.sum(), 2):
-                words = listing([f'"{w}"' for w in flags.meaning(BELOW) + flags.meaning(ABOVE)], 3)
-                yield (
-                    f"{name} is blank in {lost:,} rows where {heading} says {words}, and they are "
-                    f"taken as missing. If they are censored, write Below({as_written(name)}, "
-                    f"{as_written(heading)}, limit=LIMIT) in its place, with a number or a column "
-                    "for LIMIT."
-                )

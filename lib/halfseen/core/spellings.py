@@ -130,7 +130,7 @@ def _grammar(style: Style, suffixes: Suffixes) -> re.Pattern[str]:
     forms = [
         rf"(?:==?\s*)?{number('exact')}",
         rf"(?:(?:{_UNSTATED_BELOW})\s*)?(?:{_LESS})\s*{number('below')}"
-        r"(?:\s*(?-i:UJ?)|,?\s*\(?detected\)?)?",
+        r"(?:\s*(?-i:UJ?|J)|,?\s*\(?detected\)?)?",
         rf"(?:{_UNSTATED_BELOW})\s*\(\s*(?:<\s*)?{number('below2')}\s*\)",
         rf"(?:{_MORE})\s*{number('above')}",
         rf"(?:{_UNSTATED_ABOVE})\s*\(\s*(?:>\s*)?{number('above2')}\s*\)",

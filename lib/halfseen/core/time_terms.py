@@ -7,7 +7,7 @@ import pandas as pd
 from formulaic.transforms import stateful_transform
 
 from halfseen.core.arrays import Vector
-from halfseen.core.dates import looks_like_serials, order_shown, read_dates
+from halfseen.core.dates import are_run_together, looks_like_serials, order_shown, read_dates
 from halfseen.core.errors import DataError, quoted
 from halfseen.core.expression import as_written
 
@@ -39,7 +39,7 @@ def as_times(date: Any, state: dict[str, Any]) -> pd.Series:
         return column.dt.to_timestamp()
     if column.dtype.kind == "M" or column.isna().all():
         return pd.to_datetime(column)
-    if column.dtype.kind in "biufm":
+    if column.dtype.kind in "biufm" and not are_run_together(column):
         name = "date" if column.name is None else str(column.name)
         advice = f"Write {as_written(name)} by itself for a trend in its own unit."
         if looks_like_serials(column.dropna()):

@@ -15,7 +15,7 @@ from halfseen.core.errors import DataError, listing, require_choice
 from halfseen.core.expression import Expression
 from halfseen.core.formula import parse_formula
 from halfseen.core.notation import format_interval
-from halfseen.core.remarks import overlooked_remarks
+from halfseen.core.overlooked import overlooked_remarks
 from halfseen.core.summary import html_facts, html_table
 from halfseen.report.markup import Html, element, in_flags, paragraphs
 from halfseen.tables.conversion import Conversion
@@ -108,7 +108,8 @@ def read_source(
         words = f"{column} = {level}" if level else f"{column} missing"
         within = (conversion.labels(column, "by").fillna("") == level).to_numpy()
     log = conversion.log
-    log.doubts += overlooked_remarks(data if within is None else data[within], sheet.cells, within)
+    rows = data if within is None else data[within]
+    log.doubts += overlooked_remarks(parsed, rows, sheet.cells, within)
     digest = hashlib.sha256(content).hexdigest()
     return Source(path.name, digest, _form(sheet), len(columns), log, data, words, within)
 

@@ -136,7 +136,7 @@ def smooth_design(
 ) -> tuple[Design, list[int]]:
     """The design of `formula` with the terms that `option` names as `curves`, and their places."""
     require_choice("family", family, list(FAMILIES))
-    parsed, table = model_table(formula, data)
+    parsed, table = model_table(formula, data, warn=False)
     if family != "gaussian":
         read_outcome(parsed.outcome, table, FAMILIES[family])
     columns, names = as_table(data).columns, []

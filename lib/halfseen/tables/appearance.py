@@ -1,5 +1,6 @@
 """What a workbook holds beside its cells' values, which the library that unpacks it leaves out."""
 
+import html
 import io
 import posixpath
 import re
@@ -9,7 +10,7 @@ from dataclasses import dataclass, field
 from xml.etree import ElementTree
 from xml.parsers import expat
 
-from halfseen.tables.formats import Words, changes_meaning, meaning_of_text
+from halfseen.tables.formats import Words, changes_meaning, meaning_of_text, with_stored_digits
 from halfseen.tables.sheet import Merge
 
 Place = tuple[int, int]  # a row and a column, from 0
@@ -128,11 +129,14 @@ class _XlsxCells:
 
 
 def _of_ods(read: Callable[[str], bytes], sheet: str, words: Words) -> Appearance:
-    content, walk = read("content.xml"), _OdsCells(sheet, words)
+    content = read("content.xml")
+    literals = re.findall(rb"<number:text>([^<]*)", content + read("styles.xml"))
+    walk = _OdsCells(sheet, words, {html.unescape(text.decode()).strip() for text in literals})
     if re.search(rb'null-date [^>]*"1904-', content):
         walk.found.date_system = 1904
-    literals = re.findall(rb"<number:text>([^<]*)", content + read("styles.xml"))
-    worded = any(text.strip(b" -/.:,%()") for text in literals)
+    worded = any(
+        text.strip(" -/.:,%()") for text in walk.literals
+    ) or b"currency-symbol" in content + read("styles.xml")
     if worded or b"-spanned=" in content or b":formula=" in content:
         _parse(content, walk.start, walk.end, walk.text)
     return walk.found
@@ -144,6 +148,7 @@ class _OdsCells:
 
     sheet: str
     words: Words
+    literals: set[str]  # the texts of its number formats
     found: Appearance = field(default_factory=Appearance)
     wanted: bool = False
     row: int = 0
@@ -182,7 +187,13 @@ class _OdsCells:
         down, across = (int(cell.get(f"number-{way}-spanned", 1)) for way in ("rows", "columns"))
         if down * across > 1:
             self.found.merges.append(Merge(row, column, row + down - 1, column + across - 1))
-        text = "value" in cell and meaning_of_text(self.shown, self.words)
+        text = None
+        if "value" in cell and (
+            self.shown.strip() in self.literals or not re.search(r"\d", self.shown)
+        ):
+            text = meaning_of_text(self.shown, self.words)
+        elif "value" in cell:
+            text = with_stored_digits(self.shown, float(cell["value"]), self.words)
         uncomputed = "formula" in cell and "value-type" not in cell and not self.shown
         if text or uncomputed:
             places = [(row + i, column + j) for i in range(self.rows) for j in range(columns)]

@@ -14,6 +14,7 @@ from halfseen.core.errors import RowError, listing, quoted, refuse
 from halfseen.core.expression import as_written
 from halfseen.core.notation import INFINITE, holds_numbers, infinite_cells, not_a_number
 from halfseen.core.precision import as_floats
+from halfseen.core.remarks import mostly_on_one_side
 from halfseen.core.scan import Found, Scan
 from halfseen.core.spellings import PLAIN, Kind, Style, folded
 from halfseen.tables.marks import Marks
@@ -32,7 +33,9 @@ _DASHES, _CODES = ("-", "--", "–", "—"), ("NS", "NR")
 _AMONG_NUMBERS = (".", "n/a", "na", "n.a.", "N.A.", "null", "<NA>", "ns", "nr", *_DASHES, *_CODES)
 DECIMAL_COMMAS = "Commas were read as decimal marks. decimal= sets the mark."
 _BOOLEANS = {"true": True, "false": False}
-_WITH_UNIT = re.compile(r"[$€£¥฿] ?-?[0-9][0-9.,]*|[<>]?-?[0-9][0-9.,]* ?(?:[%€]|\S{1,3}/\S{1,3})")
+_WITH_UNIT = re.compile(
+    r"[$€£¥฿] ?-?[0-9][0-9.,]*|[<>]?-?[0-9][0-9.,]* ?(?:[%€]|[^\W\d]\S{0,2}/\S{1,3})"
+)
 _SAMPLE = 50_000
 _MANY = 4_000  # distinct cells, past which a few are enough to tell labels
 
@@ -98,6 +101,7 @@ class Column:
             kind = np.where(unstated, found.kind, Kind.TEXT)
             fill_limits(y, kind[self._codes], given)
             self._doubt_sides(y, kind, own)
+        self._doubt_words(y, found.kind == Kind.BELOW)
         return pd.Series(from_bounds(y), self._index)
 
     def labels(self, more_blanks: frozenset[str] = frozenset()) -> pd.Series:
@@ -254,6 +258,17 @@ class Column:
                     rows = cells[self._codes]
                     if doubt := doubt_of_side(y, rows, y.lower[y.exact], words, is_own):
                         self.log.doubts.append(f"{self.name}: {doubt}")
+
+    def _doubt_words(self, y: Bounds, below: Mask) -> None:
+        """`ND (40)` has no sign, and in qPCR it is above 40."""
+        cells = below & self._scan.of_shapes(lambda shape: "<" not in shape)
+        if cells.any() and mostly_on_one_side(y.upper[cells[self._codes]], y.lower[y.exact]):
+            words = sorted({self._texts[k].strip() for k in np.flatnonzero(cells)[:_MANY]})
+            self.log.doubts.append(
+                f"{self.name}: {quoted(words[0])} was read as below its number, but most measured "
+                f"values are below that too. If it means above, as in qPCR, give above=["
+                f"{', '.join(map(quoted, words[:9]))}] and limits={{{quoted(self.name)}: LIMIT}}."
+            )
 
     def _as_it_came(self) -> pd.Series:
         if self.name in self.options.text:

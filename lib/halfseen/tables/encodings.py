@@ -132,7 +132,9 @@ def _legacy(content: bytes, name: str, log: Log) -> tuple[str, str]:
         if words and read not in readings.values():
             with suppress(UnicodeDecodeError):
                 content.decode(encoding)
-                scores[encoding], readings[encoding] = sum(map(test, read)) / len(read), read
+                # A bar may be half of a character, so it parts words only once they are read.
+                sound = sum(all(map(test, word.split("|"))) for word in read)
+                scores[encoding], readings[encoding] = sound / len(read), read
     if not scores or max(scores.values()) < _LIKELY / 2:
         raise DataError(
             f'{name} is not UTF-8, and its code page cannot be told. Save it as "CSV UTF-8", or '

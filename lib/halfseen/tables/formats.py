@@ -19,6 +19,7 @@ _USUAL: dict[int, list[tuple[str, float] | None]] = {
     2: [(">=", 0.0), None],
     3: [(">", 0.0), ("<", 0.0), None],
 }
+_DRESSING = ("yes", "no", "true", "false", "on", "off")
 _SIGNS = {Kind.BELOW: "<", Kind.ABOVE: ">"}
 
 
@@ -66,8 +67,18 @@ def meaning_of_text(text: str, words: Words) -> str | None:
     plain = folded(text).strip()
     kinds = {spelling_of(plain, style, words.suffixes).kind for style in (POINT, COMMA)}
     # Whatever else follows a sign is refused later, and so is not taken for an exact value.
-    telling = kinds - {Kind.TEXT, Kind.EXACT} or re.match(r"[<>]=?\s*\w", plain)
+    telling: object = kinds - {Kind.TEXT, Kind.EXACT} or re.match(r"[<>]=?\s*\w", plain)
+    # So is a word such as "trace". Yes and No only dress up a 1 and a 0.
+    is_word = re.search(r"[^\W\d]", plain) and not re.search(r"\d", plain)
+    telling = telling or (is_word and plain.casefold() not in _DRESSING)
     return text.strip() if telling or plain.casefold() in words.whole else None
+
+
+def with_stored_digits(text: str, value: float, words: Words) -> str | None:
+    """Of a number that is shown with text around it, and perhaps rounded."""
+    before, *_, after = re.split(r"\d(?:[\d.,]*\d)?(?:[eE][+-]?\d+)?", text)
+    unsigned = abs(value) if "-" not in folded(before) else value
+    return _meaning(_Section(before.rstrip("-−."), after, None, False), unsigned, words)
 
 
 def _meaning(section: _Section, value: float, words: Words) -> str | None:
@@ -78,8 +89,9 @@ def _meaning(section: _Section, value: float, words: Words) -> str | None:
 
 
 def _sign(section: _Section, words: Words) -> str | None:
-    """A unit may follow the number, so the text before it is also tried alone."""
-    texts = (f"{section.before}1{section.after}", f"{section.before}1")
+    """A unit may follow the number, so the text before it and the last word are also tried."""
+    last = "".join((section.after or "").split()[-1:]).strip("()")
+    texts = (f"{section.before}1{section.after}", f"{section.before}1", f"1 {last}")
     kinds = (spelling_of(folded(text), POINT, words.suffixes).kind for text in texts)
     return next((_SIGNS[kind] for kind in kinds if kind in _SIGNS), None)
 
@@ -107,11 +119,13 @@ def _section(tokens: list[str]) -> _Section:
     found = next(filter(None, map(_CONDITION.fullmatch, tokens)), None)
     condition = found and (found[1], float(found[2]))
     if not digits:
-        return _Section(_literal(tokens), None, condition, False)
+        is_time = any(token.lower() in ("y", "m", "d", "h", "s") for token in tokens)
+        return _Section("" if is_time else _literal(tokens), None, condition, False)
     before, after = _literal(tokens[: digits[0]]), _literal(tokens[digits[-1] + 1 :])
     return _Section(before.rstrip("."), after.lstrip(".,"), condition, "@" in tokens)
 
 
 def _literal(tokens: list[str]) -> str:
     shown = {'"': slice(1, -1), "\\": slice(1, None), "[": slice(0), "_": slice(0), "*": slice(0)}
+    tokens = [re.sub(r"^\[\$([^]-]*).*", r'"\1"', token) for token in tokens]  # a currency's sign
     return "".join(token[shown.get(token[0], slice(None))] for token in tokens)

@@ -6,10 +6,10 @@ import numpy as np
 
 from halfseen.core.arrays import Bounds, Mask, Vector
 from halfseen.core.errors import RowError, quoted, refuse
+from halfseen.core.remarks import MOSTLY
 from halfseen.core.spellings import Kind
 
 _FEWEST = 5  # measured values, before they can contradict a word
-_MOSTLY = 0.8
 
 
 def fill_limits(y: Bounds, kind: np.ndarray, limits: Sequence[Vector]) -> None:
@@ -37,7 +37,7 @@ def doubt_of_side(
     is_below = bool(y.below[rows].all())
     limits = y.face[rows]
     past = measured <= limits.min() if is_below else measured >= limits.max()
-    if len(measured) < 2 or past.mean() < _MOSTLY:
+    if len(measured) < 2 or past.mean() < MOSTLY:
         return None
     side, other = ("below", "above") if is_below else ("above", "below")
     listed = f"[{', '.join(map(quoted, words))}]"

@@ -14,9 +14,15 @@ from halfseen.tables.sheet import Log, Stored
 
 _NUMBER = r"(?P<number>-?\d+(?:\.\d+)?)"
 _UNIT = r"(?:\s*[^\W\d]+)?\s*"
+_NO_ANSWER = re.compile(
+    r"refus|declin|missing|know|skip|applicable|no (?:answer|response|data)|not (?:asked|answered)"
+    r"|^(?:n/?a|dk)$",
+    re.IGNORECASE,
+)
 _ENDS = {
     ">": (
-        rf"{_NUMBER}{_UNIT}(?:\+|(?:or|and) (?:more|over|above|older|higher|greater|longer|up))",
+        rf"{_NUMBER}{_UNIT}(?:of age )?"
+        r"(?:\+|(?:or|and) (?:more|over|above|older|higher|greater|longer|up))",
         rf"(?:>=?|over|above|at least|(?:more|greater|older) than)\s*{_NUMBER}",
     ),
     "<": (
@@ -54,10 +60,16 @@ def with_labels(
     if ordinary := [c for c in ordinary if not _is_listed(c, "", options.own_words)]:
         which = listing([f"{_shown(code)} for {quoted(labels[code])}" for code in ordinary])
         log.doubts.append(
-            f"{name} was read as numbers, and with them its labelled codes: {which}. If one stands "
-            f"for no answer, list it, as missing=[{quoted(labels[ordinary[-1]])}]. If the column "
-            f"is a category, set text=[{quoted(name)}]."
+            f"{name} was read as numbers, and with them its labelled codes: {which}. "
+            f"{_ways_out(name, labels[ordinary[-1]])} If the column is a category, set "
+            f"text=[{quoted(name)}]."
         )
+    for code in sorted(blank.intersection(labels)):
+        if not (_NO_ANSWER.search(labels[code]) or _is_listed(code, labels[code], options.missing)):
+            log.doubts.append(
+                f"{name}: the file calls its code for {quoted(labels[code])} missing, and it was "
+                f"read so. {_ways_out(name, labels[code])}"
+            )
     if not any(code in censored for code in kept):
         return codes.mask(codes.isin(blank)) if blank else codes
     for code in filter(censored.__contains__, kept):
@@ -66,6 +78,15 @@ def with_labels(
         )
     texts = {code: censored.get(code) or Stored(_shown(code)) for code in kept}
     return pd.Series([texts.get(code, "") for code in codes.tolist()], codes.index, object)
+
+
+def _ways_out(name: str, label: str) -> str:
+    listed = f"[{quoted(label)}]"
+    return (
+        f"If {quoted(label)} means below a limit, give below={listed} and limits={{{quoted(name)}: "
+        f"LIMIT}}; if above one, above={listed} and the same. Only if it stands for no answer, "
+        f"give missing={listed}."
+    )
 
 
 def _category(name: str, codes: pd.Series, levels: dict[Any, str], log: Log) -> pd.Series:
