@@ -54,6 +54,8 @@ def test_with_two_limits_the_window_methods_are_set_aside():
 
 
 def test_limits_inside_a_formula_do_not_become_flags():
+    nested = "Limits(log(Below(`a (b`, q.isin(['U']))), lower=LOD)"
+    assert in_flags(f"{nested} or lower=1") == f"{nested} or --lower 1"
     assert in_flags("Limits(y, lower=0), or lower=1") == "Limits(y, lower=0), or --lower 1"
 
 

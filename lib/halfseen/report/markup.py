@@ -13,8 +13,11 @@ _FLAGS = (
     "keep|limits|below|above|suffixes|dates|dayfirst|sep|encoding|decimal|thousands|sheet|header|footer"
 )
 _STRING = r'"(?:[^"\\]|\\.)*"'
+_ARGUMENTS = r"(?:`[^`]*`|[^()])*+"
+for _ in range(8):  # calls within calls
+    _ARGUMENTS = rf"(?:`[^`]*`|[^()]|\({_ARGUMENTS}\))*+"
 _OPTION = re.compile(
-    rf"""(?:Limits|Between)\((?:`[^`]*`|\([^()]*\)|[^)])*|(?<![\w"`-])(?P<name>{_FLAGS})=(?!=)"""
+    rf"""(?:Limits|Between)\({_ARGUMENTS}|(?<![\w"`-])(?P<name>{_FLAGS})=(?!=)"""
     rf"""(?:'(?P<word>[\w.,-]+)'|(?P<strings>{_STRING}|\[{_STRING}(?:, {_STRING})*\])"""
     r"""|(?P<bare>-?(?:\d+(?:\.\d+)?(?:e[+-]?\d+)?|inf\b)|True|False)"""
     rf"""|\{{(?P<key>{_STRING}): (?P<entry>[^}}]*)\}})?"""

@@ -113,8 +113,8 @@ def _mostly_utf8(content: bytes) -> bool:
 def _require_text(text: str, name: str) -> None:
     if "\0" in text:
         raise DataError(
-            f"{name} is not text, a workbook, or a Stata or Parquet file. Save it from its own "
-            'program as "CSV UTF-8".'
+            f"{name} is not text, a workbook, or a Stata, SPSS, SAS or Parquet file. Save it from "
+            'its own program as "CSV UTF-8".'
         )
 
 
