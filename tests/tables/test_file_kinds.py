@@ -193,6 +193,11 @@ def test_to_numeric_keeps_exact_values():
     assert numbers.fillna(-1).tolist() == [-1, 0.1, -1, -1, -1]
 
 
+def test_a_small_exact_value_is_not_printed_as_zero():
+    column = pd.Series(hs.Censored([-np.inf, 2e-8, 6], [1e-8, 2e-8, 6]))
+    assert column.to_string().split()[1::2] == ["<1e-08", "2e-08", "6"]
+
+
 def test_a_polars_table_is_a_table(heart):
     formula = "log(Surv(days, died)) ~ age + mismatch"
     frame = pl.DataFrame(

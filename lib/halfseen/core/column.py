@@ -1,5 +1,6 @@
 """The `Censored` column type: a pandas extension array of intervals."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn
 
@@ -14,7 +15,7 @@ from halfseen.core import monotone
 from halfseen.core.arrays import Bounds, Mask, Vector
 from halfseen.core.errors import DataError, refuse
 from halfseen.core.notation import format_interval, parse_column
-from halfseen.core.value import CensoredValue, ExactValue, ends_of, hidden_value
+from halfseen.core.value import CensoredValue, ends_of, hidden_value
 
 _PANDAS_CONTAINERS = (pd.Series, pd.DataFrame, pd.Index)
 
@@ -216,9 +217,10 @@ class Censored(ExtensionArray):
             if not (y.exact | y.missing).all():
                 raise hidden_value("Turning a censored column into numbers")
             return y.face.astype(dtype)
-        ends = zip(self._lower.tolist(), self._upper.tolist(), strict=True)
-        boxed = (ExactValue(low, high) if low == high else _box(low, high) for low, high in ends)
-        values = np.fromiter(boxed, dtype=object, count=len(self))
+        values = np.fromiter(self, dtype=object, count=len(self))
+        # to_numeric has no hook, and knows only floats. Anywhere else, pandas would round them.
+        if sys._getframe(1).f_code.co_name == "to_numeric":
+            values = np.where(self._lower == self._upper, self._lower, values)
         return values if dtype is None else values.astype(dtype)
 
     def __arrow_array__(self, type: Any = None) -> Any:

@@ -20,7 +20,8 @@ def hidden_value(use: str) -> HiddenValueError:
 class CensoredValue:
     """An interval that holds one value. It converts to `float` only if it is exact."""
 
-    # Not a dataclass, which pandas would unpack into two columns.
+    __slots__ = ("_ends",)  # not a dataclass, which pandas would unpack into two columns
+
     def __init__(self, lower: float, upper: float) -> None:
         self._ends = (lower, upper)
 
@@ -49,16 +50,6 @@ class CensoredValue:
 
     def __hash__(self) -> int:
         return hash(self.lower if self.lower == self.upper else (self.lower, self.upper))
-
-
-class ExactValue(CensoredValue, float):
-    """An exact value that is also a float, so that `pandas.to_numeric` keeps it."""
-
-    def __new__(cls, lower: float, upper: float) -> "ExactValue":
-        return float.__new__(cls, lower)
-
-    def __reduce__(self) -> tuple[type, tuple[float, float]]:
-        return CensoredValue, self._ends
 
 
 def ends_of(item: object) -> tuple[float, float]:
