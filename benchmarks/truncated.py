@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 import halfseen as hs
-from halfseen.truncated.thesis import as_table, population
+from halfseen.families.truncated.thesis import as_table, population
 from harness import machine, r_has, run_r, timed, verdict
 
 RESAMPLES, TARGET = 100, 50

@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from halfseen.core.column import bounds_of
-from halfseen.core.figures import (
+from halfseen.column.array import bounds_of
+from halfseen.results.figures import (
     CENSORED,
     FAINT,
     INK,

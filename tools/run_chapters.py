@@ -5,7 +5,7 @@ from pathlib import Path
 
 import nbformat
 
-from halfseen.core.files import write_whole
+from halfseen.base.files import write_whole
 from halfseen.report.execute import execute
 
 CHAPTERS = Path(__file__).parents[1] / "notebooks"

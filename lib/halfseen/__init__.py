@@ -1,28 +1,32 @@
 """Regression with data that is only half seen. The names below are the whole public interface."""
 
-from halfseen import interrupts as _interrupts  # noqa: F401  (first, so that it covers the rest)
-from halfseen.censored.kaplan_meier import kaplan_meier
-from halfseen.censored.regression import censored_regression
-from halfseen.censored.simulate import simulate_censored
-from halfseen.core.column import Censored
-from halfseen.core.comparison import compare
-from halfseen.core.constructors import Below, Between, Limits, Surv
-from halfseen.core.errors import ConvergenceWarning, DataError, DataWarning, EstimationError
-from halfseen.core.fit import Fit
-from halfseen.covariates.general_location import general_location
-from halfseen.covariates.regression import covariate_regression
-from halfseen.missing.missingness import missingness
-from halfseen.missing.regression import missing_regression
-from halfseen.series.regression import robust_arima
-from halfseen.series.simulate import simulate_arma
-from halfseen.smoothing.regression import partially_linear, smoothing_spline, varying_coefficient
-from halfseen.smoothing.single_index import single_index
+from halfseen.base import interrupts as _interrupts  # noqa: F401  (first, so that it covers the rest)
+from halfseen.base.errors import ConvergenceWarning, DataError, DataWarning, EstimationError
+from halfseen.column.array import Censored
+from halfseen.column.constructors import Below, Between, Limits, Surv
+from halfseen.families.censored.kaplan_meier import kaplan_meier
+from halfseen.families.censored.regression import censored_regression
+from halfseen.families.censored.simulate import simulate_censored
+from halfseen.families.covariates.general_location import general_location
+from halfseen.families.covariates.regression import covariate_regression
+from halfseen.families.missing.missingness import missingness
+from halfseen.families.missing.regression import missing_regression
+from halfseen.families.series.regression import robust_arima
+from halfseen.families.series.simulate import simulate_arma
+from halfseen.families.smoothing.regression import (
+    partially_linear,
+    smoothing_spline,
+    varying_coefficient,
+)
+from halfseen.families.smoothing.single_index import single_index
+from halfseen.families.truncated.regression import truncated_regression
+from halfseen.results.comparison import compare
+from halfseen.results.fit import Fit
 from halfseen.study.ranking import rank_methods
 from halfseen.study.result import read_study
 from halfseen.study.study import Study
 from halfseen.tables.datasets import load
 from halfseen.tables.reading import read_table
-from halfseen.truncated.regression import truncated_regression
 
 __version__ = "0.1.0"
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import halfseen as hs
-from halfseen.censored.plan import make_plan
-from halfseen.censored.simulate import draw_censored
-from halfseen.censored.trials import Draw, thesis_method
-from halfseen.core.column import bounds_of
-from halfseen.core.laws import LAWS
+from halfseen.column.array import bounds_of
+from halfseen.families.censored.plan import make_plan
+from halfseen.families.censored.simulate import draw_censored
+from halfseen.families.censored.trials import Draw, thesis_method
+from halfseen.numerics.laws import LAWS
 
 TRUTH = np.array([1.0, 1.0, -0.5])
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from statsmodels.duration.survfunc import SurvfuncRight
 
 import halfseen as hs
-from halfseen.censored.turnbull import turnbull
-from halfseen.core.column import bounds_of
+from halfseen.column.array import bounds_of
+from halfseen.engines.intervals.turnbull import turnbull
 
 samples = st.lists(st.tuples(st.integers(1, 8), st.booleans()), min_size=2, max_size=25).filter(
     lambda rows: any(event for _, event in rows)

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 import halfseen as hs
-from halfseen.censored.diagnostics import binned_residuals, quantile_pairs
-from halfseen.censored.distributions import Parametric
-from halfseen.core.column import bounds_of
+from halfseen.column.array import bounds_of
+from halfseen.engines.intervals.diagnostics import binned_residuals, quantile_pairs
+from halfseen.engines.intervals.distributions import Parametric
 from support import HEART, METHODS
 
 DRAWS = {

@@ -29,8 +29,8 @@ def test_a_fit_that_stops_short_warns_at_the_users_own_line(door, formula, data,
     ],
 )
 def test_the_line_is_the_users_however_deep_the_alarm_is_raised(call, monkeypatch):
-    monkeypatch.setattr("halfseen.smoothing.penalised._MOST_STEPS", 1)
-    monkeypatch.setattr("halfseen.smoothing.index._MOST_STEPS", 1)
+    monkeypatch.setattr("halfseen.families.smoothing.penalised._MOST_STEPS", 1)
+    monkeypatch.setattr("halfseen.families.smoothing.index._MOST_STEPS", 1)
     with pytest.warns(hs.ConvergenceWarning, match="without converging") as caught:
         call(hs.load("airquality"))
     assert (caught[0].filename, caught[0].lineno) == (__file__, call.__code__.co_firstlineno)

@@ -4,7 +4,7 @@ import os
 import pytest
 
 import halfseen as hs
-from halfseen.core.files import write_whole
+from halfseen.base.files import write_whole
 
 
 def test_a_full_disk_on_the_second_file_leaves_both_as_they_were(tmp_path, monkeypatch):

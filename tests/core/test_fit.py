@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import halfseen as hs
-from halfseen.core.summary import rounded
+from halfseen.results.summary import rounded
 from support import HEART, METHODS
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from halfseen.core.laws import LAWS
+from halfseen.numerics.laws import LAWS
 
 PEERS = {"normal": stats.norm, "logistic": stats.logistic, "extreme-value": stats.gumbel_l}
 Z = np.array([-30.0, -6, -1, -0.1, 0, 0.7, 3])

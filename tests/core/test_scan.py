@@ -2,9 +2,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from halfseen.core.notation import parse_interval
-from halfseen.core.scan import Scan
-from halfseen.core.spellings import PLAIN
+from halfseen.column.notation import parse_interval
+from halfseen.column.scan import Scan
+from halfseen.column.spellings import PLAIN
 
 NUMBERS = st.floats(-1e30, 1e30).map(repr)
 CELLS = st.one_of(

@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from halfseen.core.arrays import by_content
-from halfseen.core.sorting import scratch, sort_again
+from halfseen.numerics.arrays import by_content
+from halfseen.numerics.sorting import scratch, sort_again
 
 
 @given(

@@ -6,7 +6,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import halfseen as hs
-from halfseen.core.threads import one_thread, one_thread_for_any_code
+from halfseen.numerics.threads import one_thread, one_thread_for_any_code
 
 
 def threads():

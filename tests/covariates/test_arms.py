@@ -5,9 +5,9 @@ import pytest
 from numba import njit
 from scipy import stats
 
-from halfseen.core import truncated_normal
-from halfseen.covariates.arms import arms, workspace
-from halfseen.covariates.lattice import lattice
+from halfseen.engines.hidden.arms import arms, workspace
+from halfseen.engines.hidden.lattice import lattice
+from halfseen.numerics import truncated_normal
 
 
 @njit

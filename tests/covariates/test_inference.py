@@ -6,10 +6,10 @@ import pytest
 from scipy import special, stats
 
 import halfseen as hs
-from halfseen.censored.diagnostics import quantile_pairs
-from halfseen.censored.distributions import Parametric
-from halfseen.covariates.normality import standardised_residuals
-from halfseen.covariates.thesis import COEFFICIENTS, as_table, thesis_method, thesis_sample
+from halfseen.engines.intervals.diagnostics import quantile_pairs
+from halfseen.engines.intervals.distributions import Parametric
+from halfseen.families.covariates.normality import standardised_residuals
+from halfseen.families.covariates.thesis import COEFFICIENTS, as_table, thesis_method, thesis_sample
 from support import hidden_sample
 
 THESIS = "y ~ 0 + x1 + x2 + x3 + z"

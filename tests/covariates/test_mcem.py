@@ -11,8 +11,8 @@ from scipy import optimize, special, stats
 from statsmodels.tools.numdiff import approx_hess
 
 import halfseen as hs
-from halfseen.covariates import cells
-from halfseen.covariates.thesis import StoppedEarly, as_table, thesis_sample
+from halfseen.engines.hidden import cells
+from halfseen.families.covariates.thesis import StoppedEarly, as_table, thesis_sample
 from support import COVARIATE_METHODS, FAMILIES, NHANES, REFERENCE, hidden_sample
 
 MODEL = "y ~ w + x + z"

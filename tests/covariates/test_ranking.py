@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import halfseen as hs
-from halfseen.covariates.trials import like
+from halfseen.families.covariates.trials import like
 from halfseen.study.bundled import bundled_study
 from support import NHANES, hidden_sample
 

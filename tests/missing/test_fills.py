@@ -8,7 +8,7 @@ import statsmodels.formula.api as smf
 from scipy import optimize
 
 import halfseen as hs
-from halfseen.missing.thesis import f_test, thesis_sample, thesis_truth
+from halfseen.families.missing.thesis import f_test, thesis_sample, thesis_truth
 from support import FILLS, gappy_sample
 
 SEVERAL = [name for name in FILLS if name != "modified-zero-order"]

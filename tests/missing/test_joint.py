@@ -11,8 +11,8 @@ from scipy import optimize, stats
 from statsmodels.tools.numdiff import approx_hess
 
 import halfseen as hs
-from halfseen.missing.rubin import pool
-from halfseen.missing.thesis import thesis_method, thesis_sample, thesis_truth
+from halfseen.families.missing.rubin import pool
+from halfseen.families.missing.thesis import thesis_method, thesis_sample, thesis_truth
 from support import FILLS, REFERENCE, gappy_sample
 
 MICE = json.loads((REFERENCE / "mice.json").read_text())

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import halfseen as hs
-from halfseen.missing.trials import like
+from halfseen.families.missing.trials import like
 from halfseen.report.missing import MissingReport
 from halfseen.report.study import StudyReport
 from support import MISSING_METHODS, ROOT, from_readme, gappy_sample, halfseen

@@ -7,7 +7,7 @@ import nbformat
 import pytest
 
 import halfseen as hs
-from halfseen.censored.methods import METHODS
+from halfseen.families.censored.methods import METHODS
 from halfseen.report.censored import CensoredReport
 from halfseen.report.execute import execute
 from halfseen.report.publish import publish
@@ -108,7 +108,7 @@ def test_a_progress_bar_in_the_kernel_reaches_the_terminal_and_is_not_stored(
 ):
     monkeypatch.delenv("TQDM_DISABLE")
     source = (
-        "import time\nfrom halfseen.core.progress import progress_bar\n"
+        "import time\nfrom halfseen.base.progress import progress_bar\n"
         "with progress_bar(2, 'Slow work', 'step') as bar:\n    time.sleep(2.1)\n    bar.update()"
     )
     path = tmp_path / "slow.ipynb"

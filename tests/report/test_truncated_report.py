@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 import halfseen as hs
+from halfseen.families.truncated.trials import like
 from halfseen.report.censored import CensoredReport
 from halfseen.report.markup import in_flags
 from halfseen.report.study import StudyReport
 from halfseen.report.truncated import TruncatedReport
-from halfseen.truncated.trials import like
 from support import ROOT, from_readme, halfseen
 
 WORKERS = ROOT / "data" / "mroz_workers.csv"

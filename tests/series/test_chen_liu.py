@@ -4,8 +4,8 @@ import pytest
 from statsmodels.tsa.arima.model import ARIMA
 
 import halfseen as hs
-from halfseen.series.order import Order
-from halfseen.series.plan import make_plan
+from halfseen.families.series.order import Order
+from halfseen.families.series.plan import make_plan
 
 AFTER = np.arange(300)
 PATTERNS = {"AO": AFTER == 0, "LS": AFTER >= 0, "TC": 0.7**AFTER, "IO": (-0.6) ** AFTER}

@@ -10,10 +10,10 @@ from scipy import stats
 from statsmodels.tsa.arima.model import ARIMA
 
 import halfseen as hs
-from halfseen.series import backward, hellinger
-from halfseen.series.effects import Traces, added_effects
-from halfseen.series.model import Model, Outliers
-from halfseen.series.order import Order
+from halfseen.families.series import backward, hellinger
+from halfseen.families.series.effects import Traces, added_effects
+from halfseen.families.series.model import Model, Outliers
+from halfseen.families.series.order import Order
 from support import REFERENCE
 
 ORDERS = [

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, signal, stats
 
 import halfseen as hs
-from halfseen.series.thesis import MODELS, thesis_method, thesis_sample, thesis_truth
+from halfseen.families.series.thesis import MODELS, thesis_method, thesis_sample, thesis_truth
 from support import SERIES_METHODS
 
 every_model = pytest.mark.parametrize("order", [(1, 0, 0), (0, 0, 1), (1, 0, 1)], ids=str)

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import halfseen as hs
-from halfseen.censored.trials import Draw, like
-from halfseen.core.trial import ERROR_LAWS
+from halfseen.families.censored.trials import Draw, like
+from halfseen.numerics.draws import ERROR_LAWS
 from halfseen.study.advice import advise
 from halfseen.study.replicates import Chunk, Span
 from halfseen.study.result import StudyResult

@@ -11,9 +11,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import halfseen as hs
-from halfseen.core.notation import infinite_cells, parse_interval
-from halfseen.core.scan import Scan
-from halfseen.core.spellings import PLAIN
+from halfseen.column.notation import infinite_cells, parse_interval
+from halfseen.column.scan import Scan
+from halfseen.column.spellings import PLAIN
 from halfseen.tables import delimited
 from halfseen.tables.conversion import Conversion
 from halfseen.tables.options import Options

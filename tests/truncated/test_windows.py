@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import halfseen as hs
+from halfseen.engines.windows.descent import _sine_and_cosine
+from halfseen.families.truncated.thesis import as_table, population
 from halfseen.study.bundled import bundled_study
-from halfseen.truncated.thesis import as_table, population
-from halfseen.windows.descent import _sine_and_cosine
 from support import OBJECTIVES
 
 TRUNCATED, CENSORED = ["stls", "qme", "lt", "cos"], ["scls", "clad", "wme", "rc"]

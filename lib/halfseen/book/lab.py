@@ -5,8 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from halfseen.core.bundled import bundled, is_checkout
-from halfseen.core.files import write_whole
+from halfseen.base.bundled import bundled, is_checkout
+from halfseen.base.files import write_whole
 
 
 def chapters_in(folder: Path | None) -> Path:

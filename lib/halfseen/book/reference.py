@@ -6,18 +6,18 @@ import textwrap
 from typing import Any
 
 import halfseen
-from halfseen.censored.fit import CensoredFit
-from halfseen.censored.kaplan_meier import KaplanMeier
-from halfseen.covariates.covariate_model import CovariateModel
-from halfseen.covariates.fit import CovariateFit
-from halfseen.covariates.general_location import GeneralLocation
-from halfseen.missing.fit import MissingFit
-from halfseen.missing.missingness import Missingness
-from halfseen.series.fit import SeriesFit
-from halfseen.smoothing.fit import SmoothFit
+from halfseen.families.censored.fit import CensoredFit
+from halfseen.families.censored.kaplan_meier import KaplanMeier
+from halfseen.families.covariates.covariate_model import CovariateModel
+from halfseen.families.covariates.fit import CovariateFit
+from halfseen.families.covariates.general_location import GeneralLocation
+from halfseen.families.missing.fit import MissingFit
+from halfseen.families.missing.missingness import Missingness
+from halfseen.families.series.fit import SeriesFit
+from halfseen.families.smoothing.fit import SmoothFit
+from halfseen.families.truncated.fit import TruncatedFit
 from halfseen.study.ranking import Ranking
 from halfseen.study.result import StudyResult
-from halfseen.truncated.fit import TruncatedFit
 
 # What the functions return. Only their members are public, so they go by a description.
 RESULTS = {

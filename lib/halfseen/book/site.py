@@ -10,9 +10,9 @@ import tempfile
 from pathlib import Path
 
 import halfseen
+from halfseen.base.bundled import bundled
+from halfseen.base.errors import DataError
 from halfseen.book.reference import api_page, label
-from halfseen.core.bundled import bundled
-from halfseen.core.errors import DataError
 
 _HERE, _MARK = Path(__file__).parent, ".halfseen-book"  # in every folder that is ours to replace
 _NEEDS = ("myst_nb", "sphinx_book_theme", "sphinx-mathjax-offline")

@@ -5,8 +5,8 @@ from html import escape
 from pathlib import Path
 from urllib.parse import quote
 
-from halfseen.core.errors import DataError, EstimationError
-from halfseen.core.files import write_whole
+from halfseen.base.errors import DataError, EstimationError
+from halfseen.base.files import write_whole
 from halfseen.report.kinds import checked_report
 from halfseen.report.markup import Html, element, in_flags
 from halfseen.report.parameters import Entry, Request

@@ -5,20 +5,20 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from halfseen.censored.fit import CensoredFit
-from halfseen.censored.kaplan_meier import curves_of
-from halfseen.censored.methods import METHODS, OPTIONS
-from halfseen.censored.plan import Plan, make_plan
-from halfseen.censored.regression import fit_design
-from halfseen.core.bootstrap import DEFAULT_RESAMPLES
-from halfseen.core.design import build_design
-from halfseen.core.errors import DataError, EstimationError
-from halfseen.core.linear import orthonormal_basis
-from halfseen.core.summary import describe_rows, html_table, with_error
+from halfseen.base.errors import DataError, EstimationError
+from halfseen.families.censored.fit import CensoredFit
+from halfseen.families.censored.kaplan_meier import curves_of
+from halfseen.families.censored.methods import METHODS, OPTIONS
+from halfseen.families.censored.plan import Plan, make_plan
+from halfseen.families.censored.regression import fit_design
+from halfseen.formula.design import build_design
+from halfseen.numerics.bootstrap import DEFAULT_RESAMPLES
+from halfseen.numerics.linear import orthonormal_basis
 from halfseen.report.common import Common
 from halfseen.report.markup import Html, in_flags
 from halfseen.report.model import ModelReport, blaming_group, chosen_methods, shared_out
 from halfseen.report.windows import rows_in_window, window_figure, windows_for
+from halfseen.results.summary import describe_rows, html_table, with_error
 from halfseen.study.ranking import FEWEST_REPLICATES
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from halfseen.core.errors import DataError, require_choice
+from halfseen.base.errors import DataError, require_choice
 from halfseen.report.source import Source, read_source
 from halfseen.report.trust import require_budget
 from halfseen.tables.options import NAMES, Options

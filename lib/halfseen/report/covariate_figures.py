@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from halfseen.core.arrays import Mask
-from halfseen.core.figures import CENSORED, FAINT, INK, new_figure, plain, shared_legend
-from halfseen.covariates.data import Categorical, Continuous, Partial
+from halfseen.numerics.arrays import Mask
+from halfseen.numerics.partial import Categorical, Continuous, Partial
 from halfseen.report.figures import MOST_PANELS, label_first_column
+from halfseen.results.figures import CENSORED, FAINT, INK, new_figure, plain, shared_legend
 
 _BINS, _MOST_LEVELS = 4, 12
 _STYLES = {

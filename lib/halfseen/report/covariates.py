@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from halfseen.core.outcome import log_base
-from halfseen.core.summary import Summary, html_table, p_value_text, rounded
-from halfseen.covariates.design import build_partial
-from halfseen.covariates.fit import CovariateFit
-from halfseen.covariates.marginal import require_detected
-from halfseen.covariates.methods import METHODS
-from halfseen.covariates.plan import Plan, make_plan
-from halfseen.covariates.regression import fit_partial
-from halfseen.covariates.samplers import DEFAULT_SAMPLER
+from halfseen.engines.hidden.marginal import require_detected
+from halfseen.engines.hidden.samplers import DEFAULT_SAMPLER
+from halfseen.families.covariates.fit import CovariateFit
+from halfseen.families.covariates.methods import METHODS
+from halfseen.families.covariates.plan import Plan, make_plan
+from halfseen.families.covariates.regression import fit_partial
+from halfseen.formula.hidden_design import build_partial
+from halfseen.formula.outcome import log_base
 from halfseen.report.common import Common
 from halfseen.report.finding import Effect, Step, effect_on, finding, leading_term, logged, step_of
 from halfseen.report.markup import Html, element, in_flags
 from halfseen.report.model import ModelReport, blaming_group, chosen_methods, shared_out
+from halfseen.results.summary import Summary, html_table, p_value_text, rounded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -17,7 +17,7 @@ from jupyter_client.manager import AsyncKernelManager
 from nbformat import NotebookNode
 from tqdm import tqdm
 
-from halfseen.core.errors import DataError, EstimationError, listing
+from halfseen.base.errors import DataError, EstimationError, listing
 
 
 def execute(

@@ -9,9 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from halfseen.core.arrays import Bounds, Vector
-from halfseen.core.design import Sample
-from halfseen.core.figures import (
+from halfseen.families.truncated.figures import draw_limits
+from halfseen.formula.design import Sample
+from halfseen.formula.parsing import Formula
+from halfseen.formula.time_terms import as_times
+from halfseen.numerics.arrays import Bounds, Vector
+from halfseen.results.figures import (
     FAINT,
     draw_intervals,
     method_colour,
@@ -21,10 +24,7 @@ from halfseen.core.figures import (
     spread,
     thinned,
 )
-from halfseen.core.fit import Fit
-from halfseen.core.formula import Formula
-from halfseen.core.time_terms import as_times
-from halfseen.truncated.figures import draw_limits
+from halfseen.results.fit import Fit
 
 MOST_PANELS = 9
 

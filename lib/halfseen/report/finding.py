@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from halfseen.core.errors import listing
-from halfseen.core.expression import Expression, as_written
-from halfseen.core.fit import Fit, terms_of_interest
-from halfseen.core.matrix import Encoder
-from halfseen.core.outcome import log_base
-from halfseen.core.summary import rounded
+from halfseen.base.errors import as_written, listing
+from halfseen.formula.expression import Expression
+from halfseen.formula.matrix import Encoder
+from halfseen.formula.outcome import log_base
+from halfseen.results.fit import Fit, terms_of_interest
+from halfseen.results.summary import rounded
 
 
 class Step(NamedTuple):

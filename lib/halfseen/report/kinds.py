@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from halfseen.core.bundled import bundled
-from halfseen.core.errors import DataError, listing, require_choice
+from halfseen.base.bundled import bundled
+from halfseen.base.errors import DataError, listing, require_choice
 from halfseen.report.censored import CensoredReport
 from halfseen.report.common import COMMON, nested
 from halfseen.report.covariates import CovariatesReport

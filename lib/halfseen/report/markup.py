@@ -5,7 +5,7 @@ import shlex
 from dataclasses import dataclass
 from html import escape
 
-from halfseen.core.summary import NO_MATHEMATICS, printable
+from halfseen.results.summary import NO_MATHEMATICS, printable
 
 _FLAGS = (
     "missing|text|method|errors|tail|family|sampler|bootstrap|seed|tolerance|max_iter|store|"

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from halfseen.core.bootstrap import DEFAULT_RESAMPLES
-from halfseen.core.errors import DataError, InapplicableError
-from halfseen.core.summary import html_table, p_value_text, rounded
-from halfseen.missing.design import design_for, read_model
-from halfseen.missing.fit import MissingFit
-from halfseen.missing.methods import METHODS
-from halfseen.missing.plan import DEFAULT_IMPUTATIONS, Plan, make_plan
-from halfseen.missing.regression import fit_table
+from halfseen.base.errors import DataError, InapplicableError
+from halfseen.families.missing.design import design_for, read_model
+from halfseen.families.missing.fit import MissingFit
+from halfseen.families.missing.methods import METHODS
+from halfseen.families.missing.plan import DEFAULT_IMPUTATIONS, Plan, make_plan
+from halfseen.families.missing.regression import fit_table
+from halfseen.numerics.bootstrap import DEFAULT_RESAMPLES
 from halfseen.report.common import Common
 from halfseen.report.markup import Html, element
 from halfseen.report.model import ModelReport, blaming_group, chosen_methods, shared_out
+from halfseen.results.summary import html_table, p_value_text, rounded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

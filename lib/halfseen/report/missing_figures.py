@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from halfseen.core.arrays import Vector
-from halfseen.core.column import bounds_of, is_censored
-from halfseen.core.figures import draw_margins, new_figure, plain, shared_legend
+from halfseen.column.array import bounds_of, is_censored
+from halfseen.numerics.arrays import Vector
 from halfseen.report.figures import along_axis, label_first_column
+from halfseen.results.figures import draw_margins, new_figure, plain, shared_legend
 
 
 def outcome_with_margins(y: Vector, outcome: str, columns: dict[str, pd.Series]) -> Figure:

@@ -9,23 +9,23 @@ from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 import pandas as pd
 
-from halfseen.core.alarms import Doubt
-from halfseen.core.errors import (
+from halfseen.base.alarms import Doubt
+from halfseen.base.errors import (
     ConvergenceWarning,
     DataError,
     InapplicableError,
     listing,
     require_choice,
 )
-from halfseen.core.expression import Expression
-from halfseen.core.fit import Fit, terms_of_interest
-from halfseen.core.matrix import Encoder
-from halfseen.core.summary import Summary, html_table, rounded, with_error
+from halfseen.formula.expression import Expression
+from halfseen.formula.matrix import Encoder
 from halfseen.report.common import Common
 from halfseen.report.finding import effect_on, finding, leading_term, step_of
 from halfseen.report.markup import Html, element, in_flags, paragraphs
 from halfseen.report.source import GroupError, Source
 from halfseen.report.trust import TrustSection
+from halfseen.results.fit import Fit, terms_of_interest
+from halfseen.results.summary import Summary, html_table, rounded, with_error
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from halfseen.core.errors import DataError, listing, require_choice, suggestion
-from halfseen.core.expression import as_written
+from halfseen.base.errors import DataError, as_written, listing, require_choice, suggestion
 from halfseen.report.kinds import KINDS
 from halfseen.report.source import group_levels
 from halfseen.tables.options import NAMES, Options

@@ -9,9 +9,9 @@ from typing import Any
 
 import nbformat
 
-from halfseen.core.bundled import bundled
-from halfseen.core.errors import DataError
-from halfseen.core.files import write_whole
+from halfseen.base.bundled import bundled
+from halfseen.base.errors import DataError
+from halfseen.base.files import write_whole
 from halfseen.report.common import nested
 from halfseen.report.execute import execute
 from halfseen.report.page import load_exporter, to_html

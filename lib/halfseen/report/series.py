@@ -6,9 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from halfseen.core.errors import listing, require_count
-from halfseen.core.outcome import log_base
-from halfseen.core.summary import Summary, html_table, rounded
+from halfseen.base.errors import listing, require_count
+from halfseen.families.series.grid import time_labels
+from halfseen.families.series.methods import KIND_NAMES, METHODS
+from halfseen.families.series.order import Order
+from halfseen.families.series.plan import STARTS, Plan, Wanted, make_plan
+from halfseen.families.series.regression import fit_series
+from halfseen.families.series.sample import as_formula, build_series
+from halfseen.formula.outcome import log_base
 from halfseen.report.common import Common
 from halfseen.report.finding import (
     Step,
@@ -20,18 +25,13 @@ from halfseen.report.finding import (
 )
 from halfseen.report.markup import Html, element, in_flags, paragraphs
 from halfseen.report.model import ModelReport, blaming_group, chosen_methods, shared_out
-from halfseen.series.grid import time_labels
-from halfseen.series.methods import KIND_NAMES, METHODS
-from halfseen.series.order import Order
-from halfseen.series.plan import STARTS, Plan, Wanted, make_plan
-from halfseen.series.regression import fit_series
-from halfseen.series.sample import as_formula, build_series
+from halfseen.results.summary import Summary, html_table, rounded
 from halfseen.study.ranking import FEWEST_REPLICATES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from halfseen.series.fit import SeriesFit
+    from halfseen.families.series.fit import SeriesFit
 
 _MOST_LISTED = 200
 
@@ -154,7 +154,7 @@ class SeriesReport(ModelReport["SeriesFit", Plan]):
         return fit._summary(notes, _MOST_LISTED)
 
     def forecast_figure(self) -> "Figure":
-        from halfseen.series.figures import forecasts
+        from halfseen.families.series.figures import forecasts
 
         return forecasts(self.main_fit, self._steps)
 

@@ -9,20 +9,20 @@ from pathlib import Path
 
 import pandas as pd
 
-from halfseen.core.arrays import Mask
-from halfseen.core.column import bounds_of, is_censored
-from halfseen.core.errors import DataError, listing, require_choice
-from halfseen.core.expression import Expression
-from halfseen.core.formula import parse_formula
-from halfseen.core.notation import format_interval
-from halfseen.core.overlooked import overlooked_remarks
-from halfseen.core.summary import html_facts, html_table
+from halfseen.base.errors import DataError, listing, require_choice
+from halfseen.column.array import bounds_of, is_censored
+from halfseen.column.notation import format_interval
+from halfseen.families.truncated.design import limit_expression
+from halfseen.formula.expression import Expression
+from halfseen.formula.overlooked import overlooked_remarks
+from halfseen.formula.parsing import parse_formula
+from halfseen.numerics.arrays import Mask
 from halfseen.report.markup import Html, element, in_flags, paragraphs
+from halfseen.results.summary import html_facts, html_table
 from halfseen.tables.conversion import Conversion
 from halfseen.tables.options import Options
 from halfseen.tables.reading import open_sheet, read_bytes
 from halfseen.tables.sheet import Log, Sheet
-from halfseen.truncated.design import limit_expression
 
 _PACKAGES = ("halfseen", "numpy", "scipy", "pandas", "formulaic", "numba")
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from halfseen.core.errors import listing, require_count
-from halfseen.core.fit import terms_of_interest
-from halfseen.core.summary import html_table, text_table, with_error
+from halfseen.base.errors import listing, require_count
 from halfseen.report.markup import Html, element
 from halfseen.report.source import provenance
+from halfseen.results.fit import terms_of_interest
+from halfseen.results.summary import html_table, text_table, with_error
 from halfseen.study.bundled import COMPARISONS, bundled_study
 from halfseen.study.result import StudyResult
 from halfseen.study.study import open_store

@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from halfseen.core.bootstrap import DEFAULT_RESAMPLES
-from halfseen.core.linear import orthonormal_basis
+from halfseen.families.truncated.design import build_truncated
+from halfseen.families.truncated.fit import TruncatedFit
+from halfseen.families.truncated.methods import METHODS
+from halfseen.families.truncated.plan import Plan, make_plan
+from halfseen.families.truncated.regression import fit_truncated
+from halfseen.numerics.bootstrap import DEFAULT_RESAMPLES
+from halfseen.numerics.linear import orthonormal_basis
 from halfseen.report.common import Common
 from halfseen.report.markup import Html
 from halfseen.report.model import ModelReport, blaming_group, chosen_methods
 from halfseen.report.windows import rows_in_window, window_figure, windows_for
 from halfseen.study.ranking import FEWEST_REPLICATES
-from halfseen.truncated.design import build_truncated
-from halfseen.truncated.fit import TruncatedFit
-from halfseen.truncated.methods import METHODS
-from halfseen.truncated.plan import Plan, make_plan
-from halfseen.truncated.regression import fit_truncated
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

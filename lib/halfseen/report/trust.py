@@ -3,10 +3,10 @@
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from halfseen.core.errors import DataError, EstimationError, require_count
-from halfseen.core.fit import Fit
-from halfseen.core.summary import html_table
+from halfseen.base.errors import DataError, EstimationError, require_count
 from halfseen.report.markup import Html, element, in_flags, paragraphs
+from halfseen.results.fit import Fit
+from halfseen.results.summary import html_table
 from halfseen.study.engines import start_workers
 from halfseen.study.ranking import FEWEST_REPLICATES, RESAMPLES, Ranking, rank_methods
 

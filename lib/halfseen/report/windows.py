@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from halfseen.windows.fit import WindowFit
-from halfseen.windows.losses import LOSSES
-from halfseen.windows.search import checked_widths
+from halfseen.engines.windows.losses import LOSSES
+from halfseen.engines.windows.search import checked_widths
+from halfseen.results.window import WindowFit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

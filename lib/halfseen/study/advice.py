@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from halfseen.core.errors import listing
+from halfseen.base.errors import listing
 from halfseen.study.tables import Tables
 
 _LOWEST_COVERAGE = 0.90

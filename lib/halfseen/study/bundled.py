@@ -4,17 +4,17 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from halfseen.censored import trials as censored
-from halfseen.censored.simulate import THESIS_LAWS
-from halfseen.core.errors import require_choice
-from halfseen.covariates import thesis as covariates
-from halfseen.missing import thesis as missing
-from halfseen.missing.methods import METHODS as MISSING_METHODS
-from halfseen.series import thesis as series
+from halfseen.base.errors import require_choice
+from halfseen.families.censored import trials as censored
+from halfseen.families.censored.simulate import THESIS_LAWS
+from halfseen.families.covariates import thesis as covariates
+from halfseen.families.missing import thesis as missing
+from halfseen.families.missing.methods import METHODS as MISSING_METHODS
+from halfseen.families.series import thesis as series
+from halfseen.families.truncated import thesis as truncated
 from halfseen.study.replicates import Method
 from halfseen.study.scenarios import Truth
 from halfseen.study.study import Study
-from halfseen.truncated import thesis as truncated
 
 
 @dataclass(frozen=True)

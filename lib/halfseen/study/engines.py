@@ -17,8 +17,8 @@ from multiprocessing import resource_tracker
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from halfseen.core.ceilings import IDLE
-from halfseen.core.errors import DataError, EstimationError
+from halfseen.base.ceilings import IDLE
+from halfseen.base.errors import DataError, EstimationError
 from halfseen.study.replicates import Chunk, Job, Span
 
 _CONNECT_SECONDS = 10

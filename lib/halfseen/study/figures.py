@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from halfseen.core.errors import DataError, require_choice
-from halfseen.core.figures import FAINT, method_colour, new_figure, plain, shared_legend
-from halfseen.core.fit import terms_of_interest
+from halfseen.base.errors import DataError, require_choice
+from halfseen.results.figures import FAINT, method_colour, new_figure, plain, shared_legend
+from halfseen.results.fit import terms_of_interest
 
 _LABELS = {"bias": "bias", "rmse": "RMSE", "coverage": "coverage of 95% interval"}
 _IDEAL = {"bias": 0.0, "rmse": 0.0, "coverage": 0.95}

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from halfseen.core.arrays import Mask, Matrix, Vector
+from halfseen.numerics.arrays import Mask, Matrix, Vector
 
 MEASURES = ("bias", "median_bias", "empirical_se", "model_se", "rmse", "coverage", "rejection")
 _Z = 1.959963984540054

@@ -7,19 +7,19 @@ from typing import Any
 
 import pandas as pd
 
-from halfseen.censored import trials as censored
-from halfseen.core.bootstrap import require_resamples
-from halfseen.core.errors import ConvergenceWarning, DataError, listing, require_count
-from halfseen.core.fit import Fit, terms_of_interest
-from halfseen.core.summary import Summarised, Summary
-from halfseen.core.trial import Trial
-from halfseen.covariates import trials as covariates
-from halfseen.missing import trials as missing
-from halfseen.series import trials as series
+from halfseen.base.errors import ConvergenceWarning, DataError, listing, require_count
+from halfseen.families.censored import trials as censored
+from halfseen.families.covariates import trials as covariates
+from halfseen.families.missing import trials as missing
+from halfseen.families.series import trials as series
+from halfseen.families.truncated import trials as truncated
+from halfseen.fitting.trial import Trial
+from halfseen.numerics.bootstrap import require_resamples
+from halfseen.results.fit import Fit, terms_of_interest
+from halfseen.results.summary import Summarised, Summary
 from halfseen.study.advice import advise
 from halfseen.study.result import StudyResult
 from halfseen.study.study import Study
-from halfseen.truncated import trials as truncated
 
 # A family joins with one function, from a fit and a number of resamples to a Trial.
 FAMILIES: dict[str, Callable[[Any, int], Trial]] = {

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from halfseen.core.arrays import Matrix
-from halfseen.core.errors import DataError, EstimationError, listing
-from halfseen.core.fit import Fit
-from halfseen.core.threads import one_thread_for_any_code
-from halfseen.core.trial import Estimates
+from halfseen.base.errors import DataError, EstimationError, listing
+from halfseen.fitting.trial import Estimates
+from halfseen.numerics.arrays import Matrix
+from halfseen.numerics.threads import one_thread_for_any_code
+from halfseen.results.fit import Fit
 from halfseen.study.scenarios import FIELDS, Scenario
 
 Method = Callable[[Any, np.random.Generator], Any]

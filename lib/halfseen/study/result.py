@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from halfseen.core.arrays import Positions
+from halfseen.numerics.arrays import Positions
 from halfseen.study.performance import MEASURES, measure
 from halfseen.study.scenarios import FIELDS
 from halfseen.study.store import Store

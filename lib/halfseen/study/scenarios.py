@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from pandas.api.types import is_list_like
 
-from halfseen.core.errors import DataError
+from halfseen.base.errors import DataError
 from halfseen.study.performance import MEASURES
 
 Truth = Mapping[str, float] | Callable[..., Mapping[str, float]]

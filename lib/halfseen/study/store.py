@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from halfseen.core.errors import DataError, listing
-from halfseen.core.files import write_whole
+from halfseen.base.errors import DataError, listing
+from halfseen.base.files import write_whole
 from halfseen.study.replicates import Chunk, Job, Span
 from halfseen.study.scenarios import FIELDS, Scenario, plain_value
 

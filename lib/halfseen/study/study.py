@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from halfseen.core.errors import ConvergenceWarning, DataError, require_choice, require_count
-from halfseen.core.progress import progress_bar
+from halfseen.base.errors import ConvergenceWarning, DataError, require_choice, require_count
+from halfseen.base.progress import progress_bar
 from halfseen.study.engines import run_spans
 from halfseen.study.replicates import Job, Method, Span
 from halfseen.study.result import StudyResult

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from pathlib import PurePosixPath
 from typing import Any
 
-from halfseen.core.ceilings import UNPACKED
-from halfseen.core.errors import DataError, listing, require_choice
+from halfseen.base.ceilings import UNPACKED
+from halfseen.base.errors import DataError, listing, require_choice
 
 _STREAMS: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,

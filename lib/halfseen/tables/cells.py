@@ -8,15 +8,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from halfseen.core.arrays import Bounds, Mask, Vector
-from halfseen.core.column import from_bounds
-from halfseen.core.errors import RowError, listing, quoted, refuse
-from halfseen.core.expression import as_written
-from halfseen.core.notation import INFINITE, holds_numbers, infinite_cells, not_a_number
-from halfseen.core.precision import as_floats
-from halfseen.core.remarks import mostly_on_one_side
-from halfseen.core.scan import Found, Scan
-from halfseen.core.spellings import PLAIN, Kind, Style, folded
+from halfseen.base.errors import RowError, as_written, listing, quoted, refuse
+from halfseen.column.array import from_bounds
+from halfseen.column.notation import INFINITE, holds_numbers, infinite_cells, not_a_number
+from halfseen.column.precision import as_floats
+from halfseen.column.remarks import mostly_on_one_side
+from halfseen.column.scan import Found, Scan
+from halfseen.column.spellings import PLAIN, Kind, Style, folded
+from halfseen.numerics.arrays import Bounds, Mask, Vector
 from halfseen.tables.marks import Marks
 from halfseen.tables.options import Options
 from halfseen.tables.sheet import Log, Sheet, Stored

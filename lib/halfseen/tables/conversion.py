@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from halfseen.core.arrays import Vector
-from halfseen.core.column import bounds_of, is_censored
-from halfseen.core.dates import DATE_SYSTEM, has_day_and_month_in_doubt, read_dates
-from halfseen.core.errors import DataError, RowError, listing, suggestion
-from halfseen.core.notation import parse_interval
-from halfseen.core.spellings import Style
+from halfseen.base.errors import DataError, RowError, listing, suggestion
+from halfseen.column.array import bounds_of, is_censored
+from halfseen.column.dates import DATE_SYSTEM, has_day_and_month_in_doubt, read_dates
+from halfseen.column.notation import parse_interval
+from halfseen.column.spellings import Style
+from halfseen.numerics.arrays import Vector
 from halfseen.tables.cells import DECIMAL_COMMAS, Column
 from halfseen.tables.options import Limit, Options
 from halfseen.tables.sheet import Log, Sheet

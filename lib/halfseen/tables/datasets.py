@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from halfseen.core.bundled import bundled
-from halfseen.core.errors import require_choice
+from halfseen.base.bundled import bundled
+from halfseen.base.errors import require_choice
 from halfseen.tables.reading import read_table
 
 

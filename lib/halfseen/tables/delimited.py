@@ -9,7 +9,7 @@ from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
-from halfseen.core.errors import DataError
+from halfseen.base.errors import DataError
 from halfseen.tables.encodings import decode
 from halfseen.tables.large import read_large
 from halfseen.tables.layout import (

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from itertools import pairwise
 
-from halfseen.core.errors import DataError, listing
+from halfseen.base.errors import DataError, listing
 from halfseen.tables.sheet import Log
 
 _MARKS = {

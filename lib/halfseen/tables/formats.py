@@ -6,7 +6,7 @@ from collections.abc import Collection
 from functools import lru_cache
 from typing import NamedTuple
 
-from halfseen.core.spellings import COMMA, POINT, Kind, Suffixes, folded, spelling_of
+from halfseen.column.spellings import COMMA, POINT, Kind, Suffixes, folded, spelling_of
 from halfseen.tables.sheet import Stored
 
 _TOKEN = re.compile(r'"[^"]*"|\\.|[_*].|\[[^]]*\]|general|[eE][+-]|.', re.IGNORECASE | re.DOTALL)

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from halfseen.core.errors import DataError
-from halfseen.core.scan import PANDAS_ROUNDS_WELL
+from halfseen.base.errors import DataError
+from halfseen.column.scan import PANDAS_ROUNDS_WELL
 from halfseen.tables.cells import ERRORS, number_blanks
 from halfseen.tables.layout import (
     SAMPLE,

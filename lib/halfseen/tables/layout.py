@@ -7,9 +7,9 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from halfseen.core.ceilings import COLUMNS
-from halfseen.core.errors import DataError, listing
-from halfseen.core.spellings import COMMA, POINT, Kind, folded, spelling_of
+from halfseen.base.ceilings import COLUMNS
+from halfseen.base.errors import DataError, listing
+from halfseen.column.spellings import COMMA, POINT, Kind, folded, spelling_of
 from halfseen.tables.options import Options
 from halfseen.tables.sheet import Log, Merge
 

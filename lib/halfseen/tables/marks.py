@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from halfseen.core.arrays import Mask
-from halfseen.core.errors import RowError
-from halfseen.core.scan import Found, Scan
-from halfseen.core.spellings import Kind, Style
+from halfseen.base.errors import RowError
+from halfseen.column.scan import Found, Scan
+from halfseen.column.spellings import Kind, Style
+from halfseen.numerics.arrays import Mask
 
 
 class Marks:

@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from halfseen.core.errors import DataError, require_choice, require_count
-from halfseen.core.spellings import COMMA, POINT, Kind, Style, Suffixes, folded
+from halfseen.base.errors import DataError, require_choice, require_count
+from halfseen.column.spellings import COMMA, POINT, Kind, Style, Suffixes, folded
 
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "none": ""}
 Limit = float | str | None

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from halfseen.core.errors import DataError
+from halfseen.base.errors import DataError
 from halfseen.tables.layout import headings_of, named, require_few_columns
 from halfseen.tables.sheet import Log
 

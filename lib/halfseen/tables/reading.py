@@ -10,9 +10,9 @@ from typing import IO, Any
 
 import pandas as pd
 
-from halfseen.core.ceilings import FILE
-from halfseen.core.errors import DataError, DataWarning, suggestion
-from halfseen.core.sheet_rows import remember_rows
+from halfseen.base.ceilings import FILE
+from halfseen.base.errors import DataError, DataWarning, suggestion
+from halfseen.base.sheet_rows import remember_rows
 from halfseen.tables.archives import is_archive, unpack
 from halfseen.tables.conversion import Conversion
 from halfseen.tables.delimited import read_text

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from halfseen.core.ceilings import UNPACKED
-from halfseen.core.column import is_censored
-from halfseen.core.errors import DataError
-from halfseen.core.precision import as_floats
+from halfseen.base.ceilings import UNPACKED
+from halfseen.base.errors import DataError
+from halfseen.column.array import is_censored
+from halfseen.column.precision import as_floats
 from halfseen.tables.layout import require_few_columns
 from halfseen.tables.options import Options
 from halfseen.tables.sheet import Log, Sheet

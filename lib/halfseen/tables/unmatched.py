@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 
 import pandas as pd
 
-from halfseen.core.dates import has_day_and_month_in_doubt
-from halfseen.core.errors import quoted, suggestion
-from halfseen.core.scan import Scan
-from halfseen.core.spellings import COMMA, PLAIN, folded
+from halfseen.base.errors import quoted, suggestion
+from halfseen.column.dates import has_day_and_month_in_doubt
+from halfseen.column.scan import Scan
+from halfseen.column.spellings import COMMA, PLAIN, folded
 from halfseen.tables.options import Options
 from halfseen.tables.sheet import Sheet
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from halfseen.core.arrays import Bounds, Mask, Vector
-from halfseen.core.errors import RowError, quoted, refuse
-from halfseen.core.remarks import MOSTLY
-from halfseen.core.spellings import Kind
+from halfseen.base.errors import RowError, quoted, refuse
+from halfseen.column.remarks import MOSTLY
+from halfseen.column.spellings import Kind
+from halfseen.numerics.arrays import Bounds, Mask, Vector
 
 _FEWEST = 5  # measured values, before they can contradict a word
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from halfseen.core.errors import listing, quoted
-from halfseen.core.spellings import Kind, folded, spelling_of
+from halfseen.base.errors import listing, quoted
+from halfseen.column.spellings import Kind, folded, spelling_of
 from halfseen.tables.options import Options
 from halfseen.tables.sheet import Log, Stored
 

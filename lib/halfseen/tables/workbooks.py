@@ -9,8 +9,8 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from halfseen.core.ceilings import UNPACKED
-from halfseen.core.errors import DataError, listing, require_choice
+from halfseen.base.ceilings import UNPACKED
+from halfseen.base.errors import DataError, listing, require_choice
 from halfseen.tables.appearance import Appearance, appearance_of
 from halfseen.tables.formats import Words, shown
 from halfseen.tables.layout import filled, headings_of, table_of

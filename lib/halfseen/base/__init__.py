@@ -1,0 +1,1 @@
+"""Errors, limits on size, files, progress, and the declaration of an option."""

@@ -1,0 +1,36 @@
+"""What a fit both warns of and says in its summary."""
+
+import sys
+import warnings
+from collections.abc import Iterable
+from itertools import takewhile
+from traceback import walk_stack
+
+from halfseen.base.errors import ConvergenceWarning, DataWarning
+
+
+class Doubt(str):
+    """A note on data that could well have been misread. A report shows it at the top."""
+
+    __slots__ = ()
+
+
+def warn_of_doubts(notes: Iterable[str]) -> None:
+    for note in notes:
+        if isinstance(note, Doubt):
+            warnings.warn(str(note), DataWarning, stacklevel=_level_of_the_user())
+
+
+def raise_alarms(alarms: Iterable[str]) -> tuple[str, ...]:
+    """Warn at the user's own line, and return the same words."""
+    alarms = tuple(alarms)
+    for alarm in alarms:
+        warnings.warn(alarm, ConvergenceWarning, stacklevel=_level_of_the_user())
+    return alarms
+
+
+def _level_of_the_user() -> int:
+    """The first frame that is not halfseen's, nor that of a context manager used as a decorator."""
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(sys._getframe(1)))
+    ours = takewhile(lambda name: name.partition(".")[0] in ("halfseen", "contextlib"), modules)
+    return len(list(ours)) + 1

@@ -1,0 +1,263 @@
+"""Each command, and how a failure leaves the process."""
+
+import atexit
+import gc
+import io
+import json
+import math
+import signal
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+import typer
+
+import halfseen
+from halfseen import interrupts
+from halfseen.base.errors import DataError, DataWarning, EstimationError
+from halfseen.book.lab import chapters_in, open_lab
+from halfseen.cli.flags import with_shared_flags
+from halfseen.report.batch import publish_batch
+from halfseen.report.kinds import KINDS, checked_report, complete
+from halfseen.report.markup import in_flags
+from halfseen.report.parameters import read_parameters
+from halfseen.report.study import StudyReport
+from halfseen.results.fit import Fit
+from halfseen.study.bundled import COMPARISONS
+
+app = typer.Typer(
+    help="Regression with data that is only half seen.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+KindName = Annotated[str, typer.Argument(help=f"The kind of model: {', '.join(KINDS)}.")]
+Formula = Annotated[str | None, typer.Option(help='Such as "log(lead) ~ depth + site".')]
+Seed = Annotated[int | None, typer.Option(help="Fixes the random numbers.")]
+_OUT = Path("reports", "out")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"halfseen {halfseen.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+@with_shared_flags
+def report(
+    context: typer.Context,
+    kind: KindName = "censored",
+    file: Annotated[
+        Path | None, typer.Argument(help="A data file; without it, an example.")
+    ] = None,
+    formula: Formula = None,
+    method: Annotated[
+        list[str] | None, typer.Option(help="Repeatable; the first leads. Default: all.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Default: reports/out/FILE-KIND.html.")
+    ] = None,
+    steps: Annotated[int | None, typer.Option(help="For series: the times to forecast.")] = None,
+    replicates: Annotated[
+        int | None, typer.Option(help="Simulated samples for ranking the methods; 0 skips that.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Processes for that ranking. Default: one a core, up to 4.")
+    ] = None,
+) -> None:
+    """Write a report: one HTML file, with the executed notebook beside it.
+
+    In place of KIND and FILE, a .toml parameter file describes one report or a batch.
+    """
+    given = _given(context)
+    if not kind.lower().endswith(".toml"):
+        parameters = complete(kind, file, given)
+    elif file is not None:
+        raise DataError(f"{kind} names its own files. Leave out {file}.")
+    else:
+        request, stem = read_parameters(Path(kind), given), Path(kind).stem
+        output = output or request.output or _OUT / (stem if request.is_batch else f"{stem}.html")
+        if request.is_batch:
+            index, failed = publish_batch(request, output, stem)
+            for name, reason in failed.items():
+                print(f"halfseen: {name}: {reason}", file=sys.stderr)
+            print(index)
+            raise typer.Exit(1 if failed else 0)
+        kind, parameters = request.kind, dict(request.entries[0].parameters)
+    _warn(checked_report(kind, parameters)._source.log.doubts)  # bad input stops before a kernel
+
+    from halfseen.report.publish import publish  # Jupyter is slow to import
+
+    data = Path(parameters["file"])
+    output = output or _OUT / f"{data.stem}-{kind}.html"
+    publish(kind, parameters, output, f"halfseen: {data.name}")
+    print(output)
+
+
+@app.command()
+def study(
+    context: typer.Context,
+    name: Annotated[str, typer.Argument(help=f"The study: {', '.join(COMPARISONS)}.")],
+    replicates: Annotated[
+        int | None, typer.Option(help="For each scenario. Default: the study's own.")
+    ] = None,
+    workers: Annotated[int | None, typer.Option(help="Processes. Default: 1.")] = None,
+    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
+    store: Annotated[str | None, typer.Option(help="A folder to save to and resume from.")] = None,
+    method: Annotated[
+        list[str] | None, typer.Option(help="Repeatable. Default: the thesis's methods.")
+    ] = None,
+    bootstrap: Annotated[
+        int | None, typer.Option(help="Resamples for methods that need them. Default: 0.")
+    ] = None,
+    seed: Seed = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Default: reports/out/study-NAME.html.")
+    ] = None,
+) -> None:
+    """Run a thesis's simulation study, print its result and write its report."""
+    parameters = {"name": name, **_given(context)}
+    StudyReport(**parameters).check_store()
+
+    from halfseen.report.publish import publish  # Jupyter is slow to import
+
+    output = output or _OUT / f"study-{name}.html"
+    print(publish("study", parameters, output, f"halfseen: the {name} study"), end="\n\n")
+    print(output)
+
+
+@app.command()
+@with_shared_flags
+def fit(
+    context: typer.Context,
+    kind: KindName,
+    file: Annotated[Path, typer.Argument(help="A data file.")],
+    formula: Formula = None,
+    method: Annotated[str | None, typer.Option(help="Default: the kind's own, such as ml.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
+) -> None:
+    """Fit one model and print its table."""
+    parameters = complete(kind, file, _given(context))
+    parameters["methods"] = [method or KINDS[kind].default_method]
+    checked = checked_report(kind, parameters)
+    result, source = checked.main_fit, checked._source
+    _warn([*source.log.doubts, *result._description.alarms])
+    if as_json:
+        print(json.dumps(_as_json(result) | {"reading": source.guesses}, indent=2, allow_nan=False))
+    else:
+        print(result, *(f"File: {in_flags(guess)}" for guess in source.log.guesses), sep="\n")
+
+
+@app.command()
+def book(
+    output: Annotated[Path, typer.Option("--output", "-o", help="A folder.")] = _OUT / "book",
+) -> None:
+    """Build the chapters, the manual and the API reference into a site that works offline."""
+    from halfseen.book.site import build_book  # it imports every family's results
+
+    print(build_book(output))
+
+
+@app.command(context_settings={"ignore_unknown_options": True})
+def lab(
+    arguments: Annotated[list[str] | None, typer.Argument(metavar="[DIR] [FLAGS]")] = None,
+) -> None:
+    """Open the chapters in JupyterLab, which is given any flags.
+
+    With DIR, or outside a checkout, it works on a copy, and replaces no file that is there.
+    """
+    flags = list(arguments or [])
+    folder = Path(flags.pop(0)) if flags and not flags[0].startswith("-") else None
+    raise typer.Exit(open_lab(chapters_in(folder), flags))
+
+
+def _warn(alarms: list[str]) -> None:
+    for alarm in alarms:
+        print(f"halfseen: warning: {in_flags(alarm)}", file=sys.stderr)
+
+
+@contextmanager
+def _data_warnings_in_flags() -> Iterator[None]:
+    """Each once, as a line of ours, however often a report builds its model."""
+    said, usual = set(), warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, DataWarning):
+            usual(message, category, *where, **more)
+        elif str(message) not in said:
+            said.add(str(message))
+            _warn([str(message)])
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", DataWarning)
+        warnings.showwarning = show
+        yield
+
+
+def _given(context: typer.Context) -> dict[str, Any]:
+    """The options that the user set, as a template's parameters."""
+    return {
+        "methods" if name == "method" else name: list(value) if isinstance(value, tuple) else value
+        for name, value in context.params.items()
+        if name not in ("kind", "file", "output", "as_json") and value not in (None, (), [])
+    }
+
+
+def _as_json(result: Fit) -> dict[str, Any]:
+    def number(value: float) -> float | None:
+        return float(value) if math.isfinite(value) else None
+
+    about, intervals = result._description, result.conf_int()
+    tables = {"params": result.params, "bse": result.bse, "pvalues": result.pvalues}
+    own = result._extras()
+    tables |= {name: own.pop(name) for name in list(own) if isinstance(own[name], pd.Series)}
+    return {
+        "method": result.method,
+        "formula": about.formula,
+        **{name: {term: number(v) for term, v in table.items()} for name, table in tables.items()},
+        "conf_int": {term: [number(a), number(b)] for term, a, b in intervals.itertuples()},
+        "scale": number(result.scale),
+        "llf": number(result.llf),
+        "nobs": result.nobs,
+        "converged": result.converged,
+        "n_iter": result.n_iter,
+        "rows": dict(about.counts),
+        "standard_errors": about.standard_errors,
+        "notes": [*about.alarms, *about.notes],
+        **own,
+    }
+
+
+def main() -> None:
+    """Exit with 2 for bad input and 1 for a model with no estimate, after one line on stderr."""
+    # jsonschema would spend two seconds building a parser for a format that no notebook uses.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    # Searching the libraries for garbage on the way out would take a sixth of a short command.
+    atexit.register(gc.freeze)
+    interrupts.unwind_from_now()
+    # A kill then unwinds as Ctrl-C does, which stops the kernel and removes any draft.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a label's script
+    try:
+        with _data_warnings_in_flags():
+            app()
+    except (DataError, EstimationError) as error:
+        print(f"halfseen: {in_flags(error)}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, DataError) else 1)

@@ -1,0 +1,1 @@
+"""`Censored`: the array, its constructors and its notation."""

@@ -1,1 +1,0 @@
-"""What every family stands on: the column type, formulas, linear algebra and `Fit`."""

@@ -1,0 +1,1 @@
+"""Estimation on arrays that several families use."""

@@ -1,0 +1,167 @@
+"""Maximum likelihood with hidden covariates, by Monte Carlo EM. Chapter 9."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eigh
+
+from halfseen.engines.hidden.e_step import Sums
+from halfseen.engines.hidden.m_step import m_step
+from halfseen.engines.hidden.samplers import Simulator
+from halfseen.numerics.arrays import Matrix, Vector
+from halfseen.numerics.iteration import Stop
+
+_NEAR = 0.05  # in standard errors. A Newton step this short leaves an error of about its square.
+_APPROACHING = 0.5  # from here on, the sample grows to the size that the tolerance needs
+_STILL = 0.1  # on the link's scale. Under separation, steps shrink in errors but not in this.
+_LEAST_SHARE = 1e-4  # of its complete-data information that a direction must keep
+_SATURATED = 50.0  # a typical linear predictor past which a logit or a log link says nothing
+_COLLAPSED = 1e-6  # a standard deviation, relative to its start
+_SLOW = 15  # steps
+_PATIENCE = 8  # steps that change the coefficients and gain nothing
+
+
+class Iterate(NamedTuple):
+    theta: Vector
+    draws: int
+
+
+@dataclass(frozen=True, eq=False)
+class Ascent:
+    """Where the iteration ended. Both matrices are None if the information is not positive."""
+
+    path: list[Iterate]
+    covariance: Matrix | None = None
+    noise: Matrix | None = None  # the Monte Carlo mean square error of the estimate
+    converged: bool = False
+    drift: Vector | None = None  # a direction along which the likelihood has no top
+
+    @property
+    def theta(self) -> Vector:
+        return self.path[-1].theta
+
+
+class _Curvature:
+    """The directions in which complete and observed information are both diagonal."""
+
+    def __init__(self, sums: Sums) -> None:
+        lost, self.axes = eigh(sums.missing, sums.complete, check_finite=False)
+        self.kept = 1 - lost
+        self.positive = bool(self.kept.min() > _LEAST_SHARE)
+        self._complete = sums.complete
+        self.covariance = self._inverse(_LEAST_SHARE)
+        self.distance = float(sums.score @ self.covariance @ sums.score)  # squared, to the top
+        self.blur = float((self.covariance * sums.noise).sum())  # what noise alone adds to that
+        self.noise = self.covariance @ sums.noise @ self.covariance
+        self._axis_noise = np.einsum("ji,jk,ki->i", self.axes, sums.noise, self.axes)
+
+    def roughness(self, rows: int) -> float:
+        """About the relative Monte Carlo error of the standard errors.
+
+        The observed information is a difference, so its error grows as less of it is kept.
+        """
+        kept = np.maximum(np.abs(self.kept), _LEAST_SHARE)
+        return float(2 * (np.sqrt(np.maximum(self._axis_noise, 0) / rows) / kept).max())
+
+    def _inverse(self, floor: float) -> Matrix:
+        return (self.axes / np.maximum(np.abs(self.kept), floor)) @ self.axes.T
+
+    def stretched(self, em_step: Vector, floor: float) -> Vector:
+        """Louis's acceleration: all the EM steps still to come, but at most `1 / floor` of them."""
+        return self._inverse(floor) @ (self._complete @ em_step)
+
+
+@np.errstate(all="ignore")  # a step may overshoot and overflow; it is then taken back
+def mcem(
+    simulator: Simulator, first: Vector, stop: Stop, tick: Callable[[], object] = lambda: None
+) -> Ascent:
+    """Iterate until each coefficient's Monte Carlo error is `stop.tolerance` standard errors.
+
+    Wei and Tanner (1990), with the acceleration and the standard errors of Louis (1982).
+    """
+    model, sampler = simulator.model, simulator.sampler
+    theta = first
+    sums, path = simulator.sums(theta), [Iterate(theta, 0)]
+    floor, idle = 0.5, 0
+    while True:
+        try:
+            curvature, em_step = _Curvature(sums), m_step(model, theta, sums) - theta
+        except np.linalg.LinAlgError:
+            return Ascent(path, drift=theta - path[max(len(path) - 2, 0)].theta)
+        errors, noise = (
+            np.einsum("ij,jk,ik->i", model.to_terms, matrix[model.beta, model.beta], model.to_terms)
+            for matrix in (curvature.covariance, curvature.noise)
+        )
+        shortfall = math.sqrt(max((noise / errors).max(), 0)) / stop.tolerance
+        arrived = curvature.distance <= _NEAR**2 + 2 * curvature.blur
+        wanting = max(shortfall, curvature.roughness(simulator.drawn_for) / stop.tolerance)
+        sharp = wanting <= 1 or not simulator.room()
+
+        step = curvature.stretched(em_step, _LEAST_SHARE if arrived else floor)
+        still = model.family.dispersed or np.linalg.norm(step[model.beta]) < _STILL
+        if len(path) > stop.max_iter:
+            return (
+                Ascent(path, curvature.covariance, curvature.noise)
+                if curvature.positive
+                else Ascent(path)
+            )
+        if arrived and sharp and curvature.positive and still:
+            path.append(Iterate(theta + step, simulator.most_draws))
+            return Ascent(path, curvature.covariance, curvature.noise, shortfall <= 1)
+        idle += arrived and sharp
+        if idle > _PATIENCE or _out_of_range(simulator, theta, first):
+            return Ascent(path, drift=curvature.axes[:, -1] if still else step)
+
+        draws = simulator.most_draws
+        if not sharp and curvature.distance <= _APPROACHING**2 + 2 * curvature.blur:
+            wanted = math.log2(1.2 * wanting) / sampler.rate if curvature.positive else 1
+            simulator.resize(simulator.size << min(math.ceil(wanted), 4, simulator.room()))
+        elif (
+            len(path) % _SLOW == 0
+            and curvature.distance < 1000 * curvature.blur
+            and simulator.room()
+        ):
+            simulator.resize(2 * simulator.size)  # too few draws can hide the way up
+        theta, sums, floor = _advance(simulator, theta, sums, curvature, em_step, floor, draws)
+        path.append(Iterate(theta, draws))
+        tick()
+
+
+def _advance(
+    simulator: Simulator,
+    theta: Vector,
+    sums: Sums,
+    curvature: _Curvature,
+    em_step: Vector,
+    floor: float,
+    draws: int,
+) -> tuple[Vector, Sums, float]:
+    """Take the boldest step that does not lose likelihood, and say how bold the next may be."""
+    for _ in range(30):
+        step = curvature.stretched(em_step, floor)
+        try:
+            reached = simulator.sums(theta + step)
+        except np.linalg.LinAlgError:
+            gain = slack = math.nan
+        else:
+            gain = reached.llf - sums.llf
+            if math.isnan(sums.llf) or draws != simulator.most_draws:
+                gain = float((sums.score + reached.score) @ step) / 2  # the trapezoid rule
+            slack = 1e-9 + 3 * math.sqrt(abs(step @ sums.noise @ step)) + curvature.blur
+        if gain >= -slack and np.isfinite(reached.missing).all():
+            return theta + step, reached, max(floor / 4, _LEAST_SHARE)
+        floor = 4 * max(floor, float(np.abs(curvature.kept).min()))
+    return theta, sums, 1.0
+
+
+def _out_of_range(simulator: Simulator, theta: Vector, first: Vector) -> bool:
+    model = simulator.model
+    scales = [part.stop - 1 for part in model.linear]
+    if model.family.dispersed:
+        scales.append(model.beta.stop)
+    elif np.linalg.norm(theta[model.beta]) > _SATURATED:
+        return True
+    return bool((np.abs(theta - first)[scales] > -math.log(_COLLAPSED)).any())

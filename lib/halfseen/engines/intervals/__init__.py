@@ -1,0 +1,1 @@
+"""Regression on an outcome that is known to an interval."""

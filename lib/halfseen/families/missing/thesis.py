@@ -1,0 +1,66 @@
+"""The comparison that the thesis's chapter sets up, on arrays. The design is ours."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from halfseen.families.missing.plan import Plan, make_plan
+from halfseen.families.missing.sample import Incomplete
+from halfseen.families.missing.trials import ArrayMethod
+from halfseen.fitting.trial import Estimates
+
+MECHANISMS = ("MCAR", "MAR")
+_NAMES = ("Intercept", "x", "y")
+_STEEPNESS = 1.5  # in log odds for each standard deviation of y
+
+
+def thesis_sample(
+    rng: np.random.Generator, mechanism: str, n: int, slope: float, share: float = 0.2
+) -> Incomplete:
+    """`y = slope * x + e`, with both standard normal. `share` of the rows lack `y`, and others `x`.
+
+    The rows that lack `y` are chosen by lot. Under MCAR so are those that lack `x`. Under MAR the
+    chance of that rises with `y`, and `share` is its mean.
+    """
+    x = rng.standard_normal(n)
+    y = slope * x + rng.standard_normal(n)
+    count, rows = round(share * n), np.arange(n)
+    lacks_y, lacks_x = rows < count, (count <= rows) & (rows < 2 * count)
+    if mechanism == "MAR":
+        log_odds = _offset(share / (1 - share)) + _STEEPNESS * y / math.hypot(slope, 1)
+        lacks_x = ~lacks_y & (rng.random(n) < special.expit(log_odds))
+    columns = [np.ones(n), np.where(lacks_x, np.nan, x), np.where(lacks_y, np.nan, y)]
+    return Incomplete(np.column_stack(columns), _NAMES)
+
+
+def thesis_truth(slope: float, **others: object) -> dict[str, float]:
+    return {"Intercept": 0.0, "x": slope}
+
+
+def thesis_method(name: str, bootstrap: int) -> ArrayMethod:
+    return ArrayMethod(make_plan(name, bootstrap))
+
+
+@dataclass(frozen=True)
+class FTest:
+    """A method with the thesis's own standard errors: the slope's interval is then its F test."""
+
+    plan: Plan
+
+    def __call__(self, sample: Incomplete, rng: np.random.Generator) -> Estimates:
+        return Estimates(sample.terms, self.plan.as_in_thesis(self.plan.kept(sample)).solution)
+
+
+def f_test(name: str) -> FTest:
+    return FTest(make_plan(name))
+
+
+@lru_cache(maxsize=16)
+def _offset(share: float) -> float:
+    from scipy.optimize import brentq  # slow to import
+
+    scores = _STEEPNESS * special.ndtri((np.arange(2000) + 0.5) / 2000)
+    return float(brentq(lambda offset: special.expit(offset + scores).mean() - share, -40, 40))

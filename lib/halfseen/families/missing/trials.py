@@ -1,0 +1,126 @@
+"""The missing-observations family in `rank_methods`: samples with blanks like a user's."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from halfseen.base.errors import DataError, EstimationError, listing
+from halfseen.engines.glm import climb as logistic_fit
+from halfseen.engines.hidden.imitation import Imitation
+from halfseen.families.covariates import plan as covariates
+from halfseen.families.missing.design import design_for
+from halfseen.families.missing.fit import MissingFit
+from halfseen.families.missing.methods import METHODS
+from halfseen.families.missing.ml import climb
+from halfseen.families.missing.plan import DEFAULT_IMPUTATIONS, STOP, Plan, make_plan
+from halfseen.families.missing.sample import Incomplete
+from halfseen.families.missing.units import standardised
+from halfseen.fitting.trial import Estimates, Trial, require_truth
+from halfseen.numerics.arrays import Mask, Matrix
+from halfseen.numerics.draws import draw_errors, reshape_errors
+from halfseen.numerics.responses import RESPONSES
+
+
+@dataclass(frozen=True)
+class ArrayMethod:
+    """A method in the form that a study calls."""
+
+    plan: Plan
+
+    def __call__(self, sample: Incomplete, rng: np.random.Generator) -> Estimates:
+        plan = self.plan
+        solution = plan.run(plan.kept(sample), rng, quiet=True).solution
+        if plan.method.fill and not plan.resamples:  # or only samples with no gaps would count
+            solution = replace(solution, covariance=None)
+        return Estimates(sample.terms, solution)
+
+
+def like(fit: MissingFit, bootstrap: int) -> Trial:
+    """Samples with the fit's fully observed terms, joint model and rates of blanks."""
+    table = fit._design.table
+    if table.shown.complete[table.shown.anything].all():
+        raise DataError("No row is partly blank, so every method gives the same fit.")
+    sample, rng = design_for(table, "ml").sample, np.random.default_rng(0)
+    if not sample.gaps.any():
+        raise DataError("The rows that ml keeps have no blanks, so it is least squares on those.")
+    truth = make_plan("ml").run(sample, rng, quiet=True).solution
+    require_truth("ml", truth.converged)
+
+    plans, refused = {}, []
+    for name, method in METHODS.items():
+        imputations = fit._plan.imputations if method.random else DEFAULT_IMPUTATIONS
+        plan = make_plan(name, bootstrap, imputations)
+        try:
+            if not method.joint:
+                ArrayMethod(make_plan(name, 0))(sample, rng)
+            plans[name] = plan
+        except (DataError, EstimationError):
+            refused.append(name)
+    notes = [
+        f"The samples keep your {len(sample):,} rows and their fully observed terms. The truth is "
+        "the ml fit. A blank is as likely as in your data, given those terms and the outcome where "
+        "it is seen, so values are missing at random. The error law is that of the outcome, and of "
+        "each numeric predictor with blanks."
+    ]
+    if refused:
+        notes.append(f"{listing(refused)} cannot be used on your data.")
+    return Trial(
+        _WithCategories(sample) if sample.blank_categories else _Normal(sample),
+        {name: ArrayMethod(plan) for name, plan in plans.items()},
+        dict(zip(sample.terms, truth.beta.tolist(), strict=True)),
+        tuple(name for name in plans if not (METHODS[name].bias or METHODS[name].same_as)),
+        tuple(notes),
+    )
+
+
+class _WithCategories:
+    def __init__(self, sample: Incomplete) -> None:
+        plan = covariates.make_plan("mcem", "gaussian")
+        _, joint = plan.run(sample.as_partial(), np.random.default_rng(0))
+        assert joint is not None
+        self._imitation, self._outcome = Imitation(joint), sample.names[-1]
+
+    def __call__(self, rng: np.random.Generator, errors: str) -> Incomplete:
+        return Incomplete.of(self._imitation(rng, errors), self._outcome)
+
+
+class _Normal:
+    """The outcome goes blank first, and each predictor's blanks depend on what is left of it."""
+
+    def __init__(self, sample: Incomplete) -> None:
+        s = standardised(sample)
+        self._sample, self._units, given = sample, s.units, s.units.given
+        self._w, equations = s.u[:, :given], climb(s, STOP).at.equations
+        factor = np.linalg.inv(equations[:-1, given:-1])
+        self._means = -self._w @ (factor @ equations[:-1, :given]).T
+        self._spread = np.linalg.norm(factor, axis=1)
+        self._correlation_root, self._outcome = factor / self._spread[:, None], equations[-1]
+        blanks = list(np.roll(s.gaps[:, given:], 1, axis=1).T)
+        self._logits = [
+            logistic_fit(
+                self._regressors(s.u[:, -1], blanks[:k]), blank * 1.0, RESPONSES["binomial"], 0.01
+            ).beta
+            if blank.any()
+            else None
+            for k, blank in enumerate(blanks)
+        ]
+
+    def _regressors(self, y: Matrix, earlier: list[Mask]) -> Matrix:
+        seen = [np.where(earlier[0], 0.0, y)] if earlier else []
+        return np.column_stack([self._w, *seen, *earlier])
+
+    def __call__(self, rng: np.random.Generator, errors: str) -> Incomplete:
+        # A Gaussian copula gives every predictor the chosen law, whatever its place in the chain.
+        normal = rng.standard_normal(self._means.shape) @ self._correlation_root.T
+        x = self._means + self._spread * reshape_errors(normal, errors)
+        y = draw_errors(rng, errors, len(x)) - np.hstack([self._w, x]) @ self._outcome[:-1]
+        y /= self._outcome[-1]
+        blanks: list[Mask] = []
+        for logit in self._logits:
+            chance = 0.0 if logit is None else special.expit(self._regressors(y, blanks) @ logit)
+            blanks.append(rng.random(len(y)) < chance)
+        units, values = self._units, self._sample.values.copy()
+        drawn = units.centre + units.spread * np.column_stack([x, y])
+        values[:, units.modelled] = np.where(np.roll(blanks, -1, axis=0).T, np.nan, drawn)
+        return Incomplete(values, self._sample.names)

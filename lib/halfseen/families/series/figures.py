@@ -1,0 +1,130 @@
+"""The figures of a series fit."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from halfseen.families.series.diagnostics import autocorrelation
+from halfseen.families.series.methods import KIND_NAMES
+from halfseen.results.figures import (
+    CENSORED,
+    FAINT,
+    INK,
+    method_colour,
+    new_figure,
+    plain,
+    shared_legend,
+)
+
+if TYPE_CHECKING:
+    from halfseen.families.series.fit import SeriesFit
+
+_MARKERS = {"AO": "o", "IO": "D", "LS": "s", "TC": "^", "undetermined": "X"}
+_MOST_BLANKS = 300
+
+
+def overview(fit: "SeriesFit") -> Figure:
+    second = "weights" if fit._estimate.weights is not None else "outliers' effects"
+    figure, (top, middle, bottom) = new_figure(
+        f"{fit._series.outcome.text} over time with its outliers marked, the {second}, and the "
+        f"autocorrelation of the errors of the {fit.method} fit.",
+        panels=3,
+        per_row=1,
+        height=2.5,
+        height_ratios=[1.7, 1, 1],
+    )
+    figure.set_figwidth(9.0)
+    colour, times = method_colour(fit.method), _axis(top, fit._series.grid.times())
+    _draw_series(top, fit, times)
+    if len(fit.outliers):
+        top.plot(
+            times, fit.adjusted, color=colour, linewidth=0.9, alpha=0.8, label="adjusted", zorder=1
+        )
+    middle.sharex(top)
+    if second == "weights":
+        middle.plot(times, fit.weights, ".", color=colour, markersize=4)
+        middle.set(ylabel="weight", ylim=(-0.05, 1.05))
+    elif len(fit.outliers):
+        middle.plot(times, fit._effects, color=CENSORED, drawstyle="steps-mid")
+        middle.set_ylabel("effect of the outliers")
+    else:
+        middle.plot(times, fit.resid, color=colour, linewidth=0.8)
+        middle.set_ylabel("error")
+    middle.set_xlabel(plain(fit._series.grid.name or "time"))
+
+    found = autocorrelation(fit._estimate)
+    lags, count = np.arange(1, len(found.values) + 1), len(fit._estimate.errors)
+    reach = 1.96 * np.sqrt(found.pairs) / count
+    bottom.fill_between(
+        lags, -reach, reach, color=FAINT, alpha=0.2, lw=0, label="95% under no autocorrelation"
+    )
+    bottom.vlines(lags, 0, found.values, colour, linewidth=2)
+    bottom.axhline(0, color=FAINT, linewidth=0.8)
+    bottom.set(xlabel="lag", ylabel="autocorrelation\nof the errors")
+    bottom.locator_params(axis="x", integer=True)
+    shared_legend(figure)
+    return figure
+
+
+def forecasts(fit: "SeriesFit", steps: int) -> Figure:
+    figure, (ax,) = new_figure(
+        f"The end of {fit._series.outcome.text}, and its next {steps} values with a 95% band."
+    )
+    figure.set_figwidth(9.0)
+    table, colour = fit.forecast(steps), method_colour(fit.method)
+    times, ahead = _axis(ax, fit._series.grid.times()), _axis(ax, table.index)
+    _draw_series(ax, fit, times, max(len(times) - max(6 * steps, 60), 0))
+    ax.plot(ahead, table["mean"], color=colour, label="forecast")
+    ax.fill_between(
+        ahead, table["lower"], table["upper"], color=colour, alpha=0.2, lw=0, label="95% interval"
+    )
+    ax.set_xlabel(plain(fit._series.grid.name or "time"))
+    shared_legend(figure)
+    return figure
+
+
+def _axis(ax: Axes, index: pd.Index) -> Any:
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if not isinstance(index, pd.DatetimeIndex):
+        return (index.total_seconds() if index.dtype.kind == "m" else index).to_numpy()
+    locator = AutoDateLocator()
+    ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+    return index.tz_localize(None).to_numpy()
+
+
+def _draw_series(ax: Axes, fit: "SeriesFit", times: Any, first: int = 0) -> None:
+    values = fit._series.values
+    ax.plot(times[first:], values[first:], color=INK, linewidth=0.9, label="observed")
+    blank = np.isnan(values)
+    if blank[first:].any():
+        alone = ~blank & np.append(True, blank[:-1]) & np.append(blank[1:], True)
+        ax.plot(times[first:][alone[first:]], values[first:][alone[first:]], ".", color=INK, ms=3)
+        shown = fit.blanks[np.flatnonzero(blank) >= first]
+        size = 4 if len(shown) < _MOST_BLANKS else 1.5
+        ax.plot(
+            times[blank][-len(shown) :],
+            shown["estimate"],
+            "o",
+            color=FAINT,
+            mfc="none",
+            ms=size,
+            label="blank, estimated",
+        )
+    outliers = fit.outliers
+    for kind, rows in outliers[outliers["position"] >= first].groupby("kind"):
+        at = rows["position"].to_numpy()
+        ax.plot(
+            times[at],
+            values[at],
+            _MARKERS[kind],
+            color=CENSORED,
+            mec=INK,
+            mew=0.6,
+            label=KIND_NAMES[kind],
+        )
+    ax.set_ylabel(plain(fit._series.outcome.text, 30))

@@ -1,0 +1,87 @@
+"""The result of a truncated regression."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from halfseen.base.errors import DataError, require_choice
+from halfseen.families.truncated.design import TruncatedDesign, limits_of
+from halfseen.families.truncated.plan import Plan
+from halfseen.numerics import truncated_normal
+from halfseen.results.summary import describe_rows
+from halfseen.results.window import WindowFit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TruncatedFit(WindowFit):
+    """A `Fit` of `truncated_regression`."""
+
+    _kind = "truncated"
+    _truncated: TruncatedDesign
+    _plan: Plan
+
+    @property
+    def resid(self) -> pd.Series:
+        """Outcome minus the line. Truncation has cut one side off these, so their mean is not 0."""
+        values = self._truncated.y - self._fitted
+        return pd.Series(values, self._design.sample.index, name="residual")
+
+    def predict(
+        self, data: Any = None, kind: str = "latent", *, lower: Any = None, upper: Any = None
+    ) -> pd.Series:
+        """Predict for the rows of `data`, or for the fitted rows. The result's name says what.
+
+        A row that lacks a covariate gives NaN.
+
+        Args:
+            kind: `"latent"` is the line: for `ml`, the mean of the whole population. `"observed"`
+                is the mean of those who get into the sample, and needs `ml`.
+            lower, upper: For `"observed"`. If both are left out, they are the fit's.
+        """
+        require_choice("kind", kind, ("latent", "observed"))
+        sample, given = self._design.sample, (lower, upper)
+        outcome, own = sample.formula.outcome.text, lower is None and upper is None
+        table, line = self._line(data)
+        if kind == "latent":
+            if not own:
+                raise DataError('lower= and upper= apply to kind="observed". Leave them out.')
+            what = "latent mean" if self.method == "ml" else "fitted line"
+            return pd.Series(line, table.index, name=f"{what} of {outcome}")
+        if self.method != "ml":
+            raise DataError(
+                f'kind="observed" needs a law for the errors, and {self.method} has none. '
+                "Use method='ml'."
+            )
+        if own and data is None:
+            limits = self._truncated.limits
+        else:
+            given = self._truncated.for_new_rows if own else given
+            if own and any(np.ndim(limit) for limit in given):
+                raise DataError("The fit's limits were one for each row. Give lower= or upper=.")
+            limits = limits_of(table, *given)
+        if (limits.lower >= limits.upper).any():
+            raise DataError("lower must be below upper in every row.")
+        r, known = limits - line, ~np.isnan(line)
+        ends = r.lower[known] / self.scale, r.upper[known] / self.scale
+        line[known] += self.scale * truncated_normal.moments(*ends)[0]
+        return pd.Series(line, table.index, name=f"observed mean of {outcome}")
+
+    def plot(self) -> "Figure":
+        """The outcome against the line, with the limits, and a check of the method's assumption."""
+        from halfseen.families.truncated.figures import (
+            diagnostics,  # matplotlib loads only when needed
+        )
+
+        return diagnostics(self._truncated, self._fitted, self._solution, self.method)
+
+    def _facts(self) -> dict[str, str]:
+        facts = super()._facts()
+        return {"Formula": facts["Formula"], "Truncation": self._truncated.describe()} | facts
+
+    def _rows_in_words(self) -> str:
+        return describe_rows(self._description.counts, kinds=())

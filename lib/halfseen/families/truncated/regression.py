@@ -1,0 +1,150 @@
+"""The front door of the truncated family: from a formula, a table and limits to a `Fit`."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from halfseen.base.alarms import raise_alarms
+from halfseen.base.errors import EstimationError, listing, quoted
+from halfseen.families.truncated.design import TruncatedDesign, build_truncated
+from halfseen.families.truncated.fit import TruncatedFit
+from halfseen.families.truncated.ml import NoMaximumError, log_mass
+from halfseen.families.truncated.plan import Plan, make_plan
+from halfseen.fitting.faults import explaining_empty
+from halfseen.formula.expression import Expression
+from halfseen.numerics.arrays import Bounds, Vector
+from halfseen.numerics.bootstrap import DEFAULT_RESAMPLES, Seed, resampled_alarms
+from halfseen.numerics.iteration import Solution
+from halfseen.numerics.linear import orthonormal_basis
+from halfseen.numerics.threads import one_thread
+from halfseen.results.fit import Description
+from halfseen.results.window import window_notes
+
+_IDLE = 6.0  # residual spreads past the last value, where a limit hides nothing
+_RARE = 0.1  # a typical chance of being in the sample, under which the fit is mostly a guess
+
+
+def truncated_regression(
+    formula: str,
+    data: Any,
+    method: str = "ml",
+    *,
+    lower: Any = None,
+    upper: Any = None,
+    window: Any = None,
+    bootstrap: int = DEFAULT_RESAMPLES,
+    seed: Seed = 0,
+    tolerance: float | None = None,
+    max_iter: int | None = None,
+) -> TruncatedFit:
+    """Fit a population's linear model to a sample from which the rows past a limit are absent.
+
+    If those rows are in the table, with their covariates, use `censored_regression` instead.
+
+    Args:
+        formula: `outcome ~ terms`.
+        data: A DataFrame. Rows that lack the outcome or a covariate are left out and counted.
+        method: `"ml"` assumes normal errors, and `"stls"` symmetric ones. `"qme"`, `"lt"` and
+            `"cos"` assume only that they have one shape. `"ols"` ignores the truncation.
+        lower, upper: The limits, on the scale of the formula's left side. Each is a number, one
+            value a row, or a column's name or an expression. Only `ml` and `ols` take both.
+        window: For `qme`, `lt` and `cos`: how far residuals count. `lt` takes a pair, toward the
+            limit and away from it. The default is the scale of `ml`, and twice that away.
+        bootstrap: The number of resamples behind the standard errors of all but `ml` and `ols`;
+            0 skips them.
+        seed: Fixes the resamples.
+        tolerance: Stop when a step moves the fitted values by less than this many error scales.
+        max_iter: Give up, with `ConvergenceWarning`, after this many steps.
+
+    Raises:
+        DataError: The data, the formula or an option is at fault.
+        EstimationError: The model has no finite estimate, or too few rows lie in the window.
+
+    >>> from halfseen import load
+    >>> workers = load("mroz").query("hours > 0")
+    >>> truncated_regression("hours ~ experience", workers, lower=0).params.round(1).to_dict()
+    {'Intercept': 594.6, 'experience': 39.3}
+    """
+    plan = make_plan(method, window, bootstrap, seed, tolerance, max_iter)
+    return fit_truncated(build_truncated(formula, data, lower, upper), plan)
+
+
+@one_thread()
+def fit_truncated(truncated: TruncatedDesign, plan: Plan) -> TruncatedFit:
+    design, method = truncated.design, plan.method
+    terms = tuple(design.encoder.terms)
+    basis = orthonormal_basis(design.x, terms)
+    try:
+        with explaining_empty(plan.name, design, basis):
+            solution, draws = plan.run(basis.x, truncated.y, truncated.limits, plan.seed)
+    except NoMaximumError as error:
+        raise EstimationError(f"{error}{_logged(truncated)}") from None
+    fitted = basis.x @ solution.beta
+    spread = f"standard deviation {solution.scale:.4g}"
+    description = Description(
+        title=f"Truncated regression by {method.title}",
+        label=plan.label,
+        formula=design.sample.formula.text,
+        counts=design.sample.counts,
+        standard_errors=draws.describe()
+        if draws
+        else method.standard_errors or "none, since bootstrap=0",
+        errors=f"normal, {spread}" if method.standard_errors else "no law assumed",
+        alarms=raise_alarms(
+            resampled_alarms(plan.name, solution, draws, "Try another window=, or fewer terms")
+        ),
+        notes=(
+            *filter(None, [method.bias]),
+            *design.sample.notes,
+            *solution.notes,
+            *window_notes(solution, design, basis.to_terms),
+            *_limit_notes(truncated, fitted, solution, plan.name),
+        ),
+    )
+    in_terms = solution.mapped(basis.to_terms)
+    return TruncatedFit(
+        plan.name, terms, in_terms, description, design, basis.to_terms, fitted, truncated, plan
+    )
+
+
+def _logged(truncated: TruncatedDesign) -> str:
+    """Advice to take logarithms, which the limits must follow: that of 0 is no limit at all."""
+    outcome, limits = truncated.design.sample.formula.outcome, truncated.limits
+    if truncated.y.min() <= 0 or np.isinf(limits.lower).all():
+        return ""
+    sides, options = {"lower": limits.lower, "upper": limits.upper}, []
+    for (name, ends), given in zip(sides.items(), truncated.for_new_rows, strict=True):
+        if (ends <= 0).all():
+            options.append("lower=-inf")
+        elif (ends == ends[0]).all():
+            options += [f"{name}={math.log(ends[0])!r}"] if np.isfinite(ends[0]) else []
+        elif isinstance(given, Expression) and (ends > 0).all():
+            options.append(f"{name}={quoted(f'log({given.as_argument})')}")
+        else:
+            options.append(f"the logarithm of each row's {name} limit, or a blank for 0")
+    return f" Or make the left side log({outcome.as_argument}), with {listing(options)}."
+
+
+def _limit_notes(
+    truncated: TruncatedDesign, fitted: Vector, solution: Solution, method: str
+) -> Iterator[str]:
+    y, limits = truncated.y, truncated.limits
+    for name, gaps in (("lower", y - limits.lower), ("upper", limits.upper - y)):
+        if _IDLE * (y - fitted).std() < gaps.min() < np.inf:
+            outcome = truncated.design.sample.formula.outcome.text
+            yield (
+                f"{name}= lies far from every value, so it changes nothing. Check that it is on "
+                f"the scale of {outcome}."
+            )
+    if method == "ml":
+        r = limits - fitted
+        chance = np.exp(
+            np.median(log_mass(Bounds(r.lower / solution.scale, r.upper / solution.scale)))
+        )
+        if chance < _RARE:
+            yield (
+                f"By this fit, a typical row had a chance of under {_RARE:.0%} to be in the "
+                "sample. The line then lies where nothing was seen, and rests on the normal law."
+            )

@@ -1,0 +1,151 @@
+"""A formula and a table, turned into the arrays that estimators take."""
+
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from halfseen.base.alarms import Doubt, warn_of_doubts
+from halfseen.base.errors import DataError, listing, name_rows
+from halfseen.column.precision import as_floats
+from halfseen.formula.covariates import bare_dates, complete_rows, covariate_frame
+from halfseen.formula.hiding import require_hidden_everywhere
+from halfseen.formula.matrix import Encoder, build_matrix
+from halfseen.formula.outcome import declared_limits, evaluate_outcome
+from halfseen.formula.overlooked import overlooked_remarks
+from halfseen.formula.parsing import Formula, parse_formula
+from halfseen.numerics.arrays import Bounds, Mask, Matrix, Vector
+from halfseen.tables.frames import as_table
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The usable rows of a table: those with an outcome and every covariate."""
+
+    formula: Formula
+    table: pd.DataFrame  # every row, in the columns that the formula reads
+    used: Mask
+    y: Bounds
+    covariates: pd.DataFrame
+    counts: Mapping[str, int]
+    notes: tuple[str, ...]
+
+    @property
+    def index(self) -> pd.Index:
+        return self.table.index[self.used]
+
+    def declared_limits(self) -> Bounds | None:
+        """Those that `Limits()` sets on the usable rows."""
+        limits = declared_limits(self.formula.outcome, self.table)
+        return None if limits is None else limits[self.used]
+
+    def name_rows(self, rows: Mask) -> str:
+        """Name some of the usable rows as the user knows them."""
+        whole = self.used.copy()
+        whole[self.used] = rows
+        return name_rows(self.table.index, whole)
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A sample with its design matrix."""
+
+    sample: Sample
+    x: Matrix
+    encoder: Encoder
+
+
+def model_table(
+    formula: str, data: Any, within: Mask | None = None, warn: bool = True
+) -> tuple[Formula, pd.DataFrame]:
+    """The parsed formula, and the columns that it reads, in the rows `within`."""
+    if isinstance(formula, pd.DataFrame):
+        parse_formula(formula, [])  # says that the arguments are the wrong way round
+    data = as_table(data)
+    parsed = parse_formula(formula, data.columns)
+    # By position, since looking up a list of names takes four times as long.
+    table = data.take([data.columns.get_loc(name) for name in parsed.columns], axis=1)
+    table = table if within is None else table[within]
+    if table.empty:
+        raise DataError("The data has no rows.")
+    if warn:
+        warn_of_doubts(map(Doubt, overlooked_remarks(parsed, table, data, within)))
+    return parsed, table
+
+
+def build_sample(formula: str, data: Any, within: Mask | None = None) -> Sample:
+    """`within` keeps one group of rows, as if the others were not there."""
+    parsed, table = model_table(formula, data)
+    y, notes, _ = evaluate_outcome(parsed.outcome, table, within)
+    warn_of_doubts(notes)
+    table = table if within is None else table[within]
+    require_hidden_everywhere(parsed, parsed.outcome, y, table)
+    used = ~y.missing & complete_rows(parsed, table)
+    if not used.any():
+        gaps = [name for name in parsed.columns if table[name].isna().any()]
+        empty = [name for name in gaps if table[name].isna().all()]
+        raise DataError(
+            f"No row has both an outcome and every covariate. "
+            f"Check the blanks in {listing(empty or gaps or parsed.outcome_columns)}."
+        )
+    missing = int(y.missing.sum())
+    dropped = len(table) - missing - int(used.sum())
+    if dropped:
+        blanks = table[list(parsed.covariates)][~y.missing].isna().sum()
+        where = [f"{name} ({count:,})" for name, count in blanks.items() if count]
+        notes.append(f"Rows were dropped for blanks in {listing(where, most=len(where))}.")
+    y = y if used.all() else y[used]
+    counts = {**y.counts(), "missing": missing, "dropped": dropped}
+    covariates = covariate_frame(parsed, table, used)
+    return Sample(parsed, table, used, y, covariates, counts, (*notes, *twin_levels(covariates)))
+
+
+def twin_levels(covariates: pd.DataFrame) -> Iterator[str]:
+    """Notes on levels that are probably one level, typed in two ways."""
+    for name, column in covariates.items():
+        spellings = defaultdict(list)
+        for level in column.cat.categories if column.dtype == "category" else ():
+            key = unicodedata.normalize("NFKC", str(level)).casefold().rstrip(".").split()
+            spellings[tuple(key)].append(f'"{level}"')
+        for alike in spellings.values():
+            if len(alike) > 1:
+                yield (
+                    f"{name} has the levels {listing(alike)}, which look alike and were kept "
+                    "apart. If they are one level, spell them the same."
+                )
+
+
+def build_design(formula: str, data: Any, within: Mask | None = None) -> Design:
+    sample = build_sample(formula, data, within)
+    if doubts := list(bare_dates(sample.formula, sample.covariates)):
+        warn_of_doubts(doubts)
+        sample = replace(sample, notes=(*sample.notes, *doubts))
+    x, encoder = build_matrix(sample.formula, sample.covariates, sample.table.index, sample.used)
+    require_more_rows(x, encoder.terms)
+    return Design(sample, x, encoder)
+
+
+def require_more_rows(x: Matrix, terms: Sequence[str]) -> None:
+    if len(x) <= len(terms):
+        raise DataError(
+            f"The model has {len(terms):,} terms ({listing(terms)}) but only {len(x):,} usable "
+            "rows. It needs more rows than terms: leave terms out, or merge levels."
+        )
+
+
+def per_row(name: str, limit: Any, index: pd.Index) -> Vector:
+    """A limit as one float a row, NaN for none. A Series is matched by its index."""
+    try:
+        if isinstance(limit, pd.Series) and not limit.index.equals(index):
+            limit = limit.loc[index]
+        if getattr(limit, "dtype", None) == np.float32:
+            limit = as_floats(pd.Series(limit))
+        return np.broadcast_to(np.asarray(np.nan if limit is None else limit, float), len(index))
+    except (KeyError, TypeError, ValueError):
+        raise DataError(
+            f"{name} must be one number, or one for each of {len(index):,} rows."
+        ) from None

@@ -1,0 +1,88 @@
+"""Blanks that a model takes as missing, though a column outside it calls them censored."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from halfseen.base.errors import DataError, as_written, listing
+from halfseen.column.remarks import ABOVE, BELOW, VALUE, read_remarks, side_of
+from halfseen.formula.covariates import blank_rows
+from halfseen.formula.evaluation import handles_blanks
+from halfseen.formula.outcome import evaluate_outcome
+from halfseen.formula.parsing import Formula
+from halfseen.numerics.arrays import Mask
+
+# A yes or no says nothing by itself: smoker is no wherever cigarettes is blank.
+_OF_DETECTION = re.compile(
+    r"detect|below|(?<![a-z])(?:nd|cens?\w*|l?lo[dq]|bdl|blq)(?![a-z])", re.I
+)
+_YES_OR_NO = {"y", "n", "yes", "no", "t", "f", "true", "false", "1", "0", "1.0", "0.0"}
+
+
+def overlooked_remarks(
+    formula: Formula, used: pd.DataFrame, whole: pd.DataFrame, within: Mask | None = None
+) -> Iterator[str]:
+    """`used` has the formula's columns in the rows `within`, and `whole` every column and row."""
+    blanks = {name: np.asarray(used[name].array.isna()) for name in formula.columns}
+    blanks = {name: rows for name, rows in blanks.items() if rows.sum() > 1}
+    for heading, column in whole.items() if blanks else ():
+        if not isinstance(heading, str) or heading in used:
+            continue
+        for name, rows in blanks.items():
+            found = _censored_by(heading, column if within is None else column[within], rows)
+            if found is None:
+                continue
+            censored, words, flag = found
+            if (censored & rows).sum() < 0.8 * censored.sum():
+                continue
+            if (lost := int((censored & _left_blank(formula, used, name)).sum())) > 1:
+                yield (
+                    f"{name} is blank in {lost:,} rows where {heading} says {words}, and they are "
+                    f"taken as missing. If they are censored, write Below({as_written(name)}, "
+                    f"{flag}, limit=LIMIT) in its place, with a number or a column for LIMIT."
+                )
+
+
+def _censored_by(heading: str, column: pd.Series, blank: Mask) -> tuple[Mask, str, str] | None:
+    """The rows that the column calls censored, in which words, and the flag that says so."""
+    is_named, name = bool(_OF_DETECTION.search(heading)), as_written(heading)
+    if column.dtype.kind != "O" and not is_named:
+        return None
+    few = column.take(np.flatnonzero(blank)[:200]).dropna().value_counts().index[:20].tolist()
+    if any(side_of(str(remark)) for remark in few):
+        flags = read_remarks(column.astype(str).where(column.notna()))
+        words = [f'"{word}"' for word in flags.meaning(BELOW) + flags.meaning(ABOVE)]
+        return flags.side != VALUE, listing(words, 3), name
+    word = str(few[0]).strip().casefold() if few else ""
+    if word == "undetermined":
+        flag = f"{name}.replace({few[0]!r}, '>')"  # past the last cycle of a qPCR run
+    elif is_named and word in _YES_OR_NO:
+        flag = f"{name} == {_as_typed(few[0])!r}"
+    else:
+        return None
+    return column.isin(few[:1]).to_numpy(), f'"{few[0]}"', flag
+
+
+def _as_typed(cell: object) -> object:
+    """A command looks at a file's cells before they are given their types."""
+    return {"true": True, "false": False, "1": 1, "0": 0}.get(str(cell).lower(), cell)
+
+
+def _left_blank(formula: Formula, table: pd.DataFrame, name: str) -> Mask:
+    """The rows in which the column is blank, and the formula does not fill it."""
+    lost = np.zeros(len(table), bool)
+    try:
+        for part in (formula.outcome, *formula.factors):
+            if name not in part.names():
+                continue
+            if not handles_blanks(part):
+                lost[:] = True
+            elif part is formula.outcome:
+                lost |= evaluate_outcome(part, table).y.missing
+            else:
+                lost |= blank_rows(part, table)
+    except DataError:  # the model is about to say so
+        return np.zeros(len(table), bool)
+    return lost & np.asarray(table[name].array.isna())

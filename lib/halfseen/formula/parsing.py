@@ -1,0 +1,129 @@
+"""The text of a formula: its two sides, and the columns that each one reads."""
+
+import ast
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from formulaic.formula import SimpleFormula
+from formulaic.transforms import TRANSFORMS
+
+from halfseen.base.errors import DataError, as_written, listing, suggestion
+from halfseen.column.constructors import Below, Between, Limits, Surv
+from halfseen.formula.expression import QUOTED, Expression
+from halfseen.formula.terms import parse_terms
+from halfseen.formula.time_terms import season, years
+
+CONSTRUCTORS: dict[str, Any] = {f.__name__: f for f in (Surv, Limits, Below, Between)}
+OF_DATES: dict[str, Any] = {"years": years, "season": season}
+FUNCTIONS: dict[str, Any] = {
+    **TRANSFORMS,
+    **CONSTRUCTORS,
+    **OF_DATES,
+    "abs": np.abs,
+    "exp10": lambda x: 10.0**x,  # formulaic 1.2 computes x**10 under this name
+    "inf": np.inf,
+    "log1p": np.log1p,
+    "sqrt": np.sqrt,
+}
+
+
+@dataclass(frozen=True)
+class Formula:
+    """`outcome ~ terms`. The outcome is one expression, so `y / 1000` means a division."""
+
+    text: str
+    outcome: Expression
+    terms: SimpleFormula
+    factors: tuple[Expression, ...]
+    outcome_columns: tuple[str, ...]
+    covariates: tuple[str, ...]
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(self.outcome_columns + self.covariates))
+
+    def labelled(self) -> set[str]:
+        """The columns that stand alone inside `C()`, and so are labels whatever they hold."""
+        return given_alone(self.factors, "C")
+
+    def dated(self) -> set[str]:
+        """The columns that stand alone inside `years()` or `season()`."""
+        return given_alone(self.factors, *OF_DATES)
+
+
+def given_alone(expressions: Iterable[Expression], *functions: str) -> set[str]:
+    """The columns that are the first argument of one of `functions`."""
+    return {
+        name
+        for expression in expressions
+        if not expression.is_column
+        for call in expression.calls(*functions)
+        for name in expression.names(arg for arg in call.args[:1] if isinstance(arg, ast.Name))
+    }
+
+
+def parse_formula(text: str, columns: Sequence[object]) -> Formula:
+    """Parse `text` and check that every name in it is one of `columns`, or a known function."""
+    if not isinstance(text, str):
+        raise DataError('The formula comes first, as text such as "y ~ x", and the data second.')
+    return _parse(text, tuple(name for name in columns if isinstance(name, str)))
+
+
+@lru_cache(maxsize=64)
+def _parse(text: str, columns: tuple[str, ...]) -> Formula:
+    left, right = _sides(text)
+    outcome = Expression.of_column(left) if left in columns else Expression.parse(left, columns)
+    outcome_columns = _columns_read([outcome], columns)
+    if not outcome_columns:
+        raise DataError(f'The left side of the formula, "{left}", names no column.')
+    terms = parse_terms(right, columns, [name for name in columns if name not in outcome_columns])
+    unique = {factor.expr: factor for term in terms for factor in term.factors}
+    factors = tuple(
+        Expression.of_column(name)
+        if factor.eval_method.value == "lookup"
+        else Expression.parse(name, columns)
+        for name, factor in unique.items()
+        if factor.eval_method.value != "literal"
+    )
+    return Formula(text, outcome, terms, factors, outcome_columns, _columns_read(factors, columns))
+
+
+def _sides(text: str) -> tuple[str, str]:
+    depth = 0
+    for token in re.finditer(rf"{QUOTED}|[][(){{}}~]", text):
+        depth += (token[0] in "([{") - (token[0] in ")]}")
+        if token[0] == "~" and depth == 0:
+            left, right = text[: token.start()].strip(), text[token.end() :].strip()
+            if left and right:
+                return left, right
+    advice = "Check its brackets." if depth else 'Write "y ~ x", or "y ~ 1" for no covariates.'
+    raise DataError(f'The formula "{text}" needs an outcome, a ~ and terms. {advice}')
+
+
+def _columns_read(expressions: Iterable[Expression], columns: tuple[str, ...]) -> tuple[str, ...]:
+    read, counts = [], Counter(columns)
+    for expression in expressions:
+        for function in (expression.written(call.func) for call in expression.calls()):
+            if function not in FUNCTIONS:
+                hint = " Write C(x) for a category." if function == "factor" else ""
+                raise DataError(
+                    f"The formula calls {function}(), which is not known."
+                    f"{hint or suggestion(function, FUNCTIONS)} numpy's functions work as np.name."
+                )
+        for name in expression.names():
+            if counts[name] > 1:
+                raise DataError(f'Two columns are named "{name}". Rename one.')
+            if name in counts:
+                read.append(name)
+            elif name not in FUNCTIONS or name in OF_DATES or expression.is_column:
+                raise DataError(
+                    f'The formula names "{name}", which is not a column.'
+                    f"{suggestion(name, map(as_written, columns))} "
+                    f"The columns are {listing([as_written(c) for c in columns], most=12)}."
+                )
+    return tuple(dict.fromkeys(read))

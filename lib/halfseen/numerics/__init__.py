@@ -1,0 +1,1 @@
+"""Arrays, linear algebra, laws, iteration, the bootstrap and compiled loops."""

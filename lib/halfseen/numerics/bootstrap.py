@@ -1,0 +1,118 @@
+"""Standard errors from resampled rows."""
+
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from halfseen.base.errors import DataError, EstimationError, require_count
+from halfseen.base.progress import progress_bar
+from halfseen.numerics.arrays import Matrix, Positions
+from halfseen.numerics.iteration import Solution, stopped_short
+
+Seed = int | np.random.Generator
+DEFAULT_RESAMPLES = 500
+_TOLERATED = 0.05  # the share of bad resamples that passes without a warning
+
+
+@dataclass(frozen=True, eq=False)
+class Bootstrap:
+    """The estimates of the resamples that have one. The others are counted, never redrawn."""
+
+    estimates: Matrix
+    failed: int
+    unconverged: int
+
+    @property
+    def resamples(self) -> int:
+        return len(self.estimates) + self.failed
+
+    @property
+    def covariance(self) -> Matrix | None:
+        """None if most resamples failed: the rest would not speak for the sample."""
+        if len(self.estimates) < max(2, self.failed):
+            return None
+        return np.atleast_2d(np.cov(self.estimates, rowvar=False))
+
+    @property
+    def df(self) -> int:
+        """A spread from few resamples is itself uncertain; a t quantile allows for that."""
+        return max(len(self.estimates) - 1, 1)
+
+    def warning(self, advice: str) -> str | None:
+        if self.failed + self.unconverged <= _TOLERATED * self.resamples:
+            return None
+        effect = (
+            "there are no standard errors"
+            if self.covariance is None
+            else "the standard errors may be too small"
+        )
+        return (
+            f"Of {self.resamples:,} bootstrap resamples, {self.failed:,} had no estimate and "
+            f"{self.unconverged:,} did not converge, so {effect}. {advice}, or use method='ml'."
+        )
+
+    def describe(self) -> str:
+        text = f"bootstrap of rows, {self.resamples:,} resamples, {self.failed:,} failed"
+        return f"{text}, {self.unconverged:,} kept unconverged" if self.unconverged else text
+
+
+def require_seed(seed: Seed) -> None:
+    if not isinstance(seed, np.random.Generator):
+        require_count("seed", seed, 0)
+
+
+def random_generator(seed: Seed) -> np.random.Generator:
+    require_seed(seed)
+    return np.random.default_rng(seed)
+
+
+def require_resamples(resamples: int) -> None:
+    require_count("bootstrap", resamples, 0)
+    if resamples == 1:
+        raise DataError("bootstrap=1 gives no spread. Use some hundreds, or 0 to skip it.")
+
+
+def bootstrapped(
+    solution: Solution,
+    estimate: Callable[[Positions], Solution],
+    rows: int,
+    resamples: int,
+    seed: Seed,
+    label: str | None,
+) -> tuple[Solution, Bootstrap]:
+    """`solution` with the covariance of `estimate` over `resamples` draws of `rows` positions.
+
+    With a `label`, long work shows a progress bar.
+    """
+    rng = random_generator(seed)
+    estimates, failed, unconverged = [], 0, 0
+    bar = progress_bar(resamples, f"Bootstrap of {label}", "resample") if label else None
+    with nullcontext() if bar is None else bar:
+        for _ in range(resamples):
+            try:
+                found = estimate(np.sort(rng.integers(rows, size=rows)))
+            except EstimationError:
+                failed += 1
+            else:
+                estimates.append(found.beta)
+                unconverged += not found.converged
+            if bar is not None:
+                bar.update()
+    draws = Bootstrap(np.array(estimates), failed, unconverged)
+    return replace(solution, covariance=draws.covariance, df=draws.df), draws
+
+
+def resampled_alarms(
+    method: str, solution: Solution, draws: Bootstrap | None, advice: str
+) -> list[str]:
+    """Those of a fit and of its bootstrap. `advice` is for when too many resamples fail."""
+    alarms = []
+    if not solution.converged:
+        alarms.append(
+            stopped_short(method, solution.n_iter, "Raise max_iter=, or use fewer terms.")
+        )
+    if draws is not None:
+        alarms += filter(None, [draws.warning(advice)])
+    return alarms

@@ -1,0 +1,1 @@
+"""`Fit`, summaries, and the look of figures."""
