@@ -9,7 +9,7 @@ from pathlib import Path
 
 import nbformat
 
-from halfseen.report.kinds import KINDS
+from halfseen.results.predictions import KINDS
 from harness import HERE, machine, timed, verdict
 
 TARGET = 8

@@ -12,7 +12,7 @@ import pytest
 
 from halfseen.book.lab import chapters_in
 from halfseen.book.reference import api_page
-from halfseen.report.kinds import KINDS
+from halfseen.families import FAMILIES
 from support import ROOT, halfseen
 
 CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
@@ -57,7 +57,7 @@ def in_browser(page, profile):
 def test_the_wheel_holds_what_it_needs_and_no_more(home):
     names = zipfile.ZipFile(next(home.glob("*.whl"))).namelist()
     wanted = ["py.typed", "LICENSE", "data/SOURCES.md", "liu_tables.csv", "chapter_figures.py"]
-    for name in [*wanted, *(f"bundled/reports/{kind}.ipynb" for kind in [*KINDS, "study"])]:
+    for name in [*wanted, *(f"bundled/reports/{kind}.ipynb" for kind in [*FAMILIES, "study"])]:
         assert any(found.endswith(name) for found in names), name
     assert not [name for name in names if re.search("__pycache__|checkpoints|/out/", name)]
 
@@ -73,12 +73,12 @@ def test_a_report_from_the_wheel(home, tmp_path):
 def test_every_example_and_a_study_from_the_wheel(home):
     code = (
         "from halfseen.report.kinds import *\n"
-        "for kind in KINDS: print((given := complete(kind, None, {}))['file'])"
+        "for kind in FAMILIES: print((given := complete(kind, None, {}))['file'])"
         "; checked_report(kind, given)"
     )
     settings = os.environ | {"PYTHONPATH": str(home / "site")}
     found = subprocess.check_output([sys.executable, "-c", code], cwd=home, env=settings, text=True)
-    assert found.count(str(home / "site")) == len(KINDS)
+    assert found.count(str(home / "site")) == len(FAMILIES)
     done = installed(home, "study", "mcem", "--replicates", 2, "--method", "schisterman")
     assert "Over 3 scenarios of 2 replicates" in done.stdout
 

@@ -8,7 +8,7 @@ import nbformat
 import pytest
 
 import halfseen as hs
-from halfseen.report.kinds import KINDS
+from halfseen.families import FAMILIES
 from support import ROOT, from_readme, readme_commands
 
 
@@ -36,8 +36,8 @@ def test_make_creates_the_environment_and_then_runs_the_command(target):
 
 @pytest.mark.parametrize("kind", ["censored", "truncated", "covariates", "missing"])
 def test_a_report_is_of_its_kinds_example_so_one_run_tests_both(kind):
-    flags = " ".join(f"--{name} {value}" for name, value in KINDS[kind].example.items())
-    line = f"halfseen report {kind} data/{KINDS[kind].example_data}.csv {flags}"
+    flags = " ".join(f"--{name} {value}" for name, value in FAMILIES[kind].example.items())
+    line = f"halfseen report {kind} data/{FAMILIES[kind].example_data}.csv {flags}"
     assert line in [command.replace('"', "") for command in readme_commands()]
 
 

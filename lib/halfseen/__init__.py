@@ -1,17 +1,18 @@
 """Regression with data that is only half seen. The names below are the whole public interface."""
 
 from halfseen.base import interrupts as _interrupts  # noqa: F401  (first, so that it covers the rest)
+from halfseen.base import moved as _moved  # noqa: F401
 from halfseen.base.errors import ConvergenceWarning, DataError, DataWarning, EstimationError
 from halfseen.column.array import Censored
 from halfseen.column.constructors import Below, Between, Limits, Surv
+from halfseen.families.censored.family import censored_regression
 from halfseen.families.censored.kaplan_meier import kaplan_meier
-from halfseen.families.censored.regression import censored_regression
 from halfseen.families.censored.simulate import simulate_censored
+from halfseen.families.covariates.family import covariate_regression
 from halfseen.families.covariates.general_location import general_location
-from halfseen.families.covariates.regression import covariate_regression
+from halfseen.families.missing.family import missing_regression
 from halfseen.families.missing.missingness import missingness
-from halfseen.families.missing.regression import missing_regression
-from halfseen.families.series.regression import robust_arima
+from halfseen.families.series.family import robust_arima
 from halfseen.families.series.simulate import simulate_arma
 from halfseen.families.smoothing.regression import (
     partially_linear,
@@ -19,7 +20,7 @@ from halfseen.families.smoothing.regression import (
     varying_coefficient,
 )
 from halfseen.families.smoothing.single_index import single_index
-from halfseen.families.truncated.regression import truncated_regression
+from halfseen.families.truncated.family import truncated_regression
 from halfseen.results.comparison import compare
 from halfseen.results.fit import Fit
 from halfseen.study.ranking import rank_methods

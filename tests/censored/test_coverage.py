@@ -5,9 +5,10 @@ import pytest
 
 import halfseen as hs
 from halfseen.column.array import bounds_of
-from halfseen.families.censored.plan import make_plan
+from halfseen.families.censored.methods import CensoredPlan
 from halfseen.families.censored.simulate import draw_censored
-from halfseen.families.censored.trials import Draw, thesis_method
+from halfseen.families.censored.thesis import THESIS_TRUTH, thesis_method
+from halfseen.fitting.line import Line
 from halfseen.numerics.laws import LAWS
 
 TRUTH = np.array([1.0, 1.0, -0.5])
@@ -22,7 +23,12 @@ def assert_nominal(covered):
 @pytest.mark.parametrize("errors", LAWS)
 @pytest.mark.parametrize("scheme", ["right", "two-sided", "interval"])
 def test_ml(errors, scheme):
-    rng, n, plan, covered = np.random.default_rng(0), 300, make_plan("ml", {"errors": errors}), []
+    rng, n, plan, covered = (
+        np.random.default_rng(0),
+        300,
+        CensoredPlan.checked("ml", errors=errors),
+        [],
+    )
     for _ in range(1000):
         x = np.c_[np.ones(n), rng.standard_normal((n, 2))]
         latent = x @ TRUTH + LAWS[errors].quantile(rng.random(n))
@@ -30,7 +36,7 @@ def test_ml(errors, scheme):
             y = hs.Censored(latent // 2 * 2, latent // 2 * 2 + 2)
         else:
             y = hs.Limits(latent, 0 if scheme == "two-sided" else None, rng.uniform(1, 3, n))
-        solution = plan.estimate(x, bounds_of(y))
+        solution = plan.solve(x, bounds_of(y))
         assert solution.converged
         covered.append(
             np.abs(solution.beta - TRUTH) < 1.96 * np.sqrt(solution.covariance.diagonal())
@@ -40,7 +46,10 @@ def test_ml(errors, scheme):
 
 def test_buckley_james_slopes():
     def simulate(rng, errors):
-        return Draw(*draw_censored(rng, 150, 0.3, "random", errors, TRUTH, 1.0, "right")[:2])
+        return Line(
+            *draw_censored(rng, 150, 0.3, "random", errors, TRUTH, 1.0, "right")[:2],
+            tuple(THESIS_TRUTH),
+        )
 
     methods = {"buckley-james": thesis_method("buckley-james", bootstrap=20)}
     study = hs.Study(simulate, methods, {"x1": 1, "x2": -0.5}, {"errors": ["normal", "lognormal"]})

@@ -10,6 +10,7 @@ from halfseen.engines.intervals.diagnostics import quantile_pairs
 from halfseen.engines.intervals.distributions import Parametric
 from halfseen.families.covariates.normality import standardised_residuals
 from halfseen.families.covariates.thesis import COEFFICIENTS, as_table, thesis_method, thesis_sample
+from halfseen.results.fit import inner
 from support import hidden_sample
 
 THESIS = "y ~ 0 + x1 + x2 + x3 + z"
@@ -63,7 +64,7 @@ def test_the_check_sees_skew_and_is_not_fooled_by_censoring_or_blanks():
     table = as_table(thesis_sample(np.random.default_rng(0), 0.5, n=10_000))
     fit = hs.covariate_regression(THESIS, table, family="binomial")
     assert fit.normality()["p_value"].min() > 0.001
-    for r in standardised_residuals(fit._joint):
+    for r in standardised_residuals(inner(fit).joint):
         expected, found = quantile_pairs(r, np.zeros(len(r)), Parametric("normal", 1.0))
         assert np.abs(expected - found).mean() < 0.03
 

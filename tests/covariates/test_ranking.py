@@ -3,6 +3,7 @@ import pytest
 
 import halfseen as hs
 from halfseen.families.covariates.trials import like
+from halfseen.results.fit import inner
 from halfseen.study.bundled import bundled_study
 from support import NHANES, hidden_sample
 
@@ -21,17 +22,17 @@ def hidden_shares(data):
 )
 def test_samples_are_hidden_as_the_data_was_and_leave_mcem_unbiased(formula, data):
     fit, rng = hs.covariate_regression(formula, data, family="binomial"), np.random.default_rng(0)
-    trial = like(fit, 0)
+    trial = like(inner(fit), 0)
     samples = [trial.simulate(rng, "normal") for _ in range(12)]
     shares = np.mean([hidden_shares(sample) for sample in samples], axis=0)
-    np.testing.assert_allclose(shares, hidden_shares(fit._design.data), atol=0.03)
+    np.testing.assert_allclose(shares, hidden_shares(inner(fit).design.data), atol=0.03)
     mean = np.mean([trial.methods["mcem"](sample, rng).solution.beta for sample in samples], axis=0)
     assert ((mean - fit.params).abs() < 3.5 * fit.bse / np.sqrt(12)).all()
 
 
 def test_a_simulated_non_detect_is_halved_before_its_logarithm():
     fit = hs.covariate_regression("systolic ~ log(mercury)", hs.load("nhanes_metals"))
-    (x,) = like(fit, 0).simulate(np.random.default_rng(0), "right-skewed").continuous
+    (x,) = like(inner(fit), 0).simulate(np.random.default_rng(0), "right-skewed").continuous
     np.testing.assert_allclose(x.substitutes[0.5][x.bounds.below], np.log(0.14))
 
 

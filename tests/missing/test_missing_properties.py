@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import halfseen as hs
+from halfseen.results.fit import inner
 from support import MISSING_METHODS, gappy_sample
 
 every_method = pytest.mark.parametrize("method", MISSING_METHODS)
@@ -46,7 +47,7 @@ def test_row_order_and_empty_rows_change_nothing(method, seed):
     one, two = fitted(data, method), fitted(shuffled, method)
     pd.testing.assert_frame_equal(one.tidy(), two.tidy(), rtol=1e-6)
     pd.testing.assert_frame_equal(one.filled, two.filled.sort_index(), rtol=1e-6)
-    assert sum(two._description.counts.values()) == 83
+    assert sum(inner(two).description.counts.values()) == 83
 
 
 @every_method

@@ -8,6 +8,7 @@ import halfseen as hs
 from halfseen.families.missing.trials import like
 from halfseen.report.missing import MissingReport
 from halfseen.report.study import StudyReport
+from halfseen.results.fit import inner
 from support import MISSING_METHODS, ROOT, from_readme, gappy_sample, halfseen
 
 AIR = ROOT / "data" / "airquality.csv"
@@ -69,7 +70,7 @@ def test_the_rankings_samples_are_like_the_data(labels):
     data["a"] = data["a"].mask((data["y"] > 3) & (data["w"] > -0.5))
     data["g"] = data["g"].mask(labels & (data.index % 7 == 0))
     fit = hs.missing_regression("y ~ a + b + w + g", data)
-    trial, own, rng = like(fit, 0), fit._design.sample, np.random.default_rng(0)
+    trial, own, rng = like(inner(fit), 0), inner(fit).design.sample, np.random.default_rng(0)
     samples = [trial.simulate(rng, "normal") for _ in range(12)]
     np.testing.assert_allclose(
         np.mean([s.gaps for s in samples], (0, 1)), own.gaps.mean(0), atol=0.02

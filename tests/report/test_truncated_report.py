@@ -10,6 +10,7 @@ from halfseen.report.censored import CensoredReport
 from halfseen.report.markup import in_flags
 from halfseen.report.study import StudyReport
 from halfseen.report.truncated import TruncatedReport
+from halfseen.results.fit import inner
 from support import ROOT, from_readme, halfseen
 
 WORKERS = ROOT / "data" / "mroz_workers.csv"
@@ -61,7 +62,7 @@ def test_limits_inside_a_formula_do_not_become_flags():
 
 def test_the_rankings_samples_leave_ml_unbiased_and_least_squares_not():
     fit = hs.truncated_regression("hours ~ experience", hs.load("mroz_workers"), lower=0)
-    trial, rng = like(fit, 0), np.random.default_rng(0)
+    trial, rng = like(inner(fit), 0), np.random.default_rng(0)
     samples = [trial.simulate(rng, "normal") for _ in range(100)]
     ml, ols = (
         np.mean([trial.methods[name](s, rng).solution.beta for s in samples], 0) - fit.params

@@ -5,7 +5,7 @@ from statsmodels.tsa.arima.model import ARIMA
 
 import halfseen as hs
 from halfseen.families.series.order import Order
-from halfseen.families.series.plan import make_plan
+from halfseen.families.series.plan import Ordered, SeriesPlan
 
 AFTER = np.arange(300)
 PATTERNS = {"AO": AFTER == 0, "LS": AFTER >= 0, "TC": 0.7**AFTER, "IO": (-0.6) ** AFTER}
@@ -19,12 +19,13 @@ def with_outliers(y, outliers):
 
 
 def test_three_additive_outliers_are_found_and_clean_series_get_few():
-    rng, plan = np.random.default_rng(0), make_plan("chen-liu")
+    rng, plan = np.random.default_rng(0), SeriesPlan.checked("chen-liu")
     found, false = [], []
     for _ in range(400):
         series = hs.simulate_arma(200, 0.6, 0.3, share=0.015, size=6, seed=rng)
         spoiled, clean = (
-            plan.run(series[k].to_numpy(), Order((1, 0, 1)), rng) for k in ("y", "clean")
+            plan.run(Ordered(series[k].to_numpy(), Order((1, 0, 1))), rng).detail
+            for k in ("y", "clean")
         )
         found += np.isin(np.flatnonzero(series["effect"]), spoiled.outliers.times).tolist()
         false.append(len(clean.outliers))

@@ -6,8 +6,10 @@ import pytest
 from scipy import stats
 
 import halfseen as hs
-from halfseen.families.censored.trials import Draw, like
+from halfseen.families.censored.trials import like
+from halfseen.fitting.line import Line
 from halfseen.numerics.draws import ERROR_LAWS
+from halfseen.results.fit import inner
 from halfseen.study.advice import advise
 from halfseen.study.replicates import Chunk, Span
 from halfseen.study.result import StudyResult
@@ -25,7 +27,7 @@ MODELS = {
 
 
 def draws(fit, count=1):
-    trial, rng = like(fit, 0), np.random.default_rng(0)
+    trial, rng = like(inner(fit), 0), np.random.default_rng(0)
     return [trial.simulate(rng, "normal").y for _ in range(count)]
 
 
@@ -42,12 +44,12 @@ def test_the_extra_error_laws():
 @pytest.mark.parametrize("name", MODELS)
 def test_samples_are_censored_like_the_data_and_ignorably(name):
     fit = hs.censored_regression(MODELS[name], hs.load(name))
-    own = pd.Series(fit._design.sample.y.counts())
+    own = pd.Series(inner(fit).design.sample.y.counts())
     simulated = pd.DataFrame([y.counts() for y in draws(fit, 100)]).mean()
     assert (simulated - own).abs().max() < 0.06 * fit.nobs
 
     # If a row's limit depended on its new value, maximum likelihood would be biased.
-    trial = like(fit, 0)
+    trial = like(inner(fit), 0)
     study = hs.Study(
         trial.simulate, {"ml": trial.methods["ml"]}, trial.truth, {"errors": ["normal"]}
     )
@@ -124,8 +126,10 @@ def test_only_methods_that_apply_and_the_users_own_variant():
         "ols",
     ]
     # On the user's own rows, the variant must estimate the truth itself: a mean, and not a mode.
-    trial = like(fit, 0)
-    own = trial.methods["ml (extreme-value)"](Draw(fit._design.x, fit._design.sample.y), 0)
+    trial = like(inner(fit), 0)
+    own = trial.methods["ml (extreme-value)"](
+        Line(inner(fit).design.x, inner(fit).design.sample.y, inner(fit).terms), 0
+    )
     assert own.solution.beta.item() == pytest.approx(trial.truth["Intercept"])
     assert trial.truth["Intercept"] == pytest.approx(fit.params.item() - np.euler_gamma * fit.scale)
     assert "buckley-james, scls, clad, wme and rc cannot be used" in ranking.summary()

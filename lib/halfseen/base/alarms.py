@@ -31,6 +31,7 @@ def raise_alarms(alarms: Iterable[str]) -> tuple[str, ...]:
 
 def _level_of_the_user() -> int:
     """The first frame that is not halfseen's, nor that of a context manager used as a decorator."""
-    modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(sys._getframe(1)))
+    frames = walk_stack(sys._getframe(1))  # noqa: SLF001
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in frames)
     ours = takewhile(lambda name: name.partition(".")[0] in ("halfseen", "contextlib"), modules)
     return len(list(ours)) + 1

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from halfseen.base.sheet_rows import sheet_rows
 
-Mask = NDArray[np.bool_]
+_Rows = NDArray[np.bool_]
 
 
 class DataError(ValueError):
@@ -41,7 +41,7 @@ class InapplicableError(DataError):
 class RowError(DataError):
     """A fault in some rows, raised by code that knows their positions but not their labels."""
 
-    def __init__(self, rows: Mask, cause: str) -> None:
+    def __init__(self, rows: _Rows, cause: str) -> None:
         super().__init__(rows, cause)
         self.rows, self.cause = rows, cause
 
@@ -53,13 +53,13 @@ class RowError(DataError):
         return DataError(f"{column}, {name_rows(index, self.rows)}: {cause}")
 
 
-def refuse(rows: Mask, cause: str) -> None:
+def refuse(rows: _Rows, cause: str) -> None:
     """Raise `RowError` if any of `rows` is set."""
     if rows.any():
         raise RowError(rows, cause)
 
 
-def name_rows(index: pd.Index, rows: Mask) -> str:
+def name_rows(index: pd.Index, rows: _Rows) -> str:
     """Name rows as a spreadsheet counts them (headings are row 1) where the index allows it."""
     labels = index[rows]
     if index.name == "row":
@@ -103,14 +103,6 @@ def require_choice(option: str, value: object, choices: Sequence[str]) -> None:
             f'{option} "{value}" is not known.{suggestion(str(value), choices)} '
             f"Choose {listing(choices, most=len(choices), last='or')}."
         )
-
-
-def misplaced_option(option: str, takers: Collection[str], method: str) -> DataError:
-    """The error for an `option`, as the user wrote it, that only other methods take."""
-    return DataError(
-        f"{option} applies to {listing(takers)}, not to {method}. Change the method, or leave "
-        "the option out."
-    )
 
 
 def require_count(option: str, value: object, least: int) -> None:

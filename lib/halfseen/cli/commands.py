@@ -17,16 +17,18 @@ import pandas as pd
 import typer
 
 import halfseen
-from halfseen import interrupts
+from halfseen.base import interrupts
 from halfseen.base.errors import DataError, DataWarning, EstimationError
 from halfseen.book.lab import chapters_in, open_lab
-from halfseen.cli.flags import with_shared_flags
+from halfseen.cli.flags import Grouped, with_flags
+from halfseen.families import FAMILIES
 from halfseen.report.batch import publish_batch
-from halfseen.report.kinds import KINDS, checked_report, complete
+from halfseen.report.kinds import checked_report, complete
 from halfseen.report.markup import in_flags
+from halfseen.report.model import about
 from halfseen.report.parameters import read_parameters
 from halfseen.report.study import StudyReport
-from halfseen.results.fit import Fit
+from halfseen.results.fit import Fit, extras_of
 from halfseen.study.bundled import COMPARISONS
 
 app = typer.Typer(
@@ -37,7 +39,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-KindName = Annotated[str, typer.Argument(help=f"The kind of model: {', '.join(KINDS)}.")]
+KindName = Annotated[str, typer.Argument(help=f"The kind of model: {', '.join(FAMILIES)}.")]
 Formula = Annotated[str | None, typer.Option(help='Such as "log(lead) ~ depth + site".')]
 Seed = Annotated[int | None, typer.Option(help="Fixes the random numbers.")]
 _OUT = Path("reports", "out")
@@ -58,8 +60,8 @@ def _root(
     pass
 
 
-@app.command()
-@with_shared_flags
+@app.command(cls=Grouped)
+@with_flags(for_report=True)
 def report(
     context: typer.Context,
     kind: KindName = "censored",
@@ -72,13 +74,6 @@ def report(
     ] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Default: reports/out/FILE-KIND.html.")
-    ] = None,
-    steps: Annotated[int | None, typer.Option(help="For series: the times to forecast.")] = None,
-    replicates: Annotated[
-        int | None, typer.Option(help="Simulated samples for ranking the methods; 0 skips that.")
-    ] = None,
-    workers: Annotated[
-        int | None, typer.Option(help="Processes for that ranking. Default: one a core, up to 4.")
     ] = None,
 ) -> None:
     """Write a report: one HTML file, with the executed notebook beside it.
@@ -100,7 +95,7 @@ def report(
             print(index)
             raise typer.Exit(1 if failed else 0)
         kind, parameters = request.kind, dict(request.entries[0].parameters)
-    _warn(checked_report(kind, parameters)._source.log.doubts)  # bad input stops before a kernel
+    _warn(checked_report(kind, parameters).source.log.doubts)  # bad input stops before a kernel
 
     from halfseen.report.publish import publish  # Jupyter is slow to import
 
@@ -142,8 +137,8 @@ def study(
     print(output)
 
 
-@app.command()
-@with_shared_flags
+@app.command(cls=Grouped)
+@with_flags(for_report=False)
 def fit(
     context: typer.Context,
     kind: KindName,
@@ -154,10 +149,10 @@ def fit(
 ) -> None:
     """Fit one model and print its table."""
     parameters = complete(kind, file, _given(context))
-    parameters["methods"] = [method or KINDS[kind].default_method]
+    parameters["methods"] = [method or next(iter(FAMILIES[kind].plan.methods))]
     checked = checked_report(kind, parameters)
-    result, source = checked.main_fit, checked._source
-    _warn([*source.log.doubts, *result._description.alarms])
+    result, source = checked.main_fit, checked.source
+    _warn([*source.log.doubts, *about(result).alarms])
     if as_json:
         print(json.dumps(_as_json(result) | {"reading": source.guesses}, indent=2, allow_nan=False))
     else:
@@ -223,13 +218,13 @@ def _as_json(result: Fit) -> dict[str, Any]:
     def number(value: float) -> float | None:
         return float(value) if math.isfinite(value) else None
 
-    about, intervals = result._description, result.conf_int()
+    said, intervals = about(result), result.conf_int()
     tables = {"params": result.params, "bse": result.bse, "pvalues": result.pvalues}
-    own = result._extras()
+    own = extras_of(result)
     tables |= {name: own.pop(name) for name in list(own) if isinstance(own[name], pd.Series)}
     return {
         "method": result.method,
-        "formula": about.formula,
+        "formula": said.formula,
         **{name: {term: number(v) for term, v in table.items()} for name, table in tables.items()},
         "conf_int": {term: [number(a), number(b)] for term, a, b in intervals.itertuples()},
         "scale": number(result.scale),
@@ -237,9 +232,9 @@ def _as_json(result: Fit) -> dict[str, Any]:
         "nobs": result.nobs,
         "converged": result.converged,
         "n_iter": result.n_iter,
-        "rows": dict(about.counts),
-        "standard_errors": about.standard_errors,
-        "notes": [*about.alarms, *about.notes],
+        "rows": dict(said.counts),
+        "standard_errors": said.standard_errors,
+        "notes": [*said.alarms, *said.notes],
         **own,
     }
 

@@ -20,10 +20,10 @@ from halfseen.numerics.arrays import Bounds, Mask
 from halfseen.numerics.linear import Basis
 
 
-def check_design(check: Check, design: Design, basis: Basis, y: Bounds | None = None) -> None:
+def check_design(check: Check, design: Design, basis: Basis, y: Bounds) -> None:
     """Run `check`, and name the groups, terms or rows behind a fault. `y` may add the limits."""
     try:
-        check(basis.x, design.sample.y if y is None else y)
+        check(basis.x, y)
     except TwoSidedError:
         raise two_sided(design.sample, "This method", "Use method='ml'.") from None
     except UnknownLimitsError as fault:

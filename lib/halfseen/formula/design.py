@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from halfseen.base.alarms import Doubt, warn_of_doubts
-from halfseen.base.errors import DataError, listing, name_rows
+from halfseen.base.errors import DataError, as_written, listing, name_rows
 from halfseen.column.precision import as_floats
 from halfseen.formula.covariates import bare_dates, complete_rows, covariate_frame
 from halfseen.formula.hiding import require_hidden_everywhere
@@ -57,6 +57,13 @@ class Design:
     sample: Sample
     x: Matrix
     encoder: Encoder
+
+    def line(self, beta: Vector, fitted: Vector, data: Any) -> tuple[pd.DataFrame, Vector]:
+        """The rows of `data`, or else the `fitted` ones, and their linear predictor."""
+        if data is None:
+            return self.sample.table[self.sample.used], fitted.copy()
+        table = as_table(data)
+        return table, self.encoder.linear_predictor(table, beta)
 
 
 def model_table(
@@ -149,3 +156,14 @@ def per_row(name: str, limit: Any, index: pd.Index) -> Vector:
         raise DataError(
             f"{name} must be one number, or one for each of {len(index):,} rows."
         ) from None
+
+
+def limit_expression(given: Any, columns: pd.Index) -> str | None:
+    """A limit that is text and no number, as a formula would have it."""
+    if not isinstance(given, str):
+        return None
+    try:
+        float(given)
+    except ValueError:
+        return as_written(given) if given in columns else given
+    return None

@@ -13,7 +13,7 @@ from formulaic.parser.types import Factor, Term
 from halfseen.base.alarms import warn_of_doubts
 from halfseen.base.errors import DataError, EstimationError, listing, name_rows, quoted
 from halfseen.formula.covariates import bare_dates, covariate_frame
-from halfseen.formula.design import model_table, require_more_rows, twin_levels
+from halfseen.formula.design import require_more_rows, twin_levels
 from halfseen.formula.expression import Expression
 from halfseen.formula.hidden_factors import (
     Reading,
@@ -95,15 +95,6 @@ class PartialDesign:
             np.zeros(len(table)), design, self.data.terms, (*continuous.values(),), (*categorical,)
         )
         return data[rows & encoded], rows & encoded
-
-
-def build_partial(
-    formula: str, data: Any, family: Response, within: Mask | None = None
-) -> PartialDesign:
-    """`within` keeps one group of rows, as if the others were not there."""
-    parsed, table = model_table(formula, data, within)
-    y = read_outcome(parsed.outcome, table, family)
-    return partial_design(parsed, table, y.lower, ~y.missing)
 
 
 def partial_design(parsed: Formula, table: pd.DataFrame, y: Vector, used: Mask) -> PartialDesign:

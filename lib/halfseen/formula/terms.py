@@ -35,7 +35,7 @@ def parse_terms(text: str, columns: Sequence[str], others: Sequence[str]) -> Sim
                 token.token = key_of.get(name, name)
         context["__formulaic_variables_available__"] = [key_of.get(n, n) for n in others]
         tree = _PARSER.get_ast_from_tokens(tokens, context=context)
-        parts = _PARSER.get_terms_from_ast(tree, context=context)._simplify()
+        parts = _PARSER.get_terms_from_ast(tree, context=context)._simplify()  # noqa: SLF001
     except DataError:
         raise
     except (FormulaicError, SyntaxError, ValueError) as error:

@@ -1,13 +1,12 @@
 """Standard errors from resampled rows."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from halfseen.base.errors import DataError, EstimationError, require_count
-from halfseen.base.progress import progress_bar
+from halfseen.base.progress import ticking
 from halfseen.numerics.arrays import Matrix, Positions
 from halfseen.numerics.iteration import Solution, stopped_short
 
@@ -88,8 +87,7 @@ def bootstrapped(
     """
     rng = random_generator(seed)
     estimates, failed, unconverged = [], 0, 0
-    bar = progress_bar(resamples, f"Bootstrap of {label}", "resample") if label else None
-    with nullcontext() if bar is None else bar:
+    with ticking(resamples, label and f"Bootstrap of {label}", "resample") as tick:
         for _ in range(resamples):
             try:
                 found = estimate(np.sort(rng.integers(rows, size=rows)))
@@ -98,8 +96,7 @@ def bootstrapped(
             else:
                 estimates.append(found.beta)
                 unconverged += not found.converged
-            if bar is not None:
-                bar.update()
+            tick()
     draws = Bootstrap(np.array(estimates), failed, unconverged)
     return replace(solution, covariance=draws.covariance, df=draws.df), draws
 

@@ -1,8 +1,12 @@
 """numba's compiler, as every loop uses it. Importing this loads numba, which is slow."""
 
+import hashlib
 import os
+import re
 import sys
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
@@ -36,8 +40,26 @@ def compiled(**options: Any) -> Callable[[Loop], Loop]:
 
     def compile_loop(loop: Loop) -> Loop:
         try:
-            return cast(Loop, njit(cache=True, **options)(loop))
+            dispatcher = njit(cache=True, **options)(loop)
         except RuntimeError:
             return cast(Loop, njit(**options)(loop))
+        # numba looks only at the loop's own file, though it builds in whatever the loop calls.
+        if index := getattr(getattr(dispatcher, "_cache", None), "_cache_file", None):
+            index._source_stamp = _stamp(loop.__module__)  # noqa: SLF001
+        return cast(Loop, dispatcher)
 
     return compile_loop
+
+
+@cache
+def _stamp(module: str) -> bytes:
+    """Of the module's source, and that of each module of its package that it stands on."""
+    package, _, _ = module.partition(".")
+    sources, waiting = {}, [module]
+    while waiting:
+        if (name := waiting.pop()) in sources or name not in sys.modules:
+            continue
+        sources[name] = text = Path(str(sys.modules[name].__file__)).read_text("utf-8")
+        for parent, names in re.findall(rf"^from ({package}\S*) import (.*)", text, re.MULTILINE):
+            waiting += [parent, *(f"{parent}.{word}" for word in re.findall(r"\w+", names))]
+    return hashlib.sha256(repr(sorted(sources.items())).encode()).digest()

@@ -1,86 +1,73 @@
-"""The kinds of report. Each has a template `reports/KIND.ipynb` and a bundled example."""
+"""The kinds of report. Each is a family with a template `reports/KIND.ipynb`."""
 
-import inspect
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from halfseen.base.bundled import bundled
 from halfseen.base.errors import DataError, listing, require_choice
+from halfseen.base.options import Option
+from halfseen.families import FAMILIES
 from halfseen.report.censored import CensoredReport
-from halfseen.report.common import COMMON, nested
 from halfseen.report.covariates import CovariatesReport
 from halfseen.report.missing import MissingReport
-from halfseen.report.model import ModelReport
+from halfseen.report.model import NESTED, ModelReport
 from halfseen.report.series import SeriesReport
 from halfseen.report.truncated import TruncatedReport
+from halfseen.tables.options import READING
+
+_OWN = (CensoredReport, TruncatedReport, CovariatesReport, MissingReport, SeriesReport)
 
 
-@dataclass(frozen=True)
-class Kind:
-    report: Callable[..., ModelReport[Any, Any]]  # takes the template's parameters, and checks them
-    default_method: str
-    example_data: str
-    example: Mapping[str, Any]  # its formula, and any options that go with that
+def report_type(kind: str) -> type[ModelReport[Any]]:
+    """A family that has no parts of its own gets those that all have."""
+    own = [report for report in _OWN if report.family.name == kind]
+    return own[0] if own else type("Report", (ModelReport,), {"family": FAMILIES[kind]})
 
 
-KINDS = {
-    "censored": Kind(
-        CensoredReport,
-        "ml",
-        "stanford_heart",
-        {"formula": "log10(Surv(days, died)) ~ age + mismatch"},
-    ),
-    "truncated": Kind(
-        TruncatedReport,
-        "ml",
-        "mroz_workers",
-        {"formula": "hours ~ youngkids + age + education + experience", "lower": 0},
-    ),
-    "covariates": Kind(
-        CovariatesReport,
-        "mcem",
-        "nhanes_metals",
-        {
-            "formula": "high_pressure ~ age + sex + income + log(cadmium) + log(mercury)",
-            "family": "binomial",
-        },
-    ),
-    "missing": Kind(
-        MissingReport, "ml", "airquality", {"formula": "log(ozone) ~ solar + wind + temp"}
-    ),
-    "series": Kind(
-        SeriesReport,
-        "chen-liu",
-        "uk_drivers",
-        {"formula": "log(casualties)", "time": "month", "order": "0,1,1", "seasonal": "0,1,1,12"},
-    ),
-}
+def report_of(kind: str, variables: Mapping[str, Any]) -> Any:
+    """From a template's variables, among which are its parameters."""
+    report = report_type(kind)
+    return report(**{name: variables[name] for name in report.parameters()})
+
+
+def every_option() -> dict[str, tuple[Option, list[str]]]:
+    """By name, each option of any report, and the kinds that take it."""
+    found: dict[str, tuple[Option, list[str]]] = {}
+    for kind in FAMILIES:
+        for option in (*report_type(kind).options(), *READING):
+            found.setdefault(option.name, (option, []))[1].append(kind)
+    return found
 
 
 def complete(kind: str, file: Path | None, given: Mapping[str, Any]) -> dict[str, Any]:
     """The `given` parameters with their file: with no file, the kind's example."""
-    if kind not in KINDS and Path(kind).suffix:
+    if kind not in FAMILIES and Path(kind).suffix:
         raise DataError(f"Name the kind of model before the file, as: censored {kind}")
-    require_choice("The kind", kind, list(KINDS))
+    require_choice("The kind", kind, list(FAMILIES))
+    family = FAMILIES[kind]
     if file is None:
-        file = bundled("data") / f"{KINDS[kind].example_data}.csv"
-        given = given if given.get("formula") else {**KINDS[kind].example, **given}
+        file = bundled("data") / f"{family.example_data}.csv"
+        given = given if given.get("formula") else {**family.example, **given}
     if not given.get("formula"):
-        like = "outcome ~ a + b" if "~" in KINDS[kind].example["formula"] else "column"
+        like = "outcome ~ a + b" if "~" in family.example["formula"] else "column"
         raise DataError(f'A file needs a formula. Add --formula "{like}".')
     return {**given, "file": str(file)}
 
 
-def checked_report(kind: str, parameters: Mapping[str, Any]) -> ModelReport[Any, Any]:
+def nested(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Flags and keys as a template takes them, with the options for reading in one dict."""
+    reading = {name: value for name, value in parameters.items() if name in NESTED}
+    rest = {name: value for name, value in parameters.items() if name not in reading}
+    return rest | {"reading": reading} if reading else rest
+
+
+def checked_report(kind: str, parameters: Mapping[str, Any]) -> ModelReport[Any]:
     """The report, if the parameters are its own and the file and formula are sound."""
-    parameters = nested(parameters)
-    for name in [name for name in parameters if name not in COMMON]:
-        takers = [k for k, row in KINDS.items() if name in inspect.signature(row.report).parameters]
-        if kind not in takers:
+    for name, (_, takers) in every_option().items():
+        if name in parameters and kind not in takers:
             raise DataError(
                 f"{name}= applies to the kind {listing(takers)}, not to {kind}. Change the kind, "
                 "or leave the option out."
             )
-    return KINDS[kind].report(**parameters)
+    return report_type(kind)(**nested(parameters))

@@ -5,13 +5,12 @@ import shlex
 from dataclasses import dataclass
 from html import escape
 
+from halfseen.families import FAMILIES
 from halfseen.results.summary import NO_MATHEMATICS, printable
+from halfseen.tables.options import READING
 
-_FLAGS = (
-    "missing|text|method|errors|tail|family|sampler|bootstrap|seed|tolerance|max_iter|store|"
-    "scheduler|time|order|seasonal|drift|presample|critical|starts|steps|imputations|lower|upper|window|"
-    "keep|limits|below|above|suffixes|dates|dayfirst|sep|encoding|decimal|thousands|sheet|header|footer"
-)
+_DECLARED = (*READING, *(option for family in FAMILIES.values() for option in family.plan.declared))
+_FLAGS = "|".join(["method", "store", "scheduler", *(option.name for option in _DECLARED)])
 _STRING = r'"(?:[^"\\]|\\.)*"'
 _ARGUMENTS = r"(?:`[^`]*`|[^()])*+"
 for _ in range(8):  # calls within calls
@@ -22,7 +21,7 @@ _OPTION = re.compile(
     r"""|(?P<bare>-?(?:\d+(?:\.\d+)?(?:e[+-]?\d+)?|inf\b)|True|False)"""
     rf"""|\{{(?P<key>{_STRING}): (?P<entry>[^}}]*)\}})?"""
 )
-_KINDS = {"censored_regression": "censored", "covariate_regression": "covariates"}
+_KINDS = {family.function.__name__: kind for kind, family in FAMILIES.items()}
 _FUNCTION = re.compile(rf"\b(?:{'|'.join(_KINDS)})\b(?!\()")
 
 

@@ -1,11 +1,9 @@
 """What the reports of all families share: several methods tried on one file, and compared."""
 
 import warnings
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, cast
 
 import pandas as pd
 
@@ -13,66 +11,142 @@ from halfseen.base.alarms import Doubt
 from halfseen.base.errors import (
     ConvergenceWarning,
     DataError,
+    EstimationError,
     InapplicableError,
     listing,
     require_choice,
 )
-from halfseen.formula.expression import Expression
+from halfseen.base.options import Option
+from halfseen.fitting.family import Family
+from halfseen.fitting.plan import Plan
 from halfseen.formula.matrix import Encoder
-from halfseen.report.common import Common
 from halfseen.report.finding import effect_on, finding, leading_term, step_of
 from halfseen.report.markup import Html, element, in_flags, paragraphs
-from halfseen.report.source import GroupError, Source
-from halfseen.report.trust import TrustSection
-from halfseen.results.fit import Fit, terms_of_interest
+from halfseen.report.source import GroupError, read_source
+from halfseen.report.trust import RANKING, TrustSection
+from halfseen.results.fit import Description, Fit, facts_of, inner, summary_with, terms_of_interest
 from halfseen.results.summary import Summary, html_table, rounded, with_error
+from halfseen.study.ranking import FEWEST_REPLICATES
+from halfseen.tables.options import READING, Options
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_COLUMNS = 5
-
-
-class Labelled(Protocol):
-    @property
-    def label(self) -> str: ...
+_MOST_COLUMNS, MOST_LISTED = 5, 200
+# A template takes these options of `read_table` in one dict.
+NESTED = [option.name for option in READING if option.name not in ("missing", "text")]
 
 
 AnyFit = TypeVar("AnyFit", bound=Fit)
-AnyPlan = TypeVar("AnyPlan", bound=Labelled)
 
 
-class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
-    """Making one reads the file and checks everything that can be checked without fitting."""
+class ModelReport(Generic[AnyFit]):
+    """Making one reads the file and checks everything that can be checked without fitting.
 
-    _source: Source
-    _plans: Sequence[AnyPlan]
-    _settings: Mapping[str, str]
-    _common: Common
-    _resampled = False  # whether the ranking gives its methods a bootstrap
+    It serves any `family` as it is. A subclass adds the parts that only its own kind has.
+    """
+
+    family: ClassVar[Family]
+    own_options: ClassVar[tuple[Option, ...]] = ()  # of the report, and not of a fit
     _rows_differ = False  # whether its methods may keep different rows
+    _needs_unbiased = True  # whether it is refused if only the biased methods give a fit
 
-    @abstractmethod
-    def _fit(self, plan: AnyPlan) -> AnyFit: ...
+    def __init__(
+        self,
+        file: str,
+        formula: str,
+        methods: Sequence[str] = (),
+        *,
+        missing: Sequence[str] = (),
+        text: Sequence[str] = (),
+        reading: Mapping[str, Any] | None = None,  # the other options of `read_table`
+        group: Sequence[str] = (),
+        **given: Any,
+    ) -> None:
+        declared, known = self.family.plan.declared, list(self.family.plan.methods)
+        self._own = {
+            o.name: o.checked(given.pop(o.name, o.default)) for o in (*self.own_options, *RANKING)
+        }
+        self._options = options = {o.name: given.pop(o.name, o.default) for o in declared}
+        if given:
+            raise TypeError(f"A {self.family.name} report does not take {listing(given)}.")
+        if not isinstance(reading := reading or {}, Mapping):
+            raise DataError('reading must be a dict of read_table\'s options, as {"sep": ";"}.')
+        for name in reading:
+            require_choice("reading: the option", name, NESTED)
+        names = list(dict.fromkeys([methods] if isinstance(methods, str) else methods or known))
+        for name in names:
+            require_choice("method", name, known)
+        self._plans = self.family.plan.shared_out(names, **options)
 
-    @abstractmethod
-    def _bias(self, fit: AnyFit) -> str | None:
-        """What to tell the reader of a fit whose method is biased on this data."""
+        reading = {"missing": missing, "text": text, **reading}
+        also = [(option, options[option.name]) for option in declared]
+        self.source = source = read_source(
+            file, self._whole(formula), Options(**reading), group, also
+        )
+        try:
+            self._design = self.family.design(formula, source.data, options, source.within)
+            self._checked = self._first_sound()
+        except DataError as error:
+            if source.within is None:
+                raise
+            # A fault that the whole file lacks is the group's, and a batch can go on past it.
+            self._check_whole_file(formula)
+            raise GroupError(error) from None
+        shown = {k: str(v) for k, v in (self._listed() | reading).items() if v or v == 0}
+        self._settings = {"Formula": formula, "Methods": ", ".join(names), **shown}
+
+    @classmethod
+    def options(cls) -> tuple[Option, ...]:
+        return (*cls.family.plan.declared, *cls.own_options, *RANKING)
+
+    @classmethod
+    def parameters(cls) -> list[str]:
+        """Those of its template."""
+        return [
+            "file",
+            "formula",
+            "methods",
+            "missing",
+            "text",
+            "reading",
+            "group",
+            *(o.name for o in cls.options()),
+        ]
+
+    def _whole(self, formula: str) -> str:
+        return formula
+
+    def _listed(self) -> dict[str, Any]:
+        return self._options
+
+    def _check_whole_file(self, formula: str) -> None:
+        self.family.design(formula, self.source.data, self._options, None)
+
+    def _first_sound(self) -> Any:
+        """A report that could show only biased methods, when better were asked for, is refused."""
+        faults = []
+        for plan in [plan for plan in self._plans if not plan.method.bias] or self._plans:
+            try:
+                return self.family.check(self._design, plan)
+            except (DataError, EstimationError) as fault:
+                faults.append(fault)
+        raise faults[0]
+
+    def _fit(self, plan: Plan[Any]) -> AnyFit:
+        return cast(AnyFit, self.family.fit_design(self._design, plan))
 
     def _remarks(self, fit: AnyFit) -> list[str]:
         """What sets one fit apart: each note, under the first method that it applies to."""
         fits = list(self.fits.values())
         earlier = fits[: fits.index(fit)]
-        said = {note for other in (self.main_fit, *earlier) for note in other._description.notes}
-        return [in_flags(note) for note in fit._description.notes if note not in said]
+        said = {note for other in (self.main_fit, *earlier) for note in about(other).notes}
+        return [*window_of(fit), *(in_flags(n) for n in about(fit).notes if n not in said)]
 
     def _most_replicates(self) -> int:
         """For the ranking, unless the user sets them."""
-        return 100
-
-    def _may_lead(self, plan: AnyPlan) -> bool:
-        """Whether the report is refused if all such methods fail, and only biased ones are left."""
-        return False
+        resampled = any(inner(fit).part for fit in self.fits.values())  # each window is, and slowly
+        return FEWEST_REPLICATES if resampled else 100
 
     @cached_property
     def _outcomes(self) -> dict[str, AnyFit | Exception]:
@@ -84,7 +158,7 @@ class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
             raise first
         return outcomes
 
-    def _attempt(self, plan: AnyPlan) -> AnyFit | Exception:
+    def _attempt(self, plan: Plan[Any]) -> AnyFit | Exception:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ConvergenceWarning)  # the fit's notes say it
@@ -105,18 +179,42 @@ class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
     @cached_property
     def main_fit(self) -> AnyFit:
         """The first method asked for, passing over biased and unconverged ones if it can."""
-        asked = [self._outcomes[plan.label] for plan in self._plans if self._may_lead(plan)]
-        if asked and isinstance(asked[0], Exception) and not any(isinstance(o, Fit) for o in asked):
+        asked = [self._outcomes[plan.label] for plan in self._plans if not plan.method.bias]
+        if (
+            self._needs_unbiased
+            and asked
+            and isinstance(asked[0], Exception)
+            and not any(isinstance(o, Fit) for o in asked)
+        ):
             raise asked[0]
-        return min(self.fits.values(), key=lambda f: (bool(self._bias(f)), not f.converged))
+        return min(self.fits.values(), key=lambda f: (bool(about(f).bias), not f.converged))
 
     @property
     def _leading_term(self) -> str:
         return leading_term(self.main_fit)
 
-    def _sentence(self, outcome: Expression, encoder: Encoder) -> str:
-        term = self._leading_term
-        return finding(self.main_fit, term, outcome, step_of(term, encoder), effect_on(outcome))
+    def _sentence(self) -> str:
+        term, outcome = self._leading_term, self.source.outcome
+        step = step_of(term, encoder) if (encoder := self._encoder()) else None
+        return finding(self.main_fit, term, outcome, step, effect_on(outcome))
+
+    def _encoder(self) -> Encoder | None:
+        """It tells what one unit of a term means."""
+        return getattr(inner(self.main_fit).design, "encoder", None)
+
+    def _context(self) -> str:
+        return f"{self._estimate_by()}."
+
+    def _estimate_by(self, of_which: str = "") -> str:
+        """`of_which` says what is so of the rows that are not exact."""
+        fit = self.main_fit
+        some = fit.nobs - about(fit).counts["exact"]
+        detail = f", of which {some:,} ({some / fit.nobs:.0%}) {of_which}" * bool(of_which)
+        title = inner(fit).plan.method.title
+        return f"This is the estimate by {title}, from {fit.nobs:,} rows{detail}"
+
+    def _cautions(self) -> list[str]:
+        return list(about(self.main_fit).cautions)
 
     def _given_by(self, label: str) -> str | None:
         """The leading coefficient by another method than the main one, if that has a fit."""
@@ -131,24 +229,30 @@ class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
         others = [f"{title} would have given {value}" for title, value in given.items() if value]
         return f" For this coefficient, {listing(others)}." if others else ""
 
-    def _failed(self, plans: Sequence[AnyPlan]) -> list[str]:
+    def _failed(self, plans: Sequence[Plan[Any]]) -> list[str]:
         failures = self.failures
         return [f"{p.label} failed: {failures[p.label]}" for p in plans if p.label in failures]
 
-    def _reading(self, rows: str, notes: Sequence[str]) -> Html:
-        return self._source.describe() + paragraphs([f"Rows: {rows}.", *map(in_flags, notes)])
+    def _notes_on_rows(self) -> Sequence[str]:
+        return ()
 
-    def _opening(
-        self, title: str, sentence: str, context: str, cautions: Sequence[str] = ()
-    ) -> Html:
+    def reading(self) -> Html:
+        rows = f"Rows: {facts_of(self.main_fit)['Rows']}."
+        return self.source.describe() + paragraphs([rows, *map(in_flags, self._notes_on_rows())])
+
+    def finding(self) -> Html:
+        title = about(self.main_fit).title.partition(" by ")[0]
+        return self._opening(title, self._sentence(), self._context())
+
+    def _opening(self, title: str, sentence: str, context: str) -> Html:
         fit = self.main_fit
-        page = element("h1", f"{title} of {self._source.title}")
-        page += Html(f"<p>{element('code', fit._description.formula).markup}</p>")
+        page = element("h1", f"{title} of {self.source.title}")
+        page += Html(f"<p>{element('code', about(fit).formula).markup}</p>")
         page += element("p", sentence, "finding") + element("p", context)
-        alarms = [bias] if (bias := self._bias(fit)) else []
-        doubts = [*self._source.log.doubts]
-        doubts += [note for note in fit._description.notes if isinstance(note, Doubt)]
-        alarms += map(in_flags, [*doubts, *fit._description.alarms, *cautions])
+        alarms = [*filter(None, [about(fit).bias])]
+        doubts = [*self.source.log.doubts]
+        doubts += [note for note in about(fit).notes if isinstance(note, Doubt)]
+        alarms += map(in_flags, [*doubts, *about(fit).alarms, *self._cautions()])
         return Html((page + paragraphs(alarms, "alarm")).markup, " ".join([sentence, *alarms]))
 
     def comparison(self) -> Html:
@@ -162,7 +266,7 @@ class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
             else:
                 alarms.append(f"{label} failed: {reason}")
         for label, fit in self.fits.items():
-            alarms += [f"{label}: {in_flags(alarm)}" for alarm in fit._description.alarms]
+            alarms += [f"{label}: {in_flags(alarm)}" for alarm in about(fit).alarms]
             if remarks := self._remarks(fit):
                 notes.append(" ".join([f"{label}.", *remarks]))
         notes += [
@@ -188,9 +292,22 @@ class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
         return cells.rename_axis("estimate (std. error)")
 
     def summary(self) -> Summary:
-        """The main fit, with options spelled as flags."""
-        fit, about = self.main_fit, self.main_fit._description
-        return Summary.of(about.title, fit._facts(), fit._cells(), [*map(in_flags, about.notes)])
+        """The main fit, with options spelled as flags, and without what the opening has said."""
+        notes = about(self.main_fit).notes
+        rest = [in_flags(note) for note in notes if note not in self._said_elsewhere()]
+        return summary_with(self.main_fit, rest, MOST_LISTED)
+
+    def _said_elsewhere(self) -> Sequence[str]:
+        return about(self.main_fit).cautions
+
+    def window(self) -> "Figure | None":
+        """For the first fit that has a width to choose."""
+        for fit in [self.main_fit, *sorted(self.fits.values(), key=lambda f: f.method != "lt")]:
+            if (part := inner(fit).part) and inner(fit).plan.taken:
+                figure = part.plot_window()
+                figure.suptitle(f"{fit.method} at other widths of its window", fontsize="medium")
+                return figure
+        return None
 
     def intervals(self) -> "Figure | None":
         from halfseen.report.figures import MOST_PANELS, coefficients_by_method
@@ -200,37 +317,23 @@ class ModelReport(ABC, Generic[AnyFit, AnyPlan]):
 
     @cached_property
     def trust(self) -> TrustSection:
-        common = self._common
-        budget = (common.replicates, self._resampled, common.seed, common.workers)
+        own, options = self._own, self._options
+        budget = (
+            own["replicates"],
+            bool(options.get("bootstrap")),
+            options["seed"],
+            own["workers"],
+        )
         return TrustSection(self.main_fit, self._leading_term, self._most_replicates(), *budget)
 
     def provenance(self) -> Html:
-        return self._source.provenance(self._settings)
+        return self.source.provenance(self._settings)
 
 
-def chosen_methods(methods: str | Sequence[str], known: Sequence[str]) -> list[str]:
-    """The methods asked for, each once; all of them if none was."""
-    names = list(dict.fromkeys([methods] if isinstance(methods, str) else methods or known))
-    for name in names:
-        require_choice("method", name, known)
-    return names
+def about(fit: Fit) -> Description:
+    return inner(fit).description
 
 
-def shared_out(
-    names: Sequence[str], options: Mapping[str, Any], takes: Callable[[str, str], object]
-) -> dict[str, dict[str, Any]]:
-    """Each method's options. One that no method `takes` goes to all, and their plans refuse it."""
-    takers = {key: [name for name in names if takes(name, key)] or names for key in options}
-    return {name: {k: v for k, v in options.items() if name in takers[k]} for name in names}
-
-
-@contextmanager
-def blaming_group(source: Source, on_whole_file: Callable[[], object]) -> Iterator[None]:
-    """A fault that the whole file does not have is the group's, and a batch can go on past it."""
-    try:
-        yield
-    except DataError as error:
-        if source.within is None:
-            raise
-        on_whole_file()
-        raise GroupError(error) from None
+def window_of(fit: Fit) -> list[str]:
+    window = facts_of(fit).get("Window") if inner(fit).part else None
+    return [f"Window: {window}."] if window else []

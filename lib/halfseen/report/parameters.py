@@ -9,62 +9,26 @@ from pathlib import Path
 from typing import Any
 
 from halfseen.base.errors import DataError, as_written, listing, require_choice, suggestion
-from halfseen.report.kinds import KINDS
+from halfseen.base.options import Option
+from halfseen.families import FAMILIES
+from halfseen.report.kinds import every_option
 from halfseen.report.source import group_levels
-from halfseen.tables.options import NAMES, Options
+from halfseen.tables.options import READING, Options
 from halfseen.tables.reading import read_bytes
 
 VERSION = 1
 _PLACEHOLDER = "{outcome}"
-# The type of each key, and whether it takes a list.
-_KEYS: dict[str, tuple[type | tuple[type, ...], bool]] = {
-    "version": (int, False),
-    "kind": (str, False),
-    "file": (str, True),
-    "formula": (str, False),
-    "outcome": (str, True),
-    "by": (str, False),
-    "output": (str, False),
-    "method": (str, True),
-    "errors": (str, False),
-    "tail": (str, False),
-    "lower": ((float, int, str), False),
-    "upper": ((float, int, str), False),
-    "window": ((float, int), True),
-    "family": (str, False),
-    "sampler": (str, False),
-    "time": (str, False),
-    "order": (int, True),
-    "seasonal": (int, True),
-    "drift": (bool, False),
-    "presample": (str, False),
-    "critical": ((float, int), False),
-    "starts": (int, False),
-    "steps": (int, False),
-    "imputations": (int, False),
-    "bootstrap": (int, False),
-    "seed": (int, False),
-    "tolerance": (float, False),
-    "max_iter": (int, False),
-    "missing": ((str, int, float), True),
-    "text": (str, True),
-    "keep": (str, True),
-    "limits": (dict, False),
-    "below": ((str, int, float), True),
-    "above": ((str, int, float), True),
-    "suffixes": (dict, False),
-    "dates": (str, True),
-    "dayfirst": (bool, False),
-    "sep": (str, False),
-    "encoding": (str, False),
-    "decimal": (str, False),
-    "thousands": (str, False),
-    "sheet": (str, False),
-    "header": (int, False),
-    "footer": (int, False),
-    "replicates": (int, False),
-    "workers": (int, False),
-}
+# Beside these, which say what reports to make, every option is a key.
+_OWN_KEYS = (
+    Option("version", int, "The format's version."),
+    Option("kind", str, "The kind of report."),
+    Option("file", str, "The data; a name may hold *.", many=True),
+    Option("formula", str, "The model."),
+    Option("outcome", str, "Columns that take the placeholder's place.", many=True),
+    Option("by", str, "A column whose every value gets a report."),
+    Option("output", str, "The HTML file, or the folder of a batch."),
+    Option("method", str, "The methods to run.", many=True),
+)
 _TYPE_NAMES = {
     str: "text in quotes",
     int: "a whole number",
@@ -94,7 +58,7 @@ def read_parameters(path: Path, overrides: Mapping[str, Any]) -> Request:
     """Paths in the file are relative to the file. `overrides` are template parameters."""
     keys = _checked_keys(path)
     kind, formula = keys.pop("kind"), keys.pop("formula")
-    require_choice(f"{path.name}: kind", kind, list(KINDS))
+    require_choice(f"{path.name}: kind", kind, list(FAMILIES))
     formula = overrides.get("formula", formula)
     names, outcomes = keys.pop("file"), keys.pop("outcome", None)
     by, output = keys.pop("by", None), keys.pop("output", None)
@@ -105,8 +69,6 @@ def read_parameters(path: Path, overrides: Mapping[str, Any]) -> Request:
         )
     if "method" in keys:
         keys["methods"] = keys.pop("method")
-    for key in {"missing", "below", "above"}.intersection(keys):
-        keys[key] = [str(code) for code in keys[key]]
     shared = {**keys, **overrides}
 
     files = [file for name in names for file in _matching(path, name)]
@@ -119,7 +81,7 @@ def read_parameters(path: Path, overrides: Mapping[str, Any]) -> Request:
             entries.append(Entry(labels, parameters))
             continue
         for level in group_levels(
-            file, by, Options(**{k: shared[k] for k in NAMES if k in shared})
+            file, by, Options(**{o.name: shared[o.name] for o in READING if o.name in shared})
         ):
             label = f"{by} = {level}" if level else f"{by} missing"
             entries.append(Entry((*labels, label), {**parameters, "group": [by, level]}))
@@ -137,23 +99,25 @@ def _checked_keys(path: Path) -> dict[str, Any]:
         ) from None
     if (version := keys.pop("version", VERSION)) != VERSION:
         raise DataError(f"{path.name} has version {version!r}; this halfseen reads {VERSION}.")
+    known = {o.name: o for o in (*_OWN_KEYS, *(option for option, _ in every_option().values()))}
     for key, value in keys.items():
-        if key not in _KEYS:
+        if key not in known:
             raise DataError(
-                f'{path.name}: the key "{key}" is not known.{suggestion(key, _KEYS)} '
-                f"The keys are {listing(_KEYS, most=len(_KEYS))}."
+                f'{path.name}: the key "{key}" is not known.{suggestion(key, known)} '
+                f"The keys are {listing(known, most=len(known))}."
             )
-        kind, many = _KEYS[key]
+        kind, many = known[key].kind, known[key].many
         items = value if many and isinstance(value, list) else [value]
         if any(
             isinstance(item, bool) != (kind is bool) or not isinstance(item, kind) for item in items
         ):
-            wanted = _TYPE_NAMES[kind if isinstance(kind, type) else kind[0]]
+            wanted = _TYPE_NAMES[known[key].main_kind]
             raise DataError(
                 f"{path.name}: {key} must be {wanted}{', or a list of that' if many else ''}, "
                 f"not {value!r}."
             )
-        keys[key] = items if many else value
+        words = [str(item) for item in items] if known[key].main_kind is str else items
+        keys[key] = words if many else value
     if absent := [key for key in ("kind", "file", "formula") if not keys.get(key)]:
         raise DataError(f"{path.name} needs {listing(absent)}. Add a line for each.")
     if keys.get("outcome") == []:

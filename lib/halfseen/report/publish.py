@@ -12,8 +12,8 @@ import nbformat
 from halfseen.base.bundled import bundled
 from halfseen.base.errors import DataError
 from halfseen.base.files import write_whole
-from halfseen.report.common import nested
 from halfseen.report.execute import execute
+from halfseen.report.kinds import nested
 from halfseen.report.page import load_exporter, to_html
 
 _MARK = "halfseen_report"  # in the metadata of every notebook that is ours to replace

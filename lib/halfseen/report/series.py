@@ -1,20 +1,17 @@
 """The parts of the time-series report, which `reports/series.ipynb` shows in order."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from halfseen.base.errors import listing, require_count
+from halfseen.base.errors import listing
+from halfseen.base.options import Option
+from halfseen.families import FAMILIES
 from halfseen.families.series.grid import time_labels
 from halfseen.families.series.methods import KIND_NAMES, METHODS
-from halfseen.families.series.order import Order
-from halfseen.families.series.plan import STARTS, Plan, Wanted, make_plan
-from halfseen.families.series.regression import fit_series
 from halfseen.families.series.sample import as_formula, build_series
 from halfseen.formula.outcome import log_base
-from halfseen.report.common import Common
 from halfseen.report.finding import (
     Step,
     as_ratio,
@@ -23,9 +20,10 @@ from halfseen.report.finding import (
     logged,
     with_interval,
 )
-from halfseen.report.markup import Html, element, in_flags, paragraphs
-from halfseen.report.model import ModelReport, blaming_group, chosen_methods, shared_out
-from halfseen.results.summary import Summary, html_table, rounded
+from halfseen.report.markup import Html, element, paragraphs
+from halfseen.report.model import MOST_LISTED, ModelReport
+from halfseen.results.fit import facts_of, inner
+from halfseen.results.summary import html_table, rounded
 from halfseen.study.ranking import FEWEST_REPLICATES
 
 if TYPE_CHECKING:
@@ -33,62 +31,36 @@ if TYPE_CHECKING:
 
     from halfseen.families.series.fit import SeriesFit
 
-_MOST_LISTED = 200
 
+class SeriesReport(ModelReport["SeriesFit"]):
+    family = FAMILIES["series"]
+    own_options = (Option("steps", int, "The times to forecast.", 12, least=1),)
 
-class SeriesReport(ModelReport["SeriesFit", Plan]):
-    def __init__(
-        self,
-        file: str,
-        formula: str,
-        methods: Sequence[str] = (),
-        *,
-        time: str | None = None,
-        order: Any = None,
-        seasonal: Any = None,
-        drift: bool = False,
-        presample: str | None = None,
-        critical: float | None = None,
-        starts: int = STARTS,
-        steps: int = 12,
-        **shared: Any,
-    ) -> None:
-        self._common = common = Common(**shared)
-        require_count("steps", steps, 1)
-        self._steps, self._critical = steps, critical
-        names = chosen_methods(methods, list(METHODS))
-        own: dict[str, Any] = {"presample": presample, "critical": critical, "starts": starts}
-        taken = shared_out(names, own, lambda name, key: METHODS[name].takes(key, own[key]))
-        self._plans = [make_plan(name, **taken[name], **common.fitting) for name in names]
-        self._wanted = wanted = Wanted.checked(order, seasonal, drift)
-        shape = {
-            "time": time,
-            "order": wanted.plain,
-            "seasonal": wanted.seasonal,
-            "drift": drift or None,
+    def _whole(self, formula: str) -> str:
+        return as_formula(formula)
+
+    def _listed(self) -> dict[str, Any]:
+        design = self._design
+        return self._options | {
+            "order": design.plain,
+            "seasonal": design.seasonal,
+            "drift": design.drift or None,
         }
-        self._settings = common.listed(formula, names, **shape, **own)
-        self._source = source = common.read(file, as_formula(formula), time=time)
-        # The whole file's times repeat if it holds several series, so they are not checked.
-        with blaming_group(source, lambda: build_series(formula, source.data, None)):
-            self._series = build_series(formula, source.data, time, source.within)
-            wanted.require_enough(self._series.values)
 
-    @cached_property
-    def _order(self) -> Order:
-        return self._wanted.resolve(self._series.values, self._series.grid.season, self._critical)
+    def _check_whole_file(self, formula: str) -> None:
+        build_series(formula, self.source.data, None)  # its times repeat if it holds several series
 
     def _most_replicates(self) -> int:
         return FEWEST_REPLICATES
 
-    def _fit(self, plan: Plan) -> "SeriesFit":
-        return fit_series(self._series, self._order, plan, self._wanted.plain is None)
+    def _cautions(self) -> list[str]:
+        return [*self._failed(self._plans[:1]), *super()._cautions()]
 
-    def _bias(self, fit: "SeriesFit") -> str | None:
-        return None
+    def _said_elsewhere(self) -> Sequence[str]:
+        return [*super()._said_elsewhere(), *self._design.series.notes]
 
     def _remarks(self, fit: "SeriesFit") -> list[str]:
-        facts = fit._facts()
+        facts = facts_of(fit)
         found = [
             f"{name}: {facts[name]}." for name in ("Outliers", "Weights", "Errors") if name in facts
         ]
@@ -96,16 +68,16 @@ class SeriesReport(ModelReport["SeriesFit", Plan]):
 
     @property
     def _leading_term(self) -> str:
-        terms = self._order.terms
-        return leading_term(self.main_fit, terms[self._order.constant :]) if terms else ""
+        terms = self._design.order.terms
+        return leading_term(self.main_fit, terms[self._design.order.constant :]) if terms else ""
 
     def finding(self) -> Html:
-        fit, outcome = self.main_fit, self._series.outcome
+        fit, outcome = self.main_fit, self._design.series.outcome
         outliers, sentences = fit.outliers, []
         if len(outliers):
             place = int(outliers["tstat"].abs().argmax())
             row = outliers.iloc[place]
-            reach = row["std_error"] * fit._solution.critical_value(0.05)
+            reach = row["std_error"] * inner(fit).solution.critical_value(0.05)
             effect = pd.Series({"estimate": row["effect"], "std_error": row["std_error"]})
             effect["lower"], effect["upper"] = row["effect"] - reach, row["effect"] + reach
             count = (
@@ -121,45 +93,38 @@ class SeriesReport(ModelReport["SeriesFit", Plan]):
             if ratio := effect_on(outcome):
                 sentences.append(as_ratio(effect, Step("That"), ratio))
         else:
-            if "critical" in fit._plan.method.options:
+            if "critical" in inner(fit).plan.taken:
                 sentences.append(
-                    f"No outlier passes the critical value of {fit._estimate.critical:.2f}."
+                    f"No outlier passes the critical value of {inner(fit).estimate.critical:.2f}."
                 )
             shown = [f"{term} is {with_interval(row)}" for term, row in fit.tidy().iterrows()]
-            sentences += [f"In {self._order}, {listing(shown, 4)}."] if shown else []
+            sentences += [f"In {self._design.order}, {listing(shown, 4)}."] if shown else []
         context = (
-            f"This is {self._order}{', chosen by BIC,' * fit._chosen} fitted by "
-            f"{fit._plan.method.title} to {fit.nobs:,} values."
+            f"This is {self._design.order}{', chosen by BIC,' * inner(fit).chosen} fitted by "
+            f"{inner(fit).plan.method.title} to {fit.nobs:,} values."
         )
         if len(outliers):
             context += " The interval takes the time and kind as known, so it is somewhat narrow."
-        failed = self._failed(self._plans[:1])
-        sentence = " ".join(sentences) or f"{self._order} has no coefficient."
-        return self._opening("Time series", sentence, context, [*failed, *fit._cautions])
+        sentence = " ".join(sentences) or f"{self._design.order} has no coefficient."
+        return self._opening("Time series", sentence, context)
 
     def reading(self) -> Html:
-        grid = f"The series has {self._series.grid.describe()}."
+        grid = f"The series has {self._design.series.grid.describe()}."
         if "time" not in self._settings:
             grid = "No --time was given, so the rows are taken to be in order and evenly spaced."
-        return self._source.describe() + paragraphs([grid, *self._series.notes])
+        return self.source.describe() + paragraphs([grid, *self._design.series.notes])
 
     def picture(self) -> "Figure":
         return self.main_fit.plot()
 
-    def summary(self) -> Summary:
-        """Without what other parts of the report say."""
-        fit = self.main_fit
-        said = {*fit._cautions, *self._series.notes}
-        notes = [in_flags(note) for note in fit._description.notes if note not in said]
-        return fit._summary(notes, _MOST_LISTED)
-
     def forecast_figure(self) -> "Figure":
         from halfseen.families.series.figures import forecasts
+        from halfseen.families.series.fit import shown
 
-        return forecasts(self.main_fit, self._steps)
+        return forecasts(shown(self.main_fit), self.main_fit.forecast(self._own["steps"]))
 
     def forecast_table(self) -> Html:
-        table = self.main_fit.forecast(self._steps)
+        table = self.main_fit.forecast(self._own["steps"])
         names = {
             "mean": "forecast",
             "std_error": "std. error",
@@ -167,7 +132,7 @@ class SeriesReport(ModelReport["SeriesFit", Plan]):
             "upper": "95% upper",
         }
         cells = {names[k]: list(map(rounded, table[k], table["std_error"])) for k in table}
-        outcome = self._series.outcome
+        outcome = self._design.series.outcome
         if base := log_base(outcome):
             plain = base ** table.drop(columns="std_error")
             ends = [list(map(rounded, plain[k], plain["upper"] - plain["lower"])) for k in plain]
@@ -180,7 +145,7 @@ class SeriesReport(ModelReport["SeriesFit", Plan]):
         table = self.main_fit.blanks
         if table.empty:
             return None
-        shown = table[:_MOST_LISTED]
+        shown = table[:MOST_LISTED]
         cells = {
             name.replace("_", ". "): list(map(rounded, shown[name], shown["std_error"]))
             for name in shown

@@ -6,13 +6,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from halfseen.base.errors import DataError, listing, require_choice
+from halfseen.base.options import Option
 from halfseen.column.array import bounds_of, is_censored
 from halfseen.column.notation import format_interval
-from halfseen.families.truncated.design import limit_expression
+from halfseen.formula.design import limit_expression
 from halfseen.formula.expression import Expression
 from halfseen.formula.overlooked import overlooked_remarks
 from halfseen.formula.parsing import parse_formula
@@ -35,6 +37,7 @@ class GroupError(DataError):
 class Source:
     name: str
     sha256: str
+    outcome: Expression
     form: str  # a sentence on the kind of file
     headings: int
     log: Log
@@ -75,12 +78,11 @@ def read_source(
     formula: str,
     options: Options,
     group: Sequence[str] = (),
-    time: str | None = None,
-    also: Sequence[object] = (),
+    also: Sequence[tuple[Option, Any]] = (),
 ) -> Source:
-    """Only the formula's columns and `time` are converted, so a bad cell elsewhere does no harm.
+    """Only the columns that the model names are converted, so a bad cell elsewhere does no harm.
 
-    `group` is a column and one of its `group_levels`. Limits in `also` may name columns too.
+    `group` is a column and one of its `group_levels`. The options in `also` may name columns too.
     """
     path = Path(path)
     content = read_bytes(path)
@@ -94,13 +96,13 @@ def read_source(
         raise DataError(" ".join([f"{error} {_form(sheet)}", *sheet.log.doubts])) from None
     if group and group[0] in parsed.covariates:
         raise DataError(f"{group[0]} is the same throughout a group. Leave it out of the formula.")
-    if time is not None:
-        require_choice("time: the column", time, list(columns))
-    wanted = [*filter(None, [time]), *parsed.columns]
-    for limit in filter(None, (limit_expression(given, columns) for given in also)):
-        wanted += [
-            name for name in Expression.parse(limit, list(columns)).names() if name in columns
-        ]
+    wanted = list(parsed.columns)
+    for option, given in also:
+        if option.reads == "column" and given is not None:
+            require_choice(f"{option.name}: the column", given, list(columns))
+            wanted.insert(0, given)
+        elif option.reads and (text := limit_expression(given, columns)):
+            wanted += [n for n in Expression.parse(text, list(columns)).names() if n in columns]
     data = conversion.table(list(dict.fromkeys(wanted)))
     words, within = "", None
     if group:
@@ -111,7 +113,9 @@ def read_source(
     rows = data if within is None else data[within]
     log.doubts += overlooked_remarks(parsed, rows, sheet.cells, within)
     digest = hashlib.sha256(content).hexdigest()
-    return Source(path.name, digest, _form(sheet), len(columns), log, data, words, within)
+    return Source(
+        path.name, digest, parsed.outcome, _form(sheet), len(columns), log, data, words, within
+    )
 
 
 def group_levels(path: Path, column: str, options: Options) -> list[str]:

@@ -15,7 +15,7 @@ from halfseen.results.fit import terms_of_interest
 from halfseen.results.summary import html_table, text_table, with_error
 from halfseen.study.bundled import COMPARISONS, bundled_study
 from halfseen.study.result import StudyResult
-from halfseen.study.study import open_store
+from halfseen.study.study import job_of, open_store
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,13 +55,13 @@ class StudyReport:
         self._about, self._replicates, self._bootstrap = COMPARISONS[name], replicates, bootstrap
         self._run = (replicates, seed, workers, store, scheduler)
         self._factors = list(self._about.grid)
-        self._terms = list(dict.fromkeys(t for s in self._study._scenarios for t in s.truth))
+        self._job = job_of(self._study, seed)
+        self._terms = list(dict.fromkeys(t for s in self._job.scenarios for t in s.truth))
         self._slopes = terms_of_interest(self._terms)
 
     def check_store(self) -> None:
-        _, seed, _, store, _ = self._run
-        if store is not None:
-            open_store(Path(store), self._study._job(seed))
+        if (store := self._run[3]) is not None:
+            open_store(Path(store), self._job)
 
     @cached_property
     def result(self) -> StudyResult:

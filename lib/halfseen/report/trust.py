@@ -4,11 +4,19 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from halfseen.base.errors import DataError, EstimationError, require_count
+from halfseen.base.options import Option
 from halfseen.report.markup import Html, element, in_flags, paragraphs
 from halfseen.results.fit import Fit
 from halfseen.results.summary import html_table
 from halfseen.study.engines import start_workers
-from halfseen.study.ranking import FEWEST_REPLICATES, RESAMPLES, Ranking, rank_methods
+from halfseen.study.ranking import (
+    FEWEST_REPLICATES,
+    RESAMPLES,
+    Ranking,
+    conditions_of,
+    overview,
+    rank_methods,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,11 +27,20 @@ _MOST_WORKERS = 4
 _MOST_ROWS_TO_SPREAD = 100_000  # each worker holds samples of its own in memory
 
 
-def require_budget(replicates: int | None, workers: int | None) -> None:
-    if workers is not None:
-        require_count("workers", workers, 1)
-    if replicates not in (None, 0):
+def _require_replicates(replicates: int) -> None:
+    if replicates != 0:
         require_count("replicates, unless it is 0,", replicates, FEWEST_REPLICATES)
+
+
+RANKING = (
+    Option(
+        "replicates",
+        int,
+        "Simulated samples for ranking the methods; 0 skips that.",
+        check=_require_replicates,
+    ),
+    Option("workers", int, "Processes for that ranking. Default: one a core, up to 4.", least=1),
+)
 
 
 def default_workers(rows: int) -> int:
@@ -68,17 +85,18 @@ class TrustSection:
         ranking = self._ranking
         if isinstance(ranking, str):
             return element("p", ranking)
-        budget = f"Budget: {ranking._budget}. --replicates changes it, and 0 skips this section."
+        under = conditions_of(ranking)
+        budget = f"Budget: {under.budget}. --replicates changes it, and 0 skips this section."
         return (
             element("p", ranking.advice, "finding")
             + element(
                 "p",
                 "Each method was tried on simulated data like yours, where the truth is known. The "
-                f"errors were {ranking._laws}. The model was always the right one, so this cannot "
+                f"errors were {under.laws}. The model was always the right one, so this cannot "
                 "tell whether yours is.",
             )
-            + Html(html_table(ranking._overview()))
-            + paragraphs([*ranking._notes, budget], "aside")
+            + Html(html_table(overview(ranking, under)))
+            + paragraphs([*under.notes, budget], "aside")
         )
 
     def figure(self) -> "Figure | None":

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from halfseen.base.errors import DataError
-from halfseen.results.fit import Fit
+from halfseen.results.fit import Fit, inner
 
 
 def compare(*fits: Fit | Sequence[Fit] | Mapping[str, Fit]) -> pd.DataFrame:
@@ -32,7 +32,7 @@ def compare(*fits: Fit | Sequence[Fit] | Mapping[str, Fit]) -> pd.DataFrame:
     for given, fit in entries:
         if not isinstance(fit, Fit):
             raise DataError(f"compare takes fits, not a {type(fit).__name__}.")
-        label = fit._description.label if given is None else given
+        label = inner(fit).description.label if given is None else given
         seen[label] += 1
         label = label if seen[label] == 1 else f"{label} #{seen[label]}"
         tables[label] = fit.tidy()[["estimate", "std_error"]]

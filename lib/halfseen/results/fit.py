@@ -2,9 +2,10 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import wraps
+from typing import TYPE_CHECKING, Any, Protocol
 
 import pandas as pd
 
@@ -40,6 +41,27 @@ class Description:
     errors: str
     alarms: tuple[str, ...]  # what was also raised as a warning
     notes: tuple[str, ...]
+    cautions: tuple[str, ...] = ()  # the notes that say that the model does not fit
+    bias: str | None = None  # what to tell the reader if the method is biased on this data
+
+
+class Part(Protocol):
+    """What some methods add to a fit. Its own members are lent to the fit by `lent`."""
+
+    def facts(self) -> dict[str, str]: ...
+
+    def extras(self) -> dict[str, Any]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """All that a fit knows. A family extends it, and `Fit` shows users the public side of it."""
+
+    method: str
+    terms: tuple[str, ...]
+    solution: Solution
+    description: Description
+    part: Part | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,78 +69,71 @@ class Fit(Summarised):
     """A fitted model, named as in statsmodels. Immutable and picklable.
 
     Fitting functions make these; the constructor is not public. Tables come back as copies.
-
-    Attributes:
-        method: The name of the method, as `method=` takes it.
     """
 
-    _kind: ClassVar[str] = ""  # as reports and studies name its family, if they know it
-    method: str
-    _terms: tuple[str, ...]
-    _solution: Solution
-    _description: Description
+    _inner: Fitted
+
+    @property
+    def method(self) -> str:
+        """The name of the method, as `method=` takes it."""
+        return self._inner.method
 
     @property
     def params(self) -> pd.Series:
         """The coefficients, by term."""
-        return self._by_term(self._solution.beta, "estimate")
+        return self._by_term(self._inner.solution.beta, "estimate")
 
     @property
     def bse(self) -> pd.Series:
         """The coefficients' standard errors; NaN where a bootstrap was skipped or failed."""
-        return self._by_term(self._solution.standard_errors, "std_error")
+        return self._by_term(self._inner.solution.standard_errors, "std_error")
 
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided Wald tests that a coefficient is 0."""
-        return self._by_term(self._solution.p_values, "p_value")
+        return self._by_term(self._inner.solution.p_values, "p_value")
 
     @property
     def scale(self) -> float:
         """The errors' standard deviation, or the scale parameter of a law other than the normal."""
-        return self._solution.scale
+        return self._inner.solution.scale
 
     @property
     def llf(self) -> float:
         """The log-likelihood of the outcome as the formula transforms it; NaN if there is none."""
-        return self._solution.llf
+        return self._inner.solution.llf
 
     @property
     def nobs(self) -> int:
         """The number of rows used, censored ones included."""
-        return count_used(self._description.counts)
+        return count_used(self._inner.description.counts)
 
     @property
     def converged(self) -> bool:
         """False if the iteration stopped short, so that the estimate is not final."""
-        return bool(self._solution.converged)
+        return bool(self._inner.solution.converged)
 
     @property
     def n_iter(self) -> int:
         """The number of steps taken; 0 for a method with a closed form."""
-        return self._solution.n_iter
+        return self._inner.solution.n_iter
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance matrix of the coefficients."""
-        terms = list(self._terms)
-        return pd.DataFrame(self._solution.covariance, terms, terms, dtype=float, copy=True)
+        terms = list(self._inner.terms)
+        return pd.DataFrame(self._inner.solution.covariance, terms, terms, dtype=float, copy=True)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Wald intervals, in the columns `lower` and `upper`."""
-        require_alpha(alpha)
-        reach = self.bse * self._solution.critical_value(alpha)
-        return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
+        return self.tidy(alpha)[["lower", "upper"]].rename_axis(None)
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """A row per term: `estimate`, `std_error`, `statistic`, `p_value`, `lower` and `upper`."""
-        statistic = (self.params / self.bse).rename("statistic")
-        columns = [self.params, self.bse, statistic, self.pvalues, self.conf_int(alpha)]
-        return pd.concat(columns, axis=1).rename_axis("term")
+        return tidy_table(self._inner.terms, self._inner.solution, alpha)
 
     def summary(self) -> Summary:
         """The fit as text, which a notebook shows as a table."""
-        about = self._description
-        return Summary.of(about.title, self._facts(), self._cells(), about.alarms + about.notes)
+        return self._summary(self._inner.description.alarms + self._inner.description.notes)
 
     @abstractmethod
     def predict(self, data: Any = None) -> pd.Series:
@@ -128,8 +143,20 @@ class Fit(Summarised):
     def plot(self) -> "Figure":
         """The fit's diagnostic figure."""
 
+    def __dir__(self) -> list[str]:
+        """Less the members that only other methods have."""
+        lent = {
+            k
+            for k, item in vars(type(self)).items()
+            if hasattr(getattr(item, "fget", item), "lent")
+        }
+        return [name for name in super().__dir__() if self._inner.part or name not in lent]
+
+    def _summary(self, notes: Sequence[str], most_rows: int = 20) -> Summary:
+        return Summary.of(self._inner.description.title, self._facts(), self._cells(), notes)
+
     def _facts(self) -> dict[str, str]:
-        about = self._description
+        about = self._inner.description
         facts = {
             "Formula": about.formula,
             "Rows": self._rows_in_words(),
@@ -140,17 +167,65 @@ class Fit(Summarised):
             facts["Log-likelihood"] = f"{self.llf:.3f}"
         if self.n_iter:
             facts["Converged"] = "yes" if self.converged else "NO"
-        return facts
+        return facts | (self._inner.part.facts() if self._inner.part else {})
 
     def _rows_in_words(self) -> str:
-        return describe_rows(self._description.counts)
+        return describe_rows(self._inner.description.counts)
 
     def _extras(self) -> dict[str, Any]:
         """What a family adds to `halfseen fit --json`: plain values, or a Series by term."""
-        return {}
+        return self._inner.part.extras() if self._inner.part else {}
 
     def _cells(self) -> pd.DataFrame:
         return coefficient_cells(self.tidy())
 
     def _by_term(self, values: Any, name: str) -> pd.Series:
-        return pd.Series(values, index=list(self._terms), name=name, copy=True)
+        return pd.Series(values, index=list(self._inner.terms), name=name, copy=True)
+
+
+def lent(member: Any, part_of: Callable[[Fitted], Part]) -> Any:
+    """A method or property of a `Part`, as one of a fit. `part_of` raises where there is none."""
+    function = getattr(member, "fget", member)
+
+    @wraps(function)
+    def forward(fit: Fit, *arguments: Any, **options: Any) -> Any:
+        return function(part_of(fit._inner), *arguments, **options)
+
+    vars(forward)["lent"] = True
+    return property(forward) if isinstance(member, property) else forward
+
+
+def tidy_table(terms: Sequence[str], solution: Solution, alpha: float = 0.05) -> pd.DataFrame:
+    require_alpha(alpha)
+    errors = solution.standard_errors
+    table = pd.DataFrame(
+        {"estimate": solution.beta, "std_error": errors}, pd.Index(terms, name="term")
+    )
+    reach = errors * solution.critical_value(alpha)
+    return table.assign(
+        statistic=table["estimate"] / errors,
+        p_value=solution.p_values,
+        lower=solution.beta - reach,
+        upper=solution.beta + reach,
+    )
+
+
+# The rest of the library sees the inside of a fit through these, so that users need not see it.
+
+
+def inner(fit: Fit) -> Any:
+    """The fit's `Fitted`, of its family's own kind."""
+    return fit._inner
+
+
+def facts_of(fit: Fit) -> dict[str, str]:
+    return fit._facts()
+
+
+def extras_of(fit: Fit) -> dict[str, Any]:
+    return fit._extras()
+
+
+def summary_with(fit: Fit, notes: Sequence[str], most_rows: int) -> Summary:
+    """With other notes, and with so many rows of any further table."""
+    return fit._summary(notes, most_rows)

@@ -1,7 +1,8 @@
-"""What the fits of both families gain when their method has a window."""
+"""What a fit gains when its method is one of the window estimators."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,10 +12,8 @@ from halfseen.base.errors import DataError, EstimationError
 from halfseen.engines.windows.losses import Window
 from halfseen.engines.windows.search import Windowed, checked_widths
 from halfseen.formula.design import Design
-from halfseen.numerics.arrays import Matrix, Vector
-from halfseen.numerics.iteration import Solution
-from halfseen.results.fit import Fit
-from halfseen.tables.frames import as_table
+from halfseen.numerics.arrays import Matrix
+from halfseen.results.fit import Fitted, lent, tidy_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,25 +22,23 @@ _MULTIPLES = 2.0 ** np.linspace(-1.5, 1.5, 13)
 _THIN = 10  # rows inside the window for each term, under which intervals are doubtful
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class WindowFit(Fit):
-    """A fit whose method may be one of the window estimators."""
-
-    _design: Design
-    _to_terms: Matrix
-    _fitted: Vector
+@dataclass(frozen=True, eq=False)
+class WindowPart:
+    method: str
+    terms: tuple[str, ...]
+    found: Windowed  # for the terms; its search works in a basis
+    to_terms: Matrix
+    index: pd.Index
 
     @property
     def in_window(self) -> pd.Series:
         """For a window estimator, the rows that carry it: in the window, clear of the limit."""
-        inside = self._windowed("in_window").inside
-        return pd.Series(inside, self._design.sample.index, name="in window", copy=True)
+        return pd.Series(self.found.inside, self.index, name="in window", copy=True)
 
     @property
     def window(self) -> tuple[float, float]:
         """A window estimator's widths, toward the limit and away from it."""
-        near, far = self._windowed("window", widths=True).window
-        return float(near), float(far)
+        return float(self.found.window.near), float(self.found.window.far)
 
     def by_window(self, widths: Sequence[float] | None = None) -> pd.DataFrame:
         """A window estimator's coefficients and `rows in window` at other widths; NaN if too few.
@@ -49,16 +46,16 @@ class WindowFit(Fit):
         A width is that toward the limit, and the other keeps its ratio to it. The default runs
         from about a third of the fit's own to three times it.
         """
-        own, rows = self._windowed("by_window()", widths=True), {}
+        own, rows = self.found, {}
         for given in own.window.near * _MULTIPLES if widths is None else np.atleast_1d(widths):
-            (near,) = checked_widths([given], self.method, [self.method])
+            (near,) = checked_widths([given], self.method)
             try:
                 found = own.search.run(Window(near, near * own.window.far / own.window.near))
-                beta = self._to_terms @ found.beta + (0 if found.converged else np.nan)
+                beta = self.to_terms @ found.beta + (0 if found.converged else np.nan)
                 rows[near] = [*beta, found.inside.sum()]
             except EstimationError:
-                rows[near] = [np.nan] * (len(self._terms) + 1)
-        columns = [*self._terms, "rows in window"]
+                rows[near] = [np.nan] * (len(self.terms) + 1)
+        columns = [*self.terms, "rows in window"]
         return pd.DataFrame.from_dict(rows, "index", float, columns).rename_axis("window")
 
     def plot_window(self, widths: Sequence[float] | None = None) -> "Figure":
@@ -67,50 +64,41 @@ class WindowFit(Fit):
             against_width,  # matplotlib loads only when needed
         )
 
-        return against_width(self.by_window(widths), self.tidy(), self.window[0], self.method)
+        tidy = tidy_table(self.terms, self.found)
+        return against_width(self.by_window(widths), tidy, self.window[0], self.method)
 
-    def _line(self, data: Any) -> tuple[pd.DataFrame, Vector]:
-        """The rows of `data`, or else the fitted rows, and their linear predictor."""
-        if data is None:
-            sample = self._design.sample
-            return sample.table[sample.used], self._fitted.copy()
-        table = as_table(data)
-        return table, self._design.encoder.linear_predictor(table, self._solution.beta)
-
-    def _windowed(self, member: str, widths: bool = False) -> Windowed:
-        found = self._solution
-        if not isinstance(found, Windowed) or (widths and not found.search.loss.widths):
-            why = "no width to choose" if isinstance(found, Windowed) else "no window"
-            raise DataError(f"A fit by {self.method} has no {member}, since that method has {why}.")
-        return found
-
-    def _window_in_words(self) -> str | None:
-        found = self._solution
-        if not isinstance(found, Windowed):
-            return None
-        text = f"{int(found.inside.sum()):,} rows ({found.inside.mean():.0%}) carry the estimate"
-        if not found.search.loss.widths:
-            return text
-        near, far = found.window
+    def facts(self) -> dict[str, str]:
+        inside, (near, far) = self.found.inside, self.window
+        text = f"{int(inside.sum()):,} rows ({inside.mean():.0%}) carry the estimate"
+        if not self.found.search.loss.widths:
+            return {"Window": text}
         if near == far:
-            return f"{near:.4g} to each side; {text}"
-        return f"{near:.4g} toward the limit and {far:.4g} away from it; {text}"
+            return {"Window": f"{near:.4g} to each side; {text}"}
+        return {"Window": f"{near:.4g} toward the limit and {far:.4g} away from it; {text}"}
 
-    def _facts(self) -> dict[str, str]:
-        window = self._window_in_words()
-        return super()._facts() | ({"Window": window} if window else {})
-
-    def _extras(self) -> dict[str, Any]:
-        found = self._solution
-        if not isinstance(found, Windowed):
-            return {}
-        window = list(self.window) if found.search.loss.widths else None
-        return {"window": window, "rows_in_window": int(found.inside.sum())}
+    def extras(self) -> dict[str, Any]:
+        window = list(self.window) if self.found.search.loss.widths else None
+        return {"window": window, "rows_in_window": int(self.found.inside.sum())}
 
 
-def window_notes(solution: Solution, design: Design, to_terms: Matrix) -> list[str]:
-    if not isinstance(solution, Windowed):
-        return []
+def _part_of(member: str, needs_widths: bool, fitted: Fitted) -> WindowPart:
+    part = fitted.part
+    if not isinstance(part, WindowPart) or (needs_widths and not part.found.search.loss.widths):
+        why = "no width to choose" if isinstance(part, WindowPart) else "no window"
+        raise DataError(f"A fit by {fitted.method} has no {member}, since that method has {why}.")
+    return part
+
+
+# For the fits of each family that has window estimators among its methods.
+WINDOW_MEMBERS = (
+    lent(WindowPart.in_window, partial(_part_of, "in_window", False)),
+    lent(WindowPart.window, partial(_part_of, "window", True)),
+    lent(WindowPart.by_window, partial(_part_of, "by_window()", True)),
+    lent(WindowPart.plot_window, partial(_part_of, "by_window()", True)),
+)
+
+
+def window_notes(solution: Windowed, design: Design, to_terms: Matrix) -> list[str]:
     loss, window = solution.search.loss, solution.window
     if loss.needs_symmetry:
         notes = ["This method needs symmetric errors. Under skew, even its slopes are biased."]

@@ -1,36 +1,32 @@
 """`rank_methods`: which method can be trusted on data like the user's."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from halfseen.base.errors import ConvergenceWarning, DataError, listing, require_count
-from halfseen.families.censored import trials as censored
-from halfseen.families.covariates import trials as covariates
-from halfseen.families.missing import trials as missing
-from halfseen.families.series import trials as series
-from halfseen.families.truncated import trials as truncated
-from halfseen.fitting.trial import Trial
+from halfseen.families import FAMILIES
+from halfseen.fitting.options import BOOTSTRAP
 from halfseen.numerics.bootstrap import require_resamples
-from halfseen.results.fit import Fit, terms_of_interest
+from halfseen.results.fit import Fit, inner, terms_of_interest
 from halfseen.results.summary import Summarised, Summary
 from halfseen.study.advice import advise
-from halfseen.study.result import StudyResult
+from halfseen.study.result import StudyResult, tables_of
 from halfseen.study.study import Study
 
-# A family joins with one function, from a fit and a number of resamples to a Trial.
-FAMILIES: dict[str, Callable[[Any, int], Trial]] = {
-    "censored": censored.like,
-    "covariates": covariates.like,
-    "missing": missing.like,
-    "series": series.like,
-    "truncated": truncated.like,
-}
 FEWEST_REPLICATES = 20
 RESAMPLES = 20
+
+
+class Conditions(NamedTuple):
+    """Those under which the methods were ranked."""
+
+    candidates: tuple[str, ...]
+    laws: str
+    budget: str
+    notes: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,31 +40,35 @@ class Ranking(Summarised, StudyResult):
 
     advice: str
     preferred: str | None
-    _candidates: tuple[str, ...]
-    _laws: str
-    _budget: str
-    _notes: tuple[str, ...]
+    _conditions: Conditions
 
     def summary(self) -> Summary:
         """The advice, and each method over all terms and error laws."""
-        facts = {"Advice": self.advice, "Budget": self._budget}
-        return Summary.of("Methods on data like yours", facts, self._overview(), self._notes)
+        facts = {"Advice": self.advice, "Budget": self._conditions.budget}
+        return Summary.of(
+            "Methods on data like yours",
+            facts,
+            overview(self, self._conditions),
+            self._conditions.notes,
+        )
 
-    def _overview(self) -> pd.DataFrame:
-        table = self.performance()
-        table["bias"] = table["bias"].abs() / table["empirical_se"]
-        eligible = table["rmse"].where(table["method"].isin(self._candidates))
-        table["rmse"] /= eligible.groupby([table["errors"], table["term"]]).transform("min")
-        methods = table.groupby("method", sort=False)
-        one_term = table[table["term"] == table["term"].iloc[0]]
-        cells = {
-            "largest bias": methods["bias"].max().map("{:.2f}".format),
-            "relative RMSE": methods["rmse"].mean().map("{:.2f}".format),
-            "lowest coverage": methods["coverage"].min().map("{:.0%}".format),
-            "mean coverage": methods["coverage"].mean().map("{:.0%}".format),
-            "failed fits": one_term.groupby("method", sort=False)["failures"].sum().map(str),
-        }
-        return pd.DataFrame(cells).replace(["nan", "nan%"], "-")
+
+def overview(ranking: Ranking, conditions: Conditions) -> pd.DataFrame:
+    """Each method over all terms and error laws, as text."""
+    table = ranking.performance()
+    table["bias"] = table["bias"].abs() / table["empirical_se"]
+    eligible = table["rmse"].where(table["method"].isin(conditions.candidates))
+    table["rmse"] /= eligible.groupby([table["errors"], table["term"]]).transform("min")
+    methods = table.groupby("method", sort=False)
+    one_term = table[table["term"] == table["term"].iloc[0]]
+    cells = {
+        "largest bias": methods["bias"].max().map("{:.2f}".format),
+        "relative RMSE": methods["rmse"].mean().map("{:.2f}".format),
+        "lowest coverage": methods["coverage"].min().map("{:.0%}".format),
+        "mean coverage": methods["coverage"].mean().map("{:.0%}".format),
+        "failed fits": one_term.groupby("method", sort=False)["failures"].sum().map(str),
+    }
+    return pd.DataFrame(cells).replace(["nan", "nan%"], "-")
 
 
 def rank_methods(
@@ -93,19 +93,22 @@ def rank_methods(
             coverage is not measured.
         workers, scheduler: As for `Study.run`.
     """
-    if not isinstance(fit, Fit) or fit._kind not in FAMILIES:
+    plan = getattr(inner(fit), "plan", None) if isinstance(fit, Fit) else None
+    family = next((family for family in FAMILIES.values() if isinstance(plan, family.plan)), None)
+    if family is None:
         raise DataError(f"rank_methods takes the fit of a regression, not a {type(fit).__name__}.")
     require_count("replicates", replicates, FEWEST_REPLICATES)
     require_resamples(bootstrap)
-    trial = FAMILIES[fit._kind](fit, bootstrap)
+    trial = family.trial(inner(fit), bootstrap)
     truth = {term: trial.truth[term] for term in terms_of_interest(trial.truth)}
     study = Study(trial.simulate, trial.methods, truth, {"errors": trial.laws})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the advice names what failed
         result = study.run(replicates, seed, workers, scheduler=scheduler)
-    preferred, advice = advise(result._tables, result.performance(), trial.candidates)
+    tables = tables_of(result)
+    preferred, advice = advise(tables, result.performance(), trial.candidates)
     budget = f"{replicates:,} samples under each of {len(trial.laws)} error laws; "
-    if trial.resampled:
+    if BOOTSTRAP in family.plan.declared:
         budget += f"{bootstrap:,} resamples for each bootstrap; " if bootstrap else "no bootstrap; "
     budget += f"seed {seed}"
     key = (
@@ -118,14 +121,9 @@ def rank_methods(
             " A method that is known to be biased can score under 1 while its bias is small beside "
             "the noise, but its intervals do not hold, and it is never recommended."
         )
-    notes = (*trial.notes, key)
-    return Ranking(
-        result.seed,
-        result._tables,
-        advice,
-        preferred,
-        trial.candidates,
-        trial.laws_in_words,
-        budget,
-        notes,
-    )
+    conditions = Conditions(trial.candidates, trial.laws_in_words, budget, (*trial.notes, key))
+    return Ranking(result.seed, tables, advice, preferred, conditions)
+
+
+def conditions_of(ranking: Ranking) -> Conditions:
+    return ranking._conditions  # noqa: SLF001

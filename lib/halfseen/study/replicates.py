@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halfseen.base.errors import DataError, EstimationError, listing
-from halfseen.fitting.trial import Estimates
+from halfseen.fitting.plan import Estimates
 from halfseen.numerics.arrays import Matrix
 from halfseen.numerics.threads import one_thread_for_any_code
-from halfseen.results.fit import Fit
+from halfseen.results.fit import Fit, inner
 from halfseen.study.scenarios import FIELDS, Scenario
 
 Method = Callable[[Any, np.random.Generator], Any]
@@ -90,7 +90,7 @@ def _reason(error: Exception) -> str:
 def _read(fit: Any, terms: tuple[str, ...]) -> Matrix:
     """The fields of `terms`, from one of our fits or from one named as statsmodels names them."""
     if isinstance(fit, Fit):
-        fit = Estimates(fit._terms, fit._solution)
+        fit = Estimates(inner(fit).terms, inner(fit).solution)
     if isinstance(fit, Estimates):
         names, solution = fit
         converged, errors = solution.converged, solution.standard_errors

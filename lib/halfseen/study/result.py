@@ -139,3 +139,7 @@ def read_study(store: str | PathLike[str]) -> StudyResult:
     for span in spans:
         tables.insert(opened.read(span))
     return StudyResult(opened.seed, tables)
+
+
+def tables_of(result: StudyResult) -> Tables:
+    return result._tables  # noqa: SLF001

@@ -59,7 +59,7 @@ class Store:
         wanted = cls(folder, job.seed, tuple(job.methods), job.scenarios)
         if not folder.exists() or (folder.is_dir() and not any(folder.glob("[!.]*"))):
             wanted._describe()
-        elif difference := cls.open(folder)._difference(wanted):
+        elif difference := cls.open(folder).difference(wanted):
             raise wanted.refusal(difference)
         return wanted
 
@@ -120,7 +120,7 @@ class Store:
         }
         write_whole({self.folder / "study.json": f"{json.dumps(about, indent=1)}\n".encode()})
 
-    def _difference(self, new: "Store") -> str | None:
+    def difference(self, new: "Store") -> str | None:
         if self.seed != new.seed:
             return f"its seed is {self.seed}, not {new.seed}"
         if set(self.methods) != set(new.methods):

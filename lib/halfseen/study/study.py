@@ -155,6 +155,10 @@ class Study:
         return Job(self._simulate, self._methods, self._scenarios, int(seed))
 
 
+def job_of(study: Study, seed: int) -> Job:
+    return study._job(seed)  # noqa: SLF001
+
+
 def open_store(folder: Path, job: Job) -> Store:
     """The store of `job`, checked by replaying the first and last replicate of each scenario.
 

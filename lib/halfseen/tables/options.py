@@ -3,43 +3,53 @@
 import codecs
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any
 
 import pandas as pd
 
-from halfseen.base.errors import DataError, require_choice, require_count
+from halfseen.base.errors import DataError, require_choice
+from halfseen.base.options import Option
 from halfseen.column.spellings import COMMA, POINT, Kind, Style, Suffixes, folded
 
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "none": ""}
 Limit = float | str | None
 
 
+_CODES = (str, int, float)
+
+
+def _option(kind: Any, text: str, many: bool = False, **checks: Any) -> Any:
+    declared = {"kind": kind, "help": text, "many": many, **checks}
+    return field(default=() if many else None, metadata=declared)
+
+
 @dataclass
 class Options:
     """The arguments of `read_table`, checked. Each may also be text, as a flag gives it."""
 
-    missing: Any = ()
-    text: Any = ()
-    keep: Any = ()
-    limits: Any = None
-    suffixes: Any = None
-    dates: Any = ()
-    dayfirst: bool | None = None
-    sep: str | None = None
-    encoding: str | None = None
-    decimal: str | None = None
-    thousands: str | None = None
-    sheet: str | None = None
-    header: int | None = None
-    footer: int | None = None
-    below: Any = ()
-    above: Any = ()
+    missing: Any = _option(_CODES, "A spelling of missing.", many=True)
+    text: Any = _option(str, "A column to keep as text.", many=True)
+    keep: Any = _option(str, "A spelling that is a label and not missing, as NA.", many=True)
+    limits: Any = _option(dict, "For cells such as ND: lead=0.5, lead=COLUMN or lead=0.5..60.")
+    below: Any = _option(_CODES, "A word that means below the limit, as trace.", many=True)
+    above: Any = _option(_CODES, "A word that means above it, as ND does in qPCR.", many=True)
+    suffixes: Any = _option(dict, "What a letter after a number means, as 'L=<'.")
+    dates: Any = _option(str, "A column of dates, such as Excel's serial numbers.", many=True)
+    dayfirst: bool | None = _option(bool, "Whether 03/04/2011 is in April.")
+    sep: str | None = _option(str, "The separator: one character, tab, space or none.")
+    encoding: str | None = _option(str, "Such as cp1252, cp874 or big5.")
+    decimal: str | None = _option(str, "The decimal mark.", choices=(".", ","))
+    thousands: str | None = _option(str, "The thousands mark, or none.")
+    sheet: str | None = _option(str, "A workbook's sheet, or one file in a zip archive.")
+    header: int | None = _option(int, "The row of the headings; 0 if there is none.", least=0)
+    footer: int | None = _option(int, "How many rows at the end are not data.", least=0)
 
     def __post_init__(self) -> None:
-        for name in ("missing", "text", "keep", "dates", "below", "above"):
-            setattr(self, name, _strings(getattr(self, name)))
+        for option in READING:
+            given = option.checked(getattr(self, option.name))
+            setattr(self, option.name, _strings(given) if option.many else given)
         self.limits = {name: _limits(name, v) for name, v in _pairs("limits", self.limits).items()}
         self._require_one_meaning()
         self.suffixes = _pairs("suffixes", self.suffixes)
@@ -56,19 +66,14 @@ class Options:
                 not isinstance(mark, str) or len(mark) > 1 or mark in tuple('"\r\n')
             ):
                 raise DataError(f'{name}= must be one character, "tab", "space" or "none".')
-        if self.decimal is not None:
-            require_choice("decimal", self.decimal, (".", ","))
         if self.thousands:
             require_choice("thousands", self.thousands, (",", ".", " ", "'"))
         if not self.styles:
             raise DataError("decimal= and thousands= are the same mark. Change one.")
-        for name in ("header", "footer"):
-            if getattr(self, name) is not None:
-                require_count(name, getattr(self, name), 0)
         if self.dayfirst not in (None, True, False):
             raise DataError(f"dayfirst= must be True or False, not {self.dayfirst!r}.")
         try:
-            if self.encoding is not None and not codecs.lookup(self.encoding)._is_text_encoding:
+            if self.encoding is not None and not codecs.lookup(self.encoding)._is_text_encoding:  # noqa: SLF001
                 raise LookupError
         except (LookupError, TypeError, ValueError):
             raise DataError(
@@ -107,7 +112,7 @@ class Options:
         return tuple(self.suffixes.items())
 
 
-NAMES = tuple(field.name for field in fields(Options))
+READING = tuple(Option(own.name, **own.metadata) for own in fields(Options))
 
 
 def _plain(word: str) -> str:

@@ -96,7 +96,9 @@ def _stata(content: bytes, name: str, options: Options) -> _Read:
         cells, sets = reader.read(), reader.value_labels()
         # pandas has no public way to say which set of labels a column has.
         labels = {
-            c: sets[key] for c, key in zip(cells, reader._lbllist, strict=True) if key in sets
+            c: sets[key]
+            for c, key in zip(cells, reader._lbllist, strict=True)  # noqa: SLF001
+            if key in sets
         }
     labels = {
         c: {int(k): v for k, v in own.items()}

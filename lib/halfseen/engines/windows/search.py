@@ -1,14 +1,13 @@
 """The search that every window estimator shares: the best of descents from a few starts."""
 
 import math
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from halfseen.base.errors import DataError, EstimationError, misplaced_option
+from halfseen.base.errors import DataError, EstimationError
 from halfseen.engines.windows.losses import LOSSES, UNBOUNDED, Loss, Window
 from halfseen.numerics.arrays import Mask, Matrix, Positions, Vector
 from halfseen.numerics.iteration import Solution, Stop
@@ -145,10 +144,10 @@ class Search:
             and np.linalg.norm(other.shift - best.shift) * math.sqrt(inside.sum()) > _APART
         ]
         with suppress(EmptyWindowError):
-            rival = self._beta(problem.best(rivals, stop)) if rivals else None
+            rival = self.beta_at(problem.best(rivals, stop)) if rivals else None
         loose = Stop(max(_RESAMPLE_TOLERANCE / math.sqrt(rows), stop.tolerance), stop.max_iter)
         return Windowed(
-            self._beta(best),
+            self.beta_at(best),
             best.n_iter <= stop.max_iter,
             min(best.n_iter, stop.max_iter),
             notes=self.pilot.note,
@@ -166,7 +165,7 @@ class Search:
         floor = self.loss.floor(y, limit, scaled)
         return Problem(self.loss, np.ascontiguousarray(self.x), y, floor, scaled)
 
-    def _beta(self, found: _Minimum) -> Vector:
+    def beta_at(self, found: _Minimum) -> Vector:
         return self.pilot.beta + self.sign * self.pilot.scale * found.shift
 
 
@@ -184,16 +183,11 @@ class Windowed(Solution):
         problem = whole[rows]
         minima = [problem.descend(start, _WIDE_BLUR, stop) for start in starts]
         best = problem.best(minima, stop)
-        return Solution(self.search._beta(best), best.n_iter <= stop.max_iter)
+        return Solution(self.search.beta_at(best), best.n_iter <= stop.max_iter)
 
 
-def checked_widths(window: Any, method: str, family: Sequence[str]) -> Widths:
+def checked_widths(window: Any, method: str) -> Widths:
     """`window=` as a user may write it: a number, a pair, or either as text."""
-    if window is None:
-        return ()
-    takers = [name for name in family if name in LOSSES and LOSSES[name].widths]
-    if method not in takers:
-        raise misplaced_option("window=", takers, method)
     most = LOSSES[method].widths
     try:
         parts = window.split(",") if isinstance(window, str) else np.atleast_1d(window).tolist()
@@ -204,7 +198,3 @@ def checked_widths(window: Any, method: str, family: Sequence[str]) -> Widths:
         pair = ", or two: toward the limit and away from it" * (most == 2)
         raise DataError(f"window= of {method} must be one positive number{pair}, not {window!r}.")
     return widths
-
-
-def labelled(method: str, widths: Widths) -> str:
-    return f"{method} (window {', '.join(f'{width:g}' for width in widths)})" if widths else method

@@ -6,28 +6,27 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from halfseen.column.array import from_bounds
-from halfseen.engines.intervals.distributions import Discrete, Parametric
-from halfseen.families.censored.plan import Plan
+from halfseen.families.censored.regression import CensoredFitted
+from halfseen.results.fit import Fit
 from halfseen.results.predictions import predict_censored
-from halfseen.results.window import WindowFit
+from halfseen.results.window import WINDOW_MEMBERS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CensoredFit(WindowFit):
+class CensoredFit(Fit):
     """A `Fit` of `censored_regression`."""
 
-    _kind = "censored"
-    _plan: Plan
-    _errors: Parametric | Discrete
+    _inner: CensoredFitted
+    in_window, window, by_window, plot_window = WINDOW_MEMBERS
 
     @property
     def resid(self) -> pd.Series:
         """Outcome minus linear predictor, as a censored column: censored rows stay censored."""
-        sample = self._design.sample
-        return pd.Series(from_bounds(sample.y - self._fitted), sample.index, name="residual")
+        sample = self._inner.design.sample
+        return pd.Series(from_bounds(sample.y - self._inner.line), sample.index, name="residual")
 
     def predict(
         self,
@@ -51,8 +50,11 @@ class CensoredFit(WindowFit):
             lower, upper: If both are left out, they are the limits of the formula's `Limits()`,
                 or else the one limit that all censored rows of a side share.
         """
-        sample, (table, location) = self._design.sample, self._line(data)
-        return predict_censored(sample, self._errors, table, location, kind, limit, lower, upper)
+        own = self._inner
+        table, line = own.design.line(own.solution.beta, own.line, data)
+        return predict_censored(
+            own.design.sample, own.errors, table, line, kind, limit, lower, upper
+        )
 
     def plot(self) -> "Figure":
         """Residuals against fitted values, and a Q-Q plot, both of which respect censoring."""
@@ -60,4 +62,5 @@ class CensoredFit(WindowFit):
             diagnostics,  # matplotlib loads only when needed
         )
 
-        return diagnostics(self._design.sample.y, self._fitted, self._errors, self.method)
+        own = self._inner
+        return diagnostics(own.design.sample.y, own.line, own.errors, self.method)

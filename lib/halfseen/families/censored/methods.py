@@ -1,9 +1,8 @@
-"""The table of censored-regression methods. A new estimator is one file and one row here."""
+"""The censored methods and their options. A new estimator is one file and one row here."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
+from halfseen.base.options import Option
 from halfseen.engines.intervals import checks
 from halfseen.engines.intervals.ml import maximum_likelihood
 from halfseen.engines.intervals.ols import ordinary_least_squares
@@ -13,77 +12,69 @@ from halfseen.families.censored.buckley_james import TAILS, buckley_james
 from halfseen.families.censored.chatterjee_mcleish import chatterjee_mcleish
 from halfseen.families.censored.em import expectation_maximisation
 from halfseen.families.censored.windows import known_limits, window_estimate
-from halfseen.numerics.iteration import Solution, Stop
+from halfseen.fitting.line import LineMethod, LinePlan
+from halfseen.fitting.options import BOOTSTRAP, ITERATION, window_option
+from halfseen.numerics.iteration import Stop
 from halfseen.numerics.laws import LAWS
 
-# The choices of each option that only some methods take, default first.
-OPTIONS = {"errors": tuple(LAWS), "tail": TAILS}
-
-
-@dataclass(frozen=True)
-class Method:
-    title: str
-    estimate: Callable[..., Solution]  # (x, y, stop, **options)
-    check: checks.Check
-    stop: Stop
-    # How the estimator makes its own standard errors. A method with none assumes no error law:
-    # it is bootstrapped, and its errors' distribution is estimated from its residuals.
-    standard_errors: str | None = None
-    options: tuple[str, ...] = ()
-    bias: str | None = None  # what to tell the reader of a method that censoring biases
-    same_as: str | None = None  # the method whose estimate this one reaches by another road
-    windowed: bool = False  # whether it needs every row's limit
-
-
 METHODS = {
-    "ml": Method(
+    "ml": LineMethod(
         "maximum likelihood",
         maximum_likelihood,
-        checks.finite_likelihood,
         Stop(1e-8, 200),
-        standard_errors="observed information",
-        options=("errors",),
+        "observed information",
+        checks.finite_likelihood,
     ),
-    "em": Method(
+    "em": LineMethod(
         "maximum likelihood through EM",
         expectation_maximisation,
-        checks.finite_likelihood,
         Stop(1e-9, 20_000),
-        standard_errors="observed information",
+        "observed information",
+        checks.finite_likelihood,
         same_as="ml",
     ),
-    "buckley-james": Method(
-        "Buckley-James",
-        buckley_james,
-        checks.one_sided,
-        Stop(1e-6, 2_000),
-        options=("tail",),
+    "buckley-james": LineMethod(
+        "Buckley-James", buckley_james, Stop(1e-6, 2_000), check=checks.one_sided
     ),
-    "chatterjee-mcleish": Method(
+    "chatterjee-mcleish": LineMethod(
         "Chatterjee-McLeish",
         chatterjee_mcleish,
-        checks.some_exact_rows,
         Stop(1e-9, 20_000),
+        check=checks.some_exact_rows,
         bias="Chatterjee-McLeish fills censored rows with too little, so it is biased and its "
         "intervals do not hold their level.",
     ),
-    "ols": Method(
+    "ols": LineMethod(
         "least squares on the limits",
         ordinary_least_squares,
-        checks.not_all_censored,
         Stop(0.0, 1),
-        standard_errors="least squares, as if nothing were censored",
+        "least squares, as if nothing were censored",
+        checks.not_all_censored,
         bias="Least squares takes limits as if they were values, so it is biased and its "
         "intervals do not hold their level.",
     ),
     **{
-        name: Method(
-            LOSSES[name].title,
-            partial(window_estimate, LOSSES[name]),
-            known_limits,
-            STOP,
-            windowed=True,
+        name: LineMethod(
+            LOSSES[name].title, partial(window_estimate, LOSSES[name]), STOP, check=known_limits
         )
         for name in ("scls", "clad", "wme", "rc")
     },
 }
+
+
+class CensoredPlan(LinePlan):
+    methods = METHODS
+    declared = (
+        Option("errors", str, "The error law.", "normal", choices=tuple(LAWS), methods=("ml",)),
+        Option(
+            "tail",
+            str,
+            "What becomes of a censored largest residual.",
+            "efron",
+            choices=TAILS,
+            methods=("buckley-james",),
+        ),
+        window_option(METHODS),
+        BOOTSTRAP,
+        *ITERATION,
+    )

@@ -16,11 +16,13 @@ from halfseen.numerics.iteration import Solution, Stop
 _PILOT = Stop(1e-8, 200)
 
 
-def window_estimate(loss: Loss, x: Matrix, y: Bounds, stop: Stop, window: Widths = ()) -> Solution:
+def window_estimate(
+    loss: Loss, x: Matrix, y: Bounds, stop: Stop, window: Widths | None = None
+) -> Solution:
     sign, limit = row_limits(y)
     pilot = maximum_likelihood(x, y, _PILOT)
     search = Search(loss, x, y.face, limit, sign, Pilot(pilot.beta, pilot.scale), stop)
-    return search.run(search.window(window))
+    return search.run(search.window(window or ()))
 
 
 def known_limits(x: Matrix, y: Bounds) -> None:

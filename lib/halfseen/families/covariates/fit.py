@@ -11,9 +11,8 @@ from halfseen.engines.hidden.joint import Joint, describe
 from halfseen.engines.hidden.samplers import SAMPLERS
 from halfseen.families.covariates.covariate_model import CovariateModel, covariate_model
 from halfseen.families.covariates.normality import p_values
-from halfseen.families.covariates.plan import Plan
-from halfseen.formula.hidden_design import PartialDesign
-from halfseen.numerics.arrays import Matrix, Vector
+from halfseen.families.covariates.regression import CovariateFitted
+from halfseen.numerics.arrays import Vector
 from halfseen.numerics.partial import Partial
 from halfseen.results.fit import Fit
 from halfseen.results.summary import describe_rows, monte_carlo_cells, rounded
@@ -27,12 +26,7 @@ if TYPE_CHECKING:
 class CovariateFit(Fit):
     """A `Fit` of `covariate_regression`."""
 
-    _kind = "covariates"
-    _design: PartialDesign
-    _plan: Plan
-    _joint: Joint | None
-    _cautions: tuple[str, ...]  # the notes that say the model does not fit
-    _shapes: Matrix  # no rows unless mcem converged
+    _inner: CovariateFitted
 
     @property
     def mcse(self) -> pd.Series:
@@ -40,10 +34,10 @@ class CovariateFit(Fit):
 
         It is 0 for a method that draws nothing, and NaN for `fill-in`, which draws only once.
         """
-        if self._joint is not None:
-            return self._by_term(self._joint.monte_carlo_errors, "mcse")
-        kept = self._design.data[self._plan.method.keeps(self._design.data)]
-        drew = self._plan.method.random and not kept.complete.all()
+        if self._inner.joint is not None:
+            return self._by_term(self._inner.joint.monte_carlo_errors, "mcse")
+        kept = self._inner.design.data[self._inner.plan.method.keeps(self._inner.design.data)]
+        drew = self._inner.plan.method.random and not kept.complete.all()
         return self._by_term(np.nan if drew else 0.0, "mcse")
 
     @property
@@ -55,7 +49,7 @@ class CovariateFit(Fit):
         return pd.DataFrame(
             [model.to_terms @ point.theta[model.beta] for point in path],
             pd.MultiIndex.from_tuples(steps, names=["step", "draws"]),
-            list(self._terms),
+            list(self._inner.terms),
         )
 
     @property
@@ -65,7 +59,7 @@ class CovariateFit(Fit):
 
     def ratios(self, alpha: float = 0.05) -> pd.DataFrame:
         """Odds or rate ratios, as `ratio`, `lower` and `upper`, for each term but the intercept."""
-        if self._plan.family.ratio is None:
+        if self._inner.plan.family.ratio is None:
             raise DataError("A gaussian model has no ratios. Its coefficients are differences.")
         table = self.tidy(alpha)[["estimate", "lower", "upper"]].drop("Intercept", errors="ignore")
         with np.errstate(over="ignore"):
@@ -81,7 +75,7 @@ class CovariateFit(Fit):
         joint = self._require_joint("normality()")
         hidden = {x.name: 1 - x.bounds.exact.mean() for x in joint.data.continuous}
         table = pd.DataFrame({"hidden": hidden}, dtype=float).rename_axis("term")
-        found = self._shapes
+        found = self._inner.shapes
         values = [*found.T, p_values(joint, found)] if len(found) else [np.nan] * 3
         return table.assign(skewness=values[0], excess_kurtosis=values[1], p_value=values[2])
 
@@ -97,7 +91,7 @@ class CovariateFit(Fit):
                 the linear predictor.
         """
         require_choice("kind", kind, ("mean", "link"))
-        design, method = self._design, self._plan.method
+        design, method = self._inner.design, self._inner.plan.method
         if data is None:
             new, rows, index = design.data, np.ones(len(design.data), bool), design.index
         else:
@@ -118,10 +112,10 @@ class CovariateFit(Fit):
             diagnostics,  # matplotlib loads only when needed
         )
 
-        data = self._design.data
-        y = data.y[self._plan.method.keeps(data)]
-        outcome = self._design.formula.outcome.text
-        return diagnostics(y, self.predict().to_numpy(), outcome, self._joint, self.method)
+        data = self._inner.design.data
+        y = data.y[self._inner.plan.method.keeps(data)]
+        outcome = self._inner.design.formula.outcome.text
+        return diagnostics(y, self.predict().to_numpy(), outcome, self._inner.joint, self.method)
 
     def plot_trace(self) -> "Figure":
         """Each coefficient by step of `mcem`, with the number of draws."""
@@ -130,10 +124,10 @@ class CovariateFit(Fit):
         return traces(self.trace, self.bse)
 
     def _expected(self, data: Partial, as_mean: bool) -> Vector:
-        family, method, joint = self._plan.family, self._plan.method, self._joint
+        family, method, joint = self._inner.plan.family, self._inner.plan.method, self._inner.joint
         if joint is None:
-            fitted = self._design.data[method.keeps(self._design.data)]
-            eta = method.design(fitted, data, None) @ self._solution.beta
+            fitted = self._inner.design.data[method.keeps(self._inner.design.data)]
+            eta = method.design(fitted, data, None) @ self._inner.solution.beta
             return family.mean(eta) if as_mean else eta
         values = np.empty(len(data))
         simulator = joint.simulator(joint.model.rows(data))
@@ -143,32 +137,34 @@ class CovariateFit(Fit):
         return values
 
     def _require_joint(self, member: str) -> Joint:
-        if self._joint is None:
-            why = "nothing is hidden" if self._plan.method.joint else f"it is by {self.method}"
+        if self._inner.joint is None:
+            why = (
+                "nothing is hidden" if self._inner.plan.method.joint else f"it is by {self.method}"
+            )
             raise DataError(f"This fit has no {member}, since {why}. mcem on hidden values has.")
-        return self._joint
+        return self._inner.joint
 
     def _facts(self) -> dict[str, str]:
         facts = {"Outcome" if k == "Errors" else k: v for k, v in super()._facts().items()}
-        if self._joint is not None:
-            facts["Covariates"] = describe(self._joint)
-            if draws := self._joint.ascent.path[-1].draws:
-                sampler = SAMPLERS[self._plan.sampler].title
+        if self._inner.joint is not None:
+            facts["Covariates"] = describe(self._inner.joint)
+            if draws := self._inner.joint.ascent.path[-1].draws:
+                sampler = SAMPLERS[self._inner.plan.options["sampler"]].title
                 facts["Sampler"] = f"{sampler}, up to {draws:,} draws a row"
             facts["Converged"] = facts.pop("Converged")
         return facts
 
     def _rows_in_words(self) -> str:
-        return describe_rows(self._description.counts, dropped_for="a hidden covariate")
+        return describe_rows(self._inner.description.counts, dropped_for="a hidden covariate")
 
     def _extras(self) -> dict[str, Any]:
         return {"mcse": self.mcse}
 
     def _cells(self) -> pd.DataFrame:
         cells = super()._cells()
-        if self._joint is not None:
+        if self._inner.joint is not None:
             cells.insert(2, "MC error", monte_carlo_cells(self.mcse, self.bse))
-        if name := self._plan.family.ratio:
+        if name := self._inner.plan.family.ratio:
             ratios = {term: _ratio_text(*row) for term, *row in self.ratios().itertuples()}
             cells[f"{name} (95%)"] = [ratios.get(term, "") for term in cells.index]
         return cells

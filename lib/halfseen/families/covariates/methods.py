@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from halfseen.families.covariates import substitution
+from halfseen.fitting.plan import Method
 from halfseen.numerics.arrays import Mask, Matrix
 from halfseen.numerics.partial import FRACTIONS, Partial
 
@@ -15,12 +16,10 @@ _SUBSTITUTED = (
 
 
 @dataclass(frozen=True)
-class Method:
-    title: str
+class CovariateMethod(Method):
     fill: substitution.Fill | None = None
     joint: bool = False  # whether it models the covariates, and so keeps every row
     random: bool = False  # whether its fill is drawn
-    bias: str | None = None  # what to tell the reader of a method that censoring biases
 
     def keeps(self, data: Partial) -> Mask:
         if self.joint:
@@ -37,29 +36,31 @@ class Method:
         return design
 
 
-def _fraction(name: str, title: str) -> Method:
-    return Method(title, substitution.fraction_of_limit(FRACTIONS[name]), bias=_SUBSTITUTED)
+def _fraction(name: str, title: str) -> CovariateMethod:
+    return CovariateMethod(
+        title, substitution.fraction_of_limit(FRACTIONS[name]), bias=_SUBSTITUTED
+    )
 
 
 METHODS = {
-    "mcem": Method("Monte Carlo EM", joint=True),
-    "complete-case": Method("the complete rows alone"),
+    "mcem": CovariateMethod("Monte Carlo EM", joint=True),
+    "complete-case": CovariateMethod("the complete rows alone"),
     "limit": _fraction("limit", "substitution of the limit"),
     "half-limit": _fraction("half-limit", "substitution of half the limit"),
     "limit-over-root-2": _fraction("limit-over-root-2", "substitution of the limit over root 2"),
-    "richardson-ciampi": Method(
+    "richardson-ciampi": CovariateMethod(
         "Richardson and Ciampi's mean past the limit",
         substitution.richardson_ciampi,
         bias="Richardson-Ciampi is unbiased only for a linear model in which the censored "
         "covariate stands alone, and its standard errors take the filled values as measured.",
     ),
-    "schisterman": Method(
+    "schisterman": CovariateMethod(
         "Schisterman's mean of the detected values",
         substitution.schisterman,
         bias="Schisterman's method is unbiased only for the slope of a linear model in which the "
         "censored covariate stands alone.",
     ),
-    "fill-in": Method(
+    "fill-in": CovariateMethod(
         "Lubin's fill-in",
         substitution.fill_in,
         random=True,

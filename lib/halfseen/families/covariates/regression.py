@@ -1,82 +1,43 @@
-"""The front door of the covariates family: from a formula and a table to a `Fit`."""
+"""From a design and a plan to all that a fit with hidden covariates knows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from halfseen.base.alarms import raise_alarms
 from halfseen.base.errors import listing
-from halfseen.base.progress import progress_bar
-from halfseen.engines.hidden.joint import alarms_of
-from halfseen.families.covariates.fit import CovariateFit
+from halfseen.engines.hidden.joint import Joint, alarms_of
 from halfseen.families.covariates.methods import METHODS
 from halfseen.families.covariates.normality import p_value_bounds, shapes
-from halfseen.families.covariates.plan import Plan, make_plan
-from halfseen.formula.hidden_design import PartialDesign, build_partial
-from halfseen.numerics.arrays import Matrix
-from halfseen.numerics.bootstrap import Seed, random_generator
+from halfseen.families.covariates.plan import CovariatePlan
+from halfseen.formula.design import model_table
+from halfseen.formula.hidden_design import PartialDesign, partial_design, read_outcome
+from halfseen.numerics.arrays import Mask, Matrix
 from halfseen.numerics.iteration import Solution
 from halfseen.numerics.partial import FRACTIONS, Partial
-from halfseen.numerics.responses import Response
-from halfseen.numerics.threads import one_thread
-from halfseen.results.fit import Description
+from halfseen.numerics.responses import RESPONSES, Response
+from halfseen.results.fit import Description, Fitted
 
 # A departure from normality is worth a note if it is both clear and this large.
 _CLEAR, _SKEWED, _HEAVY = 0.01, 0.3, 1.0
 _DISPERSED = 1.5
+_UNCONVERGED = "Newton's method did not converge, so the estimate is not final. Use fewer terms."
 
 
-def covariate_regression(
-    formula: str,
-    data: Any,
-    method: str = "mcem",
-    *,
-    family: str = "gaussian",
-    sampler: str = "importance",
-    seed: Seed = 0,
-    tolerance: float | None = None,
-    max_iter: int | None = None,
-) -> CovariateFit:
-    """Fit a generalised linear model whose covariates are censored or missing in some rows.
-
-    Args:
-        formula: `outcome ~ terms`. A hidden covariate is a censored column, a column with blanks,
-            or is built with `Below`, `Limits` or `Between`. It may pass through `log` and the like,
-            and may stand in one term, which is not an interaction.
-        data: A DataFrame. Rows that lack the outcome are left out and counted.
-        method: `"mcem"` is maximum likelihood. For comparison there are `"complete-case"`,
-            `"limit"`, `"half-limit"`, `"limit-over-root-2"`, `"richardson-ciampi"`,
-            `"schisterman"` and `"fill-in"`, all of which drop rows with a blank covariate.
-        family: `"gaussian"`, `"binomial"` (0 or 1, logit link) or `"poisson"` (log link).
-        sampler: For `mcem`: `"importance"`, or the thesis's slower `"arms"`.
-        seed: Fixes the draws of `mcem` and `fill-in`.
-        tolerance: `mcem` stops when each coefficient's Monte Carlo error is at most this many
-            standard errors. The default is 0.01, or 0.025 for `"arms"`.
-        max_iter: `mcem` gives up, with `ConvergenceWarning`, after this many steps.
-
-    Raises:
-        DataError: The data, the formula or an option is at fault.
-        EstimationError: The model has no finite estimate.
-
-    >>> from halfseen import load
-    >>> model = "high_pressure ~ age + sex + income + log(cadmium) + log(mercury)"
-    >>> fit = covariate_regression(model, load("nhanes_metals"), family="binomial")
-    >>> fit.ratios().loc["log(cadmium)"].round(2).to_dict()
-    {'ratio': 1.08, 'lower': 1.0, 'upper': 1.17}
-    """
-    plan = make_plan(method, family, sampler, seed, tolerance, max_iter)
-    return fit_partial(build_partial(formula, data, plan.family), plan)
+@dataclass(frozen=True, eq=False)
+class CovariateFitted(Fitted):
+    design: PartialDesign
+    plan: CovariatePlan
+    joint: Joint | None
+    shapes: Matrix  # no rows unless mcem converged
 
 
-@one_thread()
-def fit_partial(design: PartialDesign, plan: Plan) -> CovariateFit:
+def solve(design: PartialDesign, plan: CovariatePlan) -> CovariateFitted:
     data, family = design.data, plan.family
-    with progress_bar(None, plan.name, "step") as bar:
-        solution, joint = plan.run(data, random_generator(plan.seed), bar.update)
-    alarms = raise_alarms(alarms_of(plan, solution, joint))
-
+    solution, joint, *_ = plan.run(data)
+    plain = () if solution.converged else (_UNCONVERGED,)
     kept = data[plan.method.keeps(data)]
     found = (
         shapes(joint)
@@ -102,15 +63,15 @@ def fit_partial(design: PartialDesign, plan: Plan) -> CovariateFit:
         },
         standard_errors=standard_errors,
         errors=f"{family.name}{spread}",
-        alarms=alarms,
+        alarms=plain if joint is None else alarms_of(joint, plan.stop),
         notes=(*_method_notes(plan, data, kept), *design.notes, *cautions),
+        cautions=cautions,
+        bias=None if kept.complete.all() else plan.method.bias,
     )
-    return CovariateFit(
-        plan.name, data.terms, solution, description, design, plan, joint, cautions, found
-    )
+    return CovariateFitted(plan.name, data.terms, solution, description, design, plan, joint, found)
 
 
-def _method_notes(plan: Plan, data: Partial, kept: Partial) -> Iterator[str]:
+def _method_notes(plan: CovariatePlan, data: Partial, kept: Partial) -> Iterator[str]:
     if data.complete.all():
         yield "No covariate is hidden, so this is an ordinary generalised linear model."
     if plan.method.bias and not kept.complete.all():
@@ -160,3 +121,12 @@ def _normality_notes(data: Partial, found: Matrix) -> Iterator[str]:
             f"The normal law does not fit {listing(doubted)}. That matters in proportion to what "
             "is hidden. Try another transform, or compare with method='complete-case'."
         )
+
+
+def build_partial(
+    formula: str, data: Any, options: Mapping[str, Any], within: Mask | None
+) -> PartialDesign:
+    """`within` keeps one group of rows, as if the others were not there."""
+    parsed, table = model_table(formula, data, within)
+    y = read_outcome(parsed.outcome, table, RESPONSES[options["family"]])
+    return partial_design(parsed, table, y.lower, ~y.missing)

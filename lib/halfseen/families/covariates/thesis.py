@@ -17,8 +17,9 @@ from halfseen.engines.hidden.model import JointModel
 from halfseen.engines.hidden.samplers import DEFAULT_SAMPLER, SAMPLERS, Simulator
 from halfseen.families.covariates.covariate_model import mean_coefficients
 from halfseen.families.covariates.methods import METHODS
-from halfseen.families.covariates.plan import make_plan
-from halfseen.fitting.trial import Estimates
+from halfseen.families.covariates.plan import CovariatePlan
+from halfseen.fitting.plan import Estimates
+from halfseen.fitting.trial import Comparison
 from halfseen.numerics.arrays import Bounds, Matrix, Vector
 from halfseen.numerics.iteration import Solution
 from halfseen.numerics.partial import FRACTIONS, Categorical, Continuous, Partial
@@ -78,7 +79,7 @@ class ThesisMethod:
         if self.name == FULL_DATA:
             solution = glm(sample.design, sample.y, _LOGISTIC, _TERMS)
             return _with_nuisance(solution, *_by_cell(sample.design))
-        solution, joint = make_plan(self.name, "binomial").in_a_study(sample, rng)
+        solution, joint, *_ = CovariatePlan.checked(self.name, family="binomial").run(sample, rng)
         if joint is None:
             return _with_nuisance(solution, *_by_cell(_filled(sample, self.name)))
         share = float(special.expit(-joint.ascent.theta[-1]))
@@ -151,3 +152,20 @@ def _packed(model: JointModel, beta: Vector, means: Matrix, share: float) -> Vec
     model.set_linear(theta, moments)
     theta[model.logits[0]] = special.logit(1 - share)
     return theta
+
+
+COMPARISON = Comparison(
+    "mcem",
+    "Monte Carlo EM for covariates under detection limits",
+    "The design of Ting-yin Liu (2012), with samples of 300. The model is logit P(y = 1) = "
+    "3 x1 + 0.26 x2 + 0.17 x3 - 0.5 z, where z is 1 with probability 0.7. Given z, the x are "
+    "normal with mean z, variance 1 and correlations 0.3, 0.4 and 0.7. The given share of each "
+    "x is censored, half in each tail, and z is blank with probability expit(2 y), which is "
+    "77% of rows. Few rows are complete, so that fit often has no estimate.",
+    thesis_sample,
+    thesis_method,
+    ("mcem", "schisterman", "complete-case"),
+    COEFFICIENTS,
+    {"share": tuple(TOLERANCES)},
+    250,
+)

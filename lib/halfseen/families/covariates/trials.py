@@ -1,38 +1,26 @@
 """The covariates family in `rank_methods`: samples like a user's, hidden as theirs were."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from halfseen.base.errors import DataError
 from halfseen.engines.hidden.imitation import Imitation
-from halfseen.families.covariates.fit import CovariateFit
+from halfseen.engines.hidden.joint import fit_joint, stop_of
+from halfseen.engines.hidden.samplers import DEFAULT_SAMPLER
 from halfseen.families.covariates.methods import METHODS
-from halfseen.families.covariates.plan import Plan, make_plan
-from halfseen.fitting.trial import Estimates, Trial, require_truth
-from halfseen.numerics.partial import Partial
+from halfseen.families.covariates.plan import CovariatePlan
+from halfseen.families.covariates.regression import CovariateFitted
+from halfseen.fitting.trial import Trial, by_term, require_truth
 
 # Its Monte Carlo variance is then a 400th of the sampling variance, which no ranking can see.
 _TOLERANCE = 0.05
 
 
-@dataclass(frozen=True)
-class ArrayMethod:
-    """A method in the form that a study calls."""
-
-    plan: Plan
-
-    def __call__(self, data: Partial, rng: np.random.Generator) -> Estimates:
-        return Estimates(data.terms, self.plan.in_a_study(data, rng)[0])
-
-
-def like(fit: CovariateFit, bootstrap: int) -> Trial:
+def like(fit: CovariateFitted, bootstrap: int) -> Trial:
     """Samples with the fit's observed covariates, joint model, limits and rates of blanks."""
-    data, family = fit._design.data, fit._plan.family.name
+    data, family = fit.design.data, fit.plan.family
     if data.complete.all():
         raise DataError("No covariate is hidden, so every method gives the same fit.")
-    joint = fit._joint or make_plan("mcem", family).run(data, np.random.default_rng(0))[1]
-    assert joint is not None
+    joint = fit.joint or fit_joint(data, family, stop_of(DEFAULT_SAMPLER), np.random.default_rng(0))
     require_truth("mcem", joint.ascent.converged)
     censored = any((~x.bounds.exact & ~x.bounds.missing).any() for x in data.continuous)
     names = [name for name, method in METHODS.items() if censored or method.fill is None]
@@ -45,11 +33,5 @@ def like(fit: CovariateFit, bootstrap: int) -> Trial:
     ]
     if not censored:
         notes.append("Nothing is censored, so each substitution would equal complete-case.")
-    return Trial(
-        Imitation(joint),
-        {name: ArrayMethod(make_plan(name, family, tolerance=_TOLERANCE)) for name in names},
-        dict(zip(data.terms, joint.solution().beta.tolist(), strict=True)),
-        tuple(name for name in names if not METHODS[name].bias),
-        tuple(notes),
-        resampled=False,
-    )
+    plans = CovariatePlan.shared_out(names, family=family.name, tolerance=_TOLERANCE)
+    return Trial(Imitation(joint), plans, by_term(data.terms, joint.solution().beta), notes)

@@ -1,13 +1,12 @@
 """Least squares on filled data, with standard errors from a bootstrap that repeats the filling."""
 
 import math
-from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 
 from halfseen.base.errors import EstimationError
-from halfseen.base.progress import progress_bar
+from halfseen.base.progress import ticking
 from halfseen.engines.glm import glm
 from halfseen.families.missing.fills import Fill, products, regression
 from halfseen.families.missing.patterns import batches
@@ -72,12 +71,10 @@ def with_bootstrap(
         solution = replace(found.solution, covariance=None)
         return replace(found, solution=solution, standard_errors="none, since bootstrap=0")
     s, parts = standardised(sample), []
-    bar = progress_bar(resamples, f"Bootstrap of {label}", "resample") if label else None
-    with nullcontext() if bar is None else bar:
+    with ticking(resamples, label and f"Bootstrap of {label}", "resample") as tick:
         for count in batches(resamples, s.u.size):
             parts.append(_resampled(s, fill, count, rng))
-            if bar is not None:
-                bar.update(count)
+            tick(count)
     estimates = np.vstack(parts)
     good = np.isfinite(estimates).all(axis=1)
     draws = Bootstrap(estimates[good], int((~good).sum()), 0)

@@ -9,10 +9,9 @@ import pandas as pd
 
 from halfseen.base.errors import DataError
 from halfseen.families.missing.anova import anova_table
-from halfseen.families.missing.design import MissingDesign, new_rows
+from halfseen.families.missing.design import new_rows
 from halfseen.families.missing.missingness import Missingness
-from halfseen.families.missing.plan import Plan
-from halfseen.families.missing.sample import Estimate
+from halfseen.families.missing.regression import MissingFitted
 from halfseen.numerics.arrays import Vector
 from halfseen.results.fit import Fit
 from halfseen.results.summary import describe_rows, kinds_used, monte_carlo_cells
@@ -26,10 +25,7 @@ if TYPE_CHECKING:
 class MissingFit(Fit):
     """A `Fit` of `missing_regression`."""
 
-    _kind = "missing"
-    _design: MissingDesign
-    _plan: Plan
-    _estimate: Estimate
+    _inner: MissingFitted
 
     @property
     def filled(self) -> pd.DataFrame:
@@ -38,37 +34,42 @@ class MissingFit(Fit):
         For `ml` and `multiple-imputation` these are expected values, to look at. Least squares on
         them is biased; analyse `imputations` instead.
         """
-        return self._frame(self._estimate.fills.mean(axis=0))
+        return self._frame(self._inner.estimate.fills.mean(axis=0))
 
     @property
     def imputations(self) -> list[pd.DataFrame]:
         """The completed samples of `multiple-imputation`, each laid out as `filled` is."""
-        if not self._plan.method.random:
+        if not self._inner.plan.method.random:
             raise self._lacks("imputations", "multiple-imputation has them")
-        fills = self._estimate.fills
-        return [self._frame(fills[k % len(fills)]) for k in range(self._plan.imputations)]
+        fills = self._inner.estimate.fills
+        return [
+            self._frame(fills[k % len(fills)])
+            for k in range(self._inner.plan.options["imputations"])
+        ]
 
     @property
     def rsquared(self) -> float:
         """R squared of the filled data. `ml` and `multiple-imputation` estimate the whole's."""
-        return float(self._estimate.rsquared)
+        return float(self._inner.estimate.rsquared)
 
     @property
     def fmi(self) -> pd.Series:
         """The fraction of missing information: the share of each variance that the gaps cause."""
-        if not self._plan.method.joint:
+        if not self._inner.plan.method.joint:
             raise self._lacks("fmi", "ml and multiple-imputation have it")
-        return self._by_term(self._estimate.fmi, "fmi")
+        return self._by_term(self._inner.estimate.fmi, "fmi")
 
     @property
     def mcse(self) -> pd.Series:
         """How far another seed would move each coefficient; 0 for a method that draws nothing."""
-        return self._by_term(0.0 if self._estimate.mcse is None else self._estimate.mcse, "mcse")
+        return self._by_term(
+            0.0 if self._inner.estimate.mcse is None else self._inner.estimate.mcse, "mcse"
+        )
 
     @cached_property
     def missingness(self) -> Missingness:
         """The patterns of blanks in the formula's columns, over all rows, and Little's test."""
-        return Missingness(self._design.table.cells)
+        return Missingness(self._inner.design.table.cells)
 
     def anova(self, corrected: bool = True) -> pd.DataFrame:
         """The thesis's analysis of variance. Once a gap is filled, its F test loses its level.
@@ -81,12 +82,12 @@ class MissingFit(Fit):
             corrected: Sums are about the mean, and F tests the slopes. With false they are about
                 0, and F tests the intercept too, as in the thesis's tables for several predictors.
         """
-        if self._estimate.squares is None:
+        if self._inner.estimate.squares is None:
             raise self._lacks(
                 "anova()", "Its summary tests each term, and the thesis's methods have one"
             )
-        filled = bool(self._design.sample.gaps.any())
-        return anova_table(self._estimate.squares, len(self._terms), corrected, filled)
+        filled = bool(self._inner.design.sample.gaps.any())
+        return anova_table(self._inner.estimate.squares, len(self._inner.terms), corrected, filled)
 
     def predict(self, data: Any = None) -> pd.Series:
         """The mean outcome of the rows of `data`, or of the rows used. No row's outcome is read.
@@ -94,7 +95,7 @@ class MissingFit(Fit):
         `ml` and `multiple-imputation` take a blank predictor at its mean given the others, if it
         had blanks in the fit. Any other row with a blank predictor gives NaN.
         """
-        design, expected = self._design, self._estimate.expected
+        design, expected = self._inner.design, self._inner.estimate.expected
         if data is None:
             new, index = design.sample, design.partial.index
             rows = np.ones(len(new), bool)
@@ -104,7 +105,7 @@ class MissingFit(Fit):
         x, values = new.values[:, :-1].copy(), np.full(len(rows), np.nan)
         if expected is not None and (lacking := ~new.shown.predictors).any():
             x[lacking] = expected(new[lacking])
-        values[rows] = x @ self._solution.beta
+        values[rows] = x @ self._inner.solution.beta
         return pd.Series(values, index, name=f"mean of {design.sample.names[-1]}")
 
     def plot(self) -> "Figure":
@@ -116,44 +117,46 @@ class MissingFit(Fit):
             diagnostics,  # matplotlib loads only when needed
         )
 
-        sample = self._design.sample
-        values = sample.completed(self._estimate.fills[0])
-        fitted = values[:, :-1] @ self._solution.beta
+        sample = self._inner.design.sample
+        values = sample.completed(self._inner.estimate.fills[0])
+        fitted = values[:, :-1] @ self._inner.solution.beta
         return diagnostics(fitted, values[:, -1] - fitted, sample.shown, self.method)
 
     def _frame(self, fills: Vector) -> pd.DataFrame:
-        sample = self._design.sample
+        sample = self._inner.design.sample
         columns = [-1, *(j for j, term in enumerate(sample.terms) if term != "Intercept")]
         names = [sample.names[j] for j in columns]
-        return pd.DataFrame(sample.completed(fills)[:, columns], self._design.partial.index, names)
+        return pd.DataFrame(
+            sample.completed(fills)[:, columns], self._inner.design.partial.index, names
+        )
 
     def _lacks(self, member: str, advice: str) -> DataError:
         return DataError(f"A fit by {self.method} has no {member}. {advice}.")
 
     def _facts(self) -> dict[str, str]:
         facts = super()._facts()
-        if self._estimate.model:
-            facts["Joint model"] = self._estimate.model
+        if self._inner.estimate.model:
+            facts["Joint model"] = self._inner.estimate.model
         facts["R squared"] = f"{self.rsquared:.3f}"
-        if self._estimate.fills.size and not self._plan.method.joint:
+        if self._inner.estimate.fills.size and not self._inner.plan.method.joint:
             facts["R squared"] += ", of the filled data"
         if "Converged" in facts:
             facts["Converged"] = facts.pop("Converged")
         return facts
 
     def _rows_in_words(self) -> str:
-        counts = self._description.counts
+        counts = self._inner.description.counts
         kinds = kinds_used(counts, "complete")
         return describe_rows(counts, kinds, "dropped with a missing outcome", "a missing predictor")
 
     def _extras(self) -> dict[str, Any]:
-        joint = {"fmi": self.fmi, "mcse": self.mcse} if self._plan.method.joint else {}
+        joint = {"fmi": self.fmi, "mcse": self.mcse} if self._inner.plan.method.joint else {}
         return {"rsquared": self.rsquared, **joint}
 
     def _cells(self) -> pd.DataFrame:
         cells = super()._cells()
         if self.mcse.any():
             cells.insert(2, "MC error", monte_carlo_cells(self.mcse, self.bse))
-        if self._estimate.model:
+        if self._inner.estimate.model:
             cells["missing info."] = self.fmi.map("{:.0%}".format).replace("nan%", "-")
         return cells

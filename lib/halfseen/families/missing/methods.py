@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from halfseen.families.missing import checks, fills
 from halfseen.families.missing.sample import Incomplete, Shown
+from halfseen.fitting.plan import Method
 from halfseen.numerics.arrays import Mask
 
 _FLATTENS = (
@@ -16,16 +17,13 @@ _STEEPENS = (
 
 
 @dataclass(frozen=True)
-class Method:
-    title: str
+class MissingMethod(Method):
     needs: str  # what a row must have to be kept: a member of `Shown`
     fill: fills.Fill | None = None
     joint: bool = False  # whether it fits a joint model of the columns with gaps
     random: bool = False  # whether it draws its fills
     check: Callable[[Incomplete, str], None] | None = None
     all_rows_count: bool = False  # in the error degrees of freedom of the thesis's table
-    bias: str | None = None  # what to tell the reader of a method that its fills bias
-    same_as: str | None = None  # the method whose estimate this one reaches by another road
 
     def keeps(self, shown: Shown) -> Mask:
         return getattr(shown, self.needs)
@@ -37,19 +35,21 @@ class Method:
 
 
 METHODS = {
-    "ml": Method("maximum likelihood", "anything", joint=True),
-    "multiple-imputation": Method("multiple imputation", "anything", joint=True, random=True),
-    "complete-case": Method("the complete rows alone", "complete"),
-    "classical": Method(
+    "ml": MissingMethod("maximum likelihood", "anything", joint=True),
+    "multiple-imputation": MissingMethod(
+        "multiple imputation", "anything", joint=True, random=True
+    ),
+    "complete-case": MissingMethod("the complete rows alone", "complete"),
+    "classical": MissingMethod(
         "the classical method", "predictors", fills.first_order, same_as="complete-case"
     ),
-    "zero-order": Method(
+    "zero-order": MissingMethod(
         "the zero-order method",
         "anything",
         fills.zero_order,
         bias=f"The zero-order method {_FLATTENS}",
     ),
-    "modified-zero-order": Method(
+    "modified-zero-order": MissingMethod(
         "the modified zero-order method",
         "anything",
         fills.modified_zero_order,
@@ -57,19 +57,19 @@ METHODS = {
         all_rows_count=True,
         bias=f"The modified zero-order method {_FLATTENS}",
     ),
-    "first-order": Method(
+    "first-order": MissingMethod(
         "the first-order method",
         "anything",
         fills.first_order,
         bias=f"The first-order method {_STEEPENS}",
     ),
-    "two-stage": Method(
+    "two-stage": MissingMethod(
         "the two-stage method",
         "outcome",
         fills.first_order,
         bias=f"The two-stage method {_STEEPENS}",
     ),
-    "mixed": Method(
+    "mixed": MissingMethod(
         "the mixed method",
         "anything",
         fills.mixed,

@@ -1,51 +1,46 @@
-"""A missing-observations method with its options: checked once, and run on arrays many times."""
+"""The options of the methods for missing observations, and how each is run on arrays."""
 
-from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from halfseen.base.errors import misplaced_option, require_choice, require_count
-from halfseen.base.progress import progress_bar
-from halfseen.families.covariates import plan as covariates
+from halfseen.base.options import Option
+from halfseen.base.progress import ticking
+from halfseen.engines.hidden.joint import stop_of
+from halfseen.engines.hidden.samplers import DEFAULT_SAMPLER
 from halfseen.families.missing import checks
 from halfseen.families.missing.categorical import categorical_imputation, categorical_ml
 from halfseen.families.missing.filling import UnfilledError, fill_and_fit, ordinary, with_bootstrap
 from halfseen.families.missing.imputation import multiple_imputation
-from halfseen.families.missing.methods import METHODS, Method
+from halfseen.families.missing.methods import METHODS, MissingMethod
 from halfseen.families.missing.ml import CollapseError, maximum_likelihood
 from halfseen.families.missing.sample import Estimate, Incomplete
+from halfseen.fitting.options import BOOTSTRAP, ITERATION
+from halfseen.fitting.plan import Estimates, Found, Plan
 from halfseen.numerics.arrays import by_content
-from halfseen.numerics.bootstrap import (
-    DEFAULT_RESAMPLES,
-    Seed,
-    require_resamples,
-    require_seed,
-)
 from halfseen.numerics.iteration import Stop, stopped_short
 
 DEFAULT_IMPUTATIONS = 20
 STOP = Stop(1e-8, 5_000)
 
 
-@dataclass(frozen=True)
-class Plan:
-    """A method with its options, all checked."""
+class MissingPlan(Plan[MissingMethod]):
+    methods = METHODS
+    declared = (
+        Option(
+            "imputations",
+            int,
+            "The number of completed samples.",
+            DEFAULT_IMPUTATIONS,
+            least=2,
+            methods=("multiple-imputation",),
+        ),
+        BOOTSTRAP,
+        *ITERATION,
+    )
 
-    name: str
-    resamples: int
-    imputations: int
-    seed: Seed
-    tolerance: float | None  # each of the two joint models has defaults of its own
-    max_iter: int | None
-
-    @property
-    def method(self) -> Method:
-        return METHODS[self.name]
-
-    @property
-    def label(self) -> str:
-        return self.name
+    def usual_stop(self) -> Stop:
+        return STOP
 
     def kept(self, sample: Incomplete) -> Incomplete:
         rows = self.method.keeps(sample.shown)
@@ -53,18 +48,33 @@ class Plan:
             rows = sample.shown.outcome
         return sample if rows.all() else sample[rows]
 
-    def run(self, sample: Incomplete, rng: np.random.Generator, quiet: bool = False) -> Estimate:
-        """`sample` holds only rows that the method keeps."""
+    def estimate(self, sample: Incomplete, rng: np.random.Generator, label: str | None) -> Found:
+        """`sample` holds only rows that the method keeps. Its detail is the whole `Estimate`."""
+        found = self._estimate(sample, rng, label)
+        return Found(found.solution, found)
+
+    def __call__(self, sample: Incomplete, rng: np.random.Generator) -> Estimates:
+        solution = self.run(self.kept(sample), rng).solution
+        if self.method.fill and not self.options["bootstrap"]:
+            solution = replace(
+                solution, covariance=None
+            )  # or only samples with no gaps would count
+        return Estimates(sample.terms, solution)
+
+    def _estimate(
+        self, sample: Incomplete, rng: np.random.Generator, label: str | None
+    ) -> Estimate:
         if not self.method.joint:
             checks.require_complete_rows(sample, self.name)
         if not sample.gaps.any():
             return ordinary(sample)
         if self.method.fill is not None:
-            found, label = self.as_in_thesis(sample), None if quiet else self.name
-            return with_bootstrap(found, sample, self.method.fill, self.resamples, rng, label)
+            # A fill takes many resamples at once, far sooner than the usual bootstrap would.
+            found, count = self.as_in_thesis(sample), self.options["bootstrap"]
+            return with_bootstrap(found, sample, self.method.fill, count, rng, label)
         try:
             return (
-                self._imputed(sample, rng, quiet) if self.method.random else self._ml(sample, rng)
+                self._imputed(sample, rng, label) if self.method.random else self._ml(sample, rng)
             )
         except CollapseError as fault:
             raise checks.explain_collapse(sample, fault.equation) from None
@@ -83,53 +93,28 @@ class Plan:
             raise checks.explain_unfilled(sample, self.name) from None
 
     @property
-    def _stop(self) -> Stop:
-        return STOP.overridden(self.tolerance, self.max_iter)
-
-    @property
-    def _mcem(self) -> covariates.Plan:
-        return covariates.make_plan(
-            "mcem", "gaussian", tolerance=self.tolerance, max_iter=self.max_iter
-        )
+    def _mcem(self) -> Stop:
+        """That joint model has defaults of its own."""
+        return stop_of(DEFAULT_SAMPLER, self.options["tolerance"], self.options["max_iter"])
 
     def _ml(self, sample: Incomplete, rng: np.random.Generator) -> Estimate:
         if sample.blank_categories:
             return categorical_ml(sample, self._mcem, rng)
-        found = maximum_likelihood(checks.overlapping(sample), self._stop)
+        found = maximum_likelihood(checks.overlapping(sample), self.stop)
         if found.solution.converged:
             return found
         advice = "Raise max_iter=, or leave out a predictor that is mostly blank."
         return replace(found, alarms=(stopped_short("EM", found.solution.n_iter, advice),))
 
-    def _imputed(self, sample: Incomplete, rng: np.random.Generator, quiet: bool) -> Estimate:
+    def _imputed(self, sample: Incomplete, rng: np.random.Generator, label: str | None) -> Estimate:
         # Sorted by content, so that a row gets the same random numbers wherever it stood.
         order = by_content(sample.values.T[np.argsort(sample.names)])
-        ordered, count = sample[order], self.imputations
-        bar = None if quiet else progress_bar(count, self.name, "imputation")
-        tick = (lambda done: None) if bar is None else bar.update
-        with nullcontext() if bar is None else bar:
+        ordered, count = sample[order], self.options["imputations"]
+        with ticking(count, label, "imputation") as tick:
             if sample.blank_categories:
                 found = categorical_imputation(ordered, self._mcem, count, rng, tick)
             else:
                 s = checks.overlapping(ordered)
-                found = multiple_imputation(s, self._stop, count, rng, tick)
+                found = multiple_imputation(s, self.stop, count, rng, tick)
         back = np.argsort(order[ordered.gaps.nonzero()[0]], kind="stable")
         return replace(found, fills=found.fills[:, back])
-
-
-def make_plan(
-    name: str,
-    bootstrap: int = DEFAULT_RESAMPLES,
-    imputations: int = DEFAULT_IMPUTATIONS,
-    seed: Seed = 0,
-    tolerance: float | None = None,
-    max_iter: int | None = None,
-) -> Plan:
-    require_choice("method", name, list(METHODS))
-    require_resamples(bootstrap)
-    require_count("imputations", imputations, 2)
-    if imputations != DEFAULT_IMPUTATIONS and not METHODS[name].random:
-        raise misplaced_option(f"imputations={imputations}", ["multiple-imputation"], name)
-    require_seed(seed)
-    STOP.overridden(tolerance, max_iter)
-    return Plan(name, bootstrap, imputations, seed, tolerance, max_iter)

@@ -1,65 +1,27 @@
-"""The front door of the missing-observations family: from a formula and a table to a `Fit`."""
+"""From a design and a plan to all that a fit with blanks knows."""
 
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass
 
-from halfseen.base.alarms import raise_alarms
 from halfseen.base.errors import listing
-from halfseen.families.missing.design import MissingDesign, Table, design_for, read_model
-from halfseen.families.missing.fit import MissingFit
-from halfseen.families.missing.plan import DEFAULT_IMPUTATIONS, Plan, make_plan
-from halfseen.numerics.bootstrap import DEFAULT_RESAMPLES, Seed, random_generator
-from halfseen.numerics.threads import one_thread
-from halfseen.results.fit import Description
+from halfseen.families.missing.design import MissingDesign, Table, design_for
+from halfseen.families.missing.plan import MissingPlan
+from halfseen.families.missing.sample import Estimate
+from halfseen.results.fit import Description, Fitted
 
 _FEW = 50  # complete rows, beyond one for each term
 
 
-def missing_regression(
-    formula: str,
-    data: Any,
-    method: str = "ml",
-    *,
-    imputations: int = DEFAULT_IMPUTATIONS,
-    bootstrap: int = DEFAULT_RESAMPLES,
-    seed: Seed = 0,
-    tolerance: float | None = None,
-    max_iter: int | None = None,
-) -> MissingFit:
-    """Fit a linear model to data with blanks in the outcome, in the predictors, or in both.
-
-    Args:
-        formula: `outcome ~ terms`. A predictor with blanks may pass through `log` and the like,
-            and may stand in one term, which is not an interaction. `complete-case` and `classical`
-            take any formula.
-        data: A DataFrame. Every row that a method leaves out is counted.
-        method: `"ml"` and `"multiple-imputation"` hold if values are missing at random. For
-            comparison there are `"complete-case"` and the thesis's `"classical"`, `"zero-order"`,
-            `"modified-zero-order"`, `"first-order"`, `"two-stage"` and `"mixed"`.
-        imputations: The number of completed samples of `multiple-imputation`.
-        bootstrap: The number of resamples, each filled anew, behind the standard errors of the
-            thesis's methods; 0 skips them. The other methods draw none.
-        seed: Fixes the imputations and the resamples.
-        tolerance: EM stops within this many standard errors of the top.
-        max_iter: EM gives up, with `ConvergenceWarning`, after this many steps.
-
-    Raises:
-        DataError: The data, the formula or an option is at fault.
-        EstimationError: The model has no finite estimate.
-
-    >>> from halfseen import load
-    >>> fit = missing_regression("ozone ~ solar", load("airquality"))
-    >>> fit.nobs, fit.params.round(3).to_dict()
-    (151, {'Intercept': 18.961, 'solar': 0.125})
-    """
-    plan = make_plan(method, bootstrap, imputations, seed, tolerance, max_iter)
-    return fit_table(read_model(formula, data), plan)
+@dataclass(frozen=True, eq=False)
+class MissingFitted(Fitted):
+    design: MissingDesign
+    plan: MissingPlan
+    estimate: Estimate
 
 
-@one_thread()
-def fit_table(table: Table, plan: Plan) -> MissingFit:
+def solve(table: Table, plan: MissingPlan) -> MissingFitted:
     design = design_for(table, plan.name)
-    found = plan.run(design.sample, random_generator(plan.seed))
+    found = plan.run(design.sample).detail
 
     used, (outcome, predictors, _) = design.partial.used, table.shown
     kinds = {
@@ -77,14 +39,15 @@ def fit_table(table: Table, plan: Plan) -> MissingFit:
         counts={kind: int(rows.sum()) for kind, rows in kinds.items()},
         standard_errors=found.standard_errors,
         errors=f"standard deviation {found.solution.scale:.4g}",
-        alarms=raise_alarms(found.alarms),
+        alarms=found.alarms,
         notes=(*_method_notes(design, plan), *design.notes),
+        bias=plan.method.bias if plan.method.biased_on(design.sample) else None,
     )
     terms = design.sample.terms
-    return MissingFit(plan.name, terms, found.solution, description, design, plan, found)
+    return MissingFitted(plan.name, terms, found.solution, description, design, plan, found)
 
 
-def _method_notes(design: MissingDesign, plan: Plan) -> Iterator[str]:
+def _method_notes(design: MissingDesign, plan: MissingPlan) -> Iterator[str]:
     method, sample, table = plan.method, design.sample, design.table
     if table.shown.complete.all():
         yield "Nothing is missing, so this is ordinary least squares."

@@ -31,7 +31,7 @@ class Incomplete(Shared):
         return cls(values, (*data.terms, outcome), data.categorical)
 
     def as_partial(self, hidden: list[int] | None = None) -> Partial:
-        """As the engine of hidden covariates takes it. `hidden` are by default the numbers with gaps."""
+        """For the hidden covariates' engine. `hidden` are by default the numbers with gaps."""
         if hidden is None:
             coded = {column for z in self.categorical for column in z.columns.tolist()}
             hidden = [j for j in range(len(self.terms)) if j not in coded and self.gaps[:, j].any()]

@@ -7,10 +7,11 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from halfseen.families.missing.plan import Plan, make_plan
+from halfseen.families.missing.methods import METHODS
+from halfseen.families.missing.plan import MissingPlan
 from halfseen.families.missing.sample import Incomplete
-from halfseen.families.missing.trials import ArrayMethod
-from halfseen.fitting.trial import Estimates
+from halfseen.fitting.plan import Estimates
+from halfseen.fitting.trial import Comparison
 
 MECHANISMS = ("MCAR", "MAR")
 _NAMES = ("Intercept", "x", "y")
@@ -40,22 +41,22 @@ def thesis_truth(slope: float, **others: object) -> dict[str, float]:
     return {"Intercept": 0.0, "x": slope}
 
 
-def thesis_method(name: str, bootstrap: int) -> ArrayMethod:
-    return ArrayMethod(make_plan(name, bootstrap))
+def thesis_method(name: str, bootstrap: int) -> MissingPlan:
+    return MissingPlan.checked(name, bootstrap=bootstrap)
 
 
 @dataclass(frozen=True)
 class FTest:
     """A method with the thesis's own standard errors: the slope's interval is then its F test."""
 
-    plan: Plan
+    plan: MissingPlan
 
     def __call__(self, sample: Incomplete, rng: np.random.Generator) -> Estimates:
         return Estimates(sample.terms, self.plan.as_in_thesis(self.plan.kept(sample)).solution)
 
 
 def f_test(name: str) -> FTest:
-    return FTest(make_plan(name))
+    return FTest(MissingPlan.checked(name))
 
 
 @lru_cache(maxsize=16)
@@ -64,3 +65,20 @@ def _offset(share: float) -> float:
 
     scores = _STEEPNESS * special.ndtri((np.arange(2000) + 0.5) / 2000)
     return float(brentq(lambda offset: special.expit(offset + scores).mean() - share, -40, 40))
+
+
+COMPARISON = Comparison(
+    "missing",
+    "Nine ways to fit a line to data with blanks",
+    "The model is y = slope * x + e, with x and e standard normal. A fifth of the rows, chosen "
+    "by lot, lack y. Another fifth lack x: by lot under MCAR, and under MAR with log odds that "
+    "rise by 1.5 for each standard deviation of y. The six methods from classical to mixed "
+    "are those of a Thai thesis from Chulalongkorn University. Its surviving chapter gives no "
+    "design, so that is ours.",
+    thesis_sample,
+    thesis_method,
+    tuple(METHODS),
+    thesis_truth,
+    {"mechanism": MECHANISMS, "n": (30, 100), "slope": (0.0, 0.25, 0.5, 1.0)},
+    500,
+)

@@ -1,84 +1,59 @@
 """The missing-observations family in `rank_methods`: samples with blanks like a user's."""
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 from scipy import special
 
-from halfseen.base.errors import DataError, EstimationError, listing
+from halfseen.base.errors import DataError, EstimationError
 from halfseen.engines.glm import climb as logistic_fit
 from halfseen.engines.hidden.imitation import Imitation
-from halfseen.families.covariates import plan as covariates
+from halfseen.engines.hidden.joint import fit_joint, stop_of
+from halfseen.engines.hidden.samplers import DEFAULT_SAMPLER
 from halfseen.families.missing.design import design_for
-from halfseen.families.missing.fit import MissingFit
 from halfseen.families.missing.methods import METHODS
 from halfseen.families.missing.ml import climb
-from halfseen.families.missing.plan import DEFAULT_IMPUTATIONS, STOP, Plan, make_plan
+from halfseen.families.missing.plan import STOP, MissingPlan
+from halfseen.families.missing.regression import MissingFitted
 from halfseen.families.missing.sample import Incomplete
 from halfseen.families.missing.units import standardised
-from halfseen.fitting.trial import Estimates, Trial, require_truth
+from halfseen.fitting.trial import Trial, by_term, left_out, require_truth
 from halfseen.numerics.arrays import Mask, Matrix
 from halfseen.numerics.draws import draw_errors, reshape_errors
 from halfseen.numerics.responses import RESPONSES
 
 
-@dataclass(frozen=True)
-class ArrayMethod:
-    """A method in the form that a study calls."""
-
-    plan: Plan
-
-    def __call__(self, sample: Incomplete, rng: np.random.Generator) -> Estimates:
-        plan = self.plan
-        solution = plan.run(plan.kept(sample), rng, quiet=True).solution
-        if plan.method.fill and not plan.resamples:  # or only samples with no gaps would count
-            solution = replace(solution, covariance=None)
-        return Estimates(sample.terms, solution)
-
-
-def like(fit: MissingFit, bootstrap: int) -> Trial:
+def like(fit: MissingFitted, bootstrap: int) -> Trial:
     """Samples with the fit's fully observed terms, joint model and rates of blanks."""
-    table = fit._design.table
+    table = fit.design.table
     if table.shown.complete[table.shown.anything].all():
         raise DataError("No row is partly blank, so every method gives the same fit.")
     sample, rng = design_for(table, "ml").sample, np.random.default_rng(0)
     if not sample.gaps.any():
         raise DataError("The rows that ml keeps have no blanks, so it is least squares on those.")
-    truth = make_plan("ml").run(sample, rng, quiet=True).solution
+    truth = MissingPlan.checked("ml").run(sample, rng).solution
     require_truth("ml", truth.converged)
 
-    plans, refused = {}, []
-    for name, method in METHODS.items():
-        imputations = fit._plan.imputations if method.random else DEFAULT_IMPUTATIONS
-        plan = make_plan(name, bootstrap, imputations)
+    plans, refused, count = [], [], fit.plan.options["imputations"]
+    for plan in MissingPlan.shared_out(list(METHODS), bootstrap=bootstrap, imputations=count):
         try:
-            if not method.joint:
-                ArrayMethod(make_plan(name, 0))(sample, rng)
-            plans[name] = plan
+            if not plan.method.joint:
+                MissingPlan.checked(plan.name, bootstrap=0)(sample, rng)
+            plans.append(plan)
         except (DataError, EstimationError):
-            refused.append(name)
+            refused.append(plan.name)
     notes = [
         f"The samples keep your {len(sample):,} rows and their fully observed terms. The truth is "
         "the ml fit. A blank is as likely as in your data, given those terms and the outcome where "
         "it is seen, so values are missing at random. The error law is that of the outcome, and of "
         "each numeric predictor with blanks."
     ]
-    if refused:
-        notes.append(f"{listing(refused)} cannot be used on your data.")
-    return Trial(
-        _WithCategories(sample) if sample.blank_categories else _Normal(sample),
-        {name: ArrayMethod(plan) for name, plan in plans.items()},
-        dict(zip(sample.terms, truth.beta.tolist(), strict=True)),
-        tuple(name for name in plans if not (METHODS[name].bias or METHODS[name].same_as)),
-        tuple(notes),
-    )
+    simulate = _WithCategories(sample) if sample.blank_categories else _Normal(sample)
+    return Trial(simulate, plans, by_term(sample.terms, truth.beta), notes + left_out(refused))
 
 
 class _WithCategories:
     def __init__(self, sample: Incomplete) -> None:
-        plan = covariates.make_plan("mcem", "gaussian")
-        _, joint = plan.run(sample.as_partial(), np.random.default_rng(0))
-        assert joint is not None
+        stop, rng = stop_of(DEFAULT_SAMPLER), np.random.default_rng(0)
+        joint = fit_joint(sample.as_partial(), RESPONSES["gaussian"], stop, rng)
         self._imitation, self._outcome = Imitation(joint), sample.names[-1]
 
     def __call__(self, rng: np.random.Generator, errors: str) -> Incomplete:

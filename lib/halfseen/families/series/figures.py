@@ -1,6 +1,6 @@
 """The figures of a series fit."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,9 @@ from matplotlib.figure import Figure
 
 from halfseen.families.series.diagnostics import autocorrelation
 from halfseen.families.series.methods import KIND_NAMES
+from halfseen.families.series.model import Estimate
+from halfseen.families.series.sample import Series
+from halfseen.numerics.arrays import Vector
 from halfseen.results.figures import (
     CENSORED,
     FAINT,
@@ -20,17 +23,25 @@ from halfseen.results.figures import (
     shared_legend,
 )
 
-if TYPE_CHECKING:
-    from halfseen.families.series.fit import SeriesFit
-
 _MARKERS = {"AO": "o", "IO": "D", "LS": "s", "TC": "^", "undetermined": "X"}
 _MOST_BLANKS = 300
 
 
-def overview(fit: "SeriesFit") -> Figure:
-    second = "weights" if fit._estimate.weights is not None else "outliers' effects"
+class Shown(NamedTuple):
+    """What every figure shows of a fit."""
+
+    method: str
+    series: Series
+    outliers: pd.DataFrame
+    blanks: Any  # a table, if the series has any
+
+
+def overview(
+    fit: Shown, estimate: Estimate, adjusted: pd.Series, effects: Vector, errors: pd.Series
+) -> Figure:
+    second = "weights" if estimate.weights is not None else "outliers' effects"
     figure, (top, middle, bottom) = new_figure(
-        f"{fit._series.outcome.text} over time with its outliers marked, the {second}, and the "
+        f"{fit.series.outcome.text} over time with its outliers marked, the {second}, and the "
         f"autocorrelation of the errors of the {fit.method} fit.",
         panels=3,
         per_row=1,
@@ -38,26 +49,28 @@ def overview(fit: "SeriesFit") -> Figure:
         height_ratios=[1.7, 1, 1],
     )
     figure.set_figwidth(9.0)
-    colour, times = method_colour(fit.method), _axis(top, fit._series.grid.times())
+    colour, times = method_colour(fit.method), _axis(top, fit.series.grid.times())
     _draw_series(top, fit, times)
     if len(fit.outliers):
         top.plot(
-            times, fit.adjusted, color=colour, linewidth=0.9, alpha=0.8, label="adjusted", zorder=1
+            times, adjusted, color=colour, linewidth=0.9, alpha=0.8, label="adjusted", zorder=1
         )
     middle.sharex(top)
-    if second == "weights":
-        middle.plot(times, fit.weights, ".", color=colour, markersize=4)
+    if estimate.weights is not None:
+        middle.plot(
+            times, estimate.model.on_grid(estimate.weights, np.nan), ".", color=colour, markersize=4
+        )
         middle.set(ylabel="weight", ylim=(-0.05, 1.05))
     elif len(fit.outliers):
-        middle.plot(times, fit._effects, color=CENSORED, drawstyle="steps-mid")
+        middle.plot(times, effects, color=CENSORED, drawstyle="steps-mid")
         middle.set_ylabel("effect of the outliers")
     else:
-        middle.plot(times, fit.resid, color=colour, linewidth=0.8)
+        middle.plot(times, errors, color=colour, linewidth=0.8)
         middle.set_ylabel("error")
-    middle.set_xlabel(plain(fit._series.grid.name or "time"))
+    middle.set_xlabel(plain(fit.series.grid.name or "time"))
 
-    found = autocorrelation(fit._estimate)
-    lags, count = np.arange(1, len(found.values) + 1), len(fit._estimate.errors)
+    found = autocorrelation(estimate)
+    lags, count = np.arange(1, len(found.values) + 1), len(estimate.errors)
     reach = 1.96 * np.sqrt(found.pairs) / count
     bottom.fill_between(
         lags, -reach, reach, color=FAINT, alpha=0.2, lw=0, label="95% under no autocorrelation"
@@ -70,19 +83,19 @@ def overview(fit: "SeriesFit") -> Figure:
     return figure
 
 
-def forecasts(fit: "SeriesFit", steps: int) -> Figure:
+def forecasts(fit: Shown, table: pd.DataFrame) -> Figure:
+    steps, colour = len(table), method_colour(fit.method)
     figure, (ax,) = new_figure(
-        f"The end of {fit._series.outcome.text}, and its next {steps} values with a 95% band."
+        f"The end of {fit.series.outcome.text}, and its next {steps} values with a 95% band."
     )
     figure.set_figwidth(9.0)
-    table, colour = fit.forecast(steps), method_colour(fit.method)
-    times, ahead = _axis(ax, fit._series.grid.times()), _axis(ax, table.index)
+    times, ahead = _axis(ax, fit.series.grid.times()), _axis(ax, table.index)
     _draw_series(ax, fit, times, max(len(times) - max(6 * steps, 60), 0))
     ax.plot(ahead, table["mean"], color=colour, label="forecast")
     ax.fill_between(
         ahead, table["lower"], table["upper"], color=colour, alpha=0.2, lw=0, label="95% interval"
     )
-    ax.set_xlabel(plain(fit._series.grid.name or "time"))
+    ax.set_xlabel(plain(fit.series.grid.name or "time"))
     shared_legend(figure)
     return figure
 
@@ -97,8 +110,8 @@ def _axis(ax: Axes, index: pd.Index) -> Any:
     return index.tz_localize(None).to_numpy()
 
 
-def _draw_series(ax: Axes, fit: "SeriesFit", times: Any, first: int = 0) -> None:
-    values = fit._series.values
+def _draw_series(ax: Axes, fit: Shown, times: Any, first: int = 0) -> None:
+    values = fit.series.values
     ax.plot(times[first:], values[first:], color=INK, linewidth=0.9, label="observed")
     blank = np.isnan(values)
     if blank[first:].any():
@@ -127,4 +140,4 @@ def _draw_series(ax: Axes, fit: "SeriesFit", times: Any, first: int = 0) -> None
             mew=0.6,
             label=KIND_NAMES[kind],
         )
-    ax.set_ylabel(plain(fit._series.outcome.text, 30))
+    ax.set_ylabel(plain(fit.series.outcome.text, 30))

@@ -12,40 +12,35 @@ from halfseen.families.series import backward, forecast
 from halfseen.families.series.diagnostics import autocorrelation
 from halfseen.families.series.effects import all_effects
 from halfseen.families.series.grid import time_labels
-from halfseen.families.series.model import Estimate
-from halfseen.families.series.plan import Plan, coefficients
-from halfseen.families.series.sample import Series
+from halfseen.families.series.plan import coefficients
+from halfseen.families.series.regression import SeriesFitted
 from halfseen.numerics.arrays import Vector
-from halfseen.results.fit import Fit
+from halfseen.results.fit import Fit, inner
 from halfseen.results.summary import Summary, rounded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from halfseen.families.series.figures import Shown
+
 UNDETERMINED = "undetermined"
-_MOST_LISTED = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SeriesFit(Fit):
     """A `Fit` of `robust_arima`. Series are indexed by time, and on the formula's scale."""
 
-    _kind = "series"
-    _series: Series
-    _plan: Plan
-    _estimate: Estimate
-    _chosen: bool  # whether the order was
-    _cautions: tuple[str, ...]  # the notes that say the model does not fit
+    _inner: SeriesFitted
 
     @property
     def order(self) -> tuple[int, int, int]:
         """`(p, d, q)`, as given or as chosen."""
-        return self._estimate.model.order.plain
+        return self._inner.estimate.model.order.plain
 
     @property
     def seasonal(self) -> tuple[int, int, int, int] | None:
         """`(P, D, Q, period)`, or None if the model has no season."""
-        seasonal = self._estimate.model.order.seasonal
+        seasonal = self._inner.estimate.model.order.seasonal
         return seasonal if any(seasonal[:3]) else None
 
     @property
@@ -58,7 +53,7 @@ class SeriesFit(Fit):
         The kinds are `AO`, `IO`, `LS` and `TC`, and `undetermined` at the last value. Only
         `chen-liu` and `joint` name outliers.
         """
-        fit = self._estimate
+        fit = self._inner.estimate
         model, times = fit.model, fit.outliers.times
         kinds = np.array(backward.KINDS, object)[fit.outliers.kinds]
         kinds[times == model.used[-1]] = UNDETERMINED
@@ -66,7 +61,7 @@ class SeriesFit(Fit):
         return pd.DataFrame(
             {
                 "position": times,
-                "time": self._series.grid.times()[times],
+                "time": self._inner.series.grid.times()[times],
                 "kind": pd.array(kinds, "str"),
                 "effect": fit.effects * model.unit,
                 "tstat": fit.effects / errors,
@@ -77,16 +72,16 @@ class SeriesFit(Fit):
     @property
     def adjusted(self) -> pd.Series:
         """The series without its outliers' effects, and with each blank estimated."""
-        values = self._series.values.copy()
+        values = self._inner.series.values.copy()
         if (blank := np.isnan(values)).any():
-            values[blank] = forecast.blanks(self._estimate)[0]
+            values[blank] = forecast.blanks(self._inner.estimate)[0]
         return self._by_time(values - self._effects, "adjusted")
 
     @property
     def blanks(self) -> pd.DataFrame:
         """The `estimate` and `std_error` of each blank value and skipped time."""
-        estimate, error = forecast.blanks(self._estimate)
-        times = self._series.grid.times()[~self._estimate.model.seen]
+        estimate, error = forecast.blanks(self._inner.estimate)
+        times = self._inner.series.grid.times()[~self._inner.estimate.model.seen]
         return pd.DataFrame({"estimate": estimate, "std_error": error}, times)
 
     @property
@@ -95,26 +90,32 @@ class SeriesFit(Fit):
 
         Just after a blank, an error is scaled down to the variance of one shock.
         """
-        model = self._estimate.model
-        return self._by_time(model.on_grid(self._estimate.errors * model.unit, np.nan), "residual")
+        model = self._inner.estimate.model
+        return self._by_time(
+            model.on_grid(self._inner.estimate.errors * model.unit, np.nan), "residual"
+        )
 
     @property
     def weights(self) -> pd.Series:
         """The final weight of each error, from 0 to 1, for `huber` and `bwls`."""
-        if self._estimate.weights is None:
+        if self._inner.estimate.weights is None:
             raise DataError(f"{self.method} has no weights. huber and bwls have.")
-        return self._by_time(self._estimate.model.on_grid(self._estimate.weights, np.nan), "weight")
+        return self._by_time(
+            self._inner.estimate.model.on_grid(self._inner.estimate.weights, np.nan), "weight"
+        )
 
     @property
     def roots(self) -> pd.DataFrame:
         """For `bwls`, each distinct solution with its `scale` and the `starts` that reached it."""
-        fit = self._estimate
+        fit = self._inner.estimate
         if not fit.roots:
             raise DataError(f"{self.method} has one solution. bwls lists its roots.")
         rows = [
             [*coefficients(fit, theta), scale * fit.model.unit, n] for theta, scale, n in fit.roots
         ]
-        return pd.DataFrame(rows, columns=[*self._terms, "scale", "starts"]).rename_axis("root")
+        return pd.DataFrame(rows, columns=[*self._inner.terms, "scale", "starts"]).rename_axis(
+            "root"
+        )
 
     def forecast(self, steps: int = 12, alpha: float = 0.05) -> pd.DataFrame:
         """`mean`, `std_error`, `lower` and `upper` for the next `steps` times.
@@ -124,8 +125,11 @@ class SeriesFit(Fit):
         """
         require_count("steps", steps, 1)
         require_alpha(alpha)
-        (mean, error), grid = forecast.forecast(self._estimate, steps), self._series.grid
-        reach = error * self._solution.critical_value(alpha)
+        (mean, error), grid = (
+            forecast.forecast(self._inner.estimate, steps),
+            self._inner.series.grid,
+        )
+        reach = error * self._inner.solution.critical_value(alpha)
         columns = {"mean": mean, "std_error": error, "lower": mean - reach, "upper": mean + reach}
         return pd.DataFrame(columns, grid.times(grid.size, grid.size + steps))
 
@@ -133,32 +137,30 @@ class SeriesFit(Fit):
         """Each value as the values before it predict it; NaN where the fit conditions on it."""
         if data is not None:
             raise DataError("A series predicts its own times. Use forecast(steps) for later ones.")
-        model = self._estimate.model
-        values = model.centre + model.unit * forecast.expected(self._estimate, 0)[0]
+        model = self._inner.estimate.model
+        values = model.centre + model.unit * forecast.expected(self._inner.estimate, 0)[0]
         values[: model.used[0]] = np.nan
         values[model.unknowable(np.arange(len(values)))] = np.nan
-        return self._by_time(values, f"one-step prediction of {self._series.outcome.text}")
+        return self._by_time(values, f"one-step prediction of {self._inner.series.outcome.text}")
 
     def plot(self) -> "Figure":
         """The series with its outliers marked, their effects, and the errors' autocorrelation."""
         from halfseen.families.series.figures import overview  # matplotlib loads only when needed
 
-        return overview(self)
+        own, effects = self._inner, self._effects
+        return overview(shown(self), own.estimate, self.adjusted, effects, self.resid)
 
-    def summary(self) -> Summary:
-        return self._summary(self._description.alarms + self._description.notes, _MOST_LISTED)
-
-    def _summary(self, notes: Sequence[str], most: int) -> Summary:
+    def _summary(self, notes: Sequence[str], most_rows: int = 20) -> Summary:
         cells = self._outlier_cells()
-        if len(cells) > most:
-            notes = [f"Only the first {most} outliers are listed.", *notes]
+        if len(cells) > most_rows:
+            notes = [f"Only the first {most_rows} outliers are listed.", *notes]
         return Summary.of(
-            self._description.title, self._facts(), self._cells(), notes, [cells[:most]]
+            self._inner.description.title, self._facts(), self._cells(), notes, [cells[:most_rows]]
         )
 
     @property
     def _effects(self) -> Vector:
-        return all_effects(self._estimate) * self._estimate.model.unit
+        return all_effects(self._inner.estimate) * self._inner.estimate.model.unit
 
     def _outlier_cells(self) -> pd.DataFrame:
         table = self.outliers
@@ -177,18 +179,19 @@ class SeriesFit(Fit):
         return {"order": self.order, "seasonal": self.seasonal, "outliers": found}
 
     def _facts(self) -> dict[str, str]:
-        fit, facts = self._estimate, super()._facts()
+        fit, facts = self._inner.estimate, super()._facts()
         del facts["Rows"], facts["Formula"]
         blank, first = int((~fit.model.seen).sum()), self.nobs - len(fit.errors)
+        chosen = ", chosen by BIC on the adjusted series" * self._inner.chosen
         own = {
-            "Series": f"{self._series.outcome.text}, at {self._series.grid.describe()}",
+            "Series": f"{self._inner.series.outcome.text}, at {self._inner.series.grid.describe()}",
             "Values": f"{self.nobs:,} exact, {blank:,} blank"
             + (f"; the fit conditions on the first {first:,}" if first else ""),
-            "Model": f"{fit.model.order}{', chosen by BIC on the adjusted series' * self._chosen}",
+            "Model": f"{fit.model.order}{chosen}",
         }
         if fit.model.order.exact:
             own["Model"] += "; exact likelihood"
-        if "critical" in self._plan.method.options:
+        if "critical" in self._inner.plan.taken:
             own["Outliers"] = f"{len(fit.outliers):,}, at a critical value of {fit.critical:.2f}"
         elif fit.weights is not None:
             own["Weights"] = (
@@ -199,4 +202,13 @@ class SeriesFit(Fit):
         return own | facts
 
     def _by_time(self, values: Vector, name: str) -> pd.Series:
-        return pd.Series(values, self._series.grid.times(), name=name, copy=True)
+        return pd.Series(values, self._inner.series.grid.times(), name=name, copy=True)
+
+
+def shown(fit: SeriesFit) -> "Shown":
+    from halfseen.families.series.figures import Shown  # matplotlib loads only when needed
+
+    series = inner(fit).series
+    return Shown(
+        fit.method, series, fit.outliers, fit.blanks if np.isnan(series.values).any() else None
+    )

@@ -4,6 +4,8 @@ import importlib
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from halfseen.fitting.plan import Method
+
 if TYPE_CHECKING:
     from halfseen.families.series.model import Estimate
 
@@ -18,16 +20,11 @@ _LEAST_SQUARES = "Gauss-Newton, given the outliers that were found"
 
 
 @dataclass(frozen=True)
-class Method:
-    title: str
+class SeriesMethod(Method):
     function: str  # (model, stop, **options); named, since importing it loads numba
     standard_errors: str
-    options: tuple[str, ...] = ()
     limit: str | None = None  # what to tell the reader that it cannot resist
     presamples: tuple[str, ...] = ("mean", "drop")  # the default first
-
-    def takes(self, option: str, value: object) -> bool:
-        return value in self.presamples if option == "presample" else option in self.options
 
     def estimate(self, *arguments: Any, **options: Any) -> "Estimate":
         module, name = self.function.split(".")
@@ -38,38 +35,35 @@ class Method:
 
 _INNOVATIONAL = "resists innovational outliers, but not additive ones or level shifts."
 METHODS = {
-    "chen-liu": Method(
+    "chen-liu": SeriesMethod(
         "Chen and Liu's outlier search",
         "chen_liu.chen_liu",
         _LEAST_SQUARES,
-        ("critical",),
         presamples=("exact", "mean", "drop"),
     ),
-    "cls": Method(
+    "cls": SeriesMethod(
         "conditional least squares",
         "cls.conditional_least_squares",
         "Gauss-Newton",
         limit="Least squares takes every value at its word, outliers included.",
         presamples=("mean", "drop", "exact"),
     ),
-    "joint": Method(
+    "joint": SeriesMethod(
         "joint estimation with innovational outliers",
         "joint.joint",
         _LEAST_SQUARES,
-        ("critical",),
         f"The joint method {_INNOVATIONAL}",
     ),
-    "huber": Method(
+    "huber": SeriesMethod(
         "Huber's M-estimate",
         "huber.huber",
         "Huber's formula",
         limit=f"Huber's method {_INNOVATIONAL}",
     ),
-    "bwls": Method(
+    "bwls": SeriesMethod(
         "bootstrap weighted least squares",
         "bwls.bootstrap_weighted",
         "weighted Gauss-Newton, and not the spread of the starts",
-        ("starts", "rng"),
         f"Weighted least squares {_INNOVATIONAL}",
     ),
 }

@@ -1,4 +1,4 @@
-"""A series method with its options: checked once, and run on arrays many times."""
+"""The options of the series methods, and how each is run on arrays."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,23 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from halfseen.base.errors import (
-    DataError,
-    EstimationError,
-    misplaced_option,
-    require_choice,
-    require_count,
-)
-from halfseen.families.series.methods import METHODS, Method
+from halfseen.base.errors import DataError, EstimationError
+from halfseen.base.options import Option
+from halfseen.families.series.methods import METHODS, SeriesMethod
 from halfseen.families.series.order import (
-    FEWEST_TO_CHOOSE,
-    NO_SEASON,
     PRESAMPLES,
     Order,
-    whole_numbers,
 )
+from halfseen.fitting.options import ITERATION
+from halfseen.fitting.plan import Found, Plan
 from halfseen.numerics.arrays import Vector
-from halfseen.numerics.bootstrap import Seed, require_seed
+from halfseen.numerics.draws import Shared
 from halfseen.numerics.iteration import Solution, Stop
 
 if TYPE_CHECKING:
@@ -32,111 +26,73 @@ STARTS = 100
 _STOP = Stop(1e-5, 500)
 
 
-@dataclass(frozen=True)
-class Wanted:
-    """What the user said of the order. What is None is left to `resolve`."""
+@dataclass(frozen=True, eq=False)
+class Ordered(Shared):
+    """A series as an array, with the order of its model."""
 
-    plain: tuple[int, int, int] | None
-    seasonal: tuple[int, int, int, int] | None
-    drift: bool
-
-    @classmethod
-    def checked(cls, order: Any, seasonal: Any, drift: bool) -> "Wanted":
-        plain = None if order is None else whole_numbers("order", order, (1, 0, 1))
-        cycle = None if seasonal is None else whole_numbers("seasonal", seasonal, (0, 1, 1, 12))
-        if cycle and not any(cycle[:3]):
-            cycle = NO_SEASON
-        elif cycle and cycle[3] < 2:
-            raise DataError(
-                "The last number of seasonal= is the length of the cycle, as 12 for months."
-            )
-        if drift and plain and plain[1] + (cycle or NO_SEASON)[1] != 1:
-            raise DataError("drift= needs exactly one difference in the order. Leave it out.")
-        return cls(plain, cycle, bool(drift))
-
-    def require_enough(self, values: Vector) -> None:
-        count = int((~np.isnan(values)).sum())
-        order = Order(self.plain or (0, 0, 0), self.seasonal or NO_SEASON, self.drift)
-        if self.plain is None and count < FEWEST_TO_CHOOSE:
-            raise DataError(
-                f"{count} values are too few to choose an order from. Give a small one with order=."
-            )
-        order.require_enough(count, count - order.conditioned)
-
-    def resolve(self, values: Vector, season: int | None, critical: float | None) -> Order:
-        self.require_enough(values)
-        if self.plain is not None:
-            return Order(self.plain, self.seasonal or NO_SEASON, self.drift)
-        from halfseen.families.series.selection import choose_order  # numba loads only when needed
-
-        return choose_order(values, self.seasonal, season, self.drift, critical)
-
-
-@dataclass(frozen=True)
-class Plan:
-    """A method with its options, all checked."""
-
-    label: str
-    presample: str
-    critical: float | None
-    starts: int
-    stop: Stop
-    seed: Seed
+    values: Vector
+    order: Order
 
     @property
-    def method(self) -> Method:
-        return METHODS[self.label]
+    def terms(self) -> tuple[str, ...]:
+        return self.order.terms
 
-    def run(self, values: Vector, order: Order, rng: np.random.Generator) -> "Estimate":
+
+class _Presample(Option):
+    """Each method has its own choices, and its own default."""
+
+    def takes(self, method: str, value: Any) -> bool:
+        return value in METHODS[method].presamples
+
+    def checked(self, value: Any, method: str = "") -> Any:
+        if super().checked(value, method) is not None and not self.takes(method, value):
+            raise DataError(
+                f'presample="{value}" does not apply to {method}. Leave the option out.'
+            )
+        return value or METHODS[method].presamples[0]
+
+
+def _require_critical(critical: Any) -> None:
+    if not (isinstance(critical, int | float) and 2 <= critical < math.inf):
+        raise DataError(f"critical must be a number of at least 2, such as 3.5, not {critical!r}.")
+
+
+class SeriesPlan(Plan[SeriesMethod]):
+    methods = METHODS
+    declared = (
+        Option("time", str, "The column of times.", reads="column"),
+        Option("order", int, "p,d,q. Default: chosen by BIC.", many=True, as_text=True),
+        Option("seasonal", int, "P,D,Q,period, as 0,1,1,12.", many=True, as_text=True),
+        Option("drift", bool, "A linear trend.", False),
+        _Presample("presample", str, "What came before the first value.", choices=PRESAMPLES),
+        Option(
+            "critical",
+            (float, int),
+            "The t statistic that makes an outlier.",
+            check=_require_critical,
+            methods=("chen-liu", "joint"),
+        ),
+        Option("starts", int, "The number of starts.", STARTS, least=1, methods=("bwls",)),
+        *ITERATION,
+    )
+
+    def usual_stop(self) -> Stop:
+        return _STOP
+
+    def estimate(self, sample: Ordered, rng: np.random.Generator, label: str | None) -> Found:
+        """Its detail is the whole `Estimate`."""
         from halfseen.families.series.model import Model  # numba loads only when needed
 
-        options = {"critical": self.critical, "starts": self.starts, "rng": rng}
-        taken = {name: options[name] for name in self.method.options}
-        model = Model.of(values, replace(order, presample=self.presample))
+        order, random = sample.order, {"rng": rng} if "starts" in self.taken else {}
+        model = Model.of(sample.values, replace(order, presample=self.options["presample"]))
         try:
-            return self.method.estimate(model, self.stop, **taken)
+            fit = self.method.estimate(model, self.stop, **self.taken, **random)
+            return Found(solution_of(fit), fit)
         except np.linalg.LinAlgError:
             raise EstimationError(
                 f"{order} is so near to several unit roots here that it cannot be computed. "
                 "Difference the series once more."
             ) from None
-
-
-def make_plan(
-    name: str,
-    presample: str | None = None,
-    critical: float | None = None,
-    starts: int = STARTS,
-    seed: Seed = 0,
-    tolerance: float | None = None,
-    max_iter: int | None = None,
-) -> Plan:
-    require_choice("method", name, list(METHODS))
-    presamples = METHODS[name].presamples
-    if presample is not None:
-        require_choice("presample", presample, PRESAMPLES)
-        if presample not in presamples:
-            raise DataError(
-                f'presample="{presample}" does not apply to {name}. Leave the option out.'
-            )
-    require_count("starts", starts, 1)
-    if critical is not None and not (
-        isinstance(critical, int | float) and 2 <= critical < math.inf
-    ):
-        raise DataError(f"critical must be a number of at least 2, such as 3.5, not {critical!r}.")
-    for option, given in (("critical", critical is not None), ("starts", starts != STARTS)):
-        if given and option not in METHODS[name].options:
-            takers = [other for other, row in METHODS.items() if option in row.options]
-            raise misplaced_option(f"{option}=", takers, name)
-    require_seed(seed)
-    return Plan(
-        name,
-        presample or presamples[0],
-        critical,
-        starts,
-        _STOP.overridden(tolerance, max_iter),
-        seed,
-    )
 
 
 def coefficients(fit: "Estimate", theta: Vector) -> Vector:

@@ -1,23 +1,21 @@
-"""The front door of the series family: from a formula and a table, or a Series, to a `Fit`."""
+"""From a design and a plan to all that a series fit knows."""
 
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from halfseen.base.alarms import raise_alarms
 from halfseen.base.errors import listing
+from halfseen.families.series.design import SeriesDesign
 from halfseen.families.series.diagnostics import autocorrelation
-from halfseen.families.series.order import EDGE, Order
-from halfseen.families.series.plan import STARTS, Plan, Wanted, make_plan, solution_of
-from halfseen.families.series.sample import Series, build_series
-from halfseen.numerics.bootstrap import Seed, random_generator
+from halfseen.families.series.order import EDGE
+from halfseen.families.series.plan import Ordered, SeriesPlan
+from halfseen.families.series.sample import Series
 from halfseen.numerics.iteration import stopped_short
-from halfseen.numerics.threads import one_thread
-from halfseen.results.fit import Description
+from halfseen.results.fit import Description, Fitted
 
 if TYPE_CHECKING:
-    from halfseen.families.series.fit import SeriesFit
     from halfseen.families.series.model import Estimate
 
 _CLEAR = 0.01
@@ -25,66 +23,17 @@ _START_UP = 0.05  # of the sum of squares
 _CANCELLING = 0.98  # the correlation of two estimates, past which their errors mislead
 
 
-def robust_arima(
-    formula: Any,
-    data: Any = None,
-    method: str = "chen-liu",
-    *,
-    order: Sequence[int] | None = None,
-    seasonal: Sequence[int] | None = None,
-    time: str | None = None,
-    presample: str | None = None,
-    drift: bool = False,
-    critical: float | None = None,
-    starts: int = STARTS,
-    seed: Seed = 0,
-    tolerance: float | None = None,
-    max_iter: int | None = None,
-) -> "SeriesFit":
-    """Fit a seasonal ARIMA model to a series that may have outliers and blanks.
-
-    Args:
-        formula: One expression of the table's columns, such as `"log(casualties)"`. Or a Series
-            alone, whose index holds the times.
-        data: A DataFrame.
-        method: `"chen-liu"` finds additive and innovational outliers, level shifts and temporary
-            changes. The thesis's methods are `"cls"`, `"joint"`, `"huber"` and `"bwls"`.
-        order: `(p, d, q)`. Without it, BIC chooses on the adjusted series.
-        seasonal: `(P, D, Q, period)`. Without either order, it is chosen too if the times are
-            months, quarters, days or hours.
-        time: The column of times. Rows are sorted by it, and a skipped time counts as a blank.
-        presample: `"mean"` takes the values before the first to be the mean. `"drop"` conditions
-            on the first values, as R's `arima(method="CSS")` does. `"exact"` integrates them out,
-            for `chen-liu` and `cls`. `chen-liu` defaults to it, and the others to `"mean"`.
-        drift: Whether a model with one difference has a linear trend.
-        critical: The t statistic that makes an outlier. The default is 3.5 for `joint`, and grows
-            with the series' length for `chen-liu`.
-        starts, seed: The number of bootstrap starts of `bwls`, and what fixes them.
-        tolerance: Stop when a step is shorter than this many standard errors.
-        max_iter: Give up, with `ConvergenceWarning`, after this many steps.
-
-    Raises:
-        DataError: The data, the formula or an option is at fault.
-        EstimationError: The errors' scale is 0.
-
-    >>> from halfseen import load
-    >>> fit = robust_arima("flow", load("nile"), time="year")
-    >>> fit.order, fit.outliers[["time", "kind", "effect"]].round().to_dict("records")
-    ((0, 0, 0), [{'time': 1899, 'kind': 'LS', 'effect': -248.0}])
-    """
-    plan = make_plan(method, presample, critical, starts, seed, tolerance, max_iter)
-    wanted = Wanted.checked(order, seasonal, drift)
-    series = build_series(formula, data, time)
-    resolved = wanted.resolve(series.values, series.grid.season, critical)
-    return fit_series(series, resolved, plan, chosen=order is None)
+@dataclass(frozen=True, eq=False)
+class SeriesFitted(Fitted):
+    series: Series
+    plan: SeriesPlan
+    estimate: "Estimate"
+    chosen: bool  # whether the order was
 
 
-@one_thread()
-def fit_series(series: Series, order: Order, plan: Plan, chosen: bool) -> "SeriesFit":
-    from halfseen.families.series.fit import SeriesFit  # numba loads only when needed
-
-    fit = plan.run(series.values, order, random_generator(plan.seed))
-    solution, alarms = solution_of(fit), raise_alarms([*_alarms(fit, plan), *fit.alarms])
+def solve(design: SeriesDesign, plan: SeriesPlan) -> SeriesFitted:
+    series, order = design.series, design.order
+    solution, fit, *_ = plan.run(Ordered(series.values, order))
     cautions = tuple(_cautions(fit))
     description = Description(
         title=f"ARIMA by {plan.method.title}",
@@ -97,15 +46,15 @@ def fit_series(series: Series, order: Order, plan: Plan, chosen: bool) -> "Serie
         },
         standard_errors=plan.method.standard_errors,
         errors=f"standard deviation {solution.scale:.4g}",
-        alarms=alarms,
+        alarms=(*_alarms(fit, plan), *fit.alarms),
         notes=(*_notes(fit, plan), *series.notes, *cautions),
+        cautions=cautions,
     )
-    return SeriesFit(
-        plan.label, order.terms, solution, description, series, plan, fit, chosen, cautions
-    )
+    chosen = design.plain is None
+    return SeriesFitted(plan.name, order.terms, solution, description, series, plan, fit, chosen)
 
 
-def _alarms(fit: "Estimate", plan: Plan) -> Iterator[str]:
+def _alarms(fit: "Estimate", plan: SeriesPlan) -> Iterator[str]:
     if not fit.converged:
         yield stopped_short(plan.label, fit.n_iter, "Raise max_iter=, or choose a smaller order.")
     order = fit.model.order
@@ -125,7 +74,7 @@ def _alarms(fit: "Estimate", plan: Plan) -> Iterator[str]:
             )
 
 
-def _notes(fit: "Estimate", plan: Plan) -> Iterator[str]:
+def _notes(fit: "Estimate", plan: SeriesPlan) -> Iterator[str]:
     if plan.method.limit:
         yield plan.method.limit
     period = fit.model.order.seasonal[3]

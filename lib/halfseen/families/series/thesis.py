@@ -1,15 +1,11 @@
 """The comparison that the Thai thesis on ARMA outliers sets up, on arrays."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from halfseen.families.series.order import Order
-from halfseen.families.series.plan import STARTS, Plan, make_plan, solution_of
+from halfseen.families.series.plan import STARTS, Ordered, SeriesPlan
 from halfseen.families.series.simulate import draw_arma
-from halfseen.fitting.trial import Estimates
-from halfseen.numerics.arrays import Vector
-from halfseen.numerics.draws import Shared
+from halfseen.fitting.trial import Comparison
 
 MODELS = {"AR(1)": {"ar1": 0.6}, "MA(1)": {"ma1": 0.6}, "ARMA(1,1)": {"ar1": 0.6, "ma1": 0.3}}
 SIZE = 5.0
@@ -18,27 +14,9 @@ STUDY_STARTS = 5
 _TOLERANCE = 1e-3
 
 
-@dataclass(frozen=True, eq=False)
-class Draw(Shared):
-    """One simulated series, with its true order."""
-
-    values: Vector
-    order: Order
-
-
-@dataclass(frozen=True)
-class ArrayMethod:
-    """A method in the form that a study calls."""
-
-    plan: Plan
-
-    def __call__(self, draw: Draw, rng: np.random.Generator) -> Estimates:
-        return Estimates(draw.order.terms, solution_of(self.plan.run(draw.values, draw.order, rng)))
-
-
-def thesis_method(name: str, bootstrap: int = 0, critical: float | None = None) -> ArrayMethod:
+def thesis_method(name: str, bootstrap: int = 0, critical: float | None = None) -> SeriesPlan:
     starts = STUDY_STARTS if name == "bwls" else STARTS
-    return ArrayMethod(make_plan(name, None, critical, starts, tolerance=_TOLERANCE))
+    return SeriesPlan.checked(name, critical=critical, starts=starts, tolerance=_TOLERANCE)
 
 
 def thesis_truth(model: str, **others: object) -> dict[str, float]:
@@ -47,8 +25,25 @@ def thesis_truth(model: str, **others: object) -> dict[str, float]:
 
 def thesis_sample(
     rng: np.random.Generator, model: str, kind: str, share: float, n: int = 100
-) -> Draw:
+) -> Ordered:
     ar, ma = (
         np.array([v for k, v in MODELS[model].items() if k == name]) for name in ("ar1", "ma1")
     )
-    return Draw(draw_arma(rng, n, ar, ma, share, SIZE, kind)[0], Order((len(ar), 0, len(ma))))
+    return Ordered(draw_arma(rng, n, ar, ma, share, SIZE, kind)[0], Order((len(ar), 0, len(ma))))
+
+
+COMPARISON = Comparison(
+    "arma",
+    "Five estimators of ARMA models with outliers",
+    "Series of 100 follow AR(1) with ar1 = 0.6, MA(1) with ma1 = 0.6, or ARMA(1,1) with 0.6 "
+    "and 0.3, with normal shocks of variance 1. The given share of times gets an innovational "
+    "(IO) or additive (AO) outlier of 5, up or down. The three models and the methods other "
+    "than chen-liu are those of a Thai thesis. Its surviving chapter gives no design, so the "
+    f"rest is ours. bwls has {STUDY_STARTS} starts.",
+    thesis_sample,
+    thesis_method,
+    ("cls", "joint", "huber", "bwls", "chen-liu"),
+    thesis_truth,
+    {"model": tuple(MODELS), "kind": ("IO", "AO"), "share": (0.0, 0.02, 0.05, 0.1)},
+    200,
+)

@@ -7,13 +7,13 @@ import numpy as np
 
 from halfseen.base.errors import DataError
 from halfseen.families.series.methods import METHODS
-from halfseen.families.series.plan import solution_of
-from halfseen.families.series.thesis import SIZE, STUDY_STARTS, Draw, thesis_method
-from halfseen.fitting.trial import Trial, require_truth
+from halfseen.families.series.plan import Ordered, solution_of
+from halfseen.families.series.regression import SeriesFitted
+from halfseen.families.series.thesis import SIZE, STUDY_STARTS, thesis_method
+from halfseen.fitting.trial import Trial, by_term, require_truth
 from halfseen.numerics.draws import draw_errors
 
 if TYPE_CHECKING:
-    from halfseen.families.series.fit import SeriesFit
     from halfseen.families.series.model import Estimate
 
 _SHARE = 0.02
@@ -22,30 +22,28 @@ _OWN = "own-outlier"
 _BURN_IN = 50  # cycles
 
 
-def like(fit: "SeriesFit", bootstrap: int) -> Trial:
+def like(fit: SeriesFitted, bootstrap: int) -> Trial:
     """Series with the fit's order, length and blanks, and the coefficients of `chen-liu`."""
-    values, order = fit._series.values, fit._estimate.model.order
-    truth = fit._estimate
+    values, order = fit.series.values, fit.estimate.model.order
+    truth = fit.estimate
     if fit.method != "chen-liu":
-        truth = thesis_method("chen-liu").plan.run(values, order, np.random.default_rng(0))
+        truth = thesis_method("chen-liu").run(Ordered(values, order)).detail
     if not order.terms:
         raise DataError(f"{order} has no coefficient to compare the methods on.")
     require_truth("chen-liu", truth.converged)
-    coefficients = dict(zip(order.terms, solution_of(truth).beta.tolist(), strict=True))
+    coefficients = by_term(order.terms, solution_of(truth).beta)
     own = ", and normal with the outliers found in your series" if len(truth.outliers) else ""
     note = (
         f"The samples keep your {len(values):,} times and any blanks. The truth is the chen-liu "
         f"fit, and every method is given its order, {order}. bwls has {STUDY_STARTS} starts."
     )
-    critical = {fit.method: fit._plan.critical}
+    critical = {fit.method: fit.plan.options["critical"]}
     return Trial(
         partial(_series_like, truth),
-        {name: thesis_method(name, critical=critical.get(name)) for name in METHODS},
+        [thesis_method(name, critical=critical.get(name)) for name in METHODS],
         # The constant is judged only if it is alone, since a level shift changes its meaning.
         dict(list(coefficients.items())[order.constant :]) or coefficients,
-        tuple(METHODS),
         (note,),
-        resampled=False,
         laws=(*_LAWS, _OWN) if own else _LAWS,
         laws_in_words=(
             f"normal, heavy-tailed, normal with innovational or with additive outliers of {SIZE:g} "
@@ -54,7 +52,7 @@ def like(fit: "SeriesFit", bootstrap: int) -> Trial:
     )
 
 
-def _series_like(fit: "Estimate", rng: np.random.Generator, errors: str) -> Draw:
+def _series_like(fit: "Estimate", rng: np.random.Generator, errors: str) -> Ordered:
     from halfseen.families.series.effects import all_effects  # numba loads only when needed
 
     model, n = fit.model, len(fit.model.z)
@@ -72,4 +70,4 @@ def _series_like(fit: "Estimate", rng: np.random.Generator, errors: str) -> Draw
         z += fit.theta[0] * (np.arange(n) if model.order.drift else 1)
     if errors in ("additive-outlier", _OWN):
         z += all_effects(fit) if errors == _OWN else spikes
-    return Draw(np.where(model.seen, model.centre + model.unit * z, np.nan), model.order)
+    return Ordered(np.where(model.seen, model.centre + model.unit * z, np.nan), model.order)

@@ -55,7 +55,7 @@ def fit_curves(
         found = double_residuals(wide, y.face, free, sizes, linear - 1)
     elif not y.exact.all():
         encoder = replace(design.encoder, terms=names)
-        check_design(finite_likelihood, replace(design, x=plain, encoder=encoder), basis)
+        check_design(finite_likelihood, replace(design, x=plain, encoder=encoder), basis, y)
         found = penalised.censored(wide, y, free, sizes)
     elif family.dispersed:
         found = penalised.least_squares(wide, y.face, free, sizes)

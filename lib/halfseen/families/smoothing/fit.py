@@ -15,7 +15,7 @@ from halfseen.formula.design import Design
 from halfseen.numerics.arrays import Matrix, Vector
 from halfseen.numerics.linear import blocks
 from halfseen.numerics.responses import Response
-from halfseen.results.fit import Fit
+from halfseen.results.fit import Fit, Fitted
 from halfseen.results.predictions import KINDS, predict_censored
 from halfseen.tables.frames import as_table
 
@@ -26,28 +26,33 @@ _GRID = 200
 _SCALES = {"gaussian": "{}", "binomial": "log odds of {}", "poisson": "log mean of {}"}
 
 
+@dataclass(frozen=True, eq=False)
+class SmoothFitted(Fitted):
+    design: Design
+    family: Response
+    expansion: Expansion
+    whole: Penalised  # for every column of the expansion
+    smoothness: str
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class SmoothFit(Fit):
     """A `Fit` with curves. `params` is its linear part."""
 
-    _design: Design
-    _family: Response
-    _expansion: Expansion
-    _whole: Penalised  # for every column of the expansion
-    _smoothness: str
+    _inner: SmoothFitted
 
     @property
     def edf(self) -> pd.Series:
         """Each curve's effective degrees of freedom. A straight line has 2."""
-        shares = self._whole.shares
-        sizes = {s.name: 1 + shares[s.columns].sum() for s in self._expansion.smooths}
+        shares = self._inner.whole.shares
+        sizes = {s.name: 1 + shares[s.columns].sum() for s in self._inner.expansion.smooths}
         return pd.Series(sizes, name="edf")
 
     @property
     def resid(self) -> pd.Series:
         """Outcome minus fitted mean. Censored rows stay censored."""
-        sample = self._design.sample
-        r = sample.y - self._family.mean(self._linear_predictor(self._design.x))
+        sample = self._inner.design.sample
+        r = sample.y - self._inner.family.mean(self._linear_predictor(self._inner.design.x))
         return pd.Series(r.face if r.exact.all() else from_bounds(r), sample.index, name="residual")
 
     def curve(self, name: str | None = None, at: Any = None, alpha: float = 0.05) -> pd.DataFrame:
@@ -61,7 +66,7 @@ class SmoothFit(Fit):
             at: Values of the term that the curve runs along. The default spans the data.
         """
         require_alpha(alpha)
-        smooth, whole = self._smooth(name), self._whole
+        smooth, whole = self._smooth(name), self._inner.whole
         try:
             grid = np.linspace(smooth.spline.low, smooth.spline.high, _GRID)
             places = grid if at is None else np.atleast_1d(np.asarray(at, float))
@@ -69,13 +74,13 @@ class SmoothFit(Fit):
             places = np.array([np.nan])
         if places.ndim > 1 or not (places.size and np.isfinite(places).all()):
             raise DataError("at= must be a number or a list of numbers, with no blanks.")
-        change = self._expansion.to_curve(smooth, places)
+        change = self._inner.expansion.to_curve(smooth, places)
         assert whole.covariance is not None
         estimate = change @ whole.beta
         error = np.sqrt(((change @ whole.covariance) * change).sum(axis=1).clip(0))
         reach = whole.critical_value(alpha) * error
         band = {"std_error": error, "lower": estimate - reach, "upper": estimate + reach}
-        index = pd.Index(places, name=self._expansion.terms[smooth.along])
+        index = pd.Index(places, name=self._inner.expansion.terms[smooth.along])
         return pd.DataFrame({"estimate": estimate, **band}, index)
 
     def predict(
@@ -96,15 +101,18 @@ class SmoothFit(Fit):
                 outcome also takes the kinds and limits of `censored_regression`, and if it is
                 censored the default is `"latent"`.
         """
-        sample, family = self._design.sample, self._family
+        sample, family = self._inner.design.sample, self._inner.family
         kinds = ["mean", "link"] * bool(sample.y.exact.all()) + list(KINDS) * family.dispersed
         kind = kinds[0] if kind is None else kind
         require_choice("kind", kind, kinds)
         if data is None:
-            table, eta = sample.table[sample.used], self._linear_predictor(self._design.x)
+            table, eta = sample.table[sample.used], self._linear_predictor(self._inner.design.x)
         else:
             table = as_table(data)
-            (x, complete), eta = self._design.encoder.encode(table), np.full(len(table), np.nan)
+            (x, complete), eta = (
+                self._inner.design.encoder.encode(table),
+                np.full(len(table), np.nan),
+            )
             eta[complete] = self._linear_predictor(x)
         if kind in KINDS:
             errors = Parametric("normal", self.scale)
@@ -124,15 +132,15 @@ class SmoothFit(Fit):
             curves,
         )
 
-        y, x = self._design.sample.y, self._smoothed_terms(self._design.x)
-        eta, panels = self._linear_predictor(self._design.x), []
-        for smooth in self._expansion.smooths:
+        y, x = self._inner.design.sample.y, self._smoothed_terms(self._inner.design.x)
+        eta, panels = self._linear_predictor(self._inner.design.x), []
+        for smooth in self._inner.expansion.smooths:
             along, points = x[:, smooth.along], None
-            if smooth.by is None and self._family.dispersed:
-                own = smooth.spline.columns(along) @ self._whole.beta[smooth.columns]
-                points = y - (eta - own - self._whole.beta[0])
+            if smooth.by is None and self._inner.family.dispersed:
+                own = smooth.spline.columns(along) @ self._inner.whole.beta[smooth.columns]
+                points = y - (eta - own - self._inner.whole.beta[0])
             label = self._scale_name if smooth.by is None else f"coefficient of {smooth.name}"
-            if smooth.by is None and self._expansion.free > 2:
+            if smooth.by is None and self._inner.expansion.free > 2:
                 label += ", other terms at their means"
             panels.append(
                 Panel(self.curve(smooth.name), label, along, points, smooth.by is not None)
@@ -141,10 +149,12 @@ class SmoothFit(Fit):
 
     @property
     def _scale_name(self) -> str:
-        return _SCALES[self._family.name].format(self._design.sample.formula.outcome.text)
+        return _SCALES[self._inner.family.name].format(
+            self._inner.design.sample.formula.outcome.text
+        )
 
     def _smooth(self, name: str | None) -> Smooth:
-        named = {smooth.name: smooth for smooth in self._expansion.smooths}
+        named = {smooth.name: smooth for smooth in self._inner.expansion.smooths}
         if name is None and len(named) > 1:
             raise DataError(f"This fit has several curves. Name {listing(named, last='or')}.")
         name = next(iter(named)) if name is None else name
@@ -157,14 +167,14 @@ class SmoothFit(Fit):
     def _linear_predictor(self, x: Matrix) -> Vector:
         x, eta = self._smoothed_terms(x), np.empty(len(x))
         for rows in blocks(len(x)):
-            eta[rows] = self._expansion.matrix(x[rows]) @ self._whole.beta
+            eta[rows] = self._inner.expansion.matrix(x[rows]) @ self._inner.whole.beta
         return eta
 
     def _facts(self) -> dict[str, str]:
         sizes = ", ".join(f"{name} {size:.2f}" for name, size in self.edf.items())
         return super()._facts() | {
             "Curves": f"degrees of freedom, of which a straight line has 2: {sizes}",
-            "Smoothness": self._smoothness,
+            "Smoothness": self._inner.smoothness,
         }
 
 
@@ -173,4 +183,4 @@ class IndexFit(SmoothFit):
     """A `Fit` of `single_index`. Its one curve runs along the index."""
 
     def _smoothed_terms(self, x: Matrix) -> Matrix:
-        return np.column_stack([x[:, 0], x[:, 1:] @ self._solution.beta])
+        return np.column_stack([x[:, 0], x[:, 1:] @ self._inner.solution.beta])

@@ -13,7 +13,7 @@ from halfseen.families.smoothing.curves import (
     smoothness_in_words,
 )
 from halfseen.families.smoothing.design import Expansion, as_names, expand, smooth_design
-from halfseen.families.smoothing.fit import SmoothFit
+from halfseen.families.smoothing.fit import SmoothFit, SmoothFitted
 from halfseen.formula.design import Design
 from halfseen.numerics.iteration import Solution
 from halfseen.numerics.responses import RESPONSES
@@ -171,4 +171,6 @@ def _fitted(
     linear: Solution = whole.mapped(expansion.to_terms())
     terms = tuple(expansion.terms[j] for j in expansion.linear)
     rule = smoothness_in_words(design, family, df)
-    return SmoothFit(method, terms, linear, description, design, family, expansion, whole, rule)
+    return SmoothFit(
+        SmoothFitted(method, terms, linear, description, design, family, expansion, whole, rule)
+    )

@@ -10,7 +10,7 @@ from halfseen.base.errors import DataError, EstimationError, listing, require_ch
 from halfseen.engines.glm import glm
 from halfseen.families.smoothing.curves import alarms_of, fit_curves, smoothness_in_words
 from halfseen.families.smoothing.design import FEWEST_VALUES, expand, smooth_design
-from halfseen.families.smoothing.fit import IndexFit
+from halfseen.families.smoothing.fit import IndexFit, SmoothFitted
 from halfseen.families.smoothing.index import parted, search
 from halfseen.formula.design import Design
 from halfseen.numerics.linear import orthonormal_basis
@@ -104,7 +104,9 @@ def _fitted(design: Design, method: str, knots: int | None) -> IndexFit:
         link, beta=beta, covariance=covariance, converged=converged, n_iter=index.n_iter
     )
     rule = smoothness_in_words(design, family, None)
-    return IndexFit(method, terms, solution, description, design, family, expansion, link, rule)
+    return IndexFit(
+        SmoothFitted(method, terms, solution, description, design, family, expansion, link, rule)
+    )
 
 
 def _require_an_index(design: Design) -> None:

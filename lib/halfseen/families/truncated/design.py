@@ -1,17 +1,18 @@
 """A formula, a table and the limits, turned into a truncated sample."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from halfseen.base.errors import DataError, as_written
-from halfseen.formula.design import Design, build_design, per_row
+from halfseen.base.errors import DataError
+from halfseen.formula.design import Design, build_design, limit_expression, per_row
 from halfseen.formula.expression import Expression
 from halfseen.formula.outcome import evaluate_outcome
 from halfseen.formula.parsing import FUNCTIONS, parse_formula
-from halfseen.numerics.arrays import Bounds, Mask, Vector
+from halfseen.numerics.arrays import Bounds, Limited, Mask, Vector
 from halfseen.tables.frames import as_table
 
 
@@ -25,6 +26,10 @@ class TruncatedDesign:
     @property
     def y(self) -> Vector:
         return self.design.sample.y.lower
+
+    @property
+    def rows(self) -> Limited:
+        return Limited(self.y, self.y, self.limits)
 
     def describe(self) -> str:
         parts = []
@@ -41,8 +46,9 @@ class TruncatedDesign:
 
 
 def build_truncated(
-    formula: str, data: Any, lower: Any, upper: Any, within: Mask | None = None
+    formula: str, data: Any, options: Mapping[str, Any], within: Mask | None
 ) -> TruncatedDesign:
+    lower, upper = options["lower"], options["upper"]
     design = build_design(formula, data, within)
     sample, outcome = design.sample, design.sample.formula.outcome.text
     if not sample.y.exact.all():
@@ -86,17 +92,6 @@ def build_truncated(
 
 def limits_of(table: pd.DataFrame, lower: Any, upper: Any) -> Bounds:
     return Bounds(_limit("lower", lower, table, -np.inf), _limit("upper", upper, table, np.inf))
-
-
-def limit_expression(given: Any, columns: pd.Index) -> str | None:
-    """A limit that is text and no number, as a formula would have it."""
-    if not isinstance(given, str):
-        return None
-    try:
-        float(given)
-    except ValueError:
-        return as_written(given) if given in columns else given
-    return None
 
 
 def _fitted(name: str, given: Any, table: pd.DataFrame) -> Any:

@@ -7,29 +7,29 @@ import numpy as np
 import pandas as pd
 
 from halfseen.base.errors import DataError, require_choice
-from halfseen.families.truncated.design import TruncatedDesign, limits_of
-from halfseen.families.truncated.plan import Plan
+from halfseen.families.truncated.design import limits_of
+from halfseen.families.truncated.regression import TruncatedFitted
 from halfseen.numerics import truncated_normal
+from halfseen.results.fit import Fit
 from halfseen.results.summary import describe_rows
-from halfseen.results.window import WindowFit
+from halfseen.results.window import WINDOW_MEMBERS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TruncatedFit(WindowFit):
+class TruncatedFit(Fit):
     """A `Fit` of `truncated_regression`."""
 
-    _kind = "truncated"
-    _truncated: TruncatedDesign
-    _plan: Plan
+    _inner: TruncatedFitted
+    in_window, window, by_window, plot_window = WINDOW_MEMBERS
 
     @property
     def resid(self) -> pd.Series:
         """Outcome minus the line. Truncation has cut one side off these, so their mean is not 0."""
-        values = self._truncated.y - self._fitted
-        return pd.Series(values, self._design.sample.index, name="residual")
+        values = self._inner.truncated.y - self._inner.line
+        return pd.Series(values, self._inner.design.sample.index, name="residual")
 
     def predict(
         self, data: Any = None, kind: str = "latent", *, lower: Any = None, upper: Any = None
@@ -44,9 +44,9 @@ class TruncatedFit(WindowFit):
             lower, upper: For `"observed"`. If both are left out, they are the fit's.
         """
         require_choice("kind", kind, ("latent", "observed"))
-        sample, given = self._design.sample, (lower, upper)
+        sample, given = self._inner.design.sample, (lower, upper)
         outcome, own = sample.formula.outcome.text, lower is None and upper is None
-        table, line = self._line(data)
+        table, line = self._inner.design.line(self._inner.solution.beta, self._inner.line, data)
         if kind == "latent":
             if not own:
                 raise DataError('lower= and upper= apply to kind="observed". Leave them out.')
@@ -58,9 +58,9 @@ class TruncatedFit(WindowFit):
                 "Use method='ml'."
             )
         if own and data is None:
-            limits = self._truncated.limits
+            limits = self._inner.truncated.limits
         else:
-            given = self._truncated.for_new_rows if own else given
+            given = self._inner.truncated.for_new_rows if own else given
             if own and any(np.ndim(limit) for limit in given):
                 raise DataError("The fit's limits were one for each row. Give lower= or upper=.")
             limits = limits_of(table, *given)
@@ -77,11 +77,13 @@ class TruncatedFit(WindowFit):
             diagnostics,  # matplotlib loads only when needed
         )
 
-        return diagnostics(self._truncated, self._fitted, self._solution, self.method)
+        return diagnostics(
+            self._inner.truncated, self._inner.line, self._inner.solution, self.method
+        )
 
     def _facts(self) -> dict[str, str]:
         facts = super()._facts()
-        return {"Formula": facts["Formula"], "Truncation": self._truncated.describe()} | facts
+        return {"Formula": facts["Formula"], "Truncation": self._inner.truncated.describe()} | facts
 
     def _rows_in_words(self) -> str:
-        return describe_rows(self._description.counts, kinds=())
+        return describe_rows(self._inner.description.counts, kinds=())

@@ -1,43 +1,60 @@
-"""The table of truncated-regression methods. A new estimator is one function and one row here."""
+"""The truncated methods and their options. A new estimator is one function and one row here."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
+from halfseen.base.options import Option
 from halfseen.engines.intervals.ols import ordinary_least_squares
 from halfseen.engines.windows.losses import LOSSES
 from halfseen.engines.windows.search import STOP
 from halfseen.families.truncated.ml import maximum_likelihood
 from halfseen.families.truncated.windows import window_estimate
-from halfseen.numerics.arrays import Bounds, Matrix, Vector
+from halfseen.fitting.line import LineMethod, LinePlan
+from halfseen.fitting.options import BOOTSTRAP, ITERATION, window_option
+from halfseen.numerics.arrays import Limited, Matrix
 from halfseen.numerics.iteration import Solution, Stop
 
 
-@dataclass(frozen=True)
-class Method:
-    title: str
-    estimate: Callable[..., Solution]  # (x, y, limits, stop), and any window
-    stop: Stop
-    standard_errors: str | None = None  # a method that has none of its own is bootstrapped
-    bias: str | None = None  # what to tell the reader of a method that truncation biases
-
-
-def _naive(x: Matrix, y: Vector, limits: Bounds, stop: Stop) -> Solution:
-    return ordinary_least_squares(x, Bounds(y, y), stop)
+def _within_limits(
+    estimate: Callable[..., Solution], x: Matrix, y: Limited, stop: Stop, **options: Any
+) -> Solution:
+    return estimate(x, y.lower, y.limits, stop, **options)
 
 
 METHODS = {
-    "ml": Method("maximum likelihood", maximum_likelihood, Stop(1e-8, 200), "observed information"),
+    "ml": LineMethod(
+        "maximum likelihood",
+        partial(_within_limits, maximum_likelihood),
+        Stop(1e-8, 200),
+        "observed information",
+    ),
     **{
-        name: Method(LOSSES[name].title, partial(window_estimate, LOSSES[name]), STOP)
+        name: LineMethod(
+            LOSSES[name].title,
+            partial(_within_limits, partial(window_estimate, LOSSES[name])),
+            STOP,
+        )
         for name in ("stls", "qme", "lt", "cos")
     },
-    "ols": Method(
+    "ols": LineMethod(
         "least squares",
-        _naive,
+        ordinary_least_squares,
         Stop(0.0, 1),
         "least squares, as if no row were absent",
         bias="Least squares ignores the rows that are absent, so it is biased and its intervals "
         "do not hold their level.",
     ),
 }
+_limit = partial(Option, kind=(float, int, str), as_text=True, reads="expression")
+
+
+class TruncatedPlan(LinePlan):
+    methods = METHODS
+    declared = (
+        _limit("lower", help="Rows below this are absent: a number, or a column of limits."),
+        _limit("upper", help="Likewise, rows above this."),
+        window_option(METHODS),
+        BOOTSTRAP,
+        *ITERATION,
+    )

@@ -1,112 +1,44 @@
-"""The front door of the truncated family: from a formula, a table and limits to a `Fit`."""
+"""From a design and a plan to all that a truncated fit knows."""
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from halfseen.base.alarms import raise_alarms
 from halfseen.base.errors import EstimationError, listing, quoted
-from halfseen.families.truncated.design import TruncatedDesign, build_truncated
-from halfseen.families.truncated.fit import TruncatedFit
+from halfseen.families.truncated.design import TruncatedDesign
 from halfseen.families.truncated.ml import NoMaximumError, log_mass
-from halfseen.families.truncated.plan import Plan, make_plan
-from halfseen.fitting.faults import explaining_empty
+from halfseen.fitting.line import LineFitted, LinePlan, solve_line
 from halfseen.formula.expression import Expression
 from halfseen.numerics.arrays import Bounds, Vector
-from halfseen.numerics.bootstrap import DEFAULT_RESAMPLES, Seed, resampled_alarms
 from halfseen.numerics.iteration import Solution
-from halfseen.numerics.linear import orthonormal_basis
-from halfseen.numerics.threads import one_thread
-from halfseen.results.fit import Description
-from halfseen.results.window import window_notes
 
 _IDLE = 6.0  # residual spreads past the last value, where a limit hides nothing
 _RARE = 0.1  # a typical chance of being in the sample, under which the fit is mostly a guess
 
 
-def truncated_regression(
-    formula: str,
-    data: Any,
-    method: str = "ml",
-    *,
-    lower: Any = None,
-    upper: Any = None,
-    window: Any = None,
-    bootstrap: int = DEFAULT_RESAMPLES,
-    seed: Seed = 0,
-    tolerance: float | None = None,
-    max_iter: int | None = None,
-) -> TruncatedFit:
-    """Fit a population's linear model to a sample from which the rows past a limit are absent.
-
-    If those rows are in the table, with their covariates, use `censored_regression` instead.
-
-    Args:
-        formula: `outcome ~ terms`.
-        data: A DataFrame. Rows that lack the outcome or a covariate are left out and counted.
-        method: `"ml"` assumes normal errors, and `"stls"` symmetric ones. `"qme"`, `"lt"` and
-            `"cos"` assume only that they have one shape. `"ols"` ignores the truncation.
-        lower, upper: The limits, on the scale of the formula's left side. Each is a number, one
-            value a row, or a column's name or an expression. Only `ml` and `ols` take both.
-        window: For `qme`, `lt` and `cos`: how far residuals count. `lt` takes a pair, toward the
-            limit and away from it. The default is the scale of `ml`, and twice that away.
-        bootstrap: The number of resamples behind the standard errors of all but `ml` and `ols`;
-            0 skips them.
-        seed: Fixes the resamples.
-        tolerance: Stop when a step moves the fitted values by less than this many error scales.
-        max_iter: Give up, with `ConvergenceWarning`, after this many steps.
-
-    Raises:
-        DataError: The data, the formula or an option is at fault.
-        EstimationError: The model has no finite estimate, or too few rows lie in the window.
-
-    >>> from halfseen import load
-    >>> workers = load("mroz").query("hours > 0")
-    >>> truncated_regression("hours ~ experience", workers, lower=0).params.round(1).to_dict()
-    {'Intercept': 594.6, 'experience': 39.3}
-    """
-    plan = make_plan(method, window, bootstrap, seed, tolerance, max_iter)
-    return fit_truncated(build_truncated(formula, data, lower, upper), plan)
+@dataclass(frozen=True, eq=False)
+class TruncatedFitted(LineFitted):
+    truncated: TruncatedDesign
 
 
-@one_thread()
-def fit_truncated(truncated: TruncatedDesign, plan: Plan) -> TruncatedFit:
-    design, method = truncated.design, plan.method
-    terms = tuple(design.encoder.terms)
-    basis = orthonormal_basis(design.x, terms)
+def solve(truncated: TruncatedDesign, plan: LinePlan) -> TruncatedFitted:
+    advice = "Try another window=, or fewer terms"
     try:
-        with explaining_empty(plan.name, design, basis):
-            solution, draws = plan.run(basis.x, truncated.y, truncated.limits, plan.seed)
+        found = solve_line(
+            "Truncated regression", truncated.design, truncated.rows, plan, True, advice
+        )
     except NoMaximumError as error:
         raise EstimationError(f"{error}{_logged(truncated)}") from None
-    fitted = basis.x @ solution.beta
-    spread = f"standard deviation {solution.scale:.4g}"
-    description = Description(
-        title=f"Truncated regression by {method.title}",
-        label=plan.label,
-        formula=design.sample.formula.text,
-        counts=design.sample.counts,
-        standard_errors=draws.describe()
-        if draws
-        else method.standard_errors or "none, since bootstrap=0",
-        errors=f"normal, {spread}" if method.standard_errors else "no law assumed",
-        alarms=raise_alarms(
-            resampled_alarms(plan.name, solution, draws, "Try another window=, or fewer terms")
-        ),
-        notes=(
-            *filter(None, [method.bias]),
-            *design.sample.notes,
-            *solution.notes,
-            *window_notes(solution, design, basis.to_terms),
-            *_limit_notes(truncated, fitted, solution, plan.name),
-        ),
+    normal = f"normal, standard deviation {found.solution.scale:.4g}"
+    notes = _limit_notes(truncated, found.line, found.solution, plan.name)
+    about = replace(
+        found.description,
+        errors=normal if plan.method.standard_errors else "no law assumed",
+        notes=(*found.description.notes, *notes),
     )
-    in_terms = solution.mapped(basis.to_terms)
-    return TruncatedFit(
-        plan.name, terms, in_terms, description, design, basis.to_terms, fitted, truncated, plan
-    )
+    return TruncatedFitted(**vars(replace(found, description=about)), truncated=truncated)
 
 
 def _logged(truncated: TruncatedDesign) -> str:

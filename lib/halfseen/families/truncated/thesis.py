@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from halfseen.base.errors import require_choice
-from halfseen.families.truncated.plan import make_plan
-from halfseen.families.truncated.trials import ArrayMethod, Draw
-from halfseen.numerics.arrays import Bounds, Matrix, Vector
+from halfseen.families.truncated.methods import TruncatedPlan
+from halfseen.fitting.line import Line
+from halfseen.fitting.trial import Comparison
+from halfseen.numerics.arrays import Bounds, Limited, Matrix, Vector
 from halfseen.numerics.linear import orthonormal_basis
 
 LAWS = ("normal", "exponential")
@@ -36,7 +37,7 @@ def as_table(x: Matrix, y: Vector) -> pd.DataFrame:
     return pd.DataFrame(x[:, 1:], columns=list(thesis_truth(x.shape[1] - 1))[1:]).assign(y=y)
 
 
-def thesis_sample(rng: np.random.Generator, errors: str, n: int, covariates: int = 3) -> Draw:
+def thesis_sample(rng: np.random.Generator, errors: str, n: int, covariates: int = 3) -> Line:
     """The first `n` rows of the population that have `y` above 0."""
     x, y = np.empty((0, covariates + 1)), np.empty(0)
     while len(y) < n:
@@ -44,8 +45,26 @@ def thesis_sample(rng: np.random.Generator, errors: str, n: int, covariates: int
         x, y = np.vstack([x, more[values > 0]]), np.append(y, values[values > 0])
     terms = tuple(thesis_truth(covariates))
     basis = orthonormal_basis(x[:n], terms)
-    return Draw(basis.x, y[:n], Bounds(np.zeros(n), np.full(n, np.inf)), terms, basis.to_terms)
+    limits = Bounds(np.zeros(n), np.full(n, np.inf))
+    return Line(basis.x, Limited(y[:n], y[:n], limits), terms, basis.to_terms)
 
 
-def thesis_method(name: str, bootstrap: int) -> ArrayMethod:
-    return ArrayMethod(make_plan(name, None, bootstrap))
+def thesis_method(name: str, bootstrap: int) -> TruncatedPlan:
+    return TruncatedPlan.checked(name, bootstrap=bootstrap)
+
+
+COMPARISON = Comparison(
+    "truncated",
+    "Window estimators on truncated samples",
+    "The model is y = 2 - 2 x1 + x2 + 2 x3 + e, with x1 and x2 uniform from 0 to 10, x3 from "
+    "-5 to 5, and errors of mean 0 and standard deviation 5. Further covariates are like x3, "
+    "with coefficients of 0.5 and -0.5 in turn. A sample is the first n rows that have y above "
+    "0. The three window methods, the two error laws and the growing number of covariates are "
+    "listed in the contents of Delaram (2011). Her design does not survive, so that is ours.",
+    thesis_sample,
+    thesis_method,
+    ("ols", "ml", "stls", "qme", "lt"),
+    thesis_truth,
+    {"errors": LAWS, "n": (250, 1000), "covariates": (3, 6, 9)},
+    200,
+)

@@ -15,7 +15,7 @@ _PILOT = Stop(1e-8, 200)
 
 
 def window_estimate(
-    loss: Loss, x: Matrix, y: Vector, limits: Bounds, stop: Stop, window: Widths = ()
+    loss: Loss, x: Matrix, y: Vector, limits: Bounds, stop: Stop, window: Widths | None = None
 ) -> Solution:
     if np.isfinite(limits.lower).any() and np.isfinite(limits.upper).any():
         raise InapplicableError(
@@ -23,7 +23,7 @@ def window_estimate(
         )
     sign, limit = (-1.0, limits.upper) if np.isfinite(limits.upper).any() else (1.0, limits.lower)
     search = Search(loss, x, y, limit, sign, _pilot(x, y, limits), stop)
-    return search.run(search.window(window))
+    return search.run(search.window(window or ()))
 
 
 def _pilot(x: Matrix, y: Vector, limits: Bounds) -> Pilot:

@@ -1,0 +1,54 @@
+"""A series with what the user said of its order, and the order that follows from that."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from halfseen.base.errors import DataError
+from halfseen.families.series.order import FEWEST_TO_CHOOSE, NO_SEASON, Order, whole_numbers
+from halfseen.families.series.sample import Series, build_series
+from halfseen.numerics.arrays import Mask
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesDesign:
+    series: Series
+    plain: tuple[int, int, int] | None  # None leaves it to be chosen, as for `seasonal`
+    seasonal: tuple[int, int, int, int] | None
+    drift: bool
+    critical: float | None
+
+    @classmethod
+    def of(cls, formula: Any, data: Any, options: Mapping[str, Any], within: Mask | None) -> Self:
+        order, seasonal, drift = options["order"], options["seasonal"], bool(options["drift"])
+        plain = None if order is None else whole_numbers("order", order, (1, 0, 1))
+        cycle = None if seasonal is None else whole_numbers("seasonal", seasonal, (0, 1, 1, 12))
+        if cycle and not any(cycle[:3]):
+            cycle = NO_SEASON
+        elif cycle and cycle[3] < 2:
+            raise DataError(
+                "The last number of seasonal= is the length of the cycle, as 12 for months."
+            )
+        if drift and plain and plain[1] + (cycle or NO_SEASON)[1] != 1:
+            raise DataError("drift= needs exactly one difference in the order. Leave it out.")
+        series = build_series(formula, data, options["time"], within)
+        count = int((~np.isnan(series.values)).sum())
+        if plain is None and count < FEWEST_TO_CHOOSE:
+            raise DataError(
+                f"{count} values are too few to choose an order from. Give a small one with order=."
+            )
+        least = Order(plain or (0, 0, 0), cycle or NO_SEASON, drift)
+        least.require_enough(count, count - least.conditioned)
+        return cls(series, plain, cycle, drift, options["critical"])
+
+    @cached_property
+    def order(self) -> Order:
+        if self.plain is not None:
+            return Order(self.plain, self.seasonal or NO_SEASON, self.drift)
+        from halfseen.families.series.selection import choose_order  # numba loads only when needed
+
+        values, season = self.series.values, self.series.grid.season
+        return choose_order(values, self.seasonal, season, self.drift, self.critical)
