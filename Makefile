@@ -1,12 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+TESTS := --nbval --nbval-current-env
 COMPILED := compiled-series compiled-regressions
 
 # Python compiles what it imports once, and the tests start many processes.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: report book test types suite lowest at-lowest $(COMPILED) chapters benchmark pins
+.PHONY: report book check lint test types suite lowest at-lowest $(COMPILED) chapters benchmark pins
 
 report: $(READY)
 	$(BIN)/halfseen report
@@ -14,9 +15,15 @@ report: $(READY)
 book: $(READY)
 	$(BIN)/halfseen book
 
-test: $(READY)
+lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+
+# For an edit: all but the chapters, the slow tests and the lowest versions.
+check: lint
+	$(MAKE) -j2 suite types TESTS='-m "not slow" tests lib'
+
+test: lint
 	$(MAKE) -j2 suite types
 	$(MAKE) lowest
 
@@ -26,7 +33,7 @@ test: $(READY)
 suite: export OPENBLAS_NUM_THREADS = 1
 suite: export GLIBC_TUNABLES = glibc.malloc.mmap_threshold=33554432:glibc.malloc.trim_threshold=1073741824:glibc.malloc.hugetlb=1
 suite: $(COMPILED)
-	$(BIN)/pytest --nbval --nbval-current-env -n 2 --dist loadfile
+	$(BIN)/pytest $(TESTS) -n 2 --dist loadfile
 
 types: $(READY)
 	$(BIN)/mypy
@@ -34,7 +41,7 @@ types: $(READY)
 # The oldest releases that pyproject.toml allows. They have no builds for Python 3.13.
 LOWEST := .venv/lowest
 SHORT := tests/tables/test_lab_cases.py tests/tables/test_messy.py tests/tables/test_file_kinds.py \
-	tests/core/test_column.py tests/core/test_evaluation.py \
+	tests/column/test_column.py tests/formula/test_evaluation.py \
 	tests/test_lowest.py
 lowest: export NUMBA_CACHE_DIR = $(abspath $(LOWEST))/compiled
 lowest: export OPENBLAS_NUM_THREADS = 1

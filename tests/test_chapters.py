@@ -48,6 +48,7 @@ def test_the_errata_name_tests_that_exist():
         assert f"def test_{words.replace(' ', '_')}(" in (ROOT / "tests" / file).read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_changed_digit_fails_nbval(tmp_path):
     notebook = nbformat.read(FOLDER / "01_censoring.ipynb", 4)
     changes = {"text": ("mean 0.19", "mean 0.18"), "text/html": ("<td>0.82", "<td>0.83")}

@@ -26,6 +26,7 @@ FITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FITS)
 def test_methods_are_ranked(family):
     fit = FITS[family]()

@@ -62,6 +62,7 @@ def test_the_wheel_holds_what_it_needs_and_no_more(home):
     assert not [name for name in names if re.search("__pycache__|checkpoints|/out/", name)]
 
 
+@pytest.mark.slow
 def test_a_report_from_the_wheel(home, tmp_path):
     done = installed(home, "report", "--method", "buckley-james", "--replicates", 0)
     assert len(re.findall("^halfseen: compiling for a first run", done.stderr, re.M)) == 1
@@ -70,6 +71,7 @@ def test_a_report_from_the_wheel(home, tmp_path):
     assert "site/halfseen/bundled" in (home / done.stdout.strip()).with_suffix(".ipynb").read_text()
 
 
+@pytest.mark.slow
 def test_every_example_and_a_study_from_the_wheel(home):
     code = (
         "from halfseen.report.kinds import *\n"
@@ -83,6 +85,7 @@ def test_every_example_and_a_study_from_the_wheel(home):
     assert "Over 3 scenarios of 2 replicates" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_chapter_has_mathematics_and_described_figures(book, tmp_path):
     page = in_browser((book / "notebooks" / "04_semiparametric_regression.html").as_uri(), tmp_path)
     assert page.count("<mjx-container") > 50
@@ -93,6 +96,7 @@ def test_a_chapter_has_mathematics_and_described_figures(book, tmp_path):
     assert "api.html#api-single-index" in page
 
 
+@pytest.mark.slow
 def test_every_equation_of_the_book_is_typeset_and_fits_its_page(book, tmp_path):
     """The chapters are put on one page, which a browser opens far sooner than eleven."""
     pages = [path.read_text("utf-8") for path in sorted(book.glob("notebooks/[01]*.html"))]
@@ -128,16 +132,19 @@ def test_the_api_examples_need_only_the_imports_that_their_page_names():
     assert attempted > 50
 
 
+@pytest.mark.slow
 def test_search_works_offline(book, tmp_path):
     page = in_browser((book / "search.html").as_uri() + "?q=winsorised", tmp_path)
     assert re.search(r'class="search".*05_truncation_and_windows', page, re.DOTALL)
 
 
+@pytest.mark.slow
 def test_the_book_replaces_no_other_folder(home):
     done = halfseen("book", "-o", "site", cwd=home)
     assert (done.returncode, "is not a halfseen book" in done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_the_lab_works_on_a_copy_and_keeps_a_readers_changes(home):
     tour = home / "halfseen-chapters" / "00_tour.ipynb"
     assert re.match(r"4\.\d", installed(home, "lab", "--", "--version").stdout)

@@ -41,22 +41,26 @@ def test_a_report_is_of_its_kinds_example_so_one_run_tests_both(kind):
     assert line in [command.replace('"', "") for command in readme_commands()]
 
 
+@pytest.mark.slow
 def test_the_fit_is_that_of_the_python_example(tmp_path):
     done = from_readme("halfseen fit", cwd=tmp_path)
     assert done.stdout == f"{hs.censored_regression('log(ammonium) ~ week', hs.load('ammonium'))}\n"
 
 
+@pytest.mark.slow
 def test_the_series_report(tmp_path):
     done = from_readme("halfseen report series", "--replicates", 0, cwd=tmp_path)
     assert "a level shift at 1899" in page_of(done, tmp_path)
 
 
+@pytest.mark.slow
 def test_the_batch(tmp_path):
     flags = ["--method", "ml", "--replicates", 0]
     done = from_readme("halfseen report reports/metals.toml", *flags, cwd=tmp_path)
     assert "4 of 4 reports were made" in page_of(done, tmp_path)
 
 
+@pytest.mark.slow
 def test_a_chapter_at_a_larger_size(tmp_path):
     from_readme("papermill", cwd=tmp_path)
     cells = nbformat.read(tmp_path / "larger.ipynb", 4).cells

@@ -61,6 +61,7 @@ def test_regression(case):
         assert getattr(fit, name) == pytest.approx(value, rel=rtol or 0, abs=0)
 
 
+@pytest.mark.slow
 @cases("covariate_regression")
 @pytest.mark.parametrize(("sampler", "seeds"), [("importance", range(25)), ("arms", [1])])
 def test_monte_carlo_em_for_any_seed(case, sampler, seeds):

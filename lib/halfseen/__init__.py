@@ -5,14 +5,14 @@ from halfseen.base import moved as _moved  # noqa: F401
 from halfseen.base.errors import ConvergenceWarning, DataError, DataWarning, EstimationError
 from halfseen.column.array import Censored
 from halfseen.column.constructors import Below, Between, Limits, Surv
-from halfseen.families.censored.family import censored_regression
 from halfseen.families.censored.kaplan_meier import kaplan_meier
+from halfseen.families.censored.regression import censored_regression
 from halfseen.families.censored.simulate import simulate_censored
-from halfseen.families.covariates.family import covariate_regression
 from halfseen.families.covariates.general_location import general_location
-from halfseen.families.missing.family import missing_regression
+from halfseen.families.covariates.regression import covariate_regression
 from halfseen.families.missing.missingness import missingness
-from halfseen.families.series.family import robust_arima
+from halfseen.families.missing.regression import missing_regression
+from halfseen.families.series.regression import robust_arima
 from halfseen.families.series.simulate import simulate_arma
 from halfseen.families.smoothing.regression import (
     partially_linear,
@@ -20,14 +20,13 @@ from halfseen.families.smoothing.regression import (
     varying_coefficient,
 )
 from halfseen.families.smoothing.single_index import single_index
-from halfseen.families.truncated.family import truncated_regression
+from halfseen.families.truncated.regression import truncated_regression
 from halfseen.results.comparison import compare
 from halfseen.results.fit import Fit
 from halfseen.study.ranking import rank_methods
 from halfseen.study.result import read_study
 from halfseen.study.study import Study
-from halfseen.tables.datasets import load
-from halfseen.tables.reading import read_table
+from halfseen.tables.reading import load, read_table
 
 __version__ = "0.1.0"
 

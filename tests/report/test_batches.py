@@ -35,6 +35,7 @@ def read(tmp_path, lab):
     return reader
 
 
+@pytest.mark.slow
 def test_a_batch_by_group_with_an_index(tmp_path, lab):
     (tmp_path / "job.toml").write_text(ONE + 'by = "site"\nmethod = "ml"\nreplicates = 0\n')
     elsewhere = tmp_path / "elsewhere"
@@ -56,6 +57,7 @@ def test_a_batch_by_group_with_an_index(tmp_path, lab):
     )
 
 
+@pytest.mark.slow
 def test_one_report_with_a_flag_that_overrides_the_file(tmp_path, lab):
     (tmp_path / "job.toml").write_text(ONE + 'output = "my/page.html"\nerrors = "normal"\n')
     flags = ["--errors", "logistic", "--replicates", 20, "--bootstrap", 0]
@@ -66,6 +68,7 @@ def test_one_report_with_a_flag_that_overrides_the_file(tmp_path, lab):
     assert "20 samples under each of 4 error laws; no bootstrap" in page
 
 
+@pytest.mark.slow
 def test_the_study_command_writes_a_report_and_a_store(tmp_path):
     flags = ["--replicates", 4, "--store", "runs", "--bootstrap", 3]
     done = from_readme("halfseen study", *flags, cwd=tmp_path)
@@ -139,6 +142,7 @@ def test_report_names_are_safe_and_distinct():
     assert _stems([Entry(row, {}) for row in labels]) == ["index-2", "a-x", "A-x-2", "report"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path",
     [*sorted((ROOT / "reports").glob("*.toml")), ROOT / "tests/stored/parameters-v1.toml"],

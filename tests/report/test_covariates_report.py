@@ -14,6 +14,7 @@ PARTS = ["finding", "reading", "picture", "summary", "comparison", "intervals"]
 PARTS += ["covariate_model", "diagnostics", "normality", "trace"]
 
 
+@pytest.mark.slow
 def test_the_example(tmp_path):
     done = from_readme("halfseen report covariates", cwd=tmp_path)
     page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
@@ -32,6 +33,7 @@ def test_the_study():
     assert "Ting-yin Liu" in report.design().markup
 
 
+@pytest.mark.slow
 def test_fit_as_json_has_the_monte_carlo_errors(tmp_path):
     flags = ["--formula", NHANES, "--family", "binomial", "--seed", 4, "--json"]
     answer = json.loads(halfseen("fit", "covariates", SURVEY, *flags, cwd=tmp_path).stdout)
@@ -40,6 +42,7 @@ def test_fit_as_json_has_the_monte_carlo_errors(tmp_path):
     assert answer["mcse"] == pytest.approx(fit.mcse.to_dict())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "options"),
     [

@@ -15,6 +15,7 @@ AIR = ROOT / "data" / "airquality.csv"
 PARTS = ["finding", "reading", "picture", "summary", "comparison", "intervals", "thesis_tables"]
 
 
+@pytest.mark.slow
 def test_the_example(tmp_path):
     done = from_readme("halfseen report missing", "--replicates", 20, cwd=tmp_path)
     page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
@@ -32,6 +33,7 @@ def test_the_study():
     assert all(method in shown for method in MISSING_METHODS)
 
 
+@pytest.mark.slow
 def test_fit_as_json(tmp_path):
     flags = ["--formula", "ozone ~ solar", "--method", "multiple-imputation", "--imputations", 7]
     answer = json.loads(halfseen("fit", "missing", AIR, *flags, "--json", cwd=tmp_path).stdout)

@@ -21,6 +21,7 @@ MESSY = ROOT / "tests" / "messy"
 QUICK = ("--method", "ml", "--replicates", "0")
 
 
+@pytest.mark.slow
 def test_labels_in_any_script_reach_the_figures_as_text(tmp_path):
     text = (MESSY / "thai_cp874.csv").read_text(encoding="cp874")
     text = text.replace("โรงสี", "工廠下游").replace("depth", "عمق چاه").replace("ฝายน้ำล้น", "<b>$x$")
@@ -42,6 +43,7 @@ def page_of(folder, *arguments, **environment):
     return (folder / done.stdout.strip()).read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_portal_layout_whatever_the_ipython_profile(tmp_path):
     path, formula = (
         ROOT / "tests" / "lab" / "portal.csv",
@@ -63,6 +65,7 @@ def test_the_portal_layout_whatever_the_ipython_profile(tmp_path):
     assert page_of(tmp_path, path, "--formula", formula, **own) == page
 
 
+@pytest.mark.slow
 def test_a_river_over_its_dates(tmp_path):
     done = from_readme("halfseen report censored data/skagit", *QUICK, cwd=tmp_path)
     page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
@@ -90,6 +93,7 @@ def is_untouched(folder):
     return [path.read_text() for path in folder.iterdir()] == ["earlier"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize(
     ("name", "workers", "awaited", "after"),
@@ -127,6 +131,7 @@ def test_an_interrupt_during_the_imports(tmp_path, loaded):
     assert is_untouched(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs a cap on file size")
 def test_a_full_disk_leaves_the_earlier_report(tmp_path):
     import resource

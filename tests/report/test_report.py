@@ -17,6 +17,7 @@ from support import HEART, ROOT, from_readme, halfseen
 DATA = ROOT / "data" / "stanford_heart.csv"
 
 
+@pytest.mark.slow
 def test_the_example_from_a_hostile_folder(tmp_path):
     """A user's own python3 kernel and a stray module must be passed over, by workers too."""
     kernel = tmp_path / "jupyter" / "kernels" / "python3"
@@ -55,9 +56,11 @@ def test_the_default_workers_follow_the_cores_and_the_rows(monkeypatch, cores, r
     assert default_workers(rows) == workers
 
 
+@pytest.mark.slow
 def test_the_ranking_is_the_same_on_any_number_of_workers():
     fit = hs.censored_regression(HEART, hs.load("stanford_heart"))
-    sections = [TrustSection(fit, "age", 100, 20, False, 1, workers) for workers in (1, 2)]
+    options = {"replicates": 20, "seed": 1}
+    sections = [TrustSection(fit, "age", 100, options | {"workers": workers}) for workers in (1, 2)]
     for section in sections:
         section.start()
     alone, spread = (section.text().markup for section in sections)
@@ -65,6 +68,7 @@ def test_the_ranking_is_the_same_on_any_number_of_workers():
     assert alone == spread
 
 
+@pytest.mark.slow
 def test_a_failing_method_is_shown_and_labels_stay_text(tmp_path):
     data = hs.load("nephropathy").replace({"male": "<script>$x^$"})
     data.rename(columns={"sex": "<b>{a}"}).to_csv(tmp_path / "o'dd {x}.csv", index=False)
@@ -90,6 +94,7 @@ def test_a_failing_method_is_shown_and_labels_stay_text(tmp_path):
     assert str(tmp_path) not in page
 
 
+@pytest.mark.slow
 def test_a_failure_in_the_kernel_leaves_the_earlier_report(tmp_path):
     output = tmp_path / "report.html"
     output.write_text("earlier")
@@ -103,13 +108,14 @@ def test_an_unknown_parameter_is_an_error(tmp_path):
         execute(ROOT / "reports" / "censored.ipynb", {"formla": "y ~ x"}, tmp_path)
 
 
+@pytest.mark.slow
 def test_a_progress_bar_in_the_kernel_reaches_the_terminal_and_is_not_stored(
     tmp_path, capsys, monkeypatch
 ):
     monkeypatch.delenv("TQDM_DISABLE")
     source = (
-        "import time\nfrom halfseen.base.progress import progress_bar\n"
-        "with progress_bar(2, 'Slow work', 'step') as bar:\n    time.sleep(2.1)\n    bar.update()"
+        "import time\nfrom halfseen.base.progress import ticking\n"
+        "with ticking(2, 'Slow work', 'step') as tick:\n    time.sleep(2.1)\n    tick()"
     )
     path = tmp_path / "slow.ipynb"
     cells = [nbformat.v4.new_code_cell(source)]

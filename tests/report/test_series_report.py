@@ -16,6 +16,7 @@ PARTS = ["finding", "reading", "picture", "summary", "blanks", "forecast_figure"
 PARTS += ["comparison", "intervals", "provenance"]
 
 
+@pytest.mark.slow
 def test_the_example(tmp_path):
     done = halfseen("report", "series", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
@@ -28,6 +29,7 @@ def test_the_example(tmp_path):
     assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 4
 
 
+@pytest.mark.slow
 def test_fit_as_json_lists_the_outliers(tmp_path):
     flags = ["--formula", "flow", "--time", "year", "--order", "0,0,0", "--json"]
     answer = json.loads(
@@ -37,6 +39,7 @@ def test_fit_as_json_lists_the_outliers(tmp_path):
     assert (answer["nobs"], answer["order"]) == (100, [0, 0, 0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -73,6 +76,7 @@ def test_a_parameter_file_with_a_series_for_each_group(tmp_path):
     assert effects == pytest.approx([-247.78, 247.78], abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_study_follows_each_model_s_own_terms():
     report = StudyReport("arma", ["cls", "huber"], replicates=2)
     assert "Over 16 scenarios of 2 replicates, the RMSE of the coefficient of ar1" in repr(

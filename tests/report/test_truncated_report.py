@@ -16,6 +16,7 @@ from support import ROOT, from_readme, halfseen
 WORKERS = ROOT / "data" / "mroz_workers.csv"
 
 
+@pytest.mark.slow
 def test_the_example(tmp_path):
     done = from_readme(
         "halfseen report truncated", "--bootstrap", 20, "--replicates", 0, cwd=tmp_path
@@ -26,6 +27,7 @@ def test_the_example(tmp_path):
     assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 4
 
 
+@pytest.mark.slow
 def test_fit_with_a_window_and_a_column_of_limits(tmp_path):
     data = hs.load("mroz_workers").assign(**{"least hours": lambda d: d["age"] / 10})
     data.to_csv(tmp_path / "d.csv", index=False)

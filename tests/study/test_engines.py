@@ -38,11 +38,13 @@ def assert_identical(result, expected):
     pd.testing.assert_frame_equal(result.estimates, expected, check_exact=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("workers", "chunk"), [(1, 1), (1, 7), (1, 1000), (2, None), (2, 4)])
 def test_workers_and_chunks(expected, workers, chunk):
     assert_identical(toy.study().run(REPLICATES, seed=1, workers=workers, chunk=chunk), expected)
 
 
+@pytest.mark.slow
 def test_dask_with_a_worker_killed_mid_run(expected, tmp_path):
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
     with LocalCluster(n_workers=2, threads_per_worker=2, **options) as cluster:
@@ -58,6 +60,7 @@ def test_dask_with_a_worker_killed_mid_run(expected, tmp_path):
         assert_identical(hs.read_study(tmp_path / "store"), expected)
 
 
+@pytest.mark.slow
 def test_dask_whose_last_worker_leaves(expected, tmp_path, monkeypatch):
     monkeypatch.setenv("HALFSEEN_MAX_IDLE_SECONDS", "1")
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
@@ -77,6 +80,7 @@ def test_dask_whose_last_worker_leaves(expected, tmp_path, monkeypatch):
     assert_identical(toy.study().run(REPLICATES, **run), expected)
 
 
+@pytest.mark.slow
 def test_no_scheduler_at_the_address(monkeypatch):
     monkeypatch.setattr("halfseen.study.engines._CONNECT_SECONDS", 1)
     with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
@@ -88,6 +92,7 @@ def test_no_scheduler_at_the_address(monkeypatch):
         toy.study().run(2, scheduler=address)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes(expected, tmp_path):
     store = tmp_path / "store"
     code = (
@@ -101,6 +106,7 @@ def test_a_killed_run_resumes(expected, tmp_path):
     assert_identical(toy.study().run(REPLICATES, seed=1, workers=2, store=store), expected)
 
 
+@pytest.mark.slow
 def test_a_dead_local_worker_is_reported_and_the_run_resumes(expected, tmp_path):
     study = toy.study(simulate=toy.fatal_once(str(tmp_path / "killed"), after=12))
     options = {"seed": 1, "workers": 2, "chunk": 3, "store": tmp_path / "store"}
@@ -109,6 +115,7 @@ def test_a_dead_local_worker_is_reported_and_the_run_resumes(expected, tmp_path)
     assert_identical(study.run(REPLICATES, **options), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="Windows does not tell a process that its parent ended")
 def test_workers_do_not_outlive_a_killed_run(tmp_path):
     code = "import sys, toy_study; toy_study.study().run(10**5, workers=2, store=sys.argv[1])"
@@ -123,6 +130,7 @@ def test_workers_do_not_outlive_a_killed_run(tmp_path):
     assert [child for child in alive if child.status() != psutil.STATUS_ZOMBIE] == []
 
 
+@pytest.mark.slow
 def test_functions_defined_in_a_notebook(expected, tmp_path):
     source = (ROOT / "tests" / "toy_study.py").read_text()
     run = f"result = study().run({REPLICATES}, seed=1, workers=2, store='store')"

@@ -41,6 +41,7 @@ def test_the_extra_error_laws():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_samples_are_censored_like_the_data_and_ignorably(name):
     fit = hs.censored_regression(MODELS[name], hs.load(name))
@@ -89,6 +90,7 @@ def test_samples_with_no_exact_row_get_none():
     assert set((yearly.upper - yearly.lower).tolist()) == {1, np.inf}
 
 
+@pytest.mark.slow
 def test_heavy_censoring_of_a_strong_effect():
     fit = hs.censored_regression("y ~ x1 + x2", hs.simulate_censored(600, 0.6), "ols")
     ranking = pickle.loads(pickle.dumps(hs.rank_methods(fit, 60, bootstrap=0)))
@@ -176,6 +178,7 @@ def test_advice(a, b, preferred, words):
     assert words in sentence
 
 
+@pytest.mark.slow
 def test_equal_methods_are_told_apart_no_more_often_than_chance():
     wins = [advice_on(seed, a=(0.5, 1.1, 0), b=(0.5, 1.1, 0))[0] is not None for seed in range(300)]
     assert np.mean(wins) == pytest.approx(0.046, abs=3 * np.sqrt(0.046 * 0.954 / 300))

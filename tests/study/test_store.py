@@ -22,6 +22,7 @@ def store(tmp_path):
     return tmp_path / "store"
 
 
+@pytest.mark.slow
 def test_more_replicates_extend_a_run_and_fewer_read_part_of_it(store):
     calls, before = [], contents(store)
 

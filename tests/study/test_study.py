@@ -123,6 +123,7 @@ def test_bad_studies(changes, message):
         toy.study(**changes)
 
 
+@pytest.mark.slow
 def test_ml_intervals_cover_in_a_correct_model():
     study = bundled_study("censored", ["ml"], errors=["normal"], n=[100, 300])
     table = study.run(4000).performance()

@@ -35,6 +35,7 @@ def test_a_remark_column():
     )
 
 
+@pytest.mark.slow
 def test_a_bare_non_detect(tmp_path):
     path = MESSY / "bare_nd.csv"
     with pytest.raises(hs.DataError, match=r'lead, rows 5, 8.*limits=\{"lead": 0.5\}'):

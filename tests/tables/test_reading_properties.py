@@ -37,6 +37,7 @@ def parsed(content, **options):
     return Conversion(open_sheet(content, "lab.csv", options), options).table()
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     rows=st.lists(
@@ -103,6 +104,7 @@ def test_a_column_at_once_equals_its_cells_one_by_one(column):
     np.testing.assert_array_equal(ends.T, expected)
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     st.binary(max_size=60)

@@ -198,6 +198,7 @@ def test_a_formula_with_a_stored_value_is_that_value(read):
     assert read(out.getvalue())["lead"].iloc[-1] == 3
 
 
+@pytest.mark.slow
 def test_a_stray_cell_in_the_last_row_is_left_out(read):
     content = xlsx([["k", "lead"], *MEASURED], change=lambda b: b.active.cell(1_048_576, 26, "x"))
     with pytest.warns(hs.DataWarning, match="far under the table: the cell Z1048576"):

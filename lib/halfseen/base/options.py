@@ -1,8 +1,8 @@
 """An option, declared once. Its check, its flag and its key in a parameter file all read this."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from halfseen.base.errors import DataError, listing, quoted, require_choice, require_count
 
@@ -21,6 +21,12 @@ class Option:
     many: bool = False  # whether it takes a list, and its flag can be repeated
     as_text: bool = False  # whether its flag is one word that the library reads, such as 0,1,1
     reads: Literal["", "column", "expression"] = ""  # what of the table it can name
+
+    @classmethod
+    def one_of(cls, name: str, choices: Iterable[str], help: str, *methods: str) -> Self:
+        """The first choice is the default."""
+        first, *others = choices
+        return cls(name, str, help, first, choices=(first, *others), methods=methods)
 
     @property
     def main_kind(self) -> type:

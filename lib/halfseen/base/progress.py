@@ -6,16 +6,11 @@ from contextlib import contextmanager
 from tqdm import tqdm
 
 
-def progress_bar(total: int | None, description: str, unit: str) -> tqdm:
-    """A bar that appears only once the work has taken two seconds, and leaves no trace."""
-    return tqdm(total=total, desc=description, unit=unit, delay=2, mininterval=0.5, leave=False)
-
-
 @contextmanager
 def ticking(total: int | None, label: str | None, unit: str) -> Iterator[Callable[..., object]]:
-    """A function to call after each step. With no `label` it shows nothing, and costs nothing."""
+    """A function to call after each step. Its bar appears after two seconds, if it has a label."""
     if label is None:
         yield lambda *steps: None
         return
-    with progress_bar(total, label, unit) as bar:
+    with tqdm(total=total, desc=label, unit=unit, delay=2, mininterval=0.5, leave=False) as bar:
         yield bar.update

@@ -20,14 +20,14 @@ import halfseen
 from halfseen.base import interrupts
 from halfseen.base.errors import DataError, DataWarning, EstimationError
 from halfseen.book.lab import chapters_in, open_lab
-from halfseen.cli.flags import Grouped, with_flags
+from halfseen.cli.flags import Grouped, flag_of, model_flags, with_flags
 from halfseen.families import FAMILIES
 from halfseen.report.batch import publish_batch
 from halfseen.report.kinds import checked_report, complete
 from halfseen.report.markup import in_flags
 from halfseen.report.model import about
 from halfseen.report.parameters import read_parameters
-from halfseen.report.study import StudyReport
+from halfseen.report.study import STUDY, StudyReport
 from halfseen.results.fit import Fit, extras_of
 from halfseen.study.bundled import COMPARISONS
 
@@ -41,7 +41,6 @@ app = typer.Typer(
 
 KindName = Annotated[str, typer.Argument(help=f"The kind of model: {', '.join(FAMILIES)}.")]
 Formula = Annotated[str | None, typer.Option(help='Such as "log(lead) ~ depth + site".')]
-Seed = Annotated[int | None, typer.Option(help="Fixes the random numbers.")]
 _OUT = Path("reports", "out")
 
 
@@ -61,7 +60,7 @@ def _root(
 
 
 @app.command(cls=Grouped)
-@with_flags(for_report=True)
+@with_flags(model_flags(for_report=True))
 def report(
     context: typer.Context,
     kind: KindName = "censored",
@@ -106,22 +105,13 @@ def report(
 
 
 @app.command()
+@with_flags(map(flag_of, STUDY))
 def study(
     context: typer.Context,
     name: Annotated[str, typer.Argument(help=f"The study: {', '.join(COMPARISONS)}.")],
-    replicates: Annotated[
-        int | None, typer.Option(help="For each scenario. Default: the study's own.")
-    ] = None,
-    workers: Annotated[int | None, typer.Option(help="Processes. Default: 1.")] = None,
-    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
-    store: Annotated[str | None, typer.Option(help="A folder to save to and resume from.")] = None,
     method: Annotated[
         list[str] | None, typer.Option(help="Repeatable. Default: the thesis's methods.")
     ] = None,
-    bootstrap: Annotated[
-        int | None, typer.Option(help="Resamples for methods that need them. Default: 0.")
-    ] = None,
-    seed: Seed = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Default: reports/out/study-NAME.html.")
     ] = None,
@@ -138,7 +128,7 @@ def study(
 
 
 @app.command(cls=Grouped)
-@with_flags(for_report=False)
+@with_flags(model_flags(for_report=False))
 def fit(
     context: typer.Context,
     kind: KindName,

@@ -1,8 +1,8 @@
 """The flags that options become, and how `--help` groups them."""
 
 import functools
-import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from inspect import Parameter, signature
 from typing import Annotated, Any
 
 import typer
@@ -31,36 +31,39 @@ class Grouped(TyperCommand):
                 formatter.write_dl(records)
 
 
-def with_flags(for_report: bool) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Add a flag for each option to a command, which finds their values in its context."""
+def model_flags(for_report: bool) -> list[Parameter]:
+    """Those of each kind, then those of several, of reading the file, and of the report."""
     of_fits = {option.name for family in FAMILIES.values() for option in family.plan.declared}
     flags = []
     for name, (option, kinds) in every_option().items():
         if option in READING:
-            flags.append((2, _flag(option, "Reading the file")))
+            flags.append((2, flag_of(option, "Reading the file")))
         elif name in of_fits:
             subject = "Fitting" if len(kinds) > 1 else f"The kind {kinds[0]}"
-            flags.append((len(kinds) > 1, _flag(option, subject, kinds)))
+            flags.append((len(kinds) > 1, flag_of(option, subject, kinds)))
         elif for_report:
-            flags.append((3, _flag(option, "The report", kinds)))
-    more = {flag.name: flag for _, flag in sorted(flags, key=lambda pair: pair[0])}
+            flags.append((3, flag_of(option, "The report", kinds)))
+    return [flag for _, flag in sorted(flags, key=lambda pair: pair[0])]
+
+
+def with_flags(flags: Iterable[Parameter]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Add the flags to a command, which finds their values in its context."""
+    more = {flag.name: flag for flag in flags}
 
     def add(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
         def call(**arguments: Any) -> None:
             command(**{name: value for name, value in arguments.items() if name not in more})
 
-        own = inspect.signature(command)
-        vars(call)["__signature__"] = own.replace(
-            parameters=[*own.parameters.values(), *more.values()]
-        )
+        own = signature(command)
+        vars(call)["__signature__"] = own.replace(parameters=[*(own.parameters | more).values()])
         call.__annotations__ = command.__annotations__ | {k: f.annotation for k, f in more.items()}
         return call
 
     return add
 
 
-def _flag(option: Option, subject: str, kinds: Sequence[str] = ()) -> inspect.Parameter:
+def flag_of(option: Option, subject: str = _GENERAL, kinds: Sequence[str] = ()) -> Parameter:
     repeatable = (option.many and not option.as_text) or option.kind is dict
     kind: Any = list[str] if repeatable else str if option.as_text else option.main_kind
     takers = option.methods
@@ -74,7 +77,5 @@ def _flag(option: Option, subject: str, kinds: Sequence[str] = ()) -> inspect.Pa
         repeatable and "Repeatable.",
     ]
     flag = typer.Option(help=" ".join(str(word) for word in words if word), rich_help_panel=subject)
-    annotation = Annotated[kind | None, flag]
-    return inspect.Parameter(
-        option.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
-    )
+    typed = Annotated[kind | None, flag]
+    return Parameter(option.name, Parameter.KEYWORD_ONLY, default=None, annotation=typed)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from halfseen.base.errors import EstimationError, listing
-from halfseen.engines.intervals.existence import separation
+from halfseen.engines.intervals.checks import separation
 from halfseen.numerics.arrays import ROUNDING, Matrix, Vector
 from halfseen.numerics.iteration import Solution
 from halfseen.numerics.linear import orthonormal_basis, root_mean_square, split_directions

@@ -9,7 +9,7 @@ import numpy as np
 from halfseen.engines.intervals.checks import Check
 from halfseen.engines.windows.search import Windowed
 from halfseen.fitting.faults import check_design, explaining_empty
-from halfseen.fitting.plan import Estimates, Found, Method, Plan
+from halfseen.fitting.plan import BaseMethod, Estimates, Found, Plan
 from halfseen.formula.design import Design
 from halfseen.numerics.arrays import Bounds, Matrix, Vector
 from halfseen.numerics.bootstrap import resampled_alarms
@@ -21,14 +21,18 @@ from halfseen.results.fit import Description, Fitted
 from halfseen.results.window import WindowPart, window_notes
 
 
+def _any_sample(x: Matrix, y: Bounds) -> None:
+    """For a method that finds its own faults as it runs."""
+
+
 @dataclass(frozen=True)
-class LineMethod(Method):
+class LineMethod(BaseMethod):
     estimate: Callable[..., Solution]  # (x, y, stop, **options)
     stop: Stop
     # How the estimator makes its own standard errors. A method with none assumes no error law,
     # and is bootstrapped.
     standard_errors: str | None = None
-    check: Check | None = None
+    check: Check = _any_sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,22 +64,19 @@ class LinePlan(Plan[LineMethod]):
         return Found(solution, resampled=lambda k: self.solve(sample.x.T[:, k].T, sample.y[k]))
 
     def __call__(self, sample: Line, rng: np.random.Generator) -> Estimates:
-        if self.method.check:
-            self.method.check(sample.x, sample.y)
+        self.method.check(sample.x, sample.y)
         solution = self.run(sample, rng).solution
         if offset := LAWS[self.taken.get("errors", "normal")].mean:
             # The truth is a mean, and this law's location is not.
             shift = least_squares(sample.x)(np.full(len(sample), offset * solution.scale))
             solution = replace(solution, beta=solution.beta + shift)
-        return Estimates(
-            sample.terms, solution if sample.to_terms is None else solution.mapped(sample.to_terms)
-        )
+        mapped = solution if sample.to_terms is None else solution.mapped(sample.to_terms)
+        return Estimates(sample.terms, mapped)
 
     def variants(self, bootstrap: int) -> list[Self]:
         """For a trial: this plan, if its options set it apart from the plain method."""
-        return [self.checked(self.name, bootstrap=bootstrap, **self.taken)] * (
-            self.label != self.name
-        )
+        own = self.checked(self.name, bootstrap=bootstrap, **self.taken)
+        return [own] if own.label != own.name else []
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +89,7 @@ class LineFitted(Fitted):
 def checked_basis(design: Design, plan: LinePlan, y: Bounds) -> Basis:
     """Refuses collinear terms, and a sample on which the method has no estimate."""
     basis = orthonormal_basis(design.x, design.encoder.terms)
-    if plan.method.check:
-        check_design(plan.method.check, design, basis, y)
+    check_design(plan.method.check, design, basis, y)
     return basis
 
 

@@ -16,7 +16,7 @@ from halfseen.numerics.iteration import Solution, Stop
 
 
 @dataclass(frozen=True)
-class Method:
+class BaseMethod:
     """A row of a family's table of methods. A family adds what its estimators need."""
 
     title: str
@@ -41,7 +41,7 @@ class Estimates(NamedTuple):
     solution: Solution
 
 
-AnyMethod = TypeVar("AnyMethod", bound=Method)
+AnyMethod = TypeVar("AnyMethod", bound=BaseMethod)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +65,7 @@ class Plan(ABC, Generic[AnyMethod]):
     @classmethod
     def shared_out(cls, names: Sequence[str], **given: Any) -> list[Self]:
         """A plan for each method, with those of the options that it takes."""
-        shares = {
-            o.name: o.shared_out(given[o.name], names) for o in cls.declared if o.name in given
-        }
+        shares = {o.name: o.shared_out(given.get(o.name, o.default), names) for o in cls.declared}
         return [
             cls.checked(name, **{key: own[name] for key, own in shares.items() if name in own})
             for name in names
@@ -103,11 +101,9 @@ class Plan(ABC, Generic[AnyMethod]):
         label = self.name if rng is None else None
         rng = random_generator(self.options["seed"]) if rng is None else rng
         found = self.estimate(sample, rng, label)
-        if found.resampled is None or not (count := self.options["bootstrap"]):
+        if (again := found.resampled) is None or not (count := self.options["bootstrap"]):
             return found
-        solution, draws = bootstrapped(
-            found.solution, found.resampled, len(sample), count, rng, label
-        )
+        solution, draws = bootstrapped(found.solution, again, len(sample), count, rng, label)
         return Found(solution, found.detail, draws=draws)
 
     def __call__(self, sample: Any, rng: np.random.Generator) -> Estimates:

@@ -58,6 +58,10 @@ class Design:
     x: Matrix
     encoder: Encoder
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.sample.notes
+
     def line(self, beta: Vector, fitted: Vector, data: Any) -> tuple[pd.DataFrame, Vector]:
         """The rows of `data`, or else the `fitted` ones, and their linear predictor."""
         if data is None:

@@ -105,11 +105,6 @@ def resampled_alarms(
     method: str, solution: Solution, draws: Bootstrap | None, advice: str
 ) -> list[str]:
     """Those of a fit and of its bootstrap. `advice` is for when too many resamples fail."""
-    alarms = []
-    if not solution.converged:
-        alarms.append(
-            stopped_short(method, solution.n_iter, "Raise max_iter=, or use fewer terms.")
-        )
-    if draws is not None:
-        alarms += filter(None, [draws.warning(advice)])
-    return alarms
+    more = "Raise max_iter=, or use fewer terms."
+    own = None if solution.converged else stopped_short(method, solution.n_iter, more)
+    return [*filter(None, [own, draws.warning(advice) if draws else None])]

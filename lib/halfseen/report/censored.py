@@ -1,7 +1,6 @@
 """The parts of the censored-regression report, which `reports/censored.ipynb` shows in order."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -11,10 +10,8 @@ from halfseen.families.censored.kaplan_meier import curves_of
 from halfseen.numerics.laws import LAWS
 from halfseen.report.markup import Html, in_flags
 from halfseen.report.model import ModelReport, about, window_of
+from halfseen.results.fit import Figure
 from halfseen.results.summary import html_table, with_error
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class CensoredReport(ModelReport[CensoredFit]):
@@ -35,15 +32,12 @@ class CensoredReport(ModelReport[CensoredFit]):
             context += f" Taking the limits as values would have given a coefficient of {naive}."
         return context
 
-    def _notes_on_rows(self) -> Sequence[str]:
-        return self._design.sample.notes
-
-    def picture(self) -> "Figure":
+    def picture(self) -> Figure:
         from halfseen.report.figures import outcome_against_covariates
 
         return outcome_against_covariates(self._design.sample)
 
-    def distribution(self) -> "Figure | None":
+    def distribution(self) -> Figure | None:
         """The Kaplan-Meier curve of all usable rows, where there is one."""
         sample = self._design.sample
         if not sample.y.one_sided:

@@ -1,9 +1,7 @@
 """The parts of the report on hidden covariates, which `reports/covariates.ipynb` shows in order."""
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,12 +12,9 @@ from halfseen.families.covariates.methods import METHODS
 from halfseen.formula.outcome import log_base
 from halfseen.report.finding import Effect, Step, effect_on, finding, leading_term, logged, step_of
 from halfseen.report.markup import Html, element
-from halfseen.report.model import ModelReport, about
-from halfseen.results.fit import inner
+from halfseen.report.model import ModelReport
+from halfseen.results.fit import Figure, inner
 from halfseen.results.summary import Summary, html_table, p_value_text, rounded
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class CovariatesReport(ModelReport[CovariateFit]):
@@ -48,22 +43,13 @@ class CovariatesReport(ModelReport[CovariateFit]):
         return finding(fit, term, outcome, step, effect)
 
     def _context(self) -> str:
-        fit, context = self.main_fit, f"{self._estimate_by('have a censored or blank covariate')}."
-        if left_out := len(self._design.table) - fit.nobs:
-            context += f" Another {left_out:,} were left out."
-        if about(fit).counts["exact"] < fit.nobs:
-            context += self._others_give(
-                {n: METHODS[n].title for n in ("complete-case", "half-limit")}
-            )
-        return context
+        titles = {name: METHODS[name].title for name in ("complete-case", "half-limit")}
+        return self._beside("have a censored or blank covariate", titles)
 
     def _cautions(self) -> list[str]:
         return [*self._failed([p for p in self._plans if p.method.joint]), *super()._cautions()]
 
-    def _notes_on_rows(self) -> Sequence[str]:
-        return self._design.notes
-
-    def picture(self) -> "Figure | Html":
+    def picture(self) -> Figure | Html:
         from halfseen.report.covariate_figures import outcome_by_hidden_terms
 
         if self._design.data.complete.all():
@@ -79,7 +65,7 @@ class CovariatesReport(ModelReport[CovariateFit]):
             return element("p", "Only mcem, on covariates that are hidden, fits such a model.")
         return self._joint_fit.covariate_model.summary()
 
-    def diagnostics(self) -> "Figure":
+    def diagnostics(self) -> Figure:
         return self.main_fit.plot()
 
     def normality(self) -> Html | None:
@@ -94,7 +80,7 @@ class CovariatesReport(ModelReport[CovariateFit]):
         }
         return Html(html_table(pd.DataFrame(cells).rename_axis("residuals of")))
 
-    def trace(self) -> "Figure | Html":
+    def trace(self) -> Figure | Html:
         if self._joint_fit is None:
             return element("p", "No fit here is by Monte Carlo EM.")
         return self._joint_fit.plot_trace()

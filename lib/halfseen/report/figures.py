@@ -1,6 +1,6 @@
 """Figures that reports of every kind use."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from halfseen.column.array import bounds_of, is_censored
 from halfseen.families.truncated.figures import draw_limits
 from halfseen.formula.design import Sample
 from halfseen.formula.parsing import Formula
@@ -17,6 +18,7 @@ from halfseen.numerics.arrays import Bounds, Vector
 from halfseen.results.figures import (
     FAINT,
     draw_intervals,
+    draw_margins,
     method_colour,
     new_figure,
     plain,
@@ -34,19 +36,40 @@ def outcome_against_covariates(sample: Sample, limits: Bounds | None = None) -> 
     outcome, rows = sample.formula.outcome.text, len(sample.y)
     columns = panels_of(sample.covariates, sample.formula)
     columns = columns or {"position among the usable rows": pd.Series(np.arange(1.0, rows + 1))}
-    figure, axes = new_figure(
-        f"{outcome} against {', '.join(columns)}, with "
-        + ("censored rows drawn at their limits." if limits is None else "the sample's limits."),
-        panels=len(columns),
-        height=3.9 if len(columns) <= 3 else 3.0,
-        sharey=True,
-    )
-    for ax, (name, column) in zip(axes, columns.items(), strict=True):
-        x, label = along_axis(ax, column, str(name))
+    marks = "censored rows drawn at their limits" if limits is None else "the sample's limits"
+
+    def draw(ax: Axes, column: pd.Series, name: str) -> str:
+        x, label = along_axis(ax, column, name)
         draw_intervals(ax, x, sample.y)
         if limits is not None:
             draw_limits(ax, x[thinned(rows)], limits[thinned(rows)])
-        ax.set_xlabel(plain(label, 30))
+        return label
+
+    return _against(outcome, columns, marks, draw)
+
+
+def outcome_with_margins(y: Vector, outcome: str, columns: dict[str, pd.Series]) -> Figure:
+    def draw(ax: Axes, column: pd.Series, name: str) -> str:
+        if is_censored(column):
+            column = pd.Series(bounds_of(column).face)
+        seen, x = column.notna().to_numpy(), np.full(len(y), np.nan)
+        known = column[seen].astype(float) if column.dtype.kind in "iuf" else column[seen]
+        x[seen], label = along_axis(ax, known, name)
+        draw_margins(ax, x, y)
+        return label
+
+    return _against(outcome, columns, "rows that lack either in the margins", draw)
+
+
+def _against(
+    outcome: str, columns: Mapping[str, pd.Series], marks: str, draw: Callable[..., str]
+) -> Figure:
+    """A panel for each column. `draw` fills it, and gives the label of its axis."""
+    description = f"{outcome} against {', '.join(columns)}, with {marks}."
+    height = 3.9 if len(columns) <= 3 else 3.0
+    figure, axes = new_figure(description, len(columns), height=height, sharey=True)
+    for ax, (name, column) in zip(axes, columns.items(), strict=True):
+        ax.set_xlabel(plain(draw(ax, column, str(name)), 30))
         label_first_column(ax, outcome)
     shared_legend(figure)
     return figure

@@ -1,7 +1,6 @@
 """The parts of the report on missing observations, which `reports/missing.ipynb` shows in order."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -12,12 +11,9 @@ from halfseen.families.missing.methods import METHODS
 from halfseen.fitting.plan import Plan
 from halfseen.formula.matrix import Encoder
 from halfseen.report.markup import Html, element
-from halfseen.report.model import ModelReport, about
-from halfseen.results.fit import inner
+from halfseen.report.model import ModelReport
+from halfseen.results.fit import Figure, inner
 from halfseen.results.summary import html_table, p_value_text, rounded
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class MissingReport(ModelReport[MissingFit]):
@@ -37,26 +33,14 @@ class MissingReport(ModelReport[MissingFit]):
         return inner(self.main_fit).design.partial.encoder
 
     def _context(self) -> str:
-        fit, context = self.main_fit, f"{self._estimate_by('have a blank')}."
-        if left_out := len(self._design.cells) - fit.nobs:
-            context += f" Another {left_out:,} were left out."
-        if about(fit).counts["exact"] < fit.nobs:
-            titles = {
-                "complete-case": "the complete rows alone",
-                "zero-order": "filling with means",
-            }
-            context += self._others_give(titles)
-        return context
+        titles = {"complete-case": "the complete rows alone", "zero-order": "filling with means"}
+        return self._beside("have a blank", titles)
 
     def _cautions(self) -> list[str]:
         return self._failed(self._plans[:1])
 
-    def _notes_on_rows(self) -> Sequence[str]:
-        return inner(self.main_fit).design.notes
-
-    def picture(self) -> "Figure | None":
-        from halfseen.report.figures import panels_of
-        from halfseen.report.missing_figures import outcome_with_margins
+    def picture(self) -> Figure | None:
+        from halfseen.report.figures import outcome_with_margins, panels_of
 
         table = self._design
         predictors = table.cells[list(table.formula.covariates)]

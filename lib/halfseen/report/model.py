@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, cast
+from typing import Any, ClassVar, Generic, TypeVar, cast
 
 import pandas as pd
 
@@ -24,13 +24,18 @@ from halfseen.report.finding import effect_on, finding, leading_term, step_of
 from halfseen.report.markup import Html, element, in_flags, paragraphs
 from halfseen.report.source import GroupError, read_source
 from halfseen.report.trust import RANKING, TrustSection
-from halfseen.results.fit import Description, Fit, facts_of, inner, summary_with, terms_of_interest
+from halfseen.results.fit import (
+    Description,
+    Figure,
+    Fit,
+    facts_of,
+    inner,
+    summary_with,
+    terms_of_interest,
+)
 from halfseen.results.summary import Summary, html_table, rounded, with_error
 from halfseen.study.ranking import FEWEST_REPLICATES
 from halfseen.tables.options import READING, Options
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_COLUMNS, MOST_LISTED = 5, 200
 # A template takes these options of `read_table` in one dict.
@@ -64,9 +69,8 @@ class ModelReport(Generic[AnyFit]):
         **given: Any,
     ) -> None:
         declared, known = self.family.plan.declared, list(self.family.plan.methods)
-        self._own = {
-            o.name: o.checked(given.pop(o.name, o.default)) for o in (*self.own_options, *RANKING)
-        }
+        own = (*self.own_options, *RANKING)
+        self._own = {o.name: o.checked(given.pop(o.name, o.default)) for o in own}
         self._options = options = {o.name: given.pop(o.name, o.default) for o in declared}
         if given:
             raise TypeError(f"A {self.family.name} report does not take {listing(given)}.")
@@ -81,14 +85,14 @@ class ModelReport(Generic[AnyFit]):
 
         reading = {"missing": missing, "text": text, **reading}
         also = [(option, options[option.name]) for option in declared]
-        self.source = source = read_source(
-            file, self._whole(formula), Options(**reading), group, also
-        )
+        self.source = read_source(file, self._whole(formula), Options(**reading), group, also)
         try:
-            self._design = self.family.design(formula, source.data, options, source.within)
+            self._design = self.family.design(
+                formula, self.source.data, options, self.source.within
+            )
             self._checked = self._first_sound()
         except DataError as error:
-            if source.within is None:
+            if self.source.within is None:
                 raise
             # A fault that the whole file lacks is the group's, and a batch can go on past it.
             self._check_whole_file(formula)
@@ -103,16 +107,8 @@ class ModelReport(Generic[AnyFit]):
     @classmethod
     def parameters(cls) -> list[str]:
         """Those of its template."""
-        return [
-            "file",
-            "formula",
-            "methods",
-            "missing",
-            "text",
-            "reading",
-            "group",
-            *(o.name for o in cls.options()),
-        ]
+        fixed = ["file", "formula", "methods", "missing", "text", "reading", "group"]
+        return fixed + [option.name for option in cls.options()]
 
     def _whole(self, formula: str) -> str:
         return formula
@@ -151,11 +147,9 @@ class ModelReport(Generic[AnyFit]):
     @cached_property
     def _outcomes(self) -> dict[str, AnyFit | Exception]:
         outcomes = {plan.label: self._attempt(plan) for plan in self._plans}
-        first = next(iter(outcomes.values()))
-        if isinstance(first, Exception) and all(
-            isinstance(o, Exception) for o in outcomes.values()
-        ):
-            raise first
+        faults = [outcome for outcome in outcomes.values() if isinstance(outcome, Exception)]
+        if len(faults) == len(outcomes):
+            raise faults[0]
         return outcomes
 
     def _attempt(self, plan: Plan[Any]) -> AnyFit | Exception:
@@ -180,13 +174,9 @@ class ModelReport(Generic[AnyFit]):
     def main_fit(self) -> AnyFit:
         """The first method asked for, passing over biased and unconverged ones if it can."""
         asked = [self._outcomes[plan.label] for plan in self._plans if not plan.method.bias]
-        if (
-            self._needs_unbiased
-            and asked
-            and isinstance(asked[0], Exception)
-            and not any(isinstance(o, Fit) for o in asked)
-        ):
-            raise asked[0]
+        faults = [outcome for outcome in asked if isinstance(outcome, Exception)]
+        if self._needs_unbiased and 0 < len(faults) == len(asked):
+            raise faults[0]
         return min(self.fits.values(), key=lambda f: (bool(about(f).bias), not f.converged))
 
     @property
@@ -223,22 +213,25 @@ class ModelReport(Generic[AnyFit]):
             return None
         return rounded(self.fits[label].params[term], 10 * fit.bse[term])
 
-    def _others_give(self, titles: Mapping[str, str]) -> str:
-        """A sentence, with its leading space, on what the methods with these labels give."""
+    def _beside(self, of_which: str, titles: Mapping[str, str]) -> str:
+        """The context of a fit whose rivals, with these labels, drop or fill some of its rows."""
+        counts, context = about(self.main_fit).counts, f"{self._estimate_by(of_which)}."
+        if left_out := counts["missing"] + counts["dropped"]:
+            context += f" Another {left_out:,} were left out."
         given = {title: self._given_by(label) for label, title in titles.items()}
         others = [f"{title} would have given {value}" for title, value in given.items() if value]
-        return f" For this coefficient, {listing(others)}." if others else ""
+        if others and counts["exact"] < self.main_fit.nobs:
+            context += f" For this coefficient, {listing(others)}."
+        return context
 
     def _failed(self, plans: Sequence[Plan[Any]]) -> list[str]:
         failures = self.failures
         return [f"{p.label} failed: {failures[p.label]}" for p in plans if p.label in failures]
 
-    def _notes_on_rows(self) -> Sequence[str]:
-        return ()
-
     def reading(self) -> Html:
         rows = f"Rows: {facts_of(self.main_fit)['Rows']}."
-        return self.source.describe() + paragraphs([rows, *map(in_flags, self._notes_on_rows())])
+        notes = getattr(inner(self.main_fit).design, "notes", ())
+        return self.source.describe() + paragraphs([rows, *map(in_flags, notes)])
 
     def finding(self) -> Html:
         title = about(self.main_fit).title.partition(" by ")[0]
@@ -300,7 +293,7 @@ class ModelReport(Generic[AnyFit]):
     def _said_elsewhere(self) -> Sequence[str]:
         return about(self.main_fit).cautions
 
-    def window(self) -> "Figure | None":
+    def window(self) -> Figure | None:
         """For the first fit that has a width to choose."""
         for fit in [self.main_fit, *sorted(self.fits.values(), key=lambda f: f.method != "lt")]:
             if (part := inner(fit).part) and inner(fit).plan.taken:
@@ -309,7 +302,7 @@ class ModelReport(Generic[AnyFit]):
                 return figure
         return None
 
-    def intervals(self) -> "Figure | None":
+    def intervals(self) -> Figure | None:
         from halfseen.report.figures import MOST_PANELS, coefficients_by_method
 
         terms = terms_of_interest(self.main_fit.params.index)
@@ -317,14 +310,8 @@ class ModelReport(Generic[AnyFit]):
 
     @cached_property
     def trust(self) -> TrustSection:
-        own, options = self._own, self._options
-        budget = (
-            own["replicates"],
-            bool(options.get("bootstrap")),
-            options["seed"],
-            own["workers"],
-        )
-        return TrustSection(self.main_fit, self._leading_term, self._most_replicates(), *budget)
+        fit, term, most = self.main_fit, self._leading_term, self._most_replicates()
+        return TrustSection(fit, term, most, self._options | self._own)
 
     def provenance(self) -> Html:
         return self.source.provenance(self._settings)

@@ -12,23 +12,14 @@ from halfseen.families.series.grid import time_labels
 from halfseen.families.series.methods import KIND_NAMES, METHODS
 from halfseen.families.series.sample import as_formula, build_series
 from halfseen.formula.outcome import log_base
-from halfseen.report.finding import (
-    Step,
-    as_ratio,
-    effect_on,
-    leading_term,
-    logged,
-    with_interval,
-)
+from halfseen.report.finding import Step, as_ratio, effect_on, leading_term, logged, with_interval
 from halfseen.report.markup import Html, element, paragraphs
 from halfseen.report.model import MOST_LISTED, ModelReport
-from halfseen.results.fit import facts_of, inner
+from halfseen.results.fit import Figure, facts_of, inner
 from halfseen.results.summary import html_table, rounded
 from halfseen.study.ranking import FEWEST_REPLICATES
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from halfseen.families.series.fit import SeriesFit
 
 
@@ -40,12 +31,8 @@ class SeriesReport(ModelReport["SeriesFit"]):
         return as_formula(formula)
 
     def _listed(self) -> dict[str, Any]:
-        design = self._design
-        return self._options | {
-            "order": design.plain,
-            "seasonal": design.seasonal,
-            "drift": design.drift or None,
-        }
+        orders = {"order": self._design.plain, "seasonal": self._design.seasonal}
+        return self._options | orders | {"drift": self._design.drift or None}
 
     def _check_whole_file(self, formula: str) -> None:
         build_series(formula, self.source.data, None)  # its times repeat if it holds several series
@@ -114,10 +101,10 @@ class SeriesReport(ModelReport["SeriesFit"]):
             grid = "No --time was given, so the rows are taken to be in order and evenly spaced."
         return self.source.describe() + paragraphs([grid, *self._design.series.notes])
 
-    def picture(self) -> "Figure":
+    def picture(self) -> Figure:
         return self.main_fit.plot()
 
-    def forecast_figure(self) -> "Figure":
+    def forecast_figure(self) -> Figure:
         from halfseen.families.series.figures import forecasts
         from halfseen.families.series.fit import shown
 

@@ -4,21 +4,20 @@ from collections.abc import Sequence
 from functools import cached_property
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import pandas as pd
 
-from halfseen.base.errors import listing, require_count
+from halfseen.base.errors import listing
+from halfseen.base.options import Option
+from halfseen.fitting.options import SEED
 from halfseen.report.markup import Html, element
 from halfseen.report.source import provenance
-from halfseen.results.fit import terms_of_interest
+from halfseen.results.fit import Figure, terms_of_interest
 from halfseen.results.summary import html_table, text_table, with_error
 from halfseen.study.bundled import COMPARISONS, bundled_study
 from halfseen.study.result import StudyResult
 from halfseen.study.study import job_of, open_store
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_SLOPES = 4
 _MEASURES = {
@@ -30,42 +29,38 @@ _MEASURES = {
     "coverage": "coverage",
     "rejection": "rejects 0",
 }
+STUDY = (
+    Option("replicates", int, "For each scenario. Default: the study's own.", least=2),
+    Option("workers", int, "Processes.", 1, least=1),
+    Option("scheduler", str, "A Dask scheduler's address."),
+    Option("store", str, "A folder to save to and resume from."),
+    Option("bootstrap", int, "Resamples for methods that need them. Default: 0.", 0),
+    SEED,
+)
 
 
 class StudyReport:
     """Making one checks the settings; the study runs when a part first needs it."""
 
-    def __init__(
-        self,
-        name: str,
-        methods: Sequence[str] = (),
-        *,
-        replicates: int | None = None,
-        bootstrap: int = 0,
-        seed: int = 0,
-        workers: int = 1,
-        store: str | Path | None = None,
-        scheduler: str | None = None,
-    ) -> None:
-        self._study = bundled_study(name, methods, bootstrap)
-        replicates = COMPARISONS[name].replicates if replicates is None else replicates
-        require_count("replicates", replicates, 2)
-        require_count("workers", workers, 1)
-        require_count("seed", seed, 0)
-        self._about, self._replicates, self._bootstrap = COMPARISONS[name], replicates, bootstrap
-        self._run = (replicates, seed, workers, store, scheduler)
+    def __init__(self, name: str, methods: Sequence[str] = (), **given: Any) -> None:
+        self._run = run = {o.name: o.checked(given.pop(o.name, o.default)) for o in STUDY}
+        if given:
+            raise TypeError(f"A study does not take {listing(given)}.")
+        self._bootstrap = run.pop("bootstrap")
+        self._study, self._about = bundled_study(name, methods, self._bootstrap), COMPARISONS[name]
+        self._replicates = run["replicates"] = run["replicates"] or self._about.replicates
         self._factors = list(self._about.grid)
-        self._job = job_of(self._study, seed)
+        self._job = job_of(self._study, run["seed"])
         self._terms = list(dict.fromkeys(t for s in self._job.scenarios for t in s.truth))
         self._slopes = terms_of_interest(self._terms)
 
     def check_store(self) -> None:
-        if (store := self._run[3]) is not None:
+        if (store := self._run["store"]) is not None:
             open_store(Path(store), self._job)
 
     @cached_property
     def result(self) -> StudyResult:
-        return self._study.run(*self._run)
+        return self._study.run(**self._run)
 
     @cached_property
     def _table(self) -> pd.DataFrame:
@@ -107,7 +102,7 @@ class StudyReport:
         grid = f"The scenarios are every combination of {'; '.join(levels)}."
         return element("p", self._about.description) + element("p", grid)
 
-    def figures(self) -> list["Figure"]:
+    def figures(self) -> list[Figure]:
         terms = [*self._slopes[:_MOST_SLOPES], *(t for t in self._terms if t not in self._slopes)]
         return [self.result.plot(term) for term in terms]
 

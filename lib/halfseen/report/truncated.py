@@ -1,15 +1,10 @@
 """The parts of the truncated-regression report, which `reports/truncated.ipynb` shows in order."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
-
 from halfseen.families import FAMILIES
 from halfseen.families.truncated.fit import TruncatedFit
 from halfseen.report.model import ModelReport
+from halfseen.results.fit import Figure
 from halfseen.study.ranking import FEWEST_REPLICATES
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class TruncatedReport(ModelReport[TruncatedFit]):
@@ -28,10 +23,7 @@ class TruncatedReport(ModelReport[TruncatedFit]):
             context += f" Ignoring the truncation would have given a coefficient of {naive}."
         return context
 
-    def _notes_on_rows(self) -> Sequence[str]:
-        return self._design.design.sample.notes
-
-    def picture(self) -> "Figure":
+    def picture(self) -> Figure:
         from halfseen.report.figures import outcome_against_covariates
 
         return outcome_against_covariates(self._design.design.sample, self._design.limits)

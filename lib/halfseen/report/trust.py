@@ -1,12 +1,13 @@
 """The section that every report has: which method can be trusted on this data."""
 
+from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any
 
 from halfseen.base.errors import DataError, EstimationError, require_count
 from halfseen.base.options import Option
 from halfseen.report.markup import Html, element, in_flags, paragraphs
-from halfseen.results.fit import Fit
+from halfseen.results.fit import Figure, Fit
 from halfseen.results.summary import html_table
 from halfseen.study.engines import start_workers
 from halfseen.study.ranking import (
@@ -17,9 +18,6 @@ from halfseen.study.ranking import (
     overview,
     rank_methods,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _ROW_BUDGET = 100_000  # rows times replicates, which keeps the default to about a minute
 _MOST_ROWS_TO_RESAMPLE = 20_000
@@ -50,16 +48,10 @@ def default_workers(rows: int) -> int:
 
 
 class TrustSection:
-    def __init__(
-        self,
-        fit: Fit,
-        term: str,
-        most: int,
-        replicates: int | None,
-        resample: bool,
-        seed: int,
-        workers: int | None,
-    ) -> None:
+    def __init__(self, fit: Fit, term: str, most: int, options: Mapping[str, Any]) -> None:
+        """`most` is the default number of replicates on a small file."""
+        replicates, workers, seed = options["replicates"], options["workers"], options["seed"]
+        resample = bool(options.get("bootstrap"))
         if replicates is None:
             replicates = min(max(_ROW_BUDGET // fit.nobs, FEWEST_REPLICATES), most)
             resample &= fit.nobs <= _MOST_ROWS_TO_RESAMPLE
@@ -99,6 +91,6 @@ class TrustSection:
             + paragraphs([*under.notes, budget], "aside")
         )
 
-    def figure(self) -> "Figure | None":
+    def figure(self) -> Figure | None:
         ranking = self._ranking
         return None if isinstance(ranking, str) else ranking.plot(self._term)

@@ -20,7 +20,9 @@ from halfseen.results.summary import (
 )
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure as Figure
+else:
+    Figure = Any  # for annotations alone: matplotlib loads only when something is drawn
 
 
 def terms_of_interest(terms: Iterable[str]) -> list[str]:
@@ -140,7 +142,7 @@ class Fit(Summarised):
         """Predictions for new rows, or for the rows that were fitted."""
 
     @abstractmethod
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """The fit's diagnostic figure."""
 
     def __dir__(self) -> list[str]:
@@ -159,7 +161,7 @@ class Fit(Summarised):
         about = self._inner.description
         facts = {
             "Formula": about.formula,
-            "Rows": self._rows_in_words(),
+            "Rows": describe_rows(about.counts),
             "Errors": about.errors,
             "Standard errors": about.standard_errors,
         }
@@ -168,9 +170,6 @@ class Fit(Summarised):
         if self.n_iter:
             facts["Converged"] = "yes" if self.converged else "NO"
         return facts | (self._inner.part.facts() if self._inner.part else {})
-
-    def _rows_in_words(self) -> str:
-        return describe_rows(self._inner.description.counts)
 
     def _extras(self) -> dict[str, Any]:
         """What a family adds to `halfseen fit --json`: plain values, or a Series by term."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,7 @@ from halfseen.engines.windows.losses import Window
 from halfseen.engines.windows.search import Windowed, checked_widths
 from halfseen.formula.design import Design
 from halfseen.numerics.arrays import Matrix
-from halfseen.results.fit import Fitted, lent, tidy_table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from halfseen.results.fit import Figure, Fitted, lent, tidy_table
 
 _MULTIPLES = 2.0 ** np.linspace(-1.5, 1.5, 13)
 _THIN = 10  # rows inside the window for each term, under which intervals are doubtful
@@ -58,7 +55,7 @@ class WindowPart:
         columns = [*self.terms, "rows in window"]
         return pd.DataFrame.from_dict(rows, "index", float, columns).rename_axis("window")
 
-    def plot_window(self, widths: Sequence[float] | None = None) -> "Figure":
+    def plot_window(self, widths: Sequence[float] | None = None) -> Figure:
         """Each slope against the window's width, beside the number of rows that carry it."""
         from halfseen.results.window_figure import (
             against_width,  # matplotlib loads only when needed

@@ -16,5 +16,5 @@ def bundled_study(
     """The comparison `name`, with other `methods` or other `levels` of its factors if given."""
     require_choice("The study", name, list(COMPARISONS))
     found = COMPARISONS[name]
-    chosen = {method: found.method(method, bootstrap) for method in methods or found.methods}
+    chosen = {m: found.method(m, bootstrap=bootstrap) for m in methods or found.methods}
     return Study(found.simulate, chosen, found.truth, {**found.grid, **levels})

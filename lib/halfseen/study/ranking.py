@@ -44,13 +44,9 @@ class Ranking(Summarised, StudyResult):
 
     def summary(self) -> Summary:
         """The advice, and each method over all terms and error laws."""
-        facts = {"Advice": self.advice, "Budget": self._conditions.budget}
-        return Summary.of(
-            "Methods on data like yours",
-            facts,
-            overview(self, self._conditions),
-            self._conditions.notes,
-        )
+        under = self._conditions
+        facts = {"Advice": self.advice, "Budget": under.budget}
+        return Summary.of("Methods on data like yours", facts, overview(self, under), under.notes)
 
 
 def overview(ranking: Ranking, conditions: Conditions) -> pd.DataFrame:

@@ -5,19 +5,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from halfseen.numerics.arrays import Positions
+from halfseen.results.fit import Figure
 from halfseen.study.performance import MEASURES, measure
 from halfseen.study.scenarios import FIELDS
 from halfseen.study.store import Store
 from halfseen.study.tables import Tables
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,7 +97,7 @@ class StudyResult:
 
     def plot(
         self, term: str | None = None, x: str | None = None, where: Mapping[str, Any] | None = None
-    ) -> "Figure":
+    ) -> Figure:
         """Bias, RMSE and coverage across the scenarios, with bars of two Monte Carlo errors.
 
         Args:

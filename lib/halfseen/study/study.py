@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from halfseen.base.errors import ConvergenceWarning, DataError, require_choice, require_count
-from halfseen.base.progress import progress_bar
+from halfseen.base.progress import ticking
 from halfseen.study.engines import run_spans
 from halfseen.study.replicates import Job, Method, Span
 from halfseen.study.result import StudyResult
@@ -106,7 +106,7 @@ class Study:
                     yield span
 
         with (
-            progress_bar(int((~tables.done).sum()), "Study", "replicate") as bar,
+            ticking(int((~tables.done).sum()), "Study", "replicate") as tick,
             closing(run_spans(job, spans(), workers, scheduler)) as chunks,
         ):
             for finished in chunks:
@@ -114,7 +114,7 @@ class Study:
                     opened.write(finished)
                 tables.insert(finished)
                 count = len(finished.values)
-                bar.update(count)
+                tick(count)
                 fitting = _CHUNK_SECONDS * count / max(finished.seconds, 1e-9)
                 size = chunk or int(np.clip(fitting, 1, min(8 * size, _LARGEST_CHUNK)))
 

@@ -10,8 +10,9 @@ from typing import IO, Any
 
 import pandas as pd
 
+from halfseen.base.bundled import bundled
 from halfseen.base.ceilings import FILE
-from halfseen.base.errors import DataError, DataWarning, suggestion
+from halfseen.base.errors import DataError, DataWarning, require_choice, suggestion
 from halfseen.base.sheet_rows import remember_rows
 from halfseen.tables.archives import is_archive, unpack
 from halfseen.tables.conversion import Conversion
@@ -153,3 +154,14 @@ def _refuse_options(options: Options, names: Sequence[str], what: str) -> None:
     for name in names:
         if getattr(options, name) is not None:
             raise DataError(f"{name}= does not apply to {what}. Leave it out.")
+
+
+def load(name: str) -> pd.DataFrame:
+    """A bundled data set, by the stem of its file. `data/SOURCES.md` describes and credits each.
+
+    >>> str(load("ammonium")["ammonium"][0])
+    '<0.006'
+    """
+    files = {path.stem: path for path in sorted(bundled("data").glob("*.csv"))}
+    require_choice("The data set", name, list(files))
+    return read_table(files[name])

@@ -9,7 +9,7 @@ from halfseen.base.errors import EstimationError, listing
 from halfseen.engines.glm import glm, separated
 from halfseen.engines.hidden.e_step import Posterior
 from halfseen.engines.hidden.model import JointModel, Rows
-from halfseen.engines.intervals.existence import separation
+from halfseen.engines.intervals.checks import separation
 from halfseen.numerics.arrays import Mask, Vector
 from halfseen.numerics.linear import gram, split_directions
 from halfseen.numerics.partial import Continuous, Partial

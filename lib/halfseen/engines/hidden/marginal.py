@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from halfseen.base.errors import EstimationError
-from halfseen.engines.intervals.existence import line_through_all
+from halfseen.engines.intervals.checks import line_through_all
 from halfseen.engines.intervals.ml import maximum_likelihood
 from halfseen.numerics import truncated_normal
 from halfseen.numerics.arrays import Bounds, Vector

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from halfseen.engines.intervals.product_limit import residual_tie
-from halfseen.engines.intervals.turnbull import turnbull
+from halfseen.engines.intervals.product_limit import residual_tie, turnbull
 from halfseen.numerics.arrays import Bounds, Vector
 from halfseen.numerics.laws import LAWS
 from halfseen.numerics.linear import root_mean_square

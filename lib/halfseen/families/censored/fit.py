@@ -1,18 +1,21 @@
 """The result of a censored regression: predictions and residuals."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from halfseen.column.array import from_bounds
-from halfseen.families.censored.regression import CensoredFitted
-from halfseen.results.fit import Fit
+from halfseen.engines.intervals.distributions import Discrete, Parametric
+from halfseen.fitting.line import LineFitted
+from halfseen.results.fit import Figure, Fit
 from halfseen.results.predictions import predict_censored
 from halfseen.results.window import WINDOW_MEMBERS
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+
+@dataclass(frozen=True, eq=False)
+class CensoredFitted(LineFitted):
+    errors: Parametric | Discrete
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,13 +53,11 @@ class CensoredFit(Fit):
             lower, upper: If both are left out, they are the limits of the formula's `Limits()`,
                 or else the one limit that all censored rows of a side share.
         """
-        own = self._inner
+        own, sample = self._inner, self._inner.design.sample
         table, line = own.design.line(own.solution.beta, own.line, data)
-        return predict_censored(
-            own.design.sample, own.errors, table, line, kind, limit, lower, upper
-        )
+        return predict_censored(sample, own.errors, table, line, kind, limit, lower, upper)
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Residuals against fitted values, and a Q-Q plot, both of which respect censoring."""
         from halfseen.families.censored.figures import (
             diagnostics,  # matplotlib loads only when needed

@@ -20,11 +20,11 @@ from halfseen.engines.intervals.product_limit import (
 from halfseen.fitting.faults import two_sided
 from halfseen.formula.design import Sample, build_sample
 from halfseen.numerics.arrays import Vector
+from halfseen.results.fit import Figure
 from halfseen.results.summary import Summarised, Summary, describe_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,7 +93,7 @@ class KaplanMeier(Summarised):
         cells = pd.DataFrame(rows, index=pd.Index(self._labels, name=self._grouping))
         return Summary.of("Kaplan-Meier estimate", facts, cells, self._sample.notes)
 
-    def plot(self, ax: "Axes | None" = None) -> "Figure":
+    def plot(self, ax: "Axes | None" = None) -> Figure:
         """The curves with their bands, and a tick at each censored value."""
         from halfseen.families.censored.figures import (
             survival_curves,  # matplotlib loads only when needed

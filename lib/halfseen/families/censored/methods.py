@@ -14,6 +14,8 @@ from halfseen.families.censored.em import expectation_maximisation
 from halfseen.families.censored.windows import known_limits, window_estimate
 from halfseen.fitting.line import LineMethod, LinePlan
 from halfseen.fitting.options import BOOTSTRAP, ITERATION, window_option
+from halfseen.formula.design import Design
+from halfseen.numerics.arrays import Bounds, Limited
 from halfseen.numerics.iteration import Stop
 from halfseen.numerics.laws import LAWS
 
@@ -65,16 +67,15 @@ METHODS = {
 class CensoredPlan(LinePlan):
     methods = METHODS
     declared = (
-        Option("errors", str, "The error law.", "normal", choices=tuple(LAWS), methods=("ml",)),
-        Option(
-            "tail",
-            str,
-            "What becomes of a censored largest residual.",
-            "efron",
-            choices=TAILS,
-            methods=("buckley-james",),
-        ),
+        Option.one_of("errors", LAWS, "The error law.", "ml"),
+        Option.one_of("tail", TAILS, "The rule for a censored largest residual.", "buckley-james"),
         window_option(METHODS),
         BOOTSTRAP,
         *ITERATION,
     )
+
+
+def outcome_for(design: Design, plan: LinePlan) -> Bounds:
+    """With any declared limits, for a method that needs the limit of every row."""
+    y, limits = design.sample.y, design.sample.declared_limits() if plan.name in LOSSES else None
+    return y if limits is None else Limited(y.lower, y.upper, limits)

@@ -1,25 +1,64 @@
-"""From a design and a plan to all that a censored fit knows."""
+"""The censored family: its function, its way from a design to a fit, and its record."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from halfseen.engines.intervals.distributions import Discrete, Parametric, residual_distribution
 from halfseen.engines.windows.losses import LOSSES
-from halfseen.fitting.line import LineFitted, LinePlan, solve_line
-from halfseen.formula.design import Design
-from halfseen.numerics.arrays import Bounds, Limited
+from halfseen.families.censored.fit import CensoredFit, CensoredFitted
+from halfseen.families.censored.methods import CensoredPlan, outcome_for
+from halfseen.families.censored.thesis import COMPARISON
+from halfseen.families.censored.trials import like
+from halfseen.fitting.family import Family
+from halfseen.fitting.line import LinePlan, checked_basis, solve_line
+from halfseen.formula.design import Design, build_design
+from halfseen.numerics.bootstrap import DEFAULT_RESAMPLES, Seed
 
 
-@dataclass(frozen=True, eq=False)
-class CensoredFitted(LineFitted):
-    errors: Parametric | Discrete
+def censored_regression(
+    formula: str,
+    data: Any,
+    method: str = "ml",
+    *,
+    errors: str = "normal",
+    tail: str = "efron",
+    window: Any = None,
+    bootstrap: int = DEFAULT_RESAMPLES,
+    seed: Seed = 0,
+    tolerance: float | None = None,
+    max_iter: int | None = None,
+) -> CensoredFit:
+    """Fit a linear model to an outcome of which some values are known only to an interval.
 
+    Args:
+        formula: `outcome ~ terms`. The outcome is a censored column, or is built with `Surv`,
+            `Limits`, `Below` or `Between`, and may pass through `log` and the like.
+        data: A DataFrame. Rows that lack the outcome or a covariate are left out and counted.
+        method: `"ml"`, `"em"`, `"buckley-james"`, `"chatterjee-mcleish"` or `"ols"`; or, where
+            every row's limit is known, `"scls"`, `"clad"`, `"wme"` or `"rc"`.
+        errors: The error law of `ml`: `"normal"`, `"logistic"` or `"extreme-value"`.
+        tail: What `buckley-james` does with a censored largest residual: `"efron"` counts it as
+            an event, and `"renormalise"` rescales the other weights.
+        window: For `wme` and `rc`: how far residuals count in full. `rc` takes a pair, toward the
+            limit and away from it. The default is the scale of `ml`, and twice that away.
+        bootstrap: The number of resamples behind the standard errors of all but `ml`, `em` and
+            `ols`; 0 skips them.
+        seed: Fixes the resamples.
+        tolerance: Stop when a step moves the fitted values by less than this many error scales.
+        max_iter: Give up, with `ConvergenceWarning`, after this many steps.
 
-def outcome_for(design: Design, plan: LinePlan) -> Bounds:
-    """With any declared limits, for a method that needs the limit of every row."""
-    y, limits = design.sample.y, design.sample.declared_limits() if plan.name in LOSSES else None
-    return y if limits is None else Limited(y.lower, y.upper, limits)
+    Raises:
+        DataError: The data, the formula or an option is at fault.
+        EstimationError: The model has no finite estimate.
+
+    >>> from halfseen import load
+    >>> fit = censored_regression("log10(Surv(days, died)) ~ age", load("stanford_heart"))
+    >>> fit.params.round(3).to_dict()
+    {'Intercept': 3.387, 'age': -0.016}
+    """
+    return FAMILY.fit(**locals())
 
 
 def solve(design: Design, plan: LinePlan) -> CensoredFitted:
@@ -58,3 +97,18 @@ def _tail_note(distribution: Parametric | Discrete) -> list[str]:
         "uncensored residual, where its shape is unknown. The intercept, the standard deviation "
         "and predictions depend on that part more than the slopes do."
     ]
+
+
+FAMILY = Family(
+    "censored",
+    censored_regression,
+    CensoredPlan,
+    design=lambda formula, data, options, rows: build_design(formula, data, rows),
+    solve=solve,
+    result=CensoredFit,
+    trial=like,
+    example_data="stanford_heart",
+    example={"formula": "log10(Surv(days, died)) ~ age + mismatch"},
+    comparison=COMPARISON,
+    check=lambda design, plan: checked_basis(design, plan, outcome_for(design, plan)),
+)

@@ -4,8 +4,8 @@ import numpy as np
 
 from halfseen.families.censored.methods import CensoredPlan
 from halfseen.families.censored.simulate import COEFFICIENTS, THESIS_LAWS, draw_censored
+from halfseen.fitting.family import Comparison
 from halfseen.fitting.line import Line
-from halfseen.fitting.trial import Comparison
 
 THESIS_TRUTH = dict(zip(("Intercept", "x1", "x2"), COEFFICIENTS, strict=True))
 
@@ -14,10 +14,6 @@ def thesis_sample(rng: np.random.Generator, errors: str, n: int, share: float) -
     """Two covariates and type I right censoring."""
     x, y, _ = draw_censored(rng, n, share, "type-1", errors, np.array(COEFFICIENTS), 1.0, "right")
     return Line(x, y, tuple(THESIS_TRUTH))
-
-
-def thesis_method(name: str, bootstrap: int) -> CensoredPlan:
-    return CensoredPlan.checked(name, bootstrap=bootstrap)
 
 
 COMPARISON = Comparison(
@@ -29,7 +25,7 @@ COMPARISON = Comparison(
     "University. Its surviving chapter gives no coefficients, sample sizes, shares or shapes, "
     "so those are ours.",
     thesis_sample,
-    thesis_method,
+    CensoredPlan.checked,
     ("ols", "chatterjee-mcleish", "buckley-james", "em"),
     THESIS_TRUTH,
     {"errors": THESIS_LAWS, "n": (30, 100, 300), "share": (0.1, 0.3, 0.5)},

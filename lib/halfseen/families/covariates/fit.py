@@ -1,7 +1,7 @@
 """The result of a regression on hidden covariates."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,16 +10,22 @@ from halfseen.base.errors import DataError, require_choice
 from halfseen.engines.hidden.joint import Joint, describe
 from halfseen.engines.hidden.samplers import SAMPLERS
 from halfseen.families.covariates.covariate_model import CovariateModel, covariate_model
+from halfseen.families.covariates.methods import CovariatePlan
 from halfseen.families.covariates.normality import p_values
-from halfseen.families.covariates.regression import CovariateFitted
-from halfseen.numerics.arrays import Vector
+from halfseen.formula.hidden_design import PartialDesign
+from halfseen.numerics.arrays import Matrix, Vector
 from halfseen.numerics.partial import Partial
-from halfseen.results.fit import Fit
+from halfseen.results.fit import Figure, Fit, Fitted
 from halfseen.results.summary import describe_rows, monte_carlo_cells, rounded
 from halfseen.tables.frames import as_table
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+
+@dataclass(frozen=True, eq=False)
+class CovariateFitted(Fitted):
+    design: PartialDesign
+    plan: CovariatePlan
+    joint: Joint | None
+    shapes: Matrix  # no rows unless mcem converged
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,7 +112,7 @@ class CovariateFit(Fit):
         index = index if data is not None else index[rows]
         return pd.Series(values, index, name=f"{name} of {design.formula.outcome.text}")
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Outcomes against predictions, and for `mcem` a Q-Q plot of each continuous covariate."""
         from halfseen.families.covariates.figures import (
             diagnostics,  # matplotlib loads only when needed
@@ -117,7 +123,7 @@ class CovariateFit(Fit):
         outcome = self._inner.design.formula.outcome.text
         return diagnostics(y, self.predict().to_numpy(), outcome, self._inner.joint, self.method)
 
-    def plot_trace(self) -> "Figure":
+    def plot_trace(self) -> Figure:
         """Each coefficient by step of `mcem`, with the number of draws."""
         from halfseen.families.covariates.figures import traces
 
@@ -138,14 +144,14 @@ class CovariateFit(Fit):
 
     def _require_joint(self, member: str) -> Joint:
         if self._inner.joint is None:
-            why = (
-                "nothing is hidden" if self._inner.plan.method.joint else f"it is by {self.method}"
-            )
+            why = "nothing is hidden" if self.method == "mcem" else f"it is by {self.method}"
             raise DataError(f"This fit has no {member}, since {why}. mcem on hidden values has.")
         return self._inner.joint
 
     def _facts(self) -> dict[str, str]:
         facts = {"Outcome" if k == "Errors" else k: v for k, v in super()._facts().items()}
+        counts = self._inner.description.counts
+        facts["Rows"] = describe_rows(counts, dropped_for="a hidden covariate")
         if self._inner.joint is not None:
             facts["Covariates"] = describe(self._inner.joint)
             if draws := self._inner.joint.ascent.path[-1].draws:
@@ -153,9 +159,6 @@ class CovariateFit(Fit):
                 facts["Sampler"] = f"{sampler}, up to {draws:,} draws a row"
             facts["Converged"] = facts.pop("Converged")
         return facts
-
-    def _rows_in_words(self) -> str:
-        return describe_rows(self._inner.description.counts, dropped_for="a hidden covariate")
 
     def _extras(self) -> dict[str, Any]:
         return {"mcse": self.mcse}

@@ -1,24 +1,28 @@
-"""From a design and a plan to all that a fit with hidden covariates knows."""
+"""The covariates family: its function, its way from a design to a fit, and its record."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from halfseen.base.errors import listing
-from halfseen.engines.hidden.joint import Joint, alarms_of
-from halfseen.families.covariates.methods import METHODS
+from halfseen.engines.hidden.joint import alarms_of
+from halfseen.engines.hidden.marginal import require_detected
+from halfseen.families.covariates.fit import CovariateFit, CovariateFitted
+from halfseen.families.covariates.methods import METHODS, CovariatePlan
 from halfseen.families.covariates.normality import p_value_bounds, shapes
-from halfseen.families.covariates.plan import CovariatePlan
+from halfseen.families.covariates.thesis import COMPARISON
+from halfseen.families.covariates.trials import like
+from halfseen.fitting.family import Family
 from halfseen.formula.design import model_table
 from halfseen.formula.hidden_design import PartialDesign, partial_design, read_outcome
 from halfseen.numerics.arrays import Mask, Matrix
+from halfseen.numerics.bootstrap import Seed
 from halfseen.numerics.iteration import Solution
 from halfseen.numerics.partial import FRACTIONS, Partial
 from halfseen.numerics.responses import RESPONSES, Response
-from halfseen.results.fit import Description, Fitted
+from halfseen.results.fit import Description
 
 # A departure from normality is worth a note if it is both clear and this large.
 _CLEAR, _SKEWED, _HEAVY = 0.01, 0.3, 1.0
@@ -26,12 +30,45 @@ _DISPERSED = 1.5
 _UNCONVERGED = "Newton's method did not converge, so the estimate is not final. Use fewer terms."
 
 
-@dataclass(frozen=True, eq=False)
-class CovariateFitted(Fitted):
-    design: PartialDesign
-    plan: CovariatePlan
-    joint: Joint | None
-    shapes: Matrix  # no rows unless mcem converged
+def covariate_regression(
+    formula: str,
+    data: Any,
+    method: str = "mcem",
+    *,
+    family: str = "gaussian",
+    sampler: str = "importance",
+    seed: Seed = 0,
+    tolerance: float | None = None,
+    max_iter: int | None = None,
+) -> CovariateFit:
+    """Fit a generalised linear model whose covariates are censored or missing in some rows.
+
+    Args:
+        formula: `outcome ~ terms`. A hidden covariate is a censored column, a column with blanks,
+            or is built with `Below`, `Limits` or `Between`. It may pass through `log` and the like,
+            and may stand in one term, which is not an interaction.
+        data: A DataFrame. Rows that lack the outcome are left out and counted.
+        method: `"mcem"` is maximum likelihood. For comparison there are `"complete-case"`,
+            `"limit"`, `"half-limit"`, `"limit-over-root-2"`, `"richardson-ciampi"`,
+            `"schisterman"` and `"fill-in"`, all of which drop rows with a blank covariate.
+        family: `"gaussian"`, `"binomial"` (0 or 1, logit link) or `"poisson"` (log link).
+        sampler: For `mcem`: `"importance"`, or the thesis's slower `"arms"`.
+        seed: Fixes the draws of `mcem` and `fill-in`.
+        tolerance: `mcem` stops when each coefficient's Monte Carlo error is at most this many
+            standard errors. The default is 0.01, or 0.025 for `"arms"`.
+        max_iter: `mcem` gives up, with `ConvergenceWarning`, after this many steps.
+
+    Raises:
+        DataError: The data, the formula or an option is at fault.
+        EstimationError: The model has no finite estimate.
+
+    >>> from halfseen import load
+    >>> model = "high_pressure ~ age + sex + income + log(cadmium) + log(mercury)"
+    >>> fit = covariate_regression(model, load("nhanes_metals"), family="binomial")
+    >>> fit.ratios().loc["log(cadmium)"].round(2).to_dict()
+    {'ratio': 1.08, 'lower': 1.0, 'upper': 1.17}
+    """
+    return FAMILY.fit(**locals())
 
 
 def solve(design: PartialDesign, plan: CovariatePlan) -> CovariateFitted:
@@ -130,3 +167,21 @@ def build_partial(
     parsed, table = model_table(formula, data, within)
     y = read_outcome(parsed.outcome, table, RESPONSES[options["family"]])
     return partial_design(parsed, table, y.lower, ~y.missing)
+
+
+FAMILY = Family(
+    "covariates",
+    covariate_regression,
+    CovariatePlan,
+    design=build_partial,
+    solve=solve,
+    result=CovariateFit,
+    trial=like,
+    example_data="nhanes_metals",
+    example={
+        "formula": "high_pressure ~ age + sex + income + log(cadmium) + log(mercury)",
+        "family": "binomial",
+    },
+    comparison=COMPARISON,
+    check=lambda design, plan: [*map(require_detected, design.data.continuous)],
+)

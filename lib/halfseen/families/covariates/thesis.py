@@ -16,10 +16,9 @@ from halfseen.engines.hidden.m_step import m_step
 from halfseen.engines.hidden.model import JointModel
 from halfseen.engines.hidden.samplers import DEFAULT_SAMPLER, SAMPLERS, Simulator
 from halfseen.families.covariates.covariate_model import mean_coefficients
-from halfseen.families.covariates.methods import METHODS
-from halfseen.families.covariates.plan import CovariatePlan
+from halfseen.families.covariates.methods import METHODS, CovariatePlan
+from halfseen.fitting.family import Comparison
 from halfseen.fitting.plan import Estimates
-from halfseen.fitting.trial import Comparison
 from halfseen.numerics.arrays import Bounds, Matrix, Vector
 from halfseen.numerics.iteration import Solution
 from halfseen.numerics.partial import FRACTIONS, Categorical, Continuous, Partial

@@ -6,10 +6,9 @@ from halfseen.base.errors import DataError
 from halfseen.engines.hidden.imitation import Imitation
 from halfseen.engines.hidden.joint import fit_joint, stop_of
 from halfseen.engines.hidden.samplers import DEFAULT_SAMPLER
-from halfseen.families.covariates.methods import METHODS
-from halfseen.families.covariates.plan import CovariatePlan
-from halfseen.families.covariates.regression import CovariateFitted
-from halfseen.fitting.trial import Trial, by_term, require_truth
+from halfseen.families.covariates.fit import CovariateFitted
+from halfseen.families.covariates.methods import METHODS, CovariatePlan
+from halfseen.fitting.family import Trial, by_term, require_truth
 
 # Its Monte Carlo variance is then a 400th of the sampling variance, which no ranking can see.
 _TOLERANCE = 0.05

@@ -2,23 +2,28 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from halfseen.base.errors import DataError
 from halfseen.families.missing.anova import anova_table
-from halfseen.families.missing.design import new_rows
+from halfseen.families.missing.design import MissingDesign, new_rows
+from halfseen.families.missing.methods import MissingPlan
 from halfseen.families.missing.missingness import Missingness
-from halfseen.families.missing.regression import MissingFitted
+from halfseen.families.missing.sample import Estimate
 from halfseen.numerics.arrays import Vector
-from halfseen.results.fit import Fit
+from halfseen.results.fit import Figure, Fit, Fitted
 from halfseen.results.summary import describe_rows, kinds_used, monte_carlo_cells
 from halfseen.tables.frames import as_table
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+
+@dataclass(frozen=True, eq=False)
+class MissingFitted(Fitted):
+    design: MissingDesign
+    plan: MissingPlan
+    estimate: Estimate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,11 +46,8 @@ class MissingFit(Fit):
         """The completed samples of `multiple-imputation`, each laid out as `filled` is."""
         if not self._inner.plan.method.random:
             raise self._lacks("imputations", "multiple-imputation has them")
-        fills = self._inner.estimate.fills
-        return [
-            self._frame(fills[k % len(fills)])
-            for k in range(self._inner.plan.options["imputations"])
-        ]
+        fills, count = self._inner.estimate.fills, self._inner.plan.options["imputations"]
+        return [self._frame(fills[k % len(fills)]) for k in range(count)]
 
     @property
     def rsquared(self) -> float:
@@ -62,9 +64,8 @@ class MissingFit(Fit):
     @property
     def mcse(self) -> pd.Series:
         """How far another seed would move each coefficient; 0 for a method that draws nothing."""
-        return self._by_term(
-            0.0 if self._inner.estimate.mcse is None else self._inner.estimate.mcse, "mcse"
-        )
+        mcse = self._inner.estimate.mcse
+        return self._by_term(0.0 if mcse is None else mcse, "mcse")
 
     @cached_property
     def missingness(self) -> Missingness:
@@ -108,7 +109,7 @@ class MissingFit(Fit):
         values[rows] = x @ self._inner.solution.beta
         return pd.Series(values, index, name=f"mean of {design.sample.names[-1]}")
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Residuals against fitted values, with the filled rows marked, and a Q-Q plot.
 
         For `multiple-imputation` it shows the first imputation.
@@ -123,18 +124,18 @@ class MissingFit(Fit):
         return diagnostics(fitted, values[:, -1] - fitted, sample.shown, self.method)
 
     def _frame(self, fills: Vector) -> pd.DataFrame:
-        sample = self._inner.design.sample
+        sample, index = self._inner.design.sample, self._inner.design.partial.index
         columns = [-1, *(j for j, term in enumerate(sample.terms) if term != "Intercept")]
         names = [sample.names[j] for j in columns]
-        return pd.DataFrame(
-            sample.completed(fills)[:, columns], self._inner.design.partial.index, names
-        )
+        return pd.DataFrame(sample.completed(fills)[:, columns], index, names)
 
     def _lacks(self, member: str, advice: str) -> DataError:
         return DataError(f"A fit by {self.method} has no {member}. {advice}.")
 
     def _facts(self) -> dict[str, str]:
-        facts = super()._facts()
+        facts, counts = super()._facts(), self._inner.description.counts
+        dropped = "dropped with a missing outcome", "a missing predictor"
+        facts["Rows"] = describe_rows(counts, kinds_used(counts, "complete"), *dropped)
         if self._inner.estimate.model:
             facts["Joint model"] = self._inner.estimate.model
         facts["R squared"] = f"{self.rsquared:.3f}"
@@ -143,11 +144,6 @@ class MissingFit(Fit):
         if "Converged" in facts:
             facts["Converged"] = facts.pop("Converged")
         return facts
-
-    def _rows_in_words(self) -> str:
-        counts = self._inner.description.counts
-        kinds = kinds_used(counts, "complete")
-        return describe_rows(counts, kinds, "dropped with a missing outcome", "a missing predictor")
 
     def _extras(self) -> dict[str, Any]:
         joint = {"fmi": self.fmi, "mcse": self.mcse} if self._inner.plan.method.joint else {}

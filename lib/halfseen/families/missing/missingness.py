@@ -4,27 +4,59 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype
+from scipy import special
 
 from halfseen.base.errors import DataError, EstimationError, listing, require_choice
 from halfseen.column.array import bounds_of, is_censored
-from halfseen.families.missing.little import LittleTest, little_test
+from halfseen.families.missing.checks import explain_collapse, overlapping
+from halfseen.families.missing.methods import STOP
+from halfseen.families.missing.ml import CollapseError, climb
 from halfseen.families.missing.patterns import distinct_rows
 from halfseen.families.missing.sample import Incomplete
 from halfseen.numerics.arrays import Matrix
+from halfseen.results.fit import Figure
 from halfseen.results.summary import Summarised, Summary, p_value_text
 from halfseen.tables.frames import as_table
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _MOST_LEVELS = 20
 _MOST_PATTERNS = 15  # in a summary
+
+
+class LittleTest(NamedTuple):
+    statistic: float
+    df: int
+    pvalue: float
+
+
 _UNTESTED = LittleTest(math.nan, 0, math.nan)
+
+
+def little_test(sample: Incomplete) -> LittleTest:
+    """Little (1988): how far each pattern's means lie from the likeliest; equation (7.13).
+
+    The first column of `sample` is the constant, and the last has a gap.
+    """
+    s = overlapping(sample)
+    try:
+        peak = climb(s, STOP)
+    except CollapseError as fault:
+        raise explain_collapse(sample, fault.equation) from None
+    if not peak.converged:
+        raise EstimationError("EM did not converge.")
+    # With its gaps at their conditional means, a row is as far from the mean as its seen part is.
+    equations, kind_of = peak.at.equations, s.patterns.kind_of
+    filled = s.patterns.fill(s.u, equations.T @ equations)[:, 1:]
+    mean = filled.mean(axis=0)
+    covariance = peak.at.cross[1:, 1:] / len(sample) - np.outer(mean, mean)
+    sums = np.array([np.bincount(kind_of, column) for column in (filled - mean).T])
+    distances = (sums * np.linalg.solve(covariance, sums)).sum(axis=0) / np.bincount(kind_of)
+    statistic, df = float(distances.sum()), int((~s.patterns.kinds[:, 1:]).sum()) - len(mean)
+    return LittleTest(statistic, df, float(special.chdtrc(df, statistic)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +91,7 @@ class Missingness(Summarised):
         """
         return self._tested[0].pvalue
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """The patterns as a grid, beside the number of rows with each."""
         from halfseen.families.missing.figures import (
             pattern_grid,  # matplotlib loads only when needed

@@ -7,11 +7,10 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from halfseen.families.missing.methods import METHODS
-from halfseen.families.missing.plan import MissingPlan
+from halfseen.families.missing.methods import METHODS, MissingPlan
 from halfseen.families.missing.sample import Incomplete
+from halfseen.fitting.family import Comparison
 from halfseen.fitting.plan import Estimates
-from halfseen.fitting.trial import Comparison
 
 MECHANISMS = ("MCAR", "MAR")
 _NAMES = ("Intercept", "x", "y")

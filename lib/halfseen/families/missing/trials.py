@@ -9,13 +9,12 @@ from halfseen.engines.hidden.imitation import Imitation
 from halfseen.engines.hidden.joint import fit_joint, stop_of
 from halfseen.engines.hidden.samplers import DEFAULT_SAMPLER
 from halfseen.families.missing.design import design_for
-from halfseen.families.missing.methods import METHODS
+from halfseen.families.missing.fit import MissingFitted
+from halfseen.families.missing.methods import METHODS, STOP, MissingPlan
 from halfseen.families.missing.ml import climb
-from halfseen.families.missing.plan import STOP, MissingPlan
-from halfseen.families.missing.regression import MissingFitted
 from halfseen.families.missing.sample import Incomplete
 from halfseen.families.missing.units import standardised
-from halfseen.fitting.trial import Trial, by_term, left_out, require_truth
+from halfseen.fitting.family import Trial, by_term, left_out, require_truth
 from halfseen.numerics.arrays import Mask, Matrix
 from halfseen.numerics.draws import draw_errors, reshape_errors
 from halfseen.numerics.responses import RESPONSES

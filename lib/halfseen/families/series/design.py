@@ -3,14 +3,19 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from halfseen.base.errors import DataError
+from halfseen.families.series.methods import SeriesPlan
 from halfseen.families.series.order import FEWEST_TO_CHOOSE, NO_SEASON, Order, whole_numbers
 from halfseen.families.series.sample import Series, build_series
 from halfseen.numerics.arrays import Mask
+from halfseen.results.fit import Fitted
+
+if TYPE_CHECKING:
+    from halfseen.families.series.model import Estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,3 +57,11 @@ class SeriesDesign:
 
         values, season = self.series.values, self.series.grid.season
         return choose_order(values, self.seasonal, season, self.drift, self.critical)
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesFitted(Fitted):
+    series: Series
+    plan: SeriesPlan
+    estimate: "Estimate"
+    chosen: bool  # whether the order was

@@ -57,9 +57,8 @@ def overview(
         )
     middle.sharex(top)
     if estimate.weights is not None:
-        middle.plot(
-            times, estimate.model.on_grid(estimate.weights, np.nan), ".", color=colour, markersize=4
-        )
+        weights = estimate.model.on_grid(estimate.weights, np.nan)
+        middle.plot(times, weights, ".", color=colour, markersize=4)
         middle.set(ylabel="weight", ylim=(-0.05, 1.05))
     elif len(fit.outliers):
         middle.plot(times, effects, color=CENSORED, drawstyle="steps-mid")

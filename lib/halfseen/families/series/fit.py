@@ -9,18 +9,16 @@ import pandas as pd
 
 from halfseen.base.errors import DataError, require_alpha, require_count
 from halfseen.families.series import backward, forecast
+from halfseen.families.series.design import SeriesFitted
 from halfseen.families.series.diagnostics import autocorrelation
 from halfseen.families.series.effects import all_effects
 from halfseen.families.series.grid import time_labels
-from halfseen.families.series.plan import coefficients
-from halfseen.families.series.regression import SeriesFitted
+from halfseen.families.series.methods import coefficients
 from halfseen.numerics.arrays import Vector
-from halfseen.results.fit import Fit, inner
+from halfseen.results.fit import Figure, Fit, inner
 from halfseen.results.summary import Summary, rounded
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from halfseen.families.series.figures import Shown
 
 UNDETERMINED = "undetermined"
@@ -90,19 +88,15 @@ class SeriesFit(Fit):
 
         Just after a blank, an error is scaled down to the variance of one shock.
         """
-        model = self._inner.estimate.model
-        return self._by_time(
-            model.on_grid(self._inner.estimate.errors * model.unit, np.nan), "residual"
-        )
+        fit = self._inner.estimate
+        return self._by_time(fit.model.on_grid(fit.errors * fit.model.unit, np.nan), "residual")
 
     @property
     def weights(self) -> pd.Series:
         """The final weight of each error, from 0 to 1, for `huber` and `bwls`."""
-        if self._inner.estimate.weights is None:
+        if (weights := self._inner.estimate.weights) is None:
             raise DataError(f"{self.method} has no weights. huber and bwls have.")
-        return self._by_time(
-            self._inner.estimate.model.on_grid(self._inner.estimate.weights, np.nan), "weight"
-        )
+        return self._by_time(self._inner.estimate.model.on_grid(weights, np.nan), "weight")
 
     @property
     def roots(self) -> pd.DataFrame:
@@ -113,9 +107,8 @@ class SeriesFit(Fit):
         rows = [
             [*coefficients(fit, theta), scale * fit.model.unit, n] for theta, scale, n in fit.roots
         ]
-        return pd.DataFrame(rows, columns=[*self._inner.terms, "scale", "starts"]).rename_axis(
-            "root"
-        )
+        columns = [*self._inner.terms, "scale", "starts"]
+        return pd.DataFrame(rows, columns=columns).rename_axis("root")
 
     def forecast(self, steps: int = 12, alpha: float = 0.05) -> pd.DataFrame:
         """`mean`, `std_error`, `lower` and `upper` for the next `steps` times.
@@ -125,10 +118,8 @@ class SeriesFit(Fit):
         """
         require_count("steps", steps, 1)
         require_alpha(alpha)
-        (mean, error), grid = (
-            forecast.forecast(self._inner.estimate, steps),
-            self._inner.series.grid,
-        )
+        mean, error = forecast.forecast(self._inner.estimate, steps)
+        grid = self._inner.series.grid
         reach = error * self._inner.solution.critical_value(alpha)
         columns = {"mean": mean, "std_error": error, "lower": mean - reach, "upper": mean + reach}
         return pd.DataFrame(columns, grid.times(grid.size, grid.size + steps))
@@ -143,7 +134,7 @@ class SeriesFit(Fit):
         values[model.unknowable(np.arange(len(values)))] = np.nan
         return self._by_time(values, f"one-step prediction of {self._inner.series.outcome.text}")
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """The series with its outliers marked, their effects, and the errors' autocorrelation."""
         from halfseen.families.series.figures import overview  # matplotlib loads only when needed
 
@@ -209,6 +200,5 @@ def shown(fit: SeriesFit) -> "Shown":
     from halfseen.families.series.figures import Shown  # matplotlib loads only when needed
 
     series = inner(fit).series
-    return Shown(
-        fit.method, series, fit.outliers, fit.blanks if np.isnan(series.values).any() else None
-    )
+    blanks = fit.blanks if np.isnan(series.values).any() else None
+    return Shown(fit.method, series, fit.outliers, blanks)

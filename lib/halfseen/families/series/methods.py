@@ -1,10 +1,20 @@
-"""The table of series methods. A new estimator is one file and one row here."""
+"""The series methods and their options. A new estimator is one file and one row here."""
 
 import importlib
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from halfseen.fitting.plan import Method
+import numpy as np
+
+from halfseen.base.errors import DataError, EstimationError
+from halfseen.base.options import Option
+from halfseen.families.series.order import PRESAMPLES, Order
+from halfseen.fitting.options import ITERATION
+from halfseen.fitting.plan import BaseMethod, Found, Plan
+from halfseen.numerics.arrays import Vector
+from halfseen.numerics.draws import Shared
+from halfseen.numerics.iteration import Solution, Stop
 
 if TYPE_CHECKING:
     from halfseen.families.series.model import Estimate
@@ -17,10 +27,12 @@ KIND_NAMES = {
     "undetermined": "outlier of undetermined kind",
 }
 _LEAST_SQUARES = "Gauss-Newton, given the outliers that were found"
+STARTS = 100
+_STOP = Stop(1e-5, 500)
 
 
 @dataclass(frozen=True)
-class SeriesMethod(Method):
+class Method(BaseMethod):
     function: str  # (model, stop, **options); named, since importing it loads numba
     standard_errors: str
     limit: str | None = None  # what to tell the reader that it cannot resist
@@ -35,35 +47,128 @@ class SeriesMethod(Method):
 
 _INNOVATIONAL = "resists innovational outliers, but not additive ones or level shifts."
 METHODS = {
-    "chen-liu": SeriesMethod(
+    "chen-liu": Method(
         "Chen and Liu's outlier search",
         "chen_liu.chen_liu",
         _LEAST_SQUARES,
         presamples=("exact", "mean", "drop"),
     ),
-    "cls": SeriesMethod(
+    "cls": Method(
         "conditional least squares",
         "cls.conditional_least_squares",
         "Gauss-Newton",
         limit="Least squares takes every value at its word, outliers included.",
         presamples=("mean", "drop", "exact"),
     ),
-    "joint": SeriesMethod(
+    "joint": Method(
         "joint estimation with innovational outliers",
         "joint.joint",
         _LEAST_SQUARES,
         f"The joint method {_INNOVATIONAL}",
     ),
-    "huber": SeriesMethod(
+    "huber": Method(
         "Huber's M-estimate",
         "huber.huber",
         "Huber's formula",
         limit=f"Huber's method {_INNOVATIONAL}",
     ),
-    "bwls": SeriesMethod(
+    "bwls": Method(
         "bootstrap weighted least squares",
         "bwls.bootstrap_weighted",
         "weighted Gauss-Newton, and not the spread of the starts",
         f"Weighted least squares {_INNOVATIONAL}",
     ),
 }
+
+
+@dataclass(frozen=True, eq=False)
+class Ordered(Shared):
+    """A series as an array, with the order of its model."""
+
+    values: Vector
+    order: Order
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        return self.order.terms
+
+
+class _Presample(Option):
+    """Each method has its own choices, and its own default."""
+
+    def takes(self, method: str, value: Any) -> bool:
+        return value in METHODS[method].presamples
+
+    def checked(self, value: Any, method: str = "") -> Any:
+        if super().checked(value, method) is not None and not self.takes(method, value):
+            raise DataError(
+                f'presample="{value}" does not apply to {method}. Leave the option out.'
+            )
+        return value or METHODS[method].presamples[0]
+
+
+def _require_critical(critical: Any) -> None:
+    if not (isinstance(critical, int | float) and 2 <= critical < math.inf):
+        raise DataError(f"critical must be a number of at least 2, such as 3.5, not {critical!r}.")
+
+
+class SeriesPlan(Plan[Method]):
+    methods = METHODS
+    declared = (
+        Option("time", str, "The column of times.", reads="column"),
+        Option("order", int, "p,d,q. Default: chosen by BIC.", many=True, as_text=True),
+        Option("seasonal", int, "P,D,Q,period, as 0,1,1,12.", many=True, as_text=True),
+        Option("drift", bool, "A linear trend.", False),
+        _Presample("presample", str, "What came before the first value.", choices=PRESAMPLES),
+        Option(
+            "critical",
+            (float, int),
+            "The t statistic that makes an outlier.",
+            check=_require_critical,
+            methods=("chen-liu", "joint"),
+        ),
+        Option("starts", int, "The number of starts.", STARTS, least=1, methods=("bwls",)),
+        *ITERATION,
+    )
+
+    def usual_stop(self) -> Stop:
+        return _STOP
+
+    def estimate(self, sample: Ordered, rng: np.random.Generator, label: str | None) -> Found:
+        """Its detail is the whole `Estimate`."""
+        from halfseen.families.series.model import Model  # numba loads only when needed
+
+        order, random = sample.order, {"rng": rng} if "starts" in self.taken else {}
+        model = Model.of(sample.values, replace(order, presample=self.options["presample"]))
+        try:
+            fit = self.method.estimate(model, self.stop, **self.taken, **random)
+            return Found(solution_of(fit), fit)
+        except np.linalg.LinAlgError:
+            raise EstimationError(
+                f"{order} is so near to several unit roots here that it cannot be computed. "
+                "Difference the series once more."
+            ) from None
+
+
+def coefficients(fit: "Estimate", theta: Vector) -> Vector:
+    """`theta` as the terms that users know, in the series' own units."""
+    model = fit.model
+    beta = model.order.coefficients(theta)
+    beta[: model.order.constant] *= model.unit
+    beta[: model.order.constant] += 0.0 if model.order.drift else model.centre
+    return beta
+
+
+def solution_of(fit: "Estimate") -> Solution:
+    model = fit.model
+    change = model.order.derivative(fit.theta)
+    change[: model.order.constant] *= model.unit
+    return Solution(
+        coefficients(fit, fit.theta),
+        fit.converged,
+        fit.n_iter,
+        fit.scale * model.unit,
+        fit.llf - len(fit.errors) * math.log(model.unit),
+        change @ fit.covariance[: model.size, : model.size] @ change.T,
+        fit.df,
+    )

@@ -1,21 +1,24 @@
-"""From a design and a plan to all that a series fit knows."""
+"""The series family: its function, its way from a design to a fit, and its record."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from halfseen.base.errors import listing
-from halfseen.families.series.design import SeriesDesign
+from halfseen.families.series.design import SeriesDesign, SeriesFitted
 from halfseen.families.series.diagnostics import autocorrelation
+from halfseen.families.series.methods import STARTS, Ordered, SeriesPlan
 from halfseen.families.series.order import EDGE
-from halfseen.families.series.plan import Ordered, SeriesPlan
-from halfseen.families.series.sample import Series
+from halfseen.families.series.thesis import COMPARISON
+from halfseen.families.series.trials import like
+from halfseen.fitting.family import Family
+from halfseen.numerics.bootstrap import Seed
 from halfseen.numerics.iteration import stopped_short
-from halfseen.results.fit import Description, Fitted
+from halfseen.results.fit import Description
 
 if TYPE_CHECKING:
+    from halfseen.families.series.fit import SeriesFit
     from halfseen.families.series.model import Estimate
 
 _CLEAR = 0.01
@@ -23,12 +26,60 @@ _START_UP = 0.05  # of the sum of squares
 _CANCELLING = 0.98  # the correlation of two estimates, past which their errors mislead
 
 
-@dataclass(frozen=True, eq=False)
-class SeriesFitted(Fitted):
-    series: Series
-    plan: SeriesPlan
-    estimate: "Estimate"
-    chosen: bool  # whether the order was
+def robust_arima(
+    formula: Any,
+    data: Any = None,
+    method: str = "chen-liu",
+    *,
+    order: Sequence[int] | None = None,
+    seasonal: Sequence[int] | None = None,
+    time: str | None = None,
+    presample: str | None = None,
+    drift: bool = False,
+    critical: float | None = None,
+    starts: int = STARTS,
+    seed: Seed = 0,
+    tolerance: float | None = None,
+    max_iter: int | None = None,
+) -> "SeriesFit":
+    """Fit a seasonal ARIMA model to a series that may have outliers and blanks.
+
+    Args:
+        formula: One expression of the table's columns, such as `"log(casualties)"`. Or a Series
+            alone, whose index holds the times.
+        data: A DataFrame.
+        method: `"chen-liu"` finds additive and innovational outliers, level shifts and temporary
+            changes. The thesis's methods are `"cls"`, `"joint"`, `"huber"` and `"bwls"`.
+        order: `(p, d, q)`. Without it, BIC chooses on the adjusted series.
+        seasonal: `(P, D, Q, period)`. Without either order, it is chosen too if the times are
+            months, quarters, days or hours.
+        time: The column of times. Rows are sorted by it, and a skipped time counts as a blank.
+        presample: `"mean"` takes the values before the first to be the mean. `"drop"` conditions
+            on the first values, as R's `arima(method="CSS")` does. `"exact"` integrates them out,
+            for `chen-liu` and `cls`. `chen-liu` defaults to it, and the others to `"mean"`.
+        drift: Whether a model with one difference has a linear trend.
+        critical: The t statistic that makes an outlier. The default is 3.5 for `joint`, and grows
+            with the series' length for `chen-liu`.
+        starts, seed: The number of bootstrap starts of `bwls`, and what fixes them.
+        tolerance: Stop when a step is shorter than this many standard errors.
+        max_iter: Give up, with `ConvergenceWarning`, after this many steps.
+
+    Raises:
+        DataError: The data, the formula or an option is at fault.
+        EstimationError: The errors' scale is 0.
+
+    >>> from halfseen import load
+    >>> fit = robust_arima("flow", load("nile"), time="year")
+    >>> fit.order, fit.outliers[["time", "kind", "effect"]].round().to_dict("records")
+    ((0, 0, 0), [{'time': 1899, 'kind': 'LS', 'effect': -248.0}])
+    """
+    return FAMILY.fit(**locals())
+
+
+def _result(fitted: SeriesFitted) -> "SeriesFit":
+    from halfseen.families.series.fit import SeriesFit  # numba loads only when needed
+
+    return SeriesFit(fitted)
 
 
 def solve(design: SeriesDesign, plan: SeriesPlan) -> SeriesFitted:
@@ -115,3 +166,22 @@ def _cautions(fit: "Estimate") -> Iterator[str]:
                 "The autoregressive and moving average parts nearly cancel, so neither is well "
                 "determined. Try an order with one fewer of each."
             )
+
+
+FAMILY = Family(
+    "series",
+    robust_arima,
+    SeriesPlan,
+    design=SeriesDesign.of,
+    solve=solve,
+    result=_result,
+    trial=like,
+    example_data="uk_drivers",
+    example={
+        "formula": "log(casualties)",
+        "time": "month",
+        "order": "0,1,1",
+        "seasonal": "0,1,1,12",
+    },
+    comparison=COMPARISON,
+)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from halfseen.families.series.methods import STARTS, Ordered, SeriesPlan
 from halfseen.families.series.order import Order
-from halfseen.families.series.plan import STARTS, Ordered, SeriesPlan
 from halfseen.families.series.simulate import draw_arma
-from halfseen.fitting.trial import Comparison
+from halfseen.fitting.family import Comparison
 
 MODELS = {"AR(1)": {"ar1": 0.6}, "MA(1)": {"ma1": 0.6}, "ARMA(1,1)": {"ar1": 0.6, "ma1": 0.3}}
 SIZE = 5.0

@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from halfseen.base.errors import DataError
-from halfseen.families.series.methods import METHODS
-from halfseen.families.series.plan import Ordered, solution_of
-from halfseen.families.series.regression import SeriesFitted
+from halfseen.families.series.design import SeriesFitted
+from halfseen.families.series.methods import METHODS, Ordered, solution_of
 from halfseen.families.series.thesis import SIZE, STUDY_STARTS, thesis_method
-from halfseen.fitting.trial import Trial, by_term, require_truth
+from halfseen.fitting.family import Trial, by_term, require_truth
 from halfseen.numerics.draws import draw_errors
 
 if TYPE_CHECKING:

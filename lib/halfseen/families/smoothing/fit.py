@@ -1,7 +1,7 @@
 """The results of the smoothers."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,12 +15,9 @@ from halfseen.formula.design import Design
 from halfseen.numerics.arrays import Matrix, Vector
 from halfseen.numerics.linear import blocks
 from halfseen.numerics.responses import Response
-from halfseen.results.fit import Fit, Fitted
+from halfseen.results.fit import Figure, Fit, Fitted
 from halfseen.results.predictions import KINDS, predict_censored
 from halfseen.tables.frames import as_table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _GRID = 200
 _SCALES = {"gaussian": "{}", "binomial": "log odds of {}", "poisson": "log mean of {}"}
@@ -109,10 +106,8 @@ class SmoothFit(Fit):
             table, eta = sample.table[sample.used], self._linear_predictor(self._inner.design.x)
         else:
             table = as_table(data)
-            (x, complete), eta = (
-                self._inner.design.encoder.encode(table),
-                np.full(len(table), np.nan),
-            )
+            x, complete = self._inner.design.encoder.encode(table)
+            eta = np.full(len(table), np.nan)
             eta[complete] = self._linear_predictor(x)
         if kind in KINDS:
             errors = Parametric("normal", self.scale)
@@ -125,7 +120,7 @@ class SmoothFit(Fit):
             family.mean(eta), table.index, name=f"mean of {sample.formula.outcome.text}"
         )
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Each curve with its 95% band. For a normal outcome, the rows are drawn about it."""
         from halfseen.families.smoothing.figures import (  # matplotlib loads only when needed
             Panel,
@@ -149,9 +144,8 @@ class SmoothFit(Fit):
 
     @property
     def _scale_name(self) -> str:
-        return _SCALES[self._inner.family.name].format(
-            self._inner.design.sample.formula.outcome.text
-        )
+        own = self._inner
+        return _SCALES[own.family.name].format(own.design.sample.formula.outcome.text)
 
     def _smooth(self, name: str | None) -> Smooth:
         named = {smooth.name: smooth for smooth in self._inner.expansion.smooths}

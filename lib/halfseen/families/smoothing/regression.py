@@ -171,6 +171,5 @@ def _fitted(
     linear: Solution = whole.mapped(expansion.to_terms())
     terms = tuple(expansion.terms[j] for j in expansion.linear)
     rule = smoothness_in_words(design, family, df)
-    return SmoothFit(
-        SmoothFitted(method, terms, linear, description, design, family, expansion, whole, rule)
-    )
+    own = SmoothFitted(method, terms, linear, description, design, family, expansion, whole, rule)
+    return SmoothFit(own)

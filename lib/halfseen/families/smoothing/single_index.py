@@ -104,9 +104,8 @@ def _fitted(design: Design, method: str, knots: int | None) -> IndexFit:
         link, beta=beta, covariance=covariance, converged=converged, n_iter=index.n_iter
     )
     rule = smoothness_in_words(design, family, None)
-    return IndexFit(
-        SmoothFitted(method, terms, solution, description, design, family, expansion, link, rule)
-    )
+    own = SmoothFitted(method, terms, solution, description, design, family, expansion, link, rule)
+    return IndexFit(own)
 
 
 def _require_an_index(design: Design) -> None:

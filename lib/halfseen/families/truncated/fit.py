@@ -1,21 +1,23 @@
 """The result of a truncated regression."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from halfseen.base.errors import DataError, require_choice
-from halfseen.families.truncated.design import limits_of
-from halfseen.families.truncated.regression import TruncatedFitted
+from halfseen.families.truncated.design import TruncatedDesign, limits_of
+from halfseen.fitting.line import LineFitted
 from halfseen.numerics import truncated_normal
-from halfseen.results.fit import Fit
+from halfseen.results.fit import Figure, Fit
 from halfseen.results.summary import describe_rows
 from halfseen.results.window import WINDOW_MEMBERS
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+
+@dataclass(frozen=True, eq=False)
+class TruncatedFitted(LineFitted):
+    truncated: TruncatedDesign
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,19 +73,15 @@ class TruncatedFit(Fit):
         line[known] += self.scale * truncated_normal.moments(*ends)[0]
         return pd.Series(line, table.index, name=f"observed mean of {outcome}")
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """The outcome against the line, with the limits, and a check of the method's assumption."""
         from halfseen.families.truncated.figures import (
             diagnostics,  # matplotlib loads only when needed
         )
 
-        return diagnostics(
-            self._inner.truncated, self._inner.line, self._inner.solution, self.method
-        )
+        own = self._inner
+        return diagnostics(own.truncated, own.line, own.solution, self.method)
 
     def _facts(self) -> dict[str, str]:
-        facts = super()._facts()
+        facts = super()._facts() | {"Rows": describe_rows(self._inner.description.counts, ())}
         return {"Formula": facts["Formula"], "Truncation": self._inner.truncated.describe()} | facts
-
-    def _rows_in_words(self) -> str:
-        return describe_rows(self._inner.description.counts, kinds=())

@@ -1,8 +1,6 @@
 """The truncated methods and their options. A new estimator is one function and one row here."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from halfseen.base.options import Option
 from halfseen.engines.intervals.ols import ordinary_least_squares
@@ -12,29 +10,14 @@ from halfseen.families.truncated.ml import maximum_likelihood
 from halfseen.families.truncated.windows import window_estimate
 from halfseen.fitting.line import LineMethod, LinePlan
 from halfseen.fitting.options import BOOTSTRAP, ITERATION, window_option
-from halfseen.numerics.arrays import Limited, Matrix
-from halfseen.numerics.iteration import Solution, Stop
-
-
-def _within_limits(
-    estimate: Callable[..., Solution], x: Matrix, y: Limited, stop: Stop, **options: Any
-) -> Solution:
-    return estimate(x, y.lower, y.limits, stop, **options)
-
+from halfseen.numerics.iteration import Stop
 
 METHODS = {
     "ml": LineMethod(
-        "maximum likelihood",
-        partial(_within_limits, maximum_likelihood),
-        Stop(1e-8, 200),
-        "observed information",
+        "maximum likelihood", maximum_likelihood, Stop(1e-8, 200), "observed information"
     ),
     **{
-        name: LineMethod(
-            LOSSES[name].title,
-            partial(_within_limits, partial(window_estimate, LOSSES[name])),
-            STOP,
-        )
+        name: LineMethod(LOSSES[name].title, partial(window_estimate, LOSSES[name]), STOP)
         for name in ("stls", "qme", "lt", "cos")
     },
     "ols": LineMethod(

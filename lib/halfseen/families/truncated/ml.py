@@ -8,7 +8,7 @@ from scipy import special
 from scipy.linalg.lapack import dposv
 
 from halfseen.base.errors import EstimationError
-from halfseen.numerics.arrays import ROUNDING, Bounds, Matrix, Vector
+from halfseen.numerics.arrays import ROUNDING, Bounds, Limited, Matrix, Vector
 from halfseen.numerics.iteration import Solution, Stop
 from halfseen.numerics.linear import least_squares, root_mean_square
 
@@ -34,12 +34,13 @@ class _Point(NamedTuple):
 
 
 @np.errstate(all="ignore")  # an overshoot may overflow; it is then refused
-def maximum_likelihood(x: Matrix, y: Vector, limits: Bounds, stop: Stop) -> Solution:
+def maximum_likelihood(x: Matrix, rows: Limited, stop: Stop) -> Solution:
     """Newton-Raphson in `(beta / sigma**2, 1 / sigma**2)`, where the log-likelihood is concave.
 
     Those are the natural parameters of an exponential family: the score is how far two moments are
     from their means, and the information is their covariance. Equation (5.2).
     """
+    y, limits = rows.lower, rows.limits
     beta, spread = naive_fit(x, y)
     point, converged, n_iter = _at(x, y, limits, beta, spread), False, 0
     while n_iter < stop.max_iter and not converged:

@@ -5,8 +5,8 @@ import pandas as pd
 
 from halfseen.base.errors import require_choice
 from halfseen.families.truncated.methods import TruncatedPlan
+from halfseen.fitting.family import Comparison
 from halfseen.fitting.line import Line
-from halfseen.fitting.trial import Comparison
 from halfseen.numerics.arrays import Bounds, Limited, Matrix, Vector
 from halfseen.numerics.linear import orthonormal_basis
 
@@ -49,10 +49,6 @@ def thesis_sample(rng: np.random.Generator, errors: str, n: int, covariates: int
     return Line(basis.x, Limited(y[:n], y[:n], limits), terms, basis.to_terms)
 
 
-def thesis_method(name: str, bootstrap: int) -> TruncatedPlan:
-    return TruncatedPlan.checked(name, bootstrap=bootstrap)
-
-
 COMPARISON = Comparison(
     "truncated",
     "Window estimators on truncated samples",
@@ -62,7 +58,7 @@ COMPARISON = Comparison(
     "0. The three window methods, the two error laws and the growing number of covariates are "
     "listed in the contents of Delaram (2011). Her design does not survive, so that is ours.",
     thesis_sample,
-    thesis_method,
+    TruncatedPlan.checked,
     ("ols", "ml", "stls", "qme", "lt"),
     thesis_truth,
     {"errors": LAWS, "n": (250, 1000), "covariates": (3, 6, 9)},

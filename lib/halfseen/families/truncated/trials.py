@@ -6,10 +6,10 @@ import numpy as np
 
 from halfseen.base.errors import EstimationError
 from halfseen.engines.windows.losses import LOSSES
+from halfseen.families.truncated.fit import TruncatedFitted
 from halfseen.families.truncated.methods import METHODS, TruncatedPlan
-from halfseen.families.truncated.regression import TruncatedFitted
+from halfseen.fitting.family import Trial, by_term, left_out, require_truth
 from halfseen.fitting.line import Line
-from halfseen.fitting.trial import Trial, by_term, left_out, require_truth
 from halfseen.numerics import truncated_normal
 from halfseen.numerics.arrays import Bounds, Limited, Vector
 from halfseen.numerics.draws import reshape_errors
