@@ -1,13 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
-TESTS := --nbval --nbval-current-env
 COMPILED := compiled-series compiled-regressions
 
 # Python compiles what it imports once, and the tests start many processes.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: report book check lint test types suite lowest at-lowest $(COMPILED) chapters benchmark pins
+.PHONY: report book check lint test types suite quick lowest at-lowest $(COMPILED) chapters benchmark pins
 
 report: $(READY)
 	$(BIN)/halfseen report
@@ -21,7 +20,7 @@ lint: $(READY)
 
 # For an edit: all but the chapters, the slow tests and the lowest versions.
 check: lint
-	$(MAKE) -j2 suite types TESTS='-m "not slow" tests lib'
+	$(MAKE) -j2 quick types
 
 test: lint
 	$(MAKE) -j2 suite types
@@ -30,10 +29,13 @@ test: lint
 # A notebook's cells share a kernel, so tests are spread over processes file by file.
 # Those processes fill the cores, and threads of linear algebra would only spin against them.
 # glibc would hand each large array back to the system, and fault its pages in again for the next.
-suite: export OPENBLAS_NUM_THREADS = 1
-suite: export GLIBC_TUNABLES = glibc.malloc.mmap_threshold=33554432:glibc.malloc.trim_threshold=1073741824:glibc.malloc.hugetlb=1
+suite quick: export OPENBLAS_NUM_THREADS = 1
+suite quick: export GLIBC_TUNABLES = glibc.malloc.mmap_threshold=33554432:glibc.malloc.trim_threshold=1073741824:glibc.malloc.hugetlb=1
 suite: $(COMPILED)
-	$(BIN)/pytest $(TESTS) -n 2 --dist loadfile
+	$(BIN)/pytest --nbval --nbval-current-env -n 2 --dist loadfile
+
+quick: $(COMPILED)
+	$(BIN)/pytest -q -m "not slow" -n 2 --dist loadfile tests lib
 
 types: $(READY)
 	$(BIN)/mypy

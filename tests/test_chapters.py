@@ -45,7 +45,8 @@ def test_the_errata_name_tests_that_exist():
     named = re.findall(r"`(\w+/test_\w+\.py)`: ([\w ]+) \|", text)
     assert len(named) == len(re.findall(r"\| \[\d\]\(", text)) > 30
     for file, words in named:
-        assert f"def test_{words.replace(' ', '_')}(" in (ROOT / "tests" / file).read_text("utf-8")
+        (path,) = (ROOT / "tests").rglob(file)
+        assert f"def test_{words.replace(' ', '_')}(" in path.read_text("utf-8")
 
 
 @pytest.mark.slow

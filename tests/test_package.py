@@ -54,6 +54,7 @@ def in_browser(page, profile):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_what_it_needs_and_no_more(home):
     names = zipfile.ZipFile(next(home.glob("*.whl"))).namelist()
     wanted = ["py.typed", "LICENSE", "data/SOURCES.md", "liu_tables.csv", "chapter_figures.py"]
@@ -116,11 +117,13 @@ def test_every_equation_of_the_book_is_typeset_and_fits_its_page(book, tmp_path)
     assert not re.search(r'<img alt="(?![^"]{30})[^"]*" src="\.\./_images', page)
 
 
+@pytest.mark.slow
 def test_the_manual_links_to_the_api(book):
     assert 'href="../api.html#api-study"' in (book / "docs" / "studies.html").read_text("utf-8")
     assert not [page for page in book.rglob("*.html") if "](#api" in page.read_text("utf-8")]
 
 
+@pytest.mark.slow
 def test_the_api_examples_need_only_the_imports_that_their_page_names():
     page, names = api_page(), {}
     for line in re.search("The examples assume `(.*)` and `(.*)`", page).groups():

@@ -35,6 +35,7 @@ def two_humps(x):
     return 0.3 * stats.norm.cdf(x, -2, 1) + 0.7 * stats.norm.cdf(x, 2, 0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "lower", "upper", "cdf"),
     [
@@ -54,6 +55,7 @@ def test_a_log_concave_density_gets_independent_exact_draws(kind, lower, upper, 
     assert (np.diff(draws) != 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "lower", "upper", "cdf"),
     [(3, 0.0, 1.0, stats.beta(0.6, 0.7).cdf), (4, -9.0, 9.0, two_humps)],

@@ -1,4 +1,4 @@
-"""Whatever repeats a family's options is held to its record, and a record is all that a kind needs."""
+"""Whatever repeats a family's options is held to its record, which is all that a kind needs."""
 
 import inspect
 import json
@@ -79,7 +79,8 @@ def test_every_option_is_a_flag_and_a_key(tmp_path):
     samples = {str: '"a"', int: "1", float: "0.5", bool: "true", dict: "{ a = 1 }"}
     for name, (option, _) in every_option().items():
         assert name in flags
-        text = f'kind = "censored"\nfile = "a"\nformula = "y ~ 1"\n{name} = {samples[option.main_kind]}'
+        text = 'kind = "censored"\nfile = "a"\nformula = "y ~ 1"\n'
+        text += f"{name} = {samples[option.main_kind]}"
         (path := tmp_path / "a.toml").write_text(text)
         assert name in read_parameters(path, {}).entries[0].parameters
 

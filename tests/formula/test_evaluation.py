@@ -169,6 +169,7 @@ def test_too_many_interactions_are_refused(wide):
         hs.censored_regression(f"y ~ ({' + '.join(wide.columns[1:31])})**5", wide)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "term",
     ["bs(x, df=5000)", "cr(x, 5000)", "poly(x, 5000)", "I(id)", "C(id)", "id:x"],

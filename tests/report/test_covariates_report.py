@@ -27,6 +27,7 @@ def test_the_example(tmp_path):
     assert not re.search(r'<script|(src|href)="(?!data:)', page)
 
 
+@pytest.mark.slow
 def test_the_study():
     report = StudyReport("mcem", replicates=4)
     assert "Over 3 scenarios of 4 replicates" in repr(report.finding())

@@ -27,6 +27,7 @@ def test_the_example(tmp_path):
     assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 5
 
 
+@pytest.mark.slow
 def test_the_study():
     shown = repr(StudyReport("missing", replicates=2).finding())
     assert "Over 16 scenarios" in shown
@@ -43,6 +44,7 @@ def test_fit_as_json(tmp_path):
     assert (answer["rsquared"], answer["nobs"]) == (pytest.approx(fit.rsquared), 151)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("formula", ["y ~ `<b>$x^$` + g", "y ~ a * w", "y ~ 1"])
 def test_every_part_shows_for_any_model_and_labels_stay_text(tmp_path, formula):
     data = gappy_sample(150).replace({"g": {"q": "<script>$x^$"}})
@@ -66,6 +68,7 @@ def test_a_method_that_loses_the_reference_level_is_not_compared(tmp_path):
     assert "other levels" in report.failures["complete-case"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("labels", [False, True])
 def test_the_rankings_samples_are_like_the_data(labels):
     data = gappy_sample(600)

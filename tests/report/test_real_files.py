@@ -118,6 +118,7 @@ def test_an_interrupt_leaves_no_report_and_no_process(tmp_path, name, workers, a
     assert is_untouched(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="looks at the process's libraries")
 @pytest.mark.parametrize("loaded", ["numpy", "pandas", "scipy"])
 def test_an_interrupt_during_the_imports(tmp_path, loaded):

@@ -72,8 +72,9 @@ def test_the_rankings_samples_leave_ml_unbiased_and_least_squares_not():
     )
     assert (ml.abs() < 3.5 * fit.bse / 10).all()
     assert (ols.abs() > fit.bse).all()
-    assert all(trial.simulate(rng, law).y.min() > 0 for law in trial.laws)
+    assert all(trial.simulate(rng, law).y.lower.min() > 0 for law in trial.laws)
 
 
+@pytest.mark.slow
 def test_the_study():
     assert "Over 12 scenarios" in repr(StudyReport("truncated", replicates=2).finding())

@@ -83,7 +83,7 @@ def test_compare_lines_up_terms_and_tells_fits_apart(heart, fit):
 def test_only_a_window_estimator_offers_the_members_of_a_window():
     members, women = {"window", "in_window", "by_window", "plot_window"}, hs.load("mroz")
     tobit, windowed = (
-        hs.censored_regression("Limits(hours, lower=0) ~ age", women, method, bootstrap=0)
+        hs.censored_regression("Limits(hours, lower=0) ~ experience", women, method, bootstrap=0)
         for method in ("ml", "wme")
     )
     assert members <= set(dir(windowed))

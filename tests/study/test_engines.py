@@ -142,6 +142,7 @@ def test_functions_defined_in_a_notebook(expected, tmp_path):
     assert_identical(pickle.loads(pickle.dumps(hs.read_study(tmp_path / "store"))), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::halfseen.ConvergenceWarning")
 @pytest.mark.parametrize("workers", [1, 2])
 def test_linear_algebra_runs_on_one_thread(workers, monkeypatch):

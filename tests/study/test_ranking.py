@@ -114,6 +114,7 @@ def test_with_nothing_censored_there_is_nothing_to_choose():
     assert "within Monte Carlo error" in ranking.advice
 
 
+@pytest.mark.slow
 def test_only_methods_that_apply_and_the_users_own_variant():
     fit = hs.censored_regression(
         "Between(earliest, latest) ~ 1", hs.load("nephropathy"), errors="extreme-value"

@@ -31,6 +31,7 @@ def test_all_methods_see_the_same_data_even_after_one_edits_it():
     np.testing.assert_allclose(table["vandal"], table["before"] / 2)
 
 
+@pytest.mark.slow
 def test_a_failure_is_counted_with_its_reason_and_replays_alone():
     study = toy.study()
     result = study.run(30, seed=4)
@@ -149,6 +150,7 @@ def test_the_bundled_study_equals_the_public_calls():
     pd.testing.assert_frame_equal(bundled.run(10).estimates, public.run(10).estimates, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_plot_draws_each_measure_with_two_monte_carlo_errors():
     result = bundled_study("censored", ["ols", "ml"]).run(5)
     assert len(result.plot().axes) == 3 * 4

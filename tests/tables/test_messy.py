@@ -59,6 +59,7 @@ def test_a_models_errors_count_rows_as_the_spreadsheet_does():
         hs.censored_regression("lead ~ log(abs(depth - 6.6))", table)
 
 
+@pytest.mark.slow
 def test_the_report_states_the_guesses():
     shown = CensoredReport(MESSY / "title_and_notes.csv", MODEL).reading().markup
     for words in ("headings in row 3", "Groundwater survey", "--footer 0", "passed over: 13"):

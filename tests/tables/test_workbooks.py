@@ -205,6 +205,7 @@ def test_a_stray_cell_in_the_last_row_is_left_out(read):
         assert read(content).to_numpy().tolist() == MEASURED
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*Choose with sheet=")
 @pytest.mark.parametrize("column", [26, 16_384])
 def test_a_stray_cell_on_another_sheet_does_no_harm(read, column):

@@ -154,7 +154,7 @@ class Fit(Summarised):
         }
         return [name for name in super().__dir__() if self._inner.part or name not in lent]
 
-    def _summary(self, notes: Sequence[str], most_rows: int = 20) -> Summary:
+    def _summary(self, notes: Sequence[str], most_rows: int = 0) -> Summary:
         return Summary.of(self._inner.description.title, self._facts(), self._cells(), notes)
 
     def _facts(self) -> dict[str, str]:

@@ -96,6 +96,7 @@ def test_an_outcome_near_a_timestamp(options):
     np.testing.assert_allclose(late.params - [1.6e9, 0, 0], fit(data, options).params, atol=1e-3)
 
 
+@pytest.mark.slow
 @given(samples, st.floats(0.1, 3))
 def test_em_reaches_ml_on_any_mix_of_intervals(data, width):
     low = width * np.floor(data["latent"] / width)

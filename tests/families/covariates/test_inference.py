@@ -106,6 +106,7 @@ def test_a_prediction_averages_over_what_is_hidden():
         )
 
 
+@pytest.mark.slow
 def test_predictions_are_calibrated_on_new_rows_and_refuse_a_new_level():
     fit = hs.covariate_regression(
         "y ~ w + x + z", hidden_sample("poisson", 10_000), family="poisson"

@@ -50,6 +50,7 @@ def by_quadrature(data, family):
     return llf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_both_samplers_reach_the_maximum_of_the_integrated_likelihood(family):
     data = hidden_sample(family, n=120)
@@ -86,6 +87,7 @@ def test_with_nothing_hidden_the_fit_is_the_glm_of_statsmodels(family, method):
     assert (fit.mcse == 0).all()
 
 
+@pytest.mark.slow
 def test_plain_blanks_give_the_regression_of_the_joint_normal_model():
     rng = np.random.default_rng(0)
     values = rng.normal(size=(150, 6)) + rng.normal(size=(150, 1))

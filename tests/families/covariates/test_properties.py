@@ -20,6 +20,7 @@ def assert_same(fit, params, errors):
     np.testing.assert_allclose(fit.bse, errors, rtol=0.03)
 
 
+@pytest.mark.slow
 @few
 @given(seeds, families, st.sampled_from(COVARIATE_METHODS))
 def test_the_order_of_rows_changes_nothing(seed, family, method):

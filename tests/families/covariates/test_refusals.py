@@ -150,6 +150,7 @@ def test_an_outcome_that_never_varies(data):
         hs.covariate_regression("y ~ x", data.assign(y=3.0))
 
 
+@pytest.mark.slow
 def test_covariates_that_are_never_seen_together_cannot_be_told_apart():
     data = hidden_sample("gaussian")
     data = data.assign(

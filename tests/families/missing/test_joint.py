@@ -88,6 +88,7 @@ def test_ml_against_monte_carlo_em():
     np.testing.assert_allclose(fit.predict(), fit.predict(data))
 
 
+@pytest.mark.slow
 def test_many_columns_with_no_complete_row():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(1500, 33)) + rng.normal(size=(1500, 1))

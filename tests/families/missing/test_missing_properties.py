@@ -50,6 +50,7 @@ def test_row_order_and_empty_rows_change_nothing(method, seed):
     assert sum(inner(two).description.counts.values()) == 83
 
 
+@pytest.mark.slow
 @every_method
 @few
 @given(seeds, st.sampled_from([1e-9, 1.0, 1e6]), st.sampled_from([0.0, -50.0, 1.6e9]))

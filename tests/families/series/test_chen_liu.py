@@ -62,6 +62,7 @@ def test_effects_are_those_of_a_regression_with_arima_errors():
     assert fit.llf == pytest.approx(peer.llf, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_level_shift_is_not_mistaken_for_autocorrelation():
     hits = 0
     for seed in range(30):
@@ -125,6 +126,7 @@ def test_the_order_is_chosen_on_the_adjusted_series(options, differences, order)
     assert chosen.count(order) >= 2
 
 
+@pytest.mark.slow
 def test_a_season_and_a_drift_are_chosen_too():
     shocks = hs.simulate_arma(160, ma=[0, 0, 0, -0.5])["y"]
     y = shocks.groupby(shocks.index % 4).cumsum() + 0.5 * shocks.index

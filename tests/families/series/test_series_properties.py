@@ -20,6 +20,7 @@ def fit_by(method, y, **options):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.integers(0, 999), methods, st.sampled_from([-1, 1e-9, -1e9]), st.sampled_from([0, 1e6]))
 def test_shifts_scales_and_reflections(seed, method, scale, shift):

@@ -147,6 +147,7 @@ def test_two_curves_and_a_transform_are_recovered():
         assert fit.edf["a"] > 2 * fit.edf["log(b)"]
 
 
+@pytest.mark.slow
 def test_a_faint_curve_that_leaks_into_a_slope_is_pointed_out():
     rng, said = np.random.default_rng(0), {0.0: [], 1.0: []}
     for follows in [0.0, 1.0] * 30:

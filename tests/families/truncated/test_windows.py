@@ -127,6 +127,7 @@ def test_bootstrap_coverage():
     assert table.groupby("method")["coverage"].mean().between(0.90, 0.99).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["lt", "wme"])
 def test_the_rows_in_the_window_and_the_path_over_widths(method):
     data = people(800)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from halfseen.families.series.figures import Shown
 
 UNDETERMINED = "undetermined"
+_MOST_LISTED = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -141,7 +142,11 @@ class SeriesFit(Fit):
         own, effects = self._inner, self._effects
         return overview(shown(self), own.estimate, self.adjusted, effects, self.resid)
 
-    def _summary(self, notes: Sequence[str], most_rows: int = 20) -> Summary:
+    def summary(self) -> Summary:
+        about = self._inner.description
+        return self._summary(about.alarms + about.notes, _MOST_LISTED)
+
+    def _summary(self, notes: Sequence[str], most_rows: int = 0) -> Summary:
         cells = self._outlier_cells()
         if len(cells) > most_rows:
             notes = [f"Only the first {most_rows} outliers are listed.", *notes]
