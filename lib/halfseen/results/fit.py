@@ -127,7 +127,9 @@ class Fit(Summarised):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Wald intervals, in the columns `lower` and `upper`."""
-        return self.tidy(alpha)[["lower", "upper"]].rename_axis(None)
+        require_alpha(alpha)
+        reach = self.bse * self._inner.solution.critical_value(alpha)
+        return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """A row per term: `estimate`, `std_error`, `statistic`, `p_value`, `lower` and `upper`."""
