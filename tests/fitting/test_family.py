@@ -20,7 +20,7 @@ from halfseen.fitting.options import BOOTSTRAP, ITERATION
 from halfseen.formula.design import build_design
 from halfseen.numerics.arrays import Bounds
 from halfseen.numerics.iteration import Solution, Stop
-from halfseen.report.kinds import every_option, report_type
+from halfseen.report.kinds import every_option, report_of, report_type
 from halfseen.report.parameters import read_parameters
 from halfseen.report.study import STUDY
 from halfseen.tables.options import READING
@@ -85,23 +85,42 @@ def test_every_option_is_a_flag_and_a_key(tmp_path):
         assert name in read_parameters(path, {}).entries[0].parameters
 
 
-@each_kind
-def test_an_option_is_refused_by_each_method_that_does_not_take_it(kind):
-    plan = FAMILIES[kind].plan
-    own = [option for option in plan.declared if option.methods]
-    assert own
-    for option in own:
-        value = option.choices[-1] if option.choices else 7
-        assert set(option.methods) < set(plan.methods)
-        for method in plan.methods:
-            if method in option.methods:
-                assert plan.checked(method, **{option.name: value}).taken[option.name] in (
-                    value,
-                    (7,),
-                )
-            else:
-                with pytest.raises(hs.DataError, match=f"^{option.name}=.* not to {method}"):
-                    plan.checked(method, **{option.name: value})
+def test_options_of_one_name_are_written_alike():
+    first = every_option()
+    for kind in FAMILIES:
+        for option in (*report_type(kind).options(), *READING):
+            other, _ = first[option.name]
+            for member in ("kind", "many", "as_text", "choices"):
+                assert getattr(option, member) == getattr(other, member), option.name
+
+
+RESTRICTED = [(f.plan, o) for f in FAMILIES.values() for o in f.plan.declared if o.methods]
+
+
+@pytest.mark.parametrize(("plan", "option"), RESTRICTED, ids=lambda x: getattr(x, "name", None))
+def test_an_option_is_refused_by_each_method_that_does_not_take_it(plan, option):
+    value = option.choices[-1] if option.choices else 7
+    assert set(option.methods) <= set(plan.methods)
+    for method in plan.methods:
+        if method in option.methods:
+            assert plan.checked(method, **{option.name: value}).taken[option.name] in (value, (7,))
+        else:
+            with pytest.raises(hs.DataError, match=f"^{option.name}=.* not to {method}"):
+                plan.checked(method, **{option.name: value})
+
+
+def test_a_notebook_from_before_an_option_still_runs():
+    variables = parameter_cell("censored") | {"file": ROOT / "data" / "stanford_heart.csv"}
+    del variables["tail"]
+    assert report_of("censored", variables).main_fit.nobs == 157
+
+
+def test_a_bad_order_is_bad_input_in_a_batch_by_group(run, tmp_path):
+    keys = 'kind = "series"\nfile = "a.csv"\nformula = "y"\nby = "g"\norder = [1, 0]'
+    (tmp_path / "a.csv").write_text("g,y\n" + "".join(f"a,{k % 7}\n" for k in range(30)))
+    (tmp_path / "a.toml").write_text(keys)
+    status, _, err = run("report", "a.toml")
+    assert (status, "--order takes 3 whole numbers" in err) == (2, True)
 
 
 def test_help_groups_the_flags_by_subject(run):
@@ -163,6 +182,7 @@ def test_a_new_family_needs_only_its_record(monkeypatch, run):
     fit = family.function("hours ~ age", hs.load("mroz"), shrink=0.5, bootstrap=400)
     assert fit.params.tolist() == pytest.approx((plain.params / 2).tolist())
     assert fit.bse.tolist() == pytest.approx((plain.bse / 2).tolist(), rel=0.15)
+    assert hs.compare(fit).columns[0][0] == "shrunk (shrink 0.5)"
     assert "shrunk" in str(hs.rank_methods(fit, 20, bootstrap=0))
 
     path = ROOT / "data" / "mroz.csv"

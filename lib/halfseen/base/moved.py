@@ -9,6 +9,7 @@ from types import ModuleType
 _NOW = {
     "halfseen.core": None,
     "halfseen.core.column": "halfseen.column.array",
+    "halfseen.core.errors": "halfseen.base.errors",
     "halfseen.core.value": "halfseen.column.value",
     "halfseen.core.figures": "halfseen.results.figures",
     "halfseen.covariates": None,

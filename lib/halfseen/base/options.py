@@ -18,6 +18,7 @@ class Option:
     least: int | None = None  # of a whole number
     check: Callable[[Any], None] | None = None
     methods: tuple[str, ...] = ()  # those that take it, unless all do
+    labelled: bool = True  # whether it then makes a variant of the method, as tables name it
     many: bool = False  # whether it takes a list, and its flag can be repeated
     as_text: bool = False  # whether its flag is one word that the library reads, such as 0,1,1
     reads: Literal["", "column", "expression"] = ""  # what of the table it can name
@@ -55,7 +56,9 @@ class Option:
 
     def label(self, value: Any) -> str | None:
         """What sets a method with this value apart from the plain one."""
-        return value if self.choices and self.methods and value != self.default else None
+        if not (self.methods and self.labelled) or value == self.default:
+            return None
+        return value if self.choices else f"{self.name} {value}"
 
     def _require_default(self, value: Any, method: str) -> None:
         if self.default is None or value != self.default:

@@ -26,9 +26,9 @@ def report_type(kind: str) -> type[ModelReport[Any]]:
 
 
 def report_of(kind: str, variables: Mapping[str, Any]) -> Any:
-    """From a template's variables, among which are its parameters."""
+    """From a template's variables, among which are the parameters that its release had."""
     report = report_type(kind)
-    return report(**{name: variables[name] for name in report.parameters()})
+    return report(**{name: variables[name] for name in report.parameters() if name in variables})
 
 
 def every_option() -> dict[str, tuple[Option, list[str]]]:

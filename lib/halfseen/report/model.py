@@ -34,6 +34,7 @@ from halfseen.results.fit import (
     terms_of_interest,
 )
 from halfseen.results.summary import Summary, html_table, rounded, with_error
+from halfseen.results.window import WindowPart
 from halfseen.study.ranking import FEWEST_REPLICATES
 from halfseen.tables.options import READING, Options
 
@@ -141,8 +142,8 @@ class ModelReport(Generic[AnyFit]):
 
     def _most_replicates(self) -> int:
         """For the ranking, unless the user sets them."""
-        resampled = any(inner(fit).part for fit in self.fits.values())  # each window is, and slowly
-        return FEWEST_REPLICATES if resampled else 100
+        windowed = any(map(window_of, self.fits.values()))  # each is resampled, and slowly
+        return FEWEST_REPLICATES if windowed else 100
 
     @cached_property
     def _outcomes(self) -> dict[str, AnyFit | Exception]:
@@ -296,7 +297,7 @@ class ModelReport(Generic[AnyFit]):
     def window(self) -> Figure | None:
         """For the first fit that has a width to choose."""
         for fit in [self.main_fit, *sorted(self.fits.values(), key=lambda f: f.method != "lt")]:
-            if (part := inner(fit).part) and inner(fit).plan.taken:
+            if isinstance(part := inner(fit).part, WindowPart) and part.found.search.loss.widths:
                 figure = part.plot_window()
                 figure.suptitle(f"{fit.method} at other widths of its window", fontsize="medium")
                 return figure

@@ -101,6 +101,7 @@ class MissingPlan(Plan[Method]):
             DEFAULT_IMPUTATIONS,
             least=2,
             methods=("multiple-imputation",),
+            labelled=False,
         ),
         BOOTSTRAP,
         *ITERATION,

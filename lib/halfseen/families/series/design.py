@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from halfseen.base.errors import DataError
-from halfseen.families.series.methods import SeriesPlan
-from halfseen.families.series.order import FEWEST_TO_CHOOSE, NO_SEASON, Order, whole_numbers
+from halfseen.families.series.methods import SeriesPlan, checked_orders
+from halfseen.families.series.order import FEWEST_TO_CHOOSE, NO_SEASON, Order
 from halfseen.families.series.sample import Series, build_series
 from halfseen.numerics.arrays import Mask
 from halfseen.results.fit import Fitted
@@ -28,17 +28,7 @@ class SeriesDesign:
 
     @classmethod
     def of(cls, formula: Any, data: Any, options: Mapping[str, Any], within: Mask | None) -> Self:
-        order, seasonal, drift = options["order"], options["seasonal"], bool(options["drift"])
-        plain = None if order is None else whole_numbers("order", order, (1, 0, 1))
-        cycle = None if seasonal is None else whole_numbers("seasonal", seasonal, (0, 1, 1, 12))
-        if cycle and not any(cycle[:3]):
-            cycle = NO_SEASON
-        elif cycle and cycle[3] < 2:
-            raise DataError(
-                "The last number of seasonal= is the length of the cycle, as 12 for months."
-            )
-        if drift and plain and plain[1] + (cycle or NO_SEASON)[1] != 1:
-            raise DataError("drift= needs exactly one difference in the order. Leave it out.")
+        plain, cycle, drift = checked_orders(options).values()
         series = build_series(formula, data, options["time"], within)
         count = int((~np.isnan(series.values)).sum())
         if plain is None and count < FEWEST_TO_CHOOSE:

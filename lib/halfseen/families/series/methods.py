@@ -2,14 +2,15 @@
 
 import importlib
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from halfseen.base.errors import DataError, EstimationError
 from halfseen.base.options import Option
-from halfseen.families.series.order import PRESAMPLES, Order
+from halfseen.families.series.order import NO_SEASON, PRESAMPLES, Order, whole_numbers
 from halfseen.fitting.options import ITERATION
 from halfseen.fitting.plan import BaseMethod, Found, Plan
 from halfseen.numerics.arrays import Vector
@@ -112,6 +113,22 @@ def _require_critical(critical: Any) -> None:
         raise DataError(f"critical must be a number of at least 2, such as 3.5, not {critical!r}.")
 
 
+def checked_orders(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those three options, which bear on each other. An order of None is left to be chosen."""
+    order, seasonal, drift = (options.get(name) for name in ("order", "seasonal", "drift"))
+    plain = None if order is None else whole_numbers("order", order, (1, 0, 1))
+    cycle = None if seasonal is None else whole_numbers("seasonal", seasonal, (0, 1, 1, 12))
+    if cycle and not any(cycle[:3]):
+        cycle = NO_SEASON
+    elif cycle and cycle[3] < 2:
+        raise DataError(
+            "The last number of seasonal= is the length of the cycle, as 12 for months."
+        )
+    if drift and plain and plain[1] + (cycle or NO_SEASON)[1] != 1:
+        raise DataError("drift= needs exactly one difference in the order. Leave it out.")
+    return {"order": plain, "seasonal": cycle, "drift": bool(drift)}
+
+
 class SeriesPlan(Plan[Method]):
     methods = METHODS
     declared = (
@@ -126,10 +143,23 @@ class SeriesPlan(Plan[Method]):
             "The t statistic that makes an outlier.",
             check=_require_critical,
             methods=("chen-liu", "joint"),
+            labelled=False,
         ),
-        Option("starts", int, "The number of starts.", STARTS, least=1, methods=("bwls",)),
+        Option(
+            "starts",
+            int,
+            "The number of starts.",
+            STARTS,
+            least=1,
+            methods=("bwls",),
+            labelled=False,
+        ),
         *ITERATION,
     )
+
+    @classmethod
+    def checked(cls, name: str, **given: Any) -> Self:
+        return super().checked(name, **given | checked_orders(given))
 
     def usual_stop(self) -> Stop:
         return _STOP
