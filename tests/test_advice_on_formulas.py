@@ -183,6 +183,15 @@ def test_blanks_that_another_column_calls_censored_are_pointed_out(wells):
     assert is_right(call.replace("LIMIT", "0.6"), table)
 
 
+def test_blanks_that_are_undetermined_are_asked_for_their_side(wells):
+    table = flagged(wells, "Undetermined", None)
+    table.loc[table["low"], "Pb (µg/L)"] = np.nan
+    _, (call,) = advised(LEAD, table)
+    assert is_right(
+        with_meaning(*advised(call.replace("LIMIT", "0.6"), table), "means below"), table
+    )
+
+
 @pytest.mark.parametrize(("flag", "otherwise"), [("U", None), (1, 0)])
 def test_a_substitute_beside_the_flag(wells, flag, otherwise):
     table = flagged(wells, flag, otherwise)

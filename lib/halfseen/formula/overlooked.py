@@ -57,7 +57,7 @@ def _censored_by(heading: str, column: pd.Series, blank: Mask) -> tuple[Mask, st
         return flags.side != VALUE, listing(words, 3), name
     word = str(few[0]).strip().casefold() if few else ""
     if word == "undetermined":
-        flag = f"{name}.replace({few[0]!r}, '>')"  # past the last cycle of a qPCR run
+        flag = name  # it has no side of its own, and Below will ask for one
     elif is_named and word in _YES_OR_NO:
         flag = f"{name} == {_as_typed(few[0])!r}"
     else:
