@@ -1,7 +1,7 @@
 """What the families share that fit one line to an outcome with limits."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -15,8 +15,7 @@ from halfseen.numerics.arrays import Bounds, Matrix, Vector
 from halfseen.numerics.bootstrap import resampled_alarms
 from halfseen.numerics.draws import Shared
 from halfseen.numerics.iteration import Solution, Stop
-from halfseen.numerics.laws import LAWS
-from halfseen.numerics.linear import Basis, least_squares, orthonormal_basis
+from halfseen.numerics.linear import Basis, orthonormal_basis
 from halfseen.results.fit import Description, Fitted
 from halfseen.results.window import WindowPart, window_notes
 
@@ -65,13 +64,13 @@ class LinePlan(Plan[LineMethod]):
 
     def __call__(self, sample: Line, rng: np.random.Generator) -> Estimates:
         self.method.check(sample.x, sample.y)
-        solution = self.run(sample, rng).solution
-        if offset := LAWS[self.taken.get("errors", "normal")].mean:
-            # The truth is a mean, and this law's location is not.
-            shift = least_squares(sample.x)(np.full(len(sample), offset * solution.scale))
-            solution = replace(solution, beta=solution.beta + shift)
+        solution = self.for_the_mean(self.run(sample, rng).solution, sample.x)
         mapped = solution if sample.to_terms is None else solution.mapped(sample.to_terms)
         return Estimates(sample.terms, mapped)
+
+    def for_the_mean(self, solution: Solution, x: Matrix) -> Solution:
+        """A study's truth is a mean."""
+        return solution
 
     def variants(self, bootstrap: int) -> list[Self]:
         """For a trial: this plan, if its options set it apart from the plain method."""

@@ -1,7 +1,7 @@
 """A test such as `flag == 1` that no row passes, which would quietly censor nothing."""
 
 import ast
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -13,12 +13,10 @@ from halfseen.column.arguments import codes_found
 from halfseen.formula.expression import Expression
 
 
-def idle_tests(
-    expression: Expression, columns: Callable[[], Mapping[str, pd.Series]]
-) -> Iterator[Doubt]:
+def idle_tests(expression: Expression, columns: Mapping[str, pd.Series]) -> Iterator[Doubt]:
     """Raises `DataError` where labels are tested against a number, or numbers against text."""
     for name, wanted in _tests(expression):
-        column = columns().get(name)
+        column = columns.get(name)
         if column is None or column.dtype.kind in "mM" or column.dtype == "censored":
             continue
         found = column.dropna().unique().tolist()

@@ -54,9 +54,9 @@ def evaluate_outcome(
         return reading.values
 
     surv.__qualname__, below.__qualname__ = "Surv", "Below"  # as a wrong call's error names them
-    is_new = outcome.learned is None and not outcome.is_column
-    idle = list(idle_tests(outcome, lambda: operands(outcome, data))) if is_new else []
-    y, found = _evaluate(outcome, data, {"Surv": surv, "Below": below})
+    columns = operands(outcome, data)
+    idle = list(idle_tests(outcome, columns)) if outcome.learned is None else []
+    y, found = _evaluate(outcome, data, {"Surv": surv, "Below": below}, columns)
     # `status == 1` is false on a blank, which would pass for a censored row.
     if (made_up := found.blank & ~y.missing).any():
         y = Bounds(np.where(made_up, -np.inf, y.lower), np.where(made_up, np.inf, y.upper))
@@ -154,9 +154,9 @@ def _tested(outcome: Expression, name: str) -> bool:
 
 
 def _evaluate(
-    outcome: Expression, data: pd.DataFrame, functions: Mapping[str, Any]
+    outcome: Expression, data: pd.DataFrame, functions: Mapping[str, Any], columns: Any = None
 ) -> tuple[Bounds, Evaluated]:
-    columns = operands(outcome, data)
+    columns = operands(outcome, data) if columns is None else columns
     with blaming(outcome, data.index, "that part"):
         found = evaluate(outcome, columns, data.index, {**FUNCTIONS, **functions})
         if np.shape(found.values) != (len(data),):

@@ -30,9 +30,9 @@ def overlooked_remarks(
     for heading, column in whole.items() if blanks else ():
         if not isinstance(heading, str) or heading in used:
             continue
+        cells = column if within is None else column[within]
         for name, rows in blanks.items():
-            found = _censored_by(heading, column if within is None else column[within], rows)
-            if found is None:
+            if (found := _censored_by(heading, cells, rows)) is None:
                 continue
             censored, words, flag = found
             if (censored & rows).sum() < 0.8 * censored.sum():

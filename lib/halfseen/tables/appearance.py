@@ -130,13 +130,12 @@ class _XlsxCells:
 
 def _of_ods(read: Callable[[str], bytes], sheet: str, words: Words) -> Appearance:
     content = read("content.xml")
-    literals = re.findall(rb"<number:text>([^<]*)", content + read("styles.xml"))
+    styled = content + read("styles.xml")  # a number format may be in either
+    literals = re.findall(rb"<number:text>([^<]*)", styled)
     walk = _OdsCells(sheet, words, {html.unescape(text.decode()).strip() for text in literals})
     if re.search(rb'null-date [^>]*"1904-', content):
         walk.found.date_system = 1904
-    worded = any(
-        text.strip(" -/.:,%()") for text in walk.literals
-    ) or b"currency-symbol" in content + read("styles.xml")
+    worded = any(text.strip(" -/.:,%()") for text in walk.literals) or b"currency-symbol" in styled
     if worded or b"-spanned=" in content or b":formula=" in content:
         _parse(content, walk.start, walk.end, walk.text)
     return walk.found

@@ -1,6 +1,9 @@
 """The censored methods and their options. A new estimator is one file and one row here."""
 
+from dataclasses import replace
 from functools import partial
+
+import numpy as np
 
 from halfseen.base.options import Option
 from halfseen.engines.intervals import checks
@@ -15,9 +18,10 @@ from halfseen.families.censored.windows import known_limits, window_estimate
 from halfseen.fitting.line import LineMethod, LinePlan
 from halfseen.fitting.options import BOOTSTRAP, ITERATION, window_option
 from halfseen.formula.design import Design
-from halfseen.numerics.arrays import Bounds, Limited
-from halfseen.numerics.iteration import Stop
+from halfseen.numerics.arrays import Bounds, Limited, Matrix
+from halfseen.numerics.iteration import Solution, Stop
 from halfseen.numerics.laws import LAWS
+from halfseen.numerics.linear import least_squares
 
 METHODS = {
     "ml": LineMethod(
@@ -73,6 +77,12 @@ class CensoredPlan(LinePlan):
         BOOTSTRAP,
         *ITERATION,
     )
+
+    def for_the_mean(self, solution: Solution, x: Matrix) -> Solution:
+        if not (offset := LAWS[self.options["errors"]].mean):
+            return solution
+        shift = least_squares(x)(np.full(len(x), offset * solution.scale))
+        return replace(solution, beta=solution.beta + shift)
 
 
 def outcome_for(design: Design, plan: LinePlan) -> Bounds:
