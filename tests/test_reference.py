@@ -95,7 +95,8 @@ def test_kaplan_meier(case):
     assert list(table) == ["survival", "std_error", "lower", "upper"]
     for column in table:
         np.testing.assert_allclose(table[column], expected[column], rtol=case["rtol"])
-    assert curve.median == expected["median"]
+    if "median" in expected:
+        assert curve.median == expected["median"]
     if "median_limits" in expected:
         row = next(line for line in curve.summary().splitlines() if line.startswith("all"))
         assert row.split()[-2:] == [str(limit or "-") for limit in expected["median_limits"]]

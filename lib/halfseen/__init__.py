@@ -2,7 +2,13 @@
 
 from halfseen.base import interrupts as _interrupts  # noqa: F401  (first, so that it covers the rest)
 from halfseen.base import moved as _moved  # noqa: F401
-from halfseen.base.errors import ConvergenceWarning, DataError, DataWarning, EstimationError
+from halfseen.base.errors import (
+    AssumptionWarning,
+    ConvergenceWarning,
+    DataError,
+    DataWarning,
+    EstimationError,
+)
 from halfseen.column.array import Censored
 from halfseen.column.constructors import Below, Between, Limits, Surv
 from halfseen.families.censored.kaplan_meier import kaplan_meier
@@ -31,6 +37,7 @@ from halfseen.tables.reading import load, read_table
 __version__ = "0.1.0"
 
 __all__ = [
+    "AssumptionWarning",
     "Below",
     "Between",
     "Censored",

@@ -21,11 +21,13 @@ def warn_of_doubts(notes: Iterable[str]) -> None:
             warnings.warn(str(note), DataWarning, stacklevel=_level_of_the_user())
 
 
-def raise_alarms(alarms: Iterable[str]) -> tuple[str, ...]:
+def raise_alarms(
+    alarms: Iterable[str], category: type[Warning] = ConvergenceWarning
+) -> tuple[str, ...]:
     """Warn at the user's own line, and return the same words."""
     alarms = tuple(alarms)
     for alarm in alarms:
-        warnings.warn(alarm, ConvergenceWarning, stacklevel=_level_of_the_user())
+        warnings.warn(alarm, category, stacklevel=_level_of_the_user())
     return alarms
 
 

@@ -30,6 +30,10 @@ class DataWarning(UserWarning):
     """A file or a column was read by a guess that could well be wrong."""
 
 
+class AssumptionWarning(UserWarning):
+    """The data contradict an assumption of the fit, by enough to move its answer."""
+
+
 class HiddenValueError(DataError, TypeError):
     """A censored value was used as a number. pandas expects a TypeError for that."""
 

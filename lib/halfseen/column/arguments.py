@@ -8,6 +8,7 @@ from pandas.api.types import infer_dtype, is_numeric_dtype
 
 from halfseen.base.errors import DataError, as_written, listing, refuse
 from halfseen.column.array import Censored, bounds_of, from_bounds, is_censored
+from halfseen.column.late import window_of, would_lose_entry
 from halfseen.column.notation import numbers_only, parse_column
 from halfseen.column.precision import as_floats
 from halfseen.numerics.arrays import Vector
@@ -42,6 +43,8 @@ def values_in(column: pd.Series) -> Vector | Censored:
     """The column's numbers, or its intervals if some are censored."""
     if is_numeric_dtype(column):
         return as_floats(column)
+    if window_of(column) is not None:
+        raise would_lose_entry("Building a column from this one")
     if column.dtype.kind in "mM":
         name = written(column, "column", operand=True)
         length = name if column.dtype.kind == "m" else f"({name} - START)"

@@ -130,6 +130,9 @@ class Censored(ExtensionArray):
 
     @classmethod
     def _concat_same_type(cls, to_concat: Sequence["Censored"]) -> "Censored":
+        for part in to_concat:
+            if type(part) is not cls:  # it carries entry times, and so must the whole
+                return part._concat_same_type(to_concat)
         return cls._unchecked(
             np.concatenate([part._lower for part in to_concat]),
             np.concatenate([part._upper for part in to_concat]),
@@ -166,6 +169,8 @@ class Censored(ExtensionArray):
         key = check_array_indexer(self, key)
         if is_list_like(value):
             new = self._from_sequence(value, copy=True)
+            if type(new) is not Censored:
+                new = self._from_sequence(list(new))  # refuses to lose entry times
             self._lower[key], self._upper[key] = new._lower, new._upper
         else:
             new = self._from_sequence([value])

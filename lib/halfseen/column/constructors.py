@@ -10,21 +10,39 @@ from halfseen.base.errors import DataError, listing, refuse
 from halfseen.column.arguments import as_columns, codes_found, codes_in, numbers_in, written
 from halfseen.column.array import Censored, bounds_of, is_censored
 from halfseen.column.below import read_below
+from halfseen.column.late import Late, window_of, would_lose_entry
 from halfseen.column.precision import at_limit
 from halfseen.numerics.arrays import Vector
 
 _MOST_CHOICES = 4
 
 
-def Surv(time: Any, event: Any) -> Censored:
+def Surv(time: Any, event: Any, *, entry: Any = None) -> Censored:
     """Right-censored times: exact where the event was seen, `>time` where it was not.
 
     `event` is 1/0, true/false, or R's 2/1, each for event/censored. Write any other coding as a
     comparison, `Surv(t, cnsr == 0)`. A blank time or event makes the value missing.
 
+    Args:
+        entry: When each row came under observation, on the scale of `time`. A row is then in the
+            data only because it outlasted its entry. A blank entry makes the value missing.
+
     >>> list(Surv([9, 13], [1, 0]))
     [9, >13]
+    >>> list(Surv([9, 13], [1, 0], entry=[2, 5]))
+    [9 (entry 2), >13 (entry 5)]
     """
+    if entry is not None:
+        time, event, entry = as_columns(time, event, entry)
+        values, entries = Surv(time, event), numbers_in(entry)
+        refuse(
+            (entries >= values.lower) & ~values.isna(),
+            "the time is not after the entry, so the row was never at risk. Correct it, or drop "
+            "the row. If the time counts from the entry, add the entry to it.",
+        )
+        values[np.isnan(entries)] = np.nan
+        window = Censored(np.where(values.isna(), np.nan, entries), np.full(len(values), np.inf))
+        return Late.of(values, window)
     time, event = as_columns(time, event)
     times = numbers_in(time)
     codes, event_code = event_coding(event, written(time, "time"))
@@ -50,6 +68,8 @@ def Limits(y: Any, lower: Any = None, upper: Any = None) -> Censored:
     y, lower, upper = as_columns(y, lower, upper)
     floor, ceiling = numbers_in(lower), numbers_in(upper)
     refuse(floor >= ceiling, "the lower limit is not below the upper limit. Correct them.")
+    if window_of(y) is not None:
+        raise would_lose_entry("Limits")
     values = bounds_of(y if is_censored(y) else numbers_in(y))
     below, above = values.upper <= floor, values.lower >= ceiling
     if not np.isnan(floor).all():

@@ -33,6 +33,9 @@ class CensoredValue:
     def upper(self) -> float:
         return self._ends[1]
 
+    def _stored(self) -> tuple[float, float]:
+        return self._ends
+
     def __repr__(self) -> str:
         return format_interval(self.lower, self.upper)
 
@@ -55,7 +58,7 @@ class CensoredValue:
 def ends_of(item: object) -> tuple[float, float]:
     """The interval that a Python object stands for."""
     if isinstance(item, CensoredValue):
-        return item.lower, item.upper
+        return item._stored()  # noqa: SLF001
     if isinstance(item, str):
         ends = parse_interval(item) if item.strip() else (-math.inf, math.inf)
         if math.isnan(ends[0]):

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from halfseen.base.alarms import raise_alarms
-from halfseen.base.errors import EstimationError, listing
+from halfseen.base.errors import AssumptionWarning, EstimationError, listing
 from halfseen.fitting.plan import Plan
 from halfseen.numerics.arrays import Vector
 from halfseen.numerics.threads import one_thread
+from halfseen.results.checks import warnings_of
 from halfseen.results.fit import Fit, Fitted
 
 
@@ -90,4 +91,5 @@ class Family:
         with one_thread():
             fitted = self.solve(design, plan)
         raise_alarms(fitted.description.alarms)
+        raise_alarms(warnings_of(fitted.description.checks), AssumptionWarning)
         return self.result(fitted)

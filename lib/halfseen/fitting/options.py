@@ -1,8 +1,12 @@
 """The options that several families take."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
+import numpy as np
+
+from halfseen.base.errors import DataError
 from halfseen.base.options import Option
 from halfseen.engines.windows.losses import LOSSES
 from halfseen.engines.windows.search import checked_widths
@@ -21,6 +25,28 @@ ITERATION = (
     SEED,
     Option("tolerance", float, "The step, or Monte Carlo error, at which to stop."),
     Option("max_iter", int, "The most steps of an iteration."),
+)
+
+
+def _require_switch(value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise DataError(f"checks must be True or False, not {value!r}.")
+
+
+CHECKS = Option("checks", bool, "Test the fit's assumptions.", True, check=_require_switch)
+_column = partial(Option, kind=str, reads="column")
+DESIGN = (
+    Option("spread", str, 'Terms for the log of the scale, as "zone + depth".', reads="spread"),
+    _column("cluster", help="A column whose levels are rows that belong together."),
+    _column("strata", help="A column with a survey's strata."),
+    _column("weights", help="A column of sampling weights."),
+    _column("counts", help="A column that says how many identical rows each row stands for."),
+    Option(
+        "standard_errors",
+        str,
+        "The plain linearised errors of R's survey package.",
+        choices=("sandwich",),
+    ),
 )
 
 
@@ -45,3 +71,13 @@ def window_option(methods: Iterable[str]) -> Option:
     takers = tuple(name for name in methods if name in LOSSES and LOSSES[name].widths)
     text = "A width, or two: toward the limit and away from it, as 800,1600."
     return _Window("window", (float, int), text, methods=takers, many=True, as_text=True)
+
+
+LIKELIHOOD_ASSUMES = ("spread", "law", "shape", "rows")
+
+
+def window_assumes(name: str) -> tuple[str, ...]:
+    """A median, or the centre of symmetric errors, stays where it is when the spread changes."""
+    if LOSSES[name].needs_symmetry:
+        return ("symmetry", "shape")
+    return ("spread", "shape") if LOSSES[name].widths else ("shape",)

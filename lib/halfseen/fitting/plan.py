@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from halfseen.base.errors import listing, require_choice
 from halfseen.base.options import Option
+from halfseen.engines.intervals.clusters import Clustered, Leverage
 from halfseen.numerics.arrays import Positions
 from halfseen.numerics.bootstrap import Bootstrap, bootstrapped, random_generator
 from halfseen.numerics.iteration import Solution, Stop
@@ -32,6 +33,8 @@ class Found(NamedTuple):
     detail: Any = None  # whatever else its family's fit keeps
     resampled: Callable[[Positions], Solution] | None = None  # if it needs the bootstrap
     draws: Bootstrap | None = None
+    units: Leverage | None = None  # to resample, if not the rows
+    rows: int | None = None  # to resample, if not as many as the sample has
 
 
 class Estimates(NamedTuple):
@@ -103,7 +106,12 @@ class Plan(ABC, Generic[AnyMethod]):
         found = self.estimate(sample, rng, label)
         if (again := found.resampled) is None or not (count := self.options["bootstrap"]):
             return found
-        solution, draws = bootstrapped(found.solution, again, len(sample), count, rng, label)
+        draw = None if found.units is None else found.units.units.resample
+        rows = len(sample) if found.rows is None else found.rows
+        solution, draws = bootstrapped(found.solution, again, rows, count, rng, label, draw)
+        if found.units is not None and solution.covariance is not None:
+            inference = Clustered(solution.covariance, found.units, draws.df)
+            solution = replace(solution, inference=inference)
         return Found(solution, found.detail, draws=draws)
 
     def __call__(self, sample: Any, rng: np.random.Generator) -> Estimates:

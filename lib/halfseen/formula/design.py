@@ -4,7 +4,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from halfseen.formula.outcome import declared_limits, evaluate_outcome
 from halfseen.formula.overlooked import overlooked_remarks
 from halfseen.formula.parsing import Formula, parse_formula
 from halfseen.numerics.arrays import Bounds, Mask, Matrix, Vector
+from halfseen.numerics.layout import PLAIN, Layout
 from halfseen.tables.frames import as_table
 
 
@@ -33,6 +34,7 @@ class Sample:
     covariates: pd.DataFrame
     counts: Mapping[str, int]
     notes: tuple[str, ...]
+    window: Bounds | None = None  # under late entry
 
     @property
     def index(self) -> pd.Index:
@@ -50,6 +52,24 @@ class Sample:
         return name_rows(self.table.index, whole)
 
 
+class Needs(NamedTuple):
+    """What a real design asks of a table beyond its formula, for every row."""
+
+    columns: tuple[str, ...]
+    usable: Mask
+    counts: Vector | None
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """A `Layout` in the user's terms."""
+
+    names: Mapping[str, str]  # the column of each option, and of the random intercept's `group`
+    spread: str | None = None
+    encoder: Encoder | None = None  # of the spread
+    to_terms: Matrix | None = None  # from the basis of the spread
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """A sample with its design matrix."""
@@ -57,6 +77,8 @@ class Design:
     sample: Sample
     x: Matrix
     encoder: Encoder
+    layout: Layout = PLAIN
+    structure: Structure = Structure({})
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -71,15 +93,25 @@ class Design:
 
 
 def model_table(
-    formula: str, data: Any, within: Mask | None = None, warn: bool = True
+    formula: str,
+    data: Any,
+    within: Mask | None = None,
+    warn: bool = True,
+    needs: Needs | None = None,
 ) -> tuple[Formula, pd.DataFrame]:
     """The parsed formula, and the columns that it reads, in the rows `within`."""
     if isinstance(formula, pd.DataFrame):
         parse_formula(formula, [])  # says that the arguments are the wrong way round
     data = as_table(data)
     parsed = parse_formula(formula, data.columns)
+    if parsed.group is not None and needs is None:
+        raise DataError(
+            f"This model takes no random intercept. Leave (1 | {as_written(parsed.group)}) out of "
+            "the formula, or use censored_regression, which also takes an exact outcome."
+        )
+    names = dict.fromkeys([*parsed.columns, *(needs.columns if needs else ())])
     # By position, since looking up a list of names takes four times as long.
-    table = data.take([data.columns.get_loc(name) for name in parsed.columns], axis=1)
+    table = data.take([data.columns.get_loc(name) for name in names], axis=1)
     table = table if within is None else table[within]
     if table.empty:
         raise DataError("The data has no rows.")
@@ -88,31 +120,52 @@ def model_table(
     return parsed, table
 
 
-def build_sample(formula: str, data: Any, within: Mask | None = None) -> Sample:
+def build_sample(
+    formula: str,
+    data: Any,
+    within: Mask | None = None,
+    needs: Needs | None = None,
+    late: bool = False,
+) -> Sample:
     """`within` keeps one group of rows, as if the others were not there."""
-    parsed, table = model_table(formula, data)
-    y, notes, _ = evaluate_outcome(parsed.outcome, table, within)
+    parsed, table = model_table(formula, data, needs=needs)
+    y, notes, _, window = evaluate_outcome(parsed.outcome, table, within, late)
     warn_of_doubts(notes)
     table = table if within is None else table[within]
     require_hidden_everywhere(parsed, parsed.outcome, y, table)
     used = ~y.missing & complete_rows(parsed, table)
+    own = slice(None) if within is None else within
+    used &= True if needs is None else needs.usable[own]
     if not used.any():
-        gaps = [name for name in parsed.columns if table[name].isna().any()]
+        gaps = [name for name in table if table[name].isna().any()]
         empty = [name for name in gaps if table[name].isna().all()]
         raise DataError(
             f"No row has both an outcome and every covariate. "
-            f"Check the blanks in {listing(empty or gaps or parsed.outcome_columns)}."
+            f"Check the blanks in {listing(empty or gaps or table.columns)}."
         )
-    missing = int(y.missing.sum())
-    dropped = len(table) - missing - int(used.sum())
-    if dropped:
-        blanks = table[list(parsed.covariates)][~y.missing].isna().sum()
-        where = [f"{name} ({count:,})" for name, count in blanks.items() if count]
-        notes.append(f"Rows were dropped for blanks in {listing(where, most=len(where))}.")
-    y = y if used.all() else y[used]
-    counts = {**y.counts(), "missing": missing, "dropped": dropped}
+    kinds = {"missing": y.missing, "dropped": ~y.missing & ~used}
+    if kinds["dropped"].any():
+        notes += _why_dropped(table[kinds["dropped"]], parsed, needs)
+    times = (
+        None if needs is None or needs.counts is None else np.nan_to_num(needs.counts[own], nan=1)
+    )
+    left_out = {k: int(rows.sum() if times is None else times @ rows) for k, rows in kinds.items()}
+    if not used.all():
+        y, window = y[used], None if window is None else window[used]
+    counts = y.counts(None if times is None else times[used]) | left_out
     covariates = covariate_frame(parsed, table, used)
-    return Sample(parsed, table, used, y, covariates, counts, (*notes, *twin_levels(covariates)))
+    notes += twin_levels(covariates)
+    return Sample(parsed, table, used, y, covariates, counts, tuple(notes), window)
+
+
+def _why_dropped(rows: pd.DataFrame, parsed: Formula, needs: Needs | None) -> Iterator[str]:
+    blanks = rows[
+        list(dict.fromkeys([*parsed.covariates, *(needs.columns if needs else ())]))
+    ].isna()
+    if where := [f"{name} ({count:,})" for name, count in blanks.sum().items() if count]:
+        yield f"Rows were dropped for blanks in {listing(where, most=len(where))}."
+    if needs is not None and (zeros := int((~blanks.any(axis=1)).sum())):
+        yield f"Rows with a weight or a count of 0 were dropped ({zeros:,})."
 
 
 def twin_levels(covariates: pd.DataFrame) -> Iterator[str]:
@@ -130,8 +183,10 @@ def twin_levels(covariates: pd.DataFrame) -> Iterator[str]:
                 )
 
 
-def build_design(formula: str, data: Any, within: Mask | None = None) -> Design:
-    sample = build_sample(formula, data, within)
+def build_design(
+    formula: str, data: Any, within: Mask | None = None, needs: Needs | None = None
+) -> Design:
+    sample = build_sample(formula, data, within, needs, late=needs is not None)
     if doubts := list(bare_dates(sample.formula, sample.covariates)):
         warn_of_doubts(doubts)
         sample = replace(sample, notes=(*sample.notes, *doubts))

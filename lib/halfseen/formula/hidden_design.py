@@ -138,7 +138,7 @@ def partial_design(parsed: Formula, table: pd.DataFrame, y: Vector, used: Mask) 
 
 def read_outcome(outcome: Expression, table: pd.DataFrame, family: Response) -> Bounds:
     try:
-        y, notes, _ = evaluate_outcome(outcome, table)
+        y, notes, *_ = evaluate_outcome(outcome, table)
     except DataError as error:
         labels = table[outcome.names()[0]].dropna().unique() if outcome.is_column else []
         if len(labels) != 2:

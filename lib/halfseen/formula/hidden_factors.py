@@ -86,7 +86,7 @@ def read_factor(factor: Expression, table: pd.DataFrame, used: Mask) -> Reading:
         raise _refused(
             factor, "depends on all of a column", "Use the column itself, or log() or the like."
         )
-    bounds, notes, fitted = evaluate_outcome(factor, table)
+    bounds, notes, fitted, _ = evaluate_outcome(factor, table)
     seen, hidden = used & ~bounds.missing, bool((used & ~bounds.exact).any())
     blank = bounds.missing if seen.any() else np.ones(len(table), bool)
     continuous = hidden and few_values(bounds, seen, 2) is None

@@ -18,6 +18,7 @@ from halfseen.column.arguments import as_columns, written
 from halfseen.column.array import Censored, bounds_of, from_bounds, is_censored
 from halfseen.column.below import read_below
 from halfseen.column.constructors import Between, Surv, event_coding
+from halfseen.column.late import window_of
 from halfseen.column.notation import numbers_only, parse_column
 from halfseen.column.precision import as_floats
 from halfseen.formula.comparisons import idle_tests
@@ -33,20 +34,22 @@ class Outcome(NamedTuple):
     y: Bounds
     notes: list[str]  # on how a status or a flag was read
     fitted: Expression  # for new rows
+    window: Bounds | None  # under late entry
 
 
 def evaluate_outcome(
-    outcome: Expression, data: pd.DataFrame, within: Mask | None = None
+    outcome: Expression, data: pd.DataFrame, within: Mask | None = None, late: bool = False
 ) -> Outcome:
     """The outcome of each row, or of those `within`.
 
-    The whole column decides its coding: in a group alone, all 1s could mean either thing.
+    The whole column decides its coding: in a group alone, all 1s could mean either thing. Late
+    entry is refused unless the caller can allow for it.
     """
     tellers: list[Callable[[Mask], list[str]]] = []
 
-    def surv(time: Any, event: Any) -> Censored:
+    def surv(time: Any, event: Any, *, entry: Any = None) -> Censored:
         tellers.append(lambda counted: [_status_note(as_columns(time, event)[1], counted)])
-        return Surv(time, event)
+        return Surv(time, event, entry=entry)
 
     def below(value: Any, flag: Any, limit: Any = None) -> Censored:
         reading = read_below(value, flag, limit)
@@ -57,13 +60,20 @@ def evaluate_outcome(
     columns = operands(outcome, data)
     idle = list(idle_tests(outcome, columns)) if outcome.learned is None else []
     y, found = _evaluate(outcome, data, {"Surv": surv, "Below": below}, columns)
+    if (window := window_of(found.values)) is not None and not late:
+        raise DataError(
+            f"{outcome.text} has entry times, which this model cannot allow for. The outcome of "
+            "censored_regression or kaplan_meier can have them."
+        )
     # `status == 1` is false on a blank, which would pass for a censored row.
     if (made_up := found.blank & ~y.missing).any():
         y = Bounds(np.where(made_up, -np.inf, y.lower), np.where(made_up, np.inf, y.upper))
     counted = ~y.missing if within is None else ~y.missing & within
     notes = [note for teller in tellers for note in teller(counted)]
     notes += [*idle, *_tested_blanks(outcome, data, made_up)]
-    return Outcome(y if within is None else y[within], notes, found.fitted)
+    if within is not None:
+        y, window = y[within], None if window is None else window[within]
+    return Outcome(y, notes, found.fitted, window)
 
 
 def declared_limits(

@@ -80,7 +80,7 @@ def _left_blank(formula: Formula, table: pd.DataFrame, name: str) -> Mask:
             if not handles_blanks(part):
                 lost[:] = True
             elif part is formula.outcome:
-                lost |= evaluate_outcome(part, table).y.missing
+                lost |= evaluate_outcome(part, table, late=True).y.missing
             else:
                 lost |= blank_rows(part, table)
     except DataError:  # the model is about to say so

@@ -12,9 +12,9 @@ import numpy as np
 from formulaic.formula import SimpleFormula
 from formulaic.transforms import TRANSFORMS
 
-from halfseen.base.errors import DataError, as_written, listing, suggestion
+from halfseen.base.errors import DataError, as_written, listing, quoted, suggestion
 from halfseen.column.constructors import Below, Between, Limits, Surv
-from halfseen.formula.expression import QUOTED, Expression
+from halfseen.formula.expression import QUOTED, Expression, column_meant
 from halfseen.formula.terms import parse_terms
 from halfseen.formula.time_terms import season, years
 
@@ -42,10 +42,12 @@ class Formula:
     factors: tuple[Expression, ...]
     outcome_columns: tuple[str, ...]
     covariates: tuple[str, ...]
+    group: str | None = None  # the column whose levels have a random intercept
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys(self.outcome_columns + self.covariates))
+        group = () if self.group is None else (self.group,)
+        return list(dict.fromkeys(self.outcome_columns + self.covariates + group))
 
     def labelled(self) -> set[str]:
         """The columns that stand alone inside `C()`, and so are labels whatever they hold."""
@@ -81,7 +83,9 @@ def _parse(text: str, columns: tuple[str, ...]) -> Formula:
     outcome_columns = _columns_read([outcome], columns)
     if not outcome_columns:
         raise DataError(f'The left side of the formula, "{left}", names no column.')
-    terms = parse_terms(right, columns, [name for name in columns if name not in outcome_columns])
+    right, group = _random_intercept(right, columns)
+    others = [name for name in columns if name not in (*outcome_columns, group)]
+    terms = parse_terms(right, columns, others)
     unique = {factor.expr: factor for term in terms for factor in term.factors}
     factors = tuple(
         Expression.of_column(name)
@@ -90,7 +94,38 @@ def _parse(text: str, columns: tuple[str, ...]) -> Formula:
         for name, factor in unique.items()
         if factor.eval_method.value != "literal"
     )
-    return Formula(text, outcome, terms, factors, outcome_columns, _columns_read(factors, columns))
+    covariates = _columns_read(factors, columns)
+    return Formula(text, outcome, terms, factors, outcome_columns, covariates, group)
+
+
+def _random_intercept(right: str, columns: tuple[str, ...]) -> tuple[str, str | None]:
+    """The right side without its `(1 | site)`, and that column."""
+    depth, start, barred, found = 0, 0, False, []
+    for token in re.finditer(rf"{QUOTED}|[][(){{}}|]", right):
+        if token[0] == "(" and depth == 0:
+            start = token.start()
+        depth += (token[0] in "([{") - (token[0] in ")]}")
+        barred |= token[0] == "|" and depth == 1
+        if depth == 0:
+            if barred and token[0] == ")" and right[:start].rstrip()[-1:] in ("", "+"):
+                found.append((start, token.end()))
+            barred = False
+    if not found:
+        return right, None
+    (start, end), *more = found
+    effect, _, written = map(str.strip, right[start + 1 : end - 1].partition("|"))
+    written = written.lstrip("| ")
+    name, plain = column_meant(written, columns), re.fullmatch(r"`[^`]*`|[^\s/:+*()]+", written)
+    if more or effect != "1" or not plain or right[end:].lstrip()[:1] not in ("", "+", "-"):
+        first = re.split(r"[/:+*]", written)[0].strip() if name not in columns else written
+        raise DataError(
+            f'"{right}" has random effects that cannot be fitted. A model takes one random '
+            f"intercept, as + (1 | {first}). For any other dependence within its levels, leave "
+            f"the random effects out and use cluster={quoted(column_meant(first, columns))}."
+        )
+    _columns_read([Expression.of_column(name)], columns)
+    before, after = right[:start].rstrip().removesuffix("+"), right[end:]
+    return f"{before.strip() or '1'} {after}".strip(), name
 
 
 def _sides(text: str) -> tuple[str, str]:

@@ -83,13 +83,15 @@ class Bounds:
         """Whether all censoring is to the right, or all to the left."""
         return not self.between.any() and not (self.below.any() and self.above.any())
 
-    def counts(self) -> dict[str, int]:
-        return {
-            "exact": int(self.exact.sum()),
-            "left-censored": int(self.below.sum()),
-            "right-censored": int(self.above.sum()),
-            "interval-censored": int(self.between.sum()),
+    def counts(self, times: Vector | None = None) -> dict[str, int]:
+        """Of each kind of row, if each is counted so many `times`."""
+        kinds = {
+            "exact": self.exact,
+            "left-censored": self.below,
+            "right-censored": self.above,
+            "interval-censored": self.between,
         }
+        return {k: int(rows.sum() if times is None else times @ rows) for k, rows in kinds.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,3 +99,9 @@ class Limited(Bounds):
     """Rows whose `limits` are known even where the value is exact. Other operations drop them."""
 
     limits: Bounds
+
+
+def rows_of(y: Bounds, rows: Positions) -> Bounds:
+    """With their limits, if they have any."""
+    part = y[rows]
+    return Limited(part.lower, part.upper, y.limits[rows]) if isinstance(y, Limited) else part

@@ -52,8 +52,8 @@ class Bootstrap:
             f"{self.unconverged:,} did not converge, so {effect}. {advice}, or use method='ml'."
         )
 
-    def describe(self) -> str:
-        text = f"bootstrap of rows, {self.resamples:,} resamples, {self.failed:,} failed"
+    def describe(self, of: str = "rows") -> str:
+        text = f"bootstrap of {of}, {self.resamples:,} resamples, {self.failed:,} failed"
         return f"{text}, {self.unconverged:,} kept unconverged" if self.unconverged else text
 
 
@@ -80,17 +80,18 @@ def bootstrapped(
     resamples: int,
     seed: Seed,
     label: str | None,
+    draw: Callable[[np.random.Generator], Positions] | None = None,
 ) -> tuple[Solution, Bootstrap]:
     """`solution` with the covariance of `estimate` over `resamples` draws of `rows` positions.
 
-    With a `label`, long work shows a progress bar.
+    `draw` gives other positions than those. With a `label`, long work shows a progress bar.
     """
     rng = random_generator(seed)
     estimates, failed, unconverged = [], 0, 0
     with ticking(resamples, label and f"Bootstrap of {label}", "resample") as tick:
         for _ in range(resamples):
             try:
-                found = estimate(np.sort(rng.integers(rows, size=rows)))
+                found = estimate(draw(rng) if draw else np.sort(rng.integers(rows, size=rows)))
             except EstimationError:
                 failed += 1
             else:

@@ -58,6 +58,10 @@ class Law(ABC):
     def excess(self, z: Vector) -> Vector:
         """`E max(e - z, 0)`."""
 
+    @abstractmethod
+    def log_mean_exp(self, rate: Vector) -> Vector:
+        """`log E exp(rate * e)`, which may be infinite."""
+
     def within(self, middle: Vector, width: Vector) -> Window:
         """`log P(|e - middle| < width / 2)`."""
         narrow = width < _NARROW
@@ -107,6 +111,9 @@ class Normal(Law):
     def excess(self, z: Vector) -> Vector:
         return np.exp(self.density(z).value) - z * special.ndtr(-z)
 
+    def log_mean_exp(self, rate: Vector) -> Vector:
+        return rate**2 / 2
+
 
 class Logistic(Law):
     deviation = math.pi / math.sqrt(3)
@@ -124,6 +131,10 @@ class Logistic(Law):
 
     def excess(self, z: Vector) -> Vector:
         return -special.log_expit(z)
+
+    def log_mean_exp(self, rate: Vector) -> Vector:
+        both = special.gammaln(1 + rate) + special.gammaln(1 - rate)
+        return np.where(np.abs(rate) < 1, both, np.inf)
 
 
 class ExtremeValue(Law):
@@ -152,6 +163,9 @@ class ExtremeValue(Law):
 
     def excess(self, z: Vector) -> Vector:
         return np.where(z < -40, self.mean - z, special.exp1(_exp(z)))
+
+    def log_mean_exp(self, rate: Vector) -> Vector:
+        return np.where(rate > -1, special.gammaln(1 + rate), np.inf)
 
 
 def _exp(z: Vector) -> Vector:

@@ -78,8 +78,8 @@ def _require_full_rank(r: Matrix, centre: Vector, terms: Sequence[str]) -> None:
         )
 
 
-def gram(x: Matrix, rows: Mask | None = None) -> Matrix:
-    """`x'x` over `rows`, without a copy of `x`."""
+def gram(x: Matrix, rows: Mask | Vector | None = None) -> Matrix:
+    """`x'x` over `rows`, which may be weights, without a copy of `x`."""
     if rows is None:
         return x.T @ x
     if len(x) <= _BLOCK_ROWS:
@@ -99,7 +99,7 @@ def split_directions(cross: Matrix) -> tuple[Matrix, Matrix]:
     return (seen / values[unseen:]) @ seen.T, vectors[:, :unseen]
 
 
-def inverse_gram(x: Matrix, rows: Mask | None = None) -> Matrix:
+def inverse_gram(x: Matrix, rows: Mask | Vector | None = None) -> Matrix:
     """The inverse of `x'x` over `rows`. `x` must be well conditioned, as a `Basis` is."""
     inverse, undetermined = split_directions(gram(x, rows))
     if undetermined.size:

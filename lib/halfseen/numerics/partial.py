@@ -74,10 +74,13 @@ class Partial(Shared):
         return np.all([~self.blank, *(x.bounds.exact for x in self.continuous)], axis=0)
 
     def in_fixed_order(self) -> "Partial":
-        """Sorted by content, so that a row gets the same random numbers wherever it stood."""
+        return self[self.fixed_order()]
+
+    def fixed_order(self) -> Positions:
+        """By content, so that a row gets the same random numbers wherever it stood."""
         keys = [end for x in self.continuous for end in (x.bounds.lower, x.bounds.upper)]
         keys += [*self.design[:, self.observed_columns].T, self.y]
-        return self[by_content([*(z.codes for z in self.categorical), *keys])]
+        return by_content([*(z.codes for z in self.categorical), *keys])
 
     @cached_property
     def observed_columns(self) -> Positions:

@@ -18,6 +18,7 @@ from halfseen.formula.design import limit_expression
 from halfseen.formula.expression import Expression
 from halfseen.formula.overlooked import overlooked_remarks
 from halfseen.formula.parsing import parse_formula
+from halfseen.formula.structure import spread_formula
 from halfseen.numerics.arrays import Mask
 from halfseen.report.markup import Html, element, in_flags, paragraphs
 from halfseen.results.summary import html_facts, html_table
@@ -101,6 +102,9 @@ def read_source(
         if option.reads == "column" and given is not None:
             require_choice(f"{option.name}: the column", given, list(columns))
             wanted.insert(0, given)
+        elif option.reads == "spread":
+            spread = spread_formula(given, parsed, columns)
+            wanted += spread.covariates if spread else ()
         elif option.reads and (text := limit_expression(given, columns)):
             wanted += [n for n in Expression.parse(text, list(columns)).names() if n in columns]
     data = conversion.table(list(dict.fromkeys(wanted)))

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import pandas as pd
 
-from halfseen.base.errors import require_alpha
+from halfseen.base.errors import require_alpha, require_choice
 from halfseen.numerics.iteration import Solution
+from halfseen.results.checks import Check, checks_table, in_brief
+from halfseen.results.hypotheses import Test, joint_test
 from halfseen.results.summary import (
     Summarised,
     Summary,
@@ -23,6 +25,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure as Figure
 else:
     Figure = Any  # for annotations alone: matplotlib loads only when something is drawn
+
+
+OTHER_OUTCOME = (
+    "their outcomes differ, in rows, limits or transform. Give each the same table and left side."
+)
 
 
 def terms_of_interest(terms: Iterable[str]) -> list[str]:
@@ -45,6 +52,8 @@ class Description:
     notes: tuple[str, ...]
     cautions: tuple[str, ...] = ()  # the notes that say that the model does not fit
     bias: str | None = None  # what to tell the reader if the method is biased on this data
+    checks: tuple[Check, ...] = ()
+    facts: Mapping[str, str] = field(default_factory=dict)  # further lines
 
 
 class Part(Protocol):
@@ -64,6 +73,22 @@ class Fitted:
     solution: Solution
     description: Description
     part: Part | None = field(default=None, kw_only=True)
+
+    @property
+    def parameters(self) -> float:
+        """How many an information criterion counts; NaN if `llf` is no basis for one."""
+        return len(self.terms) + 1
+
+    def differs_from(self, other: "Fitted") -> str | None:
+        """Why their likelihoods are not of the same data, if that is so."""
+        one, two = (count_used(fitted.description.counts) for fitted in (self, other))
+        if one != two:
+            return (
+                f"one has {one:,} rows and another {two:,}. Drop the rows with a blank in any of "
+                "their columns, and fit each again."
+            )
+        left = {fitted.description.formula.partition("~")[0].strip() for fitted in (self, other)}
+        return OTHER_OUTCOME if len(left) > 1 else None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,18 +117,46 @@ class Fit(Summarised):
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided Wald tests that a coefficient is 0."""
+        """Two-sided tests that a coefficient is 0, which agree with `conf_int()`."""
         return self._by_term(self._inner.solution.p_values, "p_value")
 
     @property
     def scale(self) -> float:
-        """The errors' standard deviation, or the scale parameter of a law other than the normal."""
+        """The errors' standard deviation, or the scale parameter of a law other than the normal.
+
+        Under `spread=` it is the geometric mean over the rows. It leaves out a random intercept.
+        """
         return self._inner.solution.scale
 
     @property
     def llf(self) -> float:
         """The log-likelihood of the outcome as the formula transforms it; NaN if there is none."""
         return self._inner.solution.llf
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, counting every parameter as R does. NaN without a true likelihood."""
+        return 2 * self._inner.parameters - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, for `nobs` rows."""
+        return math.log(self.nobs) * self._inner.parameters - 2 * self.llf
+
+    @property
+    def notes(self) -> list[str]:
+        """The notes of the summary, with the words of any warning."""
+        return [*map(str, self._inner.description.alarms + self._inner.description.notes)]
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """A row for each assumption that was looked at, and none under `checks=False`.
+
+        `holds` is false if the data contradict it, and blank if they cannot tell. `matters` is
+        true if it also moves an estimate or its interval. `p_value`, `evidence` and `way_out` say
+        why, and what to do.
+        """
+        return checks_table(self._inner.description.checks)
 
     @property
     def nobs(self) -> int:
@@ -125,11 +178,25 @@ class Fit(Summarised):
         terms = list(self._inner.terms)
         return pd.DataFrame(self._inner.solution.covariance, terms, terms, dtype=float, copy=True)
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Wald intervals, in the columns `lower` and `upper`."""
+    def conf_int(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
+        """Intervals, in the columns `lower` and `upper`.
+
+        Args:
+            method: By default, a likelihood fit's intervals allow for a small sample or for few
+                clusters. `"wald"` gives the large-sample interval from `bse`, as R does.
+        """
         require_alpha(alpha)
-        reach = self.bse * self._inner.solution.critical_value(alpha)
-        return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
+        if method is not None:
+            require_choice("method", method, ["wald"])
+        lower, upper = self._inner.solution.interval(alpha, wald=method == "wald")
+        return pd.DataFrame({"lower": lower, "upper": upper}, list(self._inner.terms))
+
+    def joint_test(self, *terms: str) -> Test:
+        """Test that several coefficients are all 0. With no `terms`, all but the intercept.
+
+        A category's name stands for all its levels, and `"a:b"` for a whole interaction.
+        """
+        return joint_test(self._inner.terms, self._inner.solution, terms)
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """A row per term: `estimate`, `std_error`, `statistic`, `p_value`, `lower` and `upper`."""
@@ -166,11 +233,14 @@ class Fit(Summarised):
             "Rows": describe_rows(about.counts),
             "Errors": about.errors,
             "Standard errors": about.standard_errors,
+            **about.facts,
         }
         if not math.isnan(self.llf):
             facts["Log-likelihood"] = f"{self.llf:.3f}"
         if self.n_iter:
             facts["Converged"] = "yes" if self.converged else "NO"
+        if about.checks:
+            facts["Checks"] = in_brief(about.checks)
         return facts | (self._inner.part.facts() if self._inner.part else {})
 
     def _extras(self) -> dict[str, Any]:
@@ -202,12 +272,9 @@ def tidy_table(terms: Sequence[str], solution: Solution, alpha: float = 0.05) ->
     table = pd.DataFrame(
         {"estimate": solution.beta, "std_error": errors}, pd.Index(terms, name="term")
     )
-    reach = errors * solution.critical_value(alpha)
+    lower, upper = solution.interval(alpha)
     return table.assign(
-        statistic=table["estimate"] / errors,
-        p_value=solution.p_values,
-        lower=solution.beta - reach,
-        upper=solution.beta + reach,
+        statistic=table["estimate"] / errors, p_value=solution.p_values, lower=lower, upper=upper
     )
 
 

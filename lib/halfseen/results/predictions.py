@@ -24,7 +24,10 @@ def predict_censored(
     limit: Any,
     lower: Any,
     upper: Any,
+    stretch: Vector | None = None,
 ) -> pd.Series:
+    """Each row's errors are `errors` times its `stretch`."""
+    stretch = np.ones(len(location)) if stretch is None else stretch
     require_choice("kind", kind, list(KINDS))
     for name, value in {"limit": limit, "lower": lower, "upper": upper}.items():
         if value is not None and name not in KINDS[kind]:
@@ -32,14 +35,18 @@ def predict_censored(
             raise DataError(f'{name}= does not apply to kind="{kind}". Use kind={kinds}.')
     outcome = sample.formula.outcome.text
     if kind == "latent":
-        values, name = location + errors.mean, f"latent mean of {outcome}"
+        values, name = (
+            location + (errors.mean and errors.mean * stretch),
+            f"latent mean of {outcome}",
+        )
     elif kind == "observed":
-        values = _observed_mean(errors, location, _recording_limits(sample, table, lower, upper))
+        limits = recording_limits(sample, table, lower, upper)
+        values = observed_mean(errors, location, limits, stretch)
         name = f"observed mean of {outcome}"
     else:
         if limit is None:
             raise DataError(f'kind="{kind}" needs limit=, on the scale of {outcome}.')
-        r = per_row("limit", limit, table.index) - location
+        r = (per_row("limit", limit, table.index) - location) / stretch
         chance = errors.above if kind == "above" else errors.below
         values = np.where(np.isnan(r), np.nan, (r < 0) == (kind == "above"))
         values[np.isfinite(r)] = chance(r[np.isfinite(r)])
@@ -48,17 +55,19 @@ def predict_censored(
     return pd.Series(values, index=table.index, name=name)
 
 
-def _observed_mean(errors: Parametric | Discrete, location: Vector, limits: Bounds) -> Vector:
+def observed_mean(
+    errors: Parametric | Discrete, location: Vector, limits: Bounds, stretch: Vector
+) -> Vector:
     """Chapter 3, equation (3.8)."""
-    mean = location + errors.mean
-    r = limits - location
-    floor, ceiling = np.isfinite(r.lower), np.isfinite(r.upper)
-    mean[floor] = limits.lower[floor] + errors.excess(r.lower[floor])
-    mean[ceiling] -= errors.excess(r.upper[ceiling])
+    mean = location + errors.mean * stretch
+    lower, upper = (limits.lower - location) / stretch, (limits.upper - location) / stretch
+    floor, ceiling = np.isfinite(lower), np.isfinite(upper)
+    mean[floor] = limits.lower[floor] + stretch[floor] * errors.excess(lower[floor])
+    mean[ceiling] -= stretch[ceiling] * errors.excess(upper[ceiling])
     return mean
 
 
-def _recording_limits(sample: Sample, table: pd.DataFrame, lower: Any, upper: Any) -> Bounds:
+def recording_limits(sample: Sample, table: pd.DataFrame, lower: Any, upper: Any) -> Bounds:
     if lower is None and upper is None:
         declared = declared_limits(sample.formula.outcome, sample.table, table)
         if declared is not None:

@@ -101,7 +101,7 @@ def rounded(value: float, precision: float) -> str:
     """`value` down to the third significant digit of `precision`, as its standard error."""
     if math.isnan(value):
         return "-"
-    if not (math.isfinite(precision) and precision > 0):
+    if not (math.isfinite(precision + value) and precision > 0):
         return f"{value:.4g}"
     places = 2 - math.floor(math.log10(precision) + 1e-9)
     if -5 <= places <= 7:
@@ -133,6 +133,15 @@ def coefficient_cells(tidy: pd.DataFrame) -> pd.DataFrame:
 def monte_carlo_cells(mcse: pd.Series, bse: pd.Series) -> list[str]:
     """Each to its first digit, unless that is far below the standard error's last."""
     return [rounded(a, max(100 * a, b / 100)) for a, b in zip(mcse, bse, strict=True)]
+
+
+def ratio_cells(ratios: pd.DataFrame, terms: Sequence[str]) -> list[str]:
+    """`1.25 (1.09 to 1.43)`, with the digits that the interval's width calls for."""
+    texts = {}
+    for term, ratio, lower, upper in ratios[["ratio", "lower", "upper"]].itertuples():
+        ends = [rounded(end, min(10 * (ratio - lower) / 2, end)) for end in (ratio, lower, upper)]
+        texts[term] = f"{ratio:.3g}" if math.isnan(lower) else "{} ({} to {})".format(*ends)
+    return [texts.get(term, "") for term in terms]
 
 
 def html_facts(facts: Mapping[str, str]) -> str:

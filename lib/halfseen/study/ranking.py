@@ -78,10 +78,10 @@ def rank_methods(
 ) -> Ranking:
     """Try every applicable method on simulated data like that of `fit`.
 
-    The samples have the fit's covariates, size and limits, and its coefficients as their truth.
-    Their errors are normal, heavy-tailed, and skewed each way, so that the fitted model does not
-    mark its own work. That goes for hidden or blank covariates too, which are drawn anew. A series
-    gets outliers in place of skew. The intercept is judged only if it is the only term.
+    The samples have the fit's covariates, size, limits and design, and its coefficients as their
+    truth. Their errors are normal, heavy-tailed, and skewed each way, so that the fitted model
+    does not mark its own work. That goes for hidden or blank covariates too, which are drawn anew.
+    A series gets outliers in place of skew. The intercept is judged only if it is alone.
 
     Args:
         replicates: Samples under each error law; at least 20.
@@ -103,6 +103,11 @@ def rank_methods(
         result = study.run(replicates, seed, workers, scheduler=scheduler)
     tables = tables_of(result)
     preferred, advice = advise(tables, result.performance(), trial.candidates)
+    if broken := [check.assumption for check in inner(fit).description.checks if check.matters]:
+        advice = (
+            f"Your data fail the check of {listing(broken)}, which these samples do not copy. "
+            f"Follow the fit's warning first. With that aside: {advice}"
+        )
     budget = f"{replicates:,} samples under each of {len(trial.laws)} error laws; "
     if BOOTSTRAP in family.plan.declared:
         budget += f"{bootstrap:,} resamples for each bootstrap; " if bootstrap else "no bootstrap; "

@@ -94,8 +94,10 @@ def _read(fit: Any, terms: tuple[str, ...]) -> Matrix:
     if isinstance(fit, Estimates):
         names, solution = fit
         converged, errors = solution.converged, solution.standard_errors
-        reach = solution.critical_value(0.05) * errors
-        table = np.array([solution.beta, errors, solution.beta - reach, solution.beta + reach]).T
+        table = np.full((len(names), len(FIELDS)), np.nan)
+        table[:, 0], table[:, 1] = solution.beta, errors
+        followed = [j for j, name in enumerate(names) if name in terms]  # a profile takes time
+        table[followed, 2], table[followed, 3] = solution.interval(0.05, which=followed)
     elif hasattr(getattr(fit, "params", None), "keys"):
         names, converged = tuple(fit.params.keys()), getattr(fit, "converged", True)
         table = np.column_stack([fit.params, fit.bse, fit.conf_int()])

@@ -9,7 +9,7 @@ import numpy as np
 
 from halfseen.engines.hidden.cells import Block, Cells, cells_of
 from halfseen.engines.hidden.model import RIDGE, JointModel, Parameters, Rows, log_shares
-from halfseen.numerics.arrays import Matrix, Vector
+from halfseen.numerics.arrays import Matrix, Positions, Vector
 from halfseen.numerics.laws import Curve
 
 # Draws by hidden x, entry and number, with their log density; None if they come from a chain.
@@ -29,6 +29,12 @@ class Posterior(NamedTuple):
     shares: list[Matrix]  # for each z, the probability of each level
     weight: Matrix  # sums to 1 over a row
     llf: float  # NaN from a chain
+
+    def one_each(self, rng: np.random.Generator) -> tuple[Positions, Positions]:
+        """The entry and the number of one draw for each row, picked by weight."""
+        count = len(self.cells.rows)
+        target = np.arange(count) + rng.uniform(1e-9, 1 - 1e-9, count)
+        return np.divmod(np.searchsorted(self.weight.cumsum(), target), self.weight.shape[1])
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,3 +36,23 @@ def quantile_pairs(y: Bounds, fitted: Vector, law: Parametric) -> tuple[Vector, 
     located[0] &= found.unplaced[0] == 0
     located[-1] &= found.unplaced[1] == 0
     return law.scale * LAWS[law.name].quantile(probability[located]), found.points[located]
+
+
+@np.errstate(all="ignore")
+def standardised(r: Bounds, scales: Vector, window: Bounds | None, law: str) -> Bounds:
+    """Residuals that all have the standard `law`, whatever their scale and their time of entry."""
+    z = Bounds(r.lower / scales, r.upper / scales)
+    if window is None:
+        return z
+    errors = Parametric(law, 1.0)
+
+    def above(ends: Vector) -> Vector:
+        return np.where(np.isinf(ends), ends < 0, errors.above(np.clip(ends, -30, 30)))
+
+    first, last = above(window.lower / scales), above(window.upper / scales)
+
+    def placed(ends: Vector) -> Vector:
+        share = np.nan_to_num((first - above(ends)) / (first - last), nan=0.5)
+        return np.where(np.isinf(ends), ends, LAWS[law].quantile(np.clip(share, 1e-6, 1 - 1e-12)))
+
+    return Bounds(placed(z.lower), placed(z.upper))

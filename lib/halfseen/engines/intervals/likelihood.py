@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from halfseen.base.errors import EstimationError
-from halfseen.numerics.arrays import Bounds, Matrix, Positions, Vector
+from halfseen.numerics.arrays import Bounds, Mask, Matrix, Positions, Vector
 from halfseen.numerics.laws import LAWS, Law
 from halfseen.numerics.linear import blocks, gram, split_directions
 
@@ -30,8 +30,9 @@ class Point(NamedTuple):
         return self._solve(self.score)
 
     def covariance(self) -> Matrix:
-        """Of `beta`. About the current estimate, the delta method is a factor of the scale."""
-        return self.scale**2 * self._solve(np.eye(len(self.score)))[:-1, :-1]
+        """Of `beta` and the log of the scale, by the delta method about the current estimate."""
+        units = np.append(np.full(len(self.beta), self.scale), 1.0)
+        return self._solve(np.eye(len(units))) * units * units[:, None]
 
     def _solve(self, right: Matrix) -> Matrix:
         _, solution, failed = dposv(self.information, right)
@@ -44,19 +45,21 @@ class Point(NamedTuple):
 
 
 class Likelihood:
-    def __init__(self, x: Matrix, y: Bounds, law: Law) -> None:
-        self._exact = int(np.count_nonzero(y.exact))
+    def __init__(self, x: Matrix, y: Bounds, law: Law, mass: Vector | None = None) -> None:
+        """`mass` multiplies each row's log-likelihood."""
+        exact = y.exact if mass is None else y.exact * mass
+        self._exact = float(exact.sum())
         self._parts: list[_Rows | _ExactNormalRows] = []
         kinds = ["below", "above", "between"]
         if law is LAWS["normal"]:
-            self._parts.append(_ExactNormalRows(x, y))
+            self._parts.append(_ExactNormalRows(x, y, exact))
         else:
             kinds.append("exact")
         for block in blocks(len(x)):
             for kind in kinds:
                 (rows,) = getattr(y, kind)[block].nonzero()
                 if rows.size:
-                    self._parts.append(_Rows(x, y, law, kind, block, rows))
+                    self._parts.append(_Rows(x, y, law, kind, block, rows, mass))
 
     def at(self, beta: Vector, scale: float) -> Point:
         size = len(beta) + 1
@@ -74,13 +77,21 @@ class _Rows:
     """Rows of one kind from one block, copied together so that they stay in the cache."""
 
     def __init__(
-        self, x: Matrix, y: Bounds, law: Law, kind: str, block: slice, rows: Positions
+        self,
+        x: Matrix,
+        y: Bounds,
+        law: Law,
+        kind: str,
+        block: slice,
+        rows: Positions,
+        mass: Vector | None,
     ) -> None:
         self._law, self._kind = law, kind
         self._columns = np.empty((x.shape[1] + 1, rows.size))  # the last row takes residuals
         self._design, self._z = self._columns[:-1], self._columns[-1]
         x[block].T.take(rows, axis=1, out=self._design, mode="clip")
         self._face = y.face[block][rows]
+        self._mass = None if mass is None else mass[block][rows]
         if kind == "between":
             self._width = y.upper[block][rows] - y.lower[block][rows]
 
@@ -90,18 +101,21 @@ class _Rows:
         z = np.divide(self._face - beta @ self._design, scale, out=self._z)
         if self._kind == "between":
             window = law.within(z, self._width / scale)
-            curve, mixed = window.middle, columns @ window.by_both
-            score[-1] += window.by_width.sum()
+            curve, mixed = window.middle, columns @ self._weighted(window.by_both)
+            score[-1] += self._weighted(window.by_width).sum()
             information[-1] -= mixed
             information[:, -1] -= mixed
-            information[-1, -1] -= window.by_width_twice.sum()
+            information[-1, -1] -= self._weighted(window.by_width_twice).sum()
         elif self._kind == "exact":
             curve = law.density(z)
         else:
             curve = law.above(z) if self._kind == "above" else law.below(z)
-        score += columns @ curve.slope
-        information -= (columns * curve.curvature) @ columns.T
-        return float(curve.value.sum())
+        score += columns @ self._weighted(curve.slope)
+        information -= (columns * self._weighted(curve.curvature)) @ columns.T
+        return float(self._weighted(curve.value).sum())
+
+    def _weighted(self, values: Vector) -> Vector:
+        return values if self._mass is None else values * self._mass
 
 
 class _ExactNormalRows:
@@ -110,15 +124,15 @@ class _ExactNormalRows:
     Those are taken about the rows' own least squares line, so that no digits cancel later.
     """
 
-    def __init__(self, x: Matrix, y: Bounds) -> None:
-        cross, values = gram(x, y.exact), y.face * y.exact
-        self._line = split_directions(cross)[0] @ (values @ x)
-        residuals = values - (x @ self._line) * y.exact
-        size = len(cross) + 1
+    def __init__(self, x: Matrix, y: Bounds, exact: Mask | Vector) -> None:
+        cross = gram(x, exact)
+        self._line = split_directions(cross)[0] @ ((y.face * exact) @ x)
+        residuals = y.face - x @ self._line
+        weighted, size = residuals * exact, len(cross) + 1
         self._sums, self._change = np.empty((size, size)), np.eye(size)
-        self._sums[:-1, :-1], self._sums[-1, -1] = cross, residuals @ residuals
-        self._sums[-1, :-1] = self._sums[:-1, -1] = residuals @ x
-        self._constant = -np.count_nonzero(y.exact) * math.log(2 * math.pi) / 2
+        self._sums[:-1, :-1], self._sums[-1, -1] = cross, weighted @ residuals
+        self._sums[-1, :-1] = self._sums[:-1, -1] = weighted @ x
+        self._constant = -float(exact.sum()) * math.log(2 * math.pi) / 2
 
     def add(self, beta: Vector, scale: float, score: Vector, information: Matrix) -> float:
         change = self._change  # from (x, residual about the line) to (x, z)

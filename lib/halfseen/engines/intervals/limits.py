@@ -7,6 +7,8 @@ import numpy as np
 from halfseen.engines.intervals.product_limit import product_limit
 from halfseen.numerics.arrays import Bounds, Limited, Mask, Positions, Vector
 
+_ALL = slice(None)
+
 
 @dataclass(frozen=True, eq=False)
 class _UpperLimits:
@@ -53,9 +55,12 @@ class Censoring:
     def _undeclared(y: Bounds, declared: Vector, patterns: Positions) -> _UpperLimits | None:
         return _UpperLimits.of(y, patterns) if (y.above & (y.lower < declared)).any() else None
 
-    def apply(self, latent: Vector, rng: np.random.Generator) -> Bounds:
+    def apply(
+        self, latent: Vector, rng: np.random.Generator, rows: Positions | slice = _ALL
+    ) -> Bounds:
+        """Each value is censored as its one of the `rows` was."""
         if not self._widths.size:  # each row was looked at once, and is on one side of its limit
-            limit = self._y.face
+            limit = self._y.face[rows]
             above = latent > limit
             return Bounds(np.where(above, limit, -np.inf), np.where(above, np.inf, limit))
         floor, ceiling = self._floor, self._ceiling
@@ -63,7 +68,7 @@ class Censoring:
             ceiling = np.minimum(ceiling, self._upper.draw(rng))
         if self._lower is not None:
             floor = np.maximum(floor, -self._lower.draw(rng))
-        seen = self._coarsened(latent, rng)
+        seen, floor, ceiling = self._coarsened(latent, rng), floor[rows], ceiling[rows]
         below, above = latent <= floor, latent >= ceiling
         return Limited(
             np.where(above, ceiling, np.where(below, -np.inf, np.maximum(seen.lower, floor))),

@@ -1,30 +1,34 @@
 """Maximum likelihood for a censored outcome, by Newton-Raphson."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from halfseen.base.errors import EstimationError
 from halfseen.engines.intervals.likelihood import Likelihood, Point
 from halfseen.numerics.arrays import Bounds, Matrix, Vector
-from halfseen.numerics.iteration import Solution, Stop
+from halfseen.numerics.iteration import Likely, Stop
 from halfseen.numerics.laws import LAWS
 from halfseen.numerics.linear import least_squares, root_mean_square
 
 _HALVINGS = 60
+_PILOT_ROWS = 20_000
 _NEAR_THE_TOP = 1e-4  # a promised gain this small can drown in the rounding of a long sum
 
 
 @np.errstate(all="ignore")  # an overshoot may overflow; it is then refused
-def maximum_likelihood(x: Matrix, y: Bounds, stop: Stop, errors: str = "normal") -> Solution:
+def maximum_likelihood(
+    x: Matrix, y: Bounds, stop: Stop, errors: str = "normal", mass: Vector | None = None
+) -> Likely:
     """Maximise the likelihood of any mix of exact, one-sided and interval-censored rows.
 
     Olsen (1978); chapter 3. The log-likelihood is concave in his parameters, so Newton-Raphson
     with step halving finds the maximum from any start. The errors are from observed information.
     """
     law = LAWS[errors]
-    likelihood = Likelihood(x, y, law)
-    beta, start_scale = naive_start(x, y)
+    likelihood = Likelihood(x, y, law, mass)
+    beta, start_scale = _start(x, y, errors, mass)
     if math.isfinite(law.reach):
         start_scale = max(start_scale, float((y.face - x @ beta).max()) / law.reach)
 
@@ -48,7 +52,19 @@ def maximum_likelihood(x: Matrix, y: Bounds, stop: Stop, errors: str = "normal")
             "Every row is censored, and rows with higher limits are no more often below them, so "
             "the error scale has no finite estimate. Check which way round the censoring is."
         )
-    return Solution(point.beta, converged, n_iter, point.scale, point.llf, point.covariance())
+    return Likely.of(point.beta, point.scale, point.llf, point.covariance(), converged, n_iter)
+
+
+def _start(x: Matrix, y: Bounds, errors: str, mass: Vector | None) -> tuple[Vector, float]:
+    """A large sample starts from the fit of a part, which saves two passes over the whole."""
+    if len(x) > 8 * _PILOT_ROWS:
+        few = slice(None, None, len(x) // _PILOT_ROWS)
+        part, own = np.asfortranarray(x[few]), None if mass is None else mass[few]
+        with suppress(EstimationError):
+            pilot = maximum_likelihood(part, y[few], Stop(1e-2, 8), errors, own)
+            if pilot.converged and y[few].exact.sum() > 100 * x.shape[1]:
+                return pilot.beta, pilot.scale
+    return naive_start(x, y)
 
 
 def naive_start(x: Matrix, y: Bounds) -> tuple[Vector, float]:

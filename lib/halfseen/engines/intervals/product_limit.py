@@ -23,13 +23,10 @@ class Curve:
     times: Vector
     at_risk: Positions
     events: Positions
+    censored: Positions
     survival: Vector
     greenwood: Vector  # the variance of log survival
     tolerance: Vector  # times nearer than this to an entry of `times` are tied with it
-
-    @property
-    def censored(self) -> Positions:
-        return -np.diff(self.at_risk, append=0) - self.events
 
     def at(self, times: Vector, *, before: bool = False) -> tuple[Vector, Vector]:
         """Survival and Greenwood's sum at `times`, or just `before` them.
@@ -46,11 +43,11 @@ class Curve:
         )
 
 
-def product_limit(times: Vector, event: Mask) -> Curve:
+def product_limit(times: Vector, event: Mask, entry: Vector | None = None) -> Curve:
     """Kaplan and Meier (1958); chapter 1, equations (1.6) and (1.7).
 
     Neighbouring times are tied if they differ by less than `TIE_TOLERANCE` times the smaller of
-    their size and the sample's range.
+    their size and the sample's range. With an `entry`, a row is at risk only after it.
     """
     order = np.argsort(times)
     times, event = times[order], event[order]
@@ -59,10 +56,17 @@ def product_limit(times: Vector, event: Mask) -> Curve:
     (first,) = np.append(True, np.diff(times) > tolerance[1:]).nonzero()
     at_risk = len(times) - first
     events = np.add.reduceat(event.astype(np.intp), first)
+    censored = -np.diff(at_risk, append=0) - events
+    if entry is not None:
+        entry = np.minimum(
+            entry[order], (times - 2 * tolerance)
+        )  # a row is at risk at its own time
+        at_risk -= len(times) - np.searchsorted(np.sort(entry), (times - tolerance)[first])
+        at_risk = np.maximum(at_risk, events + censored)
     with np.errstate(divide="ignore"):
         greenwood = np.cumsum(events / at_risk / (at_risk - events))
     survival = np.cumprod(1 - events / at_risk)
-    return Curve(times[first], at_risk, events, survival, greenwood, tolerance[first])
+    return Curve(times[first], at_risk, events, censored, survival, greenwood, tolerance[first])
 
 
 def log_log_band(survival: Vector, greenwood: Vector, z: float) -> tuple[Vector, Vector, Vector]:

@@ -18,6 +18,8 @@ Widths = tuple[float, ...]  # as the user gave them; empty for the default
 _WIDE_BLUR, _FINE_BLUR = 0.1, 0.01
 _RESAMPLE_TOLERANCE = 0.03  # over the root of the rows, so about a hundredth of a standard error
 _HOP, _HOP_ROUNDS = 3.0, 3  # over the root of the rows inside, so about two standard errors
+_NARROWER = 0.6 ** np.arange(8)
+_ROOMY = 0.3  # a share of the rows inside, with which resamples have estimates too
 # In error scales, an objective is about a log-likelihood, and a distance about standard errors.
 _CLOSE, _APART = 2.0, 4.0
 
@@ -111,11 +113,34 @@ class Search:
     pilot: Pilot
     stop: Stop
 
-    def window(self, widths: Widths) -> Window:
+    def with_widths(self, widths: Widths) -> "Windowed":
+        """With no widths, the usual window, or else a narrower one that has an estimate."""
         if not self.loss.widths:
-            return UNBOUNDED
+            return self.run(UNBOUNDED)
         near = widths[0] if widths else self.pilot.scale
-        return Window(near, widths[1] if len(widths) == 2 else near * self.loss.widths)
+        usual = Window(near, widths[1] if len(widths) == 2 else near * self.loss.widths)
+        try:
+            return self.run(usual)
+        except EmptyWindowError:
+            if widths or (found := self._narrower(usual)) is None:
+                raise
+        note = (
+            f"The default window, of width {near:.4g}, left no estimate, as it often does under "
+            "skew. This fit uses a narrower or equal-sided one, which has enough rows."
+        )
+        return replace(found, notes=(*found.notes, note))
+
+    def _narrower(self, usual: Window) -> "Windowed | None":
+        """Skew inflates the pilot's scale, and so the window, until no row clears the limit."""
+        found = []
+        for near in usual.near * _NARROWER:
+            for far in dict.fromkeys([near * self.loss.widths, near]):
+                with suppress(EmptyWindowError):
+                    found.append(self.run(Window(near, far)))
+                    if found[-1].inside.mean() >= _ROOMY:
+                        return found[-1]
+                    break
+        return max(found, key=lambda each: each.inside.sum(), default=None)
 
     def run(self, window: Window) -> "Windowed":
         problem, stop, rows = self._problem(window), self.stop, len(self.y)

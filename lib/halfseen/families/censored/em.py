@@ -1,21 +1,20 @@
 """The normal maximum likelihood estimate, reached by the EM algorithm."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from halfseen.engines.intervals.likelihood import Likelihood
 from halfseen.engines.intervals.ml import maximum_likelihood, naive_start
 from halfseen.numerics.arrays import Bounds, Matrix, Vector
-from halfseen.numerics.iteration import Solution, Stop, fixed_point
+from halfseen.numerics.iteration import Likely, Stop, fixed_point
 from halfseen.numerics.laws import LAWS
 from halfseen.numerics.linear import least_squares
 
 _NORMAL = LAWS["normal"]
 
 
-def expectation_maximisation(x: Matrix, y: Bounds, stop: Stop) -> Solution:
+def expectation_maximisation(x: Matrix, y: Bounds, stop: Stop) -> Likely:
     """Fill each censored row with its conditional mean, refit, and add back the hidden variance.
 
     Aitkin (1981), for any interval; chapter 3, equations (3.3) to (3.5). The standard errors are
@@ -48,6 +47,5 @@ def expectation_maximisation(x: Matrix, y: Bounds, stop: Stop) -> Solution:
         maximum_likelihood(x, y, stop)  # raises if the scale runs off, where EM would only creep
     reached = fixed_point(step, np.append(beta, scale), stop, lambda state: state[-1])
     point = Likelihood(x, y, _NORMAL).at(reached.beta[:-1], float(reached.beta[-1]))
-    return replace(
-        reached, beta=point.beta, scale=point.scale, llf=point.llf, covariance=point.covariance()
-    )
+    whole, converged = point.covariance(), reached.converged
+    return Likely.of(point.beta, point.scale, point.llf, whole, converged, reached.n_iter)

@@ -52,7 +52,13 @@ def survival_curves(
     return figure
 
 
-def diagnostics(y: Bounds, fitted: Vector, errors: Parametric | Discrete, method: str) -> Figure:
+def diagnostics(
+    y: Bounds,
+    fitted: Vector,
+    errors: Parametric | Discrete,
+    method: str,
+    standardised: bool = False,
+) -> Figure:
     figure, (left, right) = new_figure(
         f"Residuals of the {method} fit against its linear predictor, and their Q-Q plot.",
         panels=2,
@@ -77,7 +83,7 @@ def diagnostics(y: Bounds, fitted: Vector, errors: Parametric | Discrete, method
     left.set(
         title="Residuals",
         xlabel="linear predictor" + (", spread sideways" if few else ""),
-        ylabel="residual",
+        ylabel="standardised residual" if standardised else "residual",
     )
 
     law = errors if isinstance(errors, Parametric) else Parametric("normal", errors.deviation)

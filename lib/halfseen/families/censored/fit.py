@@ -6,10 +6,15 @@ from typing import Any
 import pandas as pd
 
 from halfseen.column.array import from_bounds
+from halfseen.engines.intervals.diagnostics import standardised
 from halfseen.engines.intervals.distributions import Discrete, Parametric
+from halfseen.families.censored.margins import marginal_effects
+from halfseen.fitting.answers import scales_of
 from halfseen.fitting.line import LineFitted
-from halfseen.results.fit import Figure, Fit
-from halfseen.results.predictions import predict_censored
+from halfseen.fitting.line_fit import LineFit
+from halfseen.numerics.iteration import Likely
+from halfseen.results.fit import Figure
+from halfseen.results.predictions import predict_censored, recording_limits
 from halfseen.results.window import WINDOW_MEMBERS
 
 
@@ -19,11 +24,16 @@ class CensoredFitted(LineFitted):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CensoredFit(Fit):
+class CensoredFit(LineFit):
     """A `Fit` of `censored_regression`."""
 
     _inner: CensoredFitted
     in_window, window, by_window, plot_window = WINDOW_MEMBERS
+
+    @property
+    def group_scale(self) -> float:
+        """The standard deviation of the random intercept; NaN if there is none."""
+        return self._group_scale
 
     @property
     def resid(self) -> pd.Series:
@@ -55,7 +65,25 @@ class CensoredFit(Fit):
         """
         own, sample = self._inner, self._inner.design.sample
         table, line = own.design.line(own.solution.beta, own.line, data)
-        return predict_censored(sample, own.errors, table, line, kind, limit, lower, upper)
+        stretch = scales_of(own, data) / self.scale if isinstance(own.solution, Likely) else None
+        return predict_censored(sample, own.errors, table, line, kind, limit, lower, upper, stretch)
+
+    def marginal_effects(
+        self, kind: str = "observed", *, lower: Any = None, upper: Any = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Each covariate's effect on what is recorded, averaged over the fitted rows.
+
+        It is a slope for a number, through every term that the number stands in, and a difference
+        from the first level for a category. A covariate with no slope, such as a date, has no row.
+
+        Args:
+            kind: The effect on the `"observed"` mean, on the chance of being `"uncensored"`, or on
+                the mean `"conditional"` on being uncensored.
+            lower, upper: As for `predict`.
+        """
+        sample = self._inner.design.sample
+        limits = recording_limits(sample, sample.table[sample.used], lower, upper)
+        return marginal_effects(self._inner, limits, kind, alpha)
 
     def plot(self) -> Figure:
         """Residuals against fitted values, and a Q-Q plot, both of which respect censoring."""
@@ -64,4 +92,12 @@ class CensoredFit(Fit):
         )
 
         own = self._inner
-        return diagnostics(own.design.sample.y, own.line, own.errors, self.method)
+        y, layout = own.design.sample.y, own.design.layout
+        rows, errors, line = layout.representative(len(y)), own.errors, own.line
+        alike = layout.spread is None and layout.window is None and layout.groups is None
+        if not alike and isinstance(errors, Parametric):
+            z = standardised(
+                y - line, own.scales, layout.window and layout.window - line, errors.name
+            )
+            y, errors = z - -line, Parametric(errors.name, 1.0)
+        return diagnostics(y[rows], line[rows], errors, self.method, standardised=not alike)

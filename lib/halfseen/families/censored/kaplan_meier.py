@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from halfseen.base.alarms import Doubt, warn_of_doubts
 from halfseen.base.ceilings import TERMS
 from halfseen.base.errors import DataError, listing, require_alpha
 from halfseen.engines.intervals.product_limit import (
@@ -19,12 +21,14 @@ from halfseen.engines.intervals.product_limit import (
 )
 from halfseen.fitting.faults import two_sided
 from halfseen.formula.design import Sample, build_sample
-from halfseen.numerics.arrays import Vector
+from halfseen.numerics.arrays import Positions, Vector
 from halfseen.results.fit import Figure
 from halfseen.results.summary import Summarised, Summary, describe_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_THIN = 5  # an early step of more than one in so many rests on too few rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,7 +81,7 @@ class KaplanMeier(Summarised):
             median, lower, upper = self._medians(curve)
             rows.append(
                 {
-                    "rows": curve.at_risk[0],
+                    "rows": curve.events.sum() + curve.censored.sum(),
                     "exact": curve.events.sum(),
                     "censored": curve.censored.sum(),
                     "median": beyond if np.isnan(median) else f"{median:.6g}",
@@ -91,7 +95,9 @@ class KaplanMeier(Summarised):
             "Standard errors": "Greenwood's formula, with pointwise log-log bands",
         }
         cells = pd.DataFrame(rows, index=pd.Index(self._labels, name=self._grouping))
-        return Summary.of("Kaplan-Meier estimate", facts, cells, self._sample.notes)
+        return Summary.of(
+            "Kaplan-Meier estimate", facts, cells, [*self._sample.notes, *self._late()]
+        )
 
     def plot(self, ax: "Axes | None" = None) -> Figure:
         """The curves with their bands, and a tick at each censored value."""
@@ -112,9 +118,31 @@ class KaplanMeier(Summarised):
         outcome = self._sample.formula.outcome.text
         return survival_curves(steps, outcome, self._grouping, ax)
 
+    def _late(self) -> Iterator[str]:
+        """Under late entry, what a curve is conditional on, and where it is thin."""
+        if (window := self._sample.window) is None:
+            return
+        if np.isfinite(first := (-window if self._left else window).lower.min()):
+            yield (
+                "A row is at risk only after its entry, so a curve describes those who outlast its "
+                f"earliest entry. The first of all is {-first if self._left else first:.6g}."
+            )
+        for label, curve in zip(self._labels, self._curves, strict=True):
+            later = np.maximum.accumulate(curve.at_risk[::-1])[::-1]
+            thin = (curve.events * _THIN > curve.at_risk) & (later > 2 * curve.at_risk)
+            thin |= (curve.events == curve.at_risk) & (curve.times < curve.times[-1])
+            if thin.any():
+                k, whose = np.flatnonzero(thin)[-1], f" of {label}" * (self._groups is not None)
+                yield Doubt(
+                    f"The curve{whose} takes a large step at {abs(curve.times[k]):.6g}, with only "
+                    f"{curve.at_risk[k]:,} at risk, and every later value rests on that. Start "
+                    "it later: drop the rows that end before some time, and raise earlier entries "
+                    "to that time."
+                )
+
     @property
     def _left(self) -> bool:
-        return bool(self._sample.y.below.any())
+        return _is_reflected(self._sample)
 
     @property
     def _z(self) -> float:
@@ -151,7 +179,8 @@ def kaplan_meier(formula: str, data: Any, *, alpha: float = 0.05) -> KaplanMeier
     """Estimate the distribution of an outcome that is censored on one side, with no model.
 
     Events come before censorings at a tie, and values that agree to 8 digits are tied.
-    Left-censored data is handled by reflection. Chapter 1.
+    Left-censored data is handled by reflection. With `Surv(time, event, entry=)`, a row is at risk
+    after its entry and up to its time. Chapter 1.
 
     Args:
         formula: `outcome ~ 1`, or `outcome ~ a + b` for a curve for each combination of levels.
@@ -163,7 +192,7 @@ def kaplan_meier(formula: str, data: Any, *, alpha: float = 0.05) -> KaplanMeier
     {'maintained': 31.0, 'nonmaintained': 23.0}
     """
     require_alpha(alpha)
-    sample = build_sample(formula, data)
+    sample = build_sample(formula, data, late=True)
     if not sample.y.one_sided:
         raise two_sided(sample, "kaplan_meier", "Use censored_regression.")
     for factor in sample.formula.factors:
@@ -172,18 +201,30 @@ def kaplan_meier(formula: str, data: Any, *, alpha: float = 0.05) -> KaplanMeier
                 f'kaplan_meier groups by columns, and "{factor.text}" is an expression. Store it '
                 "as a column first."
             )
-    return curves_of(sample, list(sample.formula.covariates), alpha)
+    curves = curves_of(sample, list(sample.formula.covariates), alpha)
+    warn_of_doubts(curves._late())  # noqa: SLF001
+    return curves
 
 
 def curves_of(sample: Sample, names: list[str], alpha: float) -> KaplanMeier:
     """A curve for each combination of the columns `names` in a one-sided sample."""
-    y = -sample.y if sample.y.below.any() else sample.y
+    y, window = sample.y, sample.window
+    if _is_reflected(sample):
+        y, window = -y, None if window is None else -window
+
+    def curve(rows: Positions | slice) -> Curve:
+        entry = None if window is None else window.lower[rows]
+        return product_limit(y.lower[rows], y.exact[rows], entry)
+
     if not names:
-        return KaplanMeier(sample, None, (product_limit(y.lower, y.exact),), alpha)
+        return KaplanMeier(sample, None, (curve(slice(None)),), alpha)
     grouped = sample.table[sample.used].groupby(names, observed=True)
     advice = f"If {listing(names, last='or')} is an identifier or a measurement, leave it out"
     TERMS.require(grouped.ngroups, f"There would be {grouped.ngroups:,} curves", advice)
     codes = grouped.ngroup().to_numpy()
     members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    curves = tuple(product_limit(y.lower[rows], y.exact[rows]) for rows in members)
-    return KaplanMeier(sample, grouped.size().index, curves, alpha)
+    return KaplanMeier(sample, grouped.size().index, tuple(map(curve, members)), alpha)
+
+
+def _is_reflected(sample: Sample) -> bool:
+    return bool(sample.y.below.any() or (sample.window is not None and sample.window.below.any()))

@@ -15,11 +15,20 @@ from halfseen.families.censored.buckley_james import TAILS, buckley_james
 from halfseen.families.censored.chatterjee_mcleish import chatterjee_mcleish
 from halfseen.families.censored.em import expectation_maximisation
 from halfseen.families.censored.windows import known_limits, window_estimate
-from halfseen.fitting.line import LineMethod, LinePlan
-from halfseen.fitting.options import BOOTSTRAP, ITERATION, window_option
+from halfseen.fitting.designs import EVERYTHING, RESAMPLED, SURVEYED
+from halfseen.fitting.line import Line, LineMethod, LinePlan
+from halfseen.fitting.options import (
+    BOOTSTRAP,
+    CHECKS,
+    DESIGN,
+    ITERATION,
+    LIKELIHOOD_ASSUMES,
+    window_assumes,
+    window_option,
+)
 from halfseen.formula.design import Design
-from halfseen.numerics.arrays import Bounds, Limited, Matrix
-from halfseen.numerics.iteration import Solution, Stop
+from halfseen.numerics.arrays import Bounds, Limited
+from halfseen.numerics.iteration import Likely, Solution, Stop
 from halfseen.numerics.laws import LAWS
 from halfseen.numerics.linear import least_squares
 
@@ -30,6 +39,8 @@ METHODS = {
         Stop(1e-8, 200),
         "observed information",
         checks.finite_likelihood,
+        LIKELIHOOD_ASSUMES,
+        EVERYTHING,
     ),
     "em": LineMethod(
         "maximum likelihood through EM",
@@ -37,10 +48,16 @@ METHODS = {
         Stop(1e-9, 20_000),
         "observed information",
         checks.finite_likelihood,
+        LIKELIHOOD_ASSUMES,
+        (*RESAMPLED, "sandwich"),
         same_as="ml",
     ),
     "buckley-james": LineMethod(
-        "Buckley-James", buckley_james, Stop(1e-6, 2_000), check=checks.one_sided
+        "Buckley-James",
+        buckley_james,
+        Stop(1e-6, 2_000),
+        check=checks.one_sided,
+        assumes=("spread", "shape"),
     ),
     "chatterjee-mcleish": LineMethod(
         "Chatterjee-McLeish",
@@ -56,12 +73,17 @@ METHODS = {
         Stop(0.0, 1),
         "least squares, as if nothing were censored",
         checks.not_all_censored,
+        takes=SURVEYED,
         bias="Least squares takes limits as if they were values, so it is biased and its "
         "intervals do not hold their level.",
     ),
     **{
         name: LineMethod(
-            LOSSES[name].title, partial(window_estimate, LOSSES[name]), STOP, check=known_limits
+            LOSSES[name].title,
+            partial(window_estimate, LOSSES[name]),
+            STOP,
+            check=known_limits,
+            assumes=window_assumes(name),
         )
         for name in ("scls", "clad", "wme", "rc")
     },
@@ -74,14 +96,19 @@ class CensoredPlan(LinePlan):
         Option.one_of("errors", LAWS, "The error law.", "ml"),
         Option.one_of("tail", TAILS, "The rule for a censored largest residual.", "buckley-james"),
         window_option(METHODS),
+        *DESIGN,
+        CHECKS,
         BOOTSTRAP,
         *ITERATION,
     )
 
-    def for_the_mean(self, solution: Solution, x: Matrix) -> Solution:
+    def for_the_mean(self, solution: Solution, sample: Line) -> Solution:
         if not (offset := LAWS[self.options["errors"]].mean):
             return solution
-        shift = least_squares(x)(np.full(len(x), offset * solution.scale))
+        scales = np.full(len(sample), solution.scale)
+        if sample.layout.spread is not None and isinstance(solution, Likely):
+            scales = np.exp(sample.layout.spread @ solution.gamma)
+        shift = least_squares(sample.x)(offset * scales)
         return replace(solution, beta=solution.beta + shift)
 
 

@@ -11,9 +11,12 @@ from halfseen.families.censored.fit import CensoredFit, CensoredFitted
 from halfseen.families.censored.methods import CensoredPlan, outcome_for
 from halfseen.families.censored.thesis import COMPARISON
 from halfseen.families.censored.trials import like
+from halfseen.fitting.designs import RESAMPLED, parts_of
 from halfseen.fitting.family import Family
-from halfseen.fitting.line import LinePlan, checked_basis, solve_line
-from halfseen.formula.design import Design, build_design
+from halfseen.fitting.line import LinePlan, checked_basis, describe_errors, solve_line
+from halfseen.fitting.line_checks import Ways
+from halfseen.formula.design import Design
+from halfseen.formula.structure import real_design
 from halfseen.numerics.bootstrap import DEFAULT_RESAMPLES, Seed
 
 
@@ -25,6 +28,13 @@ def censored_regression(
     errors: str = "normal",
     tail: str = "efron",
     window: Any = None,
+    spread: str | None = None,
+    cluster: str | None = None,
+    strata: str | None = None,
+    weights: str | None = None,
+    counts: str | None = None,
+    standard_errors: str | None = None,
+    checks: bool = True,
     bootstrap: int = DEFAULT_RESAMPLES,
     seed: Seed = 0,
     tolerance: float | None = None,
@@ -34,7 +44,8 @@ def censored_regression(
 
     Args:
         formula: `outcome ~ terms`. The outcome is a censored column, or is built with `Surv`,
-            `Limits`, `Below` or `Between`, and may pass through `log` and the like.
+            `Limits`, `Below` or `Between`, and may pass through `log` and the like. The term
+            `(1 | site)` gives each site a normal random intercept.
         data: A DataFrame. Rows that lack the outcome or a covariate are left out and counted.
         method: `"ml"`, `"em"`, `"buckley-james"`, `"chatterjee-mcleish"` or `"ols"`; or, where
             every row's limit is known, `"scls"`, `"clad"`, `"wme"` or `"rc"`.
@@ -43,6 +54,15 @@ def censored_regression(
             an event, and `"renormalise"` rescales the other weights.
         window: For `wme` and `rc`: how far residuals count in full. `rc` takes a pair, toward the
             limit and away from it. The default is the scale of `ml`, and twice that away.
+        spread: The right side of a formula for the logarithm of the scale, such as `"zone"`.
+        cluster: The column whose levels are rows that belong together, such as a site's samples.
+        strata: The column of a survey's strata.
+        weights: The column of sampling weights. Their unit does not matter.
+        counts: The column that says how many identical rows each row stands for.
+        standard_errors: `"sandwich"` gives the linearised errors of R's survey package. Under
+            `cluster=` or `weights=`, the default corrects those for a few heavy clusters.
+        checks: Whether to test the fit's assumptions, and give `AssumptionWarning` for one that
+            fails by enough to matter. `fit.checks` has the results.
         bootstrap: The number of resamples behind the standard errors of all but `ml`, `em` and
             `ols`; 0 skips them.
         seed: Fixes the resamples.
@@ -54,9 +74,9 @@ def censored_regression(
         EstimationError: The model has no finite estimate.
 
     >>> from halfseen import load
-    >>> fit = censored_regression("log10(Surv(days, died)) ~ age", load("stanford_heart"))
+    >>> fit = censored_regression("log(zinc) ~ zone", load("valley_metals"), spread="zone")
     >>> fit.params.round(3).to_dict()
-    {'Intercept': 3.387, 'age': -0.016}
+    {'Intercept': 2.475, 'zone[T.basin trough]': 0.247}
     """
     return FAMILY.fit(**locals())
 
@@ -64,7 +84,9 @@ def censored_regression(
 def solve(design: Design, plan: LinePlan) -> CensoredFitted:
     y, windowed = outcome_for(design, plan), plan.name in LOSSES
     advice = f"Merge levels that have few {'rows in the window' if windowed else 'uncensored rows'}"
-    found = solve_line("Censored regression", design, y, plan, not y.exact.all(), advice)
+    found = solve_line(
+        "Censored regression", design, y, plan, not y.exact.all(), advice, _ways(design)
+    )
 
     errors: Parametric | Discrete
     if (scale := found.solution.scale) == 0:
@@ -72,21 +94,25 @@ def solve(design: Design, plan: LinePlan) -> CensoredFitted:
     elif plan.method.standard_errors:
         errors = Parametric(plan.options["errors"], scale)
     else:
-        errors = residual_distribution(design.sample.y, found.line, plan.options["tail"])
+        again = design.layout.spelled_out(len(y))[0]
+        errors = residual_distribution(y[again], found.line[again], plan.options["tail"])
         # A window's line does not claim to be the mean, so its errors keep their offset.
         errors = errors if windowed else errors.centred()
         scale = errors.deviation
     notes = (*found.description.notes, *([] if windowed else _tail_note(errors)))
-    about = replace(found.description, errors=_describe_errors(errors), notes=notes)
+    about = replace(found.description, errors=describe_errors(found, errors), notes=notes)
     found = replace(found, solution=replace(found.solution, scale=scale), description=about)
     return CensoredFitted(**vars(found), errors=errors)
 
 
-def _describe_errors(distribution: Parametric | Discrete) -> str:
-    if isinstance(distribution, Discrete):
-        return f"no law assumed, standard deviation {distribution.deviation:.4g}"
-    scale = "" if distribution.name == "normal" else f"scale {distribution.scale:.4g}, "
-    return f"{distribution.name}, {scale}standard deviation {distribution.deviation:.4g}"
+def _ways(design: Design) -> Ways:
+    y, outcome = design.sample.y, design.sample.formula.outcome.as_argument
+    resampled = y.one_sided and y.exact.any() and set(parts_of(design)) <= set(RESAMPLED)
+    return Ways(
+        "buckley-james" if resampled else None,
+        lambda: f"make the left side log({outcome})",
+        takes_laws=design.layout.groups is None,
+    )
 
 
 def _tail_note(distribution: Parametric | Discrete) -> list[str]:
@@ -103,7 +129,7 @@ FAMILY = Family(
     "censored",
     censored_regression,
     CensoredPlan,
-    design=lambda formula, data, options, rows: build_design(formula, data, rows),
+    design=real_design,
     solve=solve,
     result=CensoredFit,
     trial=like,

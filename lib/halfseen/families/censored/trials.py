@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from halfseen.base.errors import DataError, EstimationError
+from halfseen.engines.intervals.distributions import Parametric
+from halfseen.engines.intervals.imitation import Latent
 from halfseen.engines.intervals.limits import Censoring
 from halfseen.engines.windows.losses import LOSSES
 from halfseen.families.censored.fit import CensoredFitted
 from halfseen.families.censored.methods import METHODS, CensoredPlan, outcome_for
+from halfseen.fitting.designs import require_supported
 from halfseen.fitting.family import Trial, by_term, left_out, require_truth
-from halfseen.fitting.line import Line, checked_basis
-from halfseen.numerics.arrays import Vector
-from halfseen.numerics.draws import draw_errors
+from halfseen.fitting.line import Line, solve_line
+from halfseen.fitting.line_trials import latent_like
 from halfseen.numerics.linear import least_squares, orthonormal_basis
 from halfseen.numerics.threads import one_thread
 
@@ -27,38 +29,50 @@ def like(fit: CensoredFitted, bootstrap: int) -> Trial:
     for name in dict.fromkeys([*tried, fit.method]):
         plan = CensoredPlan.checked(name, bootstrap=bootstrap)
         try:
+            require_supported(design, name, plan.method.takes, plan.errors, False)
             plan.method.check(basis.x, outcome_for(design, plan))
             plans.append(plan)
         except (DataError, EstimationError):
             refused.append(plan.name)
 
-    found, line, deviation = fit.solution, fit.line + fit.errors.mean, fit.errors.deviation
-    name, label = fit.method, fit.description.label
+    source = fit
     if fit.plan.method.bias:  # a poor truth: its samples would not be censored like the user's
-        ml, name, label = CensoredPlan.checked("ml"), "ml", "ml"
         with one_thread():
-            found = ml.solve(checked_basis(design, ml, sample.y).x, sample.y)
-        line, deviation = basis.x @ found.beta, found.scale
-    require_truth(name, found.converged)
+            ml = solve_line("", design, sample.y, CensoredPlan.checked("ml"), False, "")
+        source = CensoredFitted(**vars(ml), errors=Parametric("normal", ml.solution.scale))
+    require_truth(source.method, source.solution.converged)
+    stretch = source.scales / (source.solution.scale or 1.0)
+    line = source.line + source.errors.mean * stretch
     truth = basis.to_terms @ least_squares(basis.x)(line)
-    groups = np.unique(design.x, axis=0, return_inverse=True)[1].ravel()
-    censoring = Censoring(sample.y, groups, sample.declared_limits())
-    note = (
-        f"The samples keep your {len(line):,} rows, their covariates and their limits. The truth "
-        f"is the {label} fit, with errors of standard deviation {deviation:.4g}."
+    rows, latent, errors = latent_like(
+        design,
+        fit.plan.model(basis.x, sample.y, design.layout),
+        design.x @ truth,
+        source.errors.deviation * stretch,
+        getattr(source.solution, "group_scale", 0.0),
     )
-    own = Line(basis.x, sample.y, fit.terms, basis.to_terms)
-    simulate = _Imitation(own, design.x @ truth, deviation, censoring)
+    groups, declared = np.unique(design.x, axis=0, return_inverse=True)[1], sample.declared_limits()
+    censoring = Censoring(sample.y[rows], groups.ravel()[rows], declared and declared[rows])
+    note = (
+        f"The samples keep your {len(rows):,} rows, their covariates and their limits. The truth "
+        f"is the {source.description.label} fit, with {errors}."
+    )
+    own = Line(basis.x[rows], sample.y[rows], fit.terms, basis.to_terms, latent.layout)
+    simulate = _Imitation(own, latent, censoring)
     return Trial(simulate, plans, by_term(fit.terms, truth), [note, *left_out(refused)])
 
 
 @dataclass(frozen=True, eq=False)
 class _Imitation:
     own: Line
-    mean: Vector
-    deviation: float
+    latent: Latent
     censoring: Censoring
 
     def __call__(self, rng: np.random.Generator, errors: str) -> Line:
-        latent = self.mean + self.deviation * draw_errors(rng, errors, len(self.mean))
-        return replace(self.own, y=self.censoring.apply(latent, rng))
+        rows, values = self.latent.draw(rng, errors)
+        if isinstance(rows, slice):
+            return replace(self.own, y=self.censoring.apply(values, rng))
+        # A row that stands in for another brings its own limit with it.
+        own = self.own
+        y = self.censoring.apply(values, rng, rows)
+        return replace(own, x=own.x[rows], y=y, layout=own.layout.standing_in(rows))

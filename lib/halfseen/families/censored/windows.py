@@ -22,7 +22,7 @@ def window_estimate(
     sign, limit = row_limits(y)
     pilot = maximum_likelihood(x, y, _PILOT)
     search = Search(loss, x, y.face, limit, sign, Pilot(pilot.beta, pilot.scale), stop)
-    return search.run(search.window(window or ()))
+    return search.with_widths(window or ())
 
 
 def known_limits(x: Matrix, y: Bounds) -> None:

@@ -16,7 +16,7 @@ from halfseen.formula.hidden_design import PartialDesign
 from halfseen.numerics.arrays import Matrix, Vector
 from halfseen.numerics.partial import Partial
 from halfseen.results.fit import Figure, Fit, Fitted
-from halfseen.results.summary import describe_rows, monte_carlo_cells, rounded
+from halfseen.results.summary import describe_rows, monte_carlo_cells, ratio_cells
 from halfseen.tables.frames import as_table
 
 
@@ -26,6 +26,10 @@ class CovariateFitted(Fitted):
     plan: CovariatePlan
     joint: Joint | None
     shapes: Matrix  # no rows unless mcem converged
+
+    @property
+    def parameters(self) -> float:
+        return len(self.terms) + self.plan.family.dispersed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -168,14 +172,5 @@ class CovariateFit(Fit):
         if self._inner.joint is not None:
             cells.insert(2, "MC error", monte_carlo_cells(self.mcse, self.bse))
         if name := self._inner.plan.family.ratio:
-            ratios = {term: _ratio_text(*row) for term, *row in self.ratios().itertuples()}
-            cells[f"{name} (95%)"] = [ratios.get(term, "") for term in cells.index]
+            cells[f"{name} (95%)"] = ratio_cells(self.ratios(), cells.index)
         return cells
-
-
-def _ratio_text(ratio: float, lower: float, upper: float) -> str:
-    """`1.25 (1.09 to 1.43)`, with the digits that the interval's width calls for."""
-    if np.isnan(lower):
-        return f"{ratio:.3g}"
-    ends = [rounded(end, min(10 * (ratio - lower) / 2, end)) for end in (ratio, lower, upper)]
-    return f"{ends[0]} ({ends[1]} to {ends[2]})"

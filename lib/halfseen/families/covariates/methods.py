@@ -12,7 +12,7 @@ from halfseen.engines.hidden.joint import fit_joint, stop_of
 from halfseen.engines.hidden.marginal import require_detected
 from halfseen.engines.hidden.samplers import SAMPLERS
 from halfseen.families.covariates import substitution
-from halfseen.fitting.options import ITERATION
+from halfseen.fitting.options import CHECKS, ITERATION
 from halfseen.fitting.plan import BaseMethod, Found, Plan
 from halfseen.numerics.arrays import Mask, Matrix
 from halfseen.numerics.iteration import Solution, Stop
@@ -87,6 +87,7 @@ class CovariatePlan(Plan[Method]):
     declared = (
         Option.one_of("family", RESPONSES, "The law of the outcome."),
         Option.one_of("sampler", SAMPLERS, "How hidden values are drawn.", "mcem"),
+        CHECKS,
         *ITERATION,
     )
 

@@ -23,11 +23,6 @@ def shapes(joint: Joint) -> Matrix:
     return _sums(joint, joint.rows, 16).score[joint.model.size :].reshape(-1, 2) / len(joint.rows)
 
 
-def p_value_bounds(found: Matrix, rows: int) -> Vector:
-    """Jarque and Bera's test, as if nothing were hidden. Hiding only makes `shapes` vary less."""
-    return np.exp(-0.5 * rows * (found**2 @ [1 / 6, 1 / 24]))
-
-
 def p_values(joint: Joint, found: Matrix) -> Vector:
     """The score test that each row of `shapes` is 0.
 
@@ -86,9 +81,7 @@ def standardised_residuals(joint: Joint) -> list[Bounds]:
     at = joint.model.unpack(joint.ascent.theta)
     means, drawn = np.empty_like(rows.lower), np.empty_like(rows.lower)
     for block in joint.posteriors():
-        cells, weights = block.cells, block.weight.ravel()
-        target: Vector = np.arange(len(cells.rows)) + rng.uniform(1e-9, 1 - 1e-9, len(cells.rows))
-        entry, draw = np.divmod(np.searchsorted(weights.cumsum(), target), block.weight.shape[1])
+        cells, (entry, draw) = block.cells, block.one_each(rng)
         means[cells.rows] = cells.regressors[entry] @ at.means.T
         drawn[cells.rows] = block.x[:, entry, draw].T
     blank = np.isinf(rows.lower) & np.isinf(rows.upper)

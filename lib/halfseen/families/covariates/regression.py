@@ -4,29 +4,26 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from halfseen.base.errors import listing
 from halfseen.engines.hidden.joint import alarms_of
 from halfseen.engines.hidden.marginal import require_detected
+from halfseen.families.covariates.checks import checks_of
 from halfseen.families.covariates.fit import CovariateFit, CovariateFitted
-from halfseen.families.covariates.methods import METHODS, CovariatePlan
-from halfseen.families.covariates.normality import p_value_bounds, shapes
+from halfseen.families.covariates.methods import CovariatePlan
+from halfseen.families.covariates.normality import shapes
 from halfseen.families.covariates.thesis import COMPARISON
 from halfseen.families.covariates.trials import like
 from halfseen.fitting.family import Family
+from halfseen.fitting.verdicts import with_checks
 from halfseen.formula.design import model_table
 from halfseen.formula.hidden_design import PartialDesign, partial_design, read_outcome
-from halfseen.numerics.arrays import Mask, Matrix
+from halfseen.numerics.arrays import Mask
 from halfseen.numerics.bootstrap import Seed
-from halfseen.numerics.iteration import Solution
 from halfseen.numerics.partial import FRACTIONS, Partial
-from halfseen.numerics.responses import RESPONSES, Response
+from halfseen.numerics.responses import RESPONSES
 from halfseen.results.fit import Description
 
-# A departure from normality is worth a note if it is both clear and this large.
-_CLEAR, _SKEWED, _HEAVY = 0.01, 0.3, 1.0
-_DISPERSED = 1.5
+_BINARY = "The outcome is 0 or 1, but the model is linear. family='binomial' gives odds ratios."
 _UNCONVERGED = "Newton's method did not converge, so the estimate is not final. Use fewer terms."
 
 
@@ -37,6 +34,7 @@ def covariate_regression(
     *,
     family: str = "gaussian",
     sampler: str = "importance",
+    checks: bool = True,
     seed: Seed = 0,
     tolerance: float | None = None,
     max_iter: int | None = None,
@@ -53,6 +51,8 @@ def covariate_regression(
             `"schisterman"` and `"fill-in"`, all of which drop rows with a blank covariate.
         family: `"gaussian"`, `"binomial"` (0 or 1, logit link) or `"poisson"` (log link).
         sampler: For `mcem`: `"importance"`, or the thesis's slower `"arms"`.
+        checks: Whether to test the fit's assumptions, and give `AssumptionWarning` for one that
+            fails by enough to matter. `fit.checks` has the results.
         seed: Fixes the draws of `mcem` and `fill-in`.
         tolerance: `mcem` stops when each coefficient's Monte Carlo error is at most this many
             standard errors. The default is 0.01, or 0.025 for `"arms"`.
@@ -81,7 +81,7 @@ def solve(design: PartialDesign, plan: CovariatePlan) -> CovariateFitted:
         if joint is not None and data.continuous and solution.converged
         else np.empty((0, 2))
     )
-    cautions = (*_outcome_notes(data, solution, family), *_normality_notes(data, found))
+    cautions = (_BINARY,) if family.dispersed and np.isin(data.y, (0, 1)).all() else ()
     standard_errors = "observed information, by Louis's identity over all parameters"
     if joint is None:
         standard_errors = "least squares" if family.dispersed else "observed information"
@@ -105,6 +105,8 @@ def solve(design: PartialDesign, plan: CovariatePlan) -> CovariateFitted:
         cautions=cautions,
         bias=None if kept.complete.all() else plan.method.bias,
     )
+    if plan.options["checks"] and solution.converged and not description.bias and not cautions:
+        description = with_checks(description, checks_of(design, family, solution, joint))
     return CovariateFitted(plan.name, data.terms, solution, description, design, plan, joint, found)
 
 
@@ -126,38 +128,6 @@ def _method_notes(plan: CovariatePlan, data: Partial, kept: Partial) -> Iterator
                 f"{x.name} has a negative limit, so the substitute is on the wrong side of it. If "
                 "the column holds logarithms, give the raw values and put log() in the formula."
             )
-
-
-def _outcome_notes(data: Partial, solution: Solution, family: Response) -> Iterator[str]:
-    if family.dispersed and np.isin(data.y, (0, 1)).all():
-        yield "The outcome is 0 or 1, but the model is linear. family='binomial' gives odds ratios."
-    if family.name != "poisson":
-        return
-    complete = data[data.complete]
-    df = len(complete) - len(data.terms)
-    mean = family.mean(METHODS["complete-case"].design(complete, complete, None) @ solution.beta)
-    pearson = float(((complete.y - mean) ** 2 / np.maximum(mean, 1e-300)).sum())
-    if df > 0 and pearson > _DISPERSED * df and special.chdtrc(df, pearson) < _CLEAR:
-        yield (
-            f"The complete rows' counts vary {pearson / df:.3g} times as much as a Poisson law "
-            "allows, so the standard errors are too small and the estimates may be biased. A "
-            "gaussian model of the counts' logarithm or root has a spread of its own."
-        )
-
-
-def _normality_notes(data: Partial, found: Matrix) -> Iterator[str]:
-    bounds = p_value_bounds(found, len(data))
-    doubted = [
-        f"{x.name} (skewness {skewness:.2f}, excess kurtosis {kurtosis:.2f}, "
-        f"{1 - np.mean(x.bounds.exact):.0%} hidden)"
-        for x, (skewness, kurtosis), p in zip(data.continuous, found, bounds, strict=False)
-        if p < _CLEAR and (abs(skewness) > _SKEWED or abs(kurtosis) > _HEAVY)
-    ]
-    if doubted:
-        yield (
-            f"The normal law does not fit {listing(doubted)}. That matters in proportion to what "
-            "is hidden. Try another transform, or compare with method='complete-case'."
-        )
 
 
 def build_partial(

@@ -46,7 +46,7 @@ def read_model(formula: str, data: Any, within: Mask | None = None) -> Table:
         if cells[name].isna().all():
             advice = "Leave it out of the formula." if name in parsed.covariates else "Check it."
             raise DataError(f"{name} is blank in every row. {advice}")
-    y, notes, _ = evaluate_outcome(parsed.outcome, cells)
+    y, notes, *_ = evaluate_outcome(parsed.outcome, cells)
     warn_of_doubts(notes)
     _refuse_censored(parsed.outcome.text, y, cells.index, "censored_regression")
     for name in filter(lambda name: is_censored(cells[name]), parsed.covariates):

@@ -15,7 +15,7 @@ from halfseen.families.missing.filling import UnfilledError, fill_and_fit, ordin
 from halfseen.families.missing.imputation import multiple_imputation
 from halfseen.families.missing.ml import CollapseError, maximum_likelihood
 from halfseen.families.missing.sample import Estimate, Incomplete, Shown
-from halfseen.fitting.options import BOOTSTRAP, ITERATION
+from halfseen.fitting.options import BOOTSTRAP, CHECKS, ITERATION
 from halfseen.fitting.plan import BaseMethod, Estimates, Found, Plan
 from halfseen.numerics.arrays import Mask, by_content
 from halfseen.numerics.iteration import Stop, stopped_short
@@ -103,6 +103,7 @@ class MissingPlan(Plan[Method]):
             methods=("multiple-imputation",),
             labelled=False,
         ),
+        CHECKS,
         BOOTSTRAP,
         *ITERATION,
     )

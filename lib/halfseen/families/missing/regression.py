@@ -3,14 +3,22 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from halfseen.base.errors import listing
 from halfseen.families.missing.design import MissingDesign, Table, design_for, read_model
 from halfseen.families.missing.fit import MissingFit, MissingFitted
 from halfseen.families.missing.methods import DEFAULT_IMPUTATIONS, MissingPlan
+from halfseen.families.missing.sample import Estimate
 from halfseen.families.missing.thesis import COMPARISON
 from halfseen.families.missing.trials import like
 from halfseen.fitting.family import Family
+from halfseen.fitting.hidden_checks import Filled, HiddenChecks, rows_to_check
+from halfseen.fitting.verdicts import with_checks
+from halfseen.numerics.arrays import by_content
 from halfseen.numerics.bootstrap import DEFAULT_RESAMPLES, Seed
+from halfseen.numerics.responses import RESPONSES
+from halfseen.results.checks import Check
 from halfseen.results.fit import Description
 
 _FEW = 50  # complete rows, beyond one for each term
@@ -22,6 +30,7 @@ def missing_regression(
     method: str = "ml",
     *,
     imputations: int = DEFAULT_IMPUTATIONS,
+    checks: bool = True,
     bootstrap: int = DEFAULT_RESAMPLES,
     seed: Seed = 0,
     tolerance: float | None = None,
@@ -38,6 +47,8 @@ def missing_regression(
             comparison there are `"complete-case"` and the thesis's `"classical"`, `"zero-order"`,
             `"modified-zero-order"`, `"first-order"`, `"two-stage"` and `"mixed"`.
         imputations: The number of completed samples of `multiple-imputation`.
+        checks: Whether to test the fit's assumptions, and give `AssumptionWarning` for one that
+            fails by enough to matter. `fit.checks` has the results.
         bootstrap: The number of resamples, each filled anew, behind the standard errors of the
             thesis's methods; 0 skips them. The other methods draw none.
         seed: Fixes the imputations and the resamples.
@@ -80,8 +91,30 @@ def solve(table: Table, plan: MissingPlan) -> MissingFitted:
         notes=(*_method_notes(design, plan), *design.notes),
         bias=plan.method.bias if plan.method.biased_on(design.sample) else None,
     )
+    if plan.options["checks"] and found.solution.converged and not description.bias:
+        description = with_checks(description, _checks(design, plan, found))
     terms = design.sample.terms
     return MissingFitted(plan.name, terms, found.solution, description, design, plan, found)
+
+
+def _checks(design: MissingDesign, plan: MissingPlan, found: Estimate) -> list[Check]:
+    sample = design.sample
+    order = by_content(sample.values.T[np.argsort(sample.names)])
+    order = order if plan.method.joint else order[sample.shown.complete[order]]
+    rows = order[rows_to_check(len(order))]
+
+    def fill() -> Filled:
+        part = sample[rows]
+        if plan.method.random:
+            values = sample.completed(found.fills[0])[rows]
+        elif part.gaps.any():
+            imputing = MissingPlan.checked("multiple-imputation", imputations=2)
+            values = part.completed(imputing.run(part, np.random.default_rng(0)).detail.fills[0])
+        else:
+            values = part.values
+        return Filled(part.as_partial(), values[:, :-1], values[:, -1], rows)
+
+    return HiddenChecks.run(design.partial, RESPONSES["gaussian"], found.solution, len(order), fill)
 
 
 def _method_notes(design: MissingDesign, plan: MissingPlan) -> Iterator[str]:

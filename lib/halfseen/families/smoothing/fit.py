@@ -31,6 +31,10 @@ class SmoothFitted(Fitted):
     whole: Penalised  # for every column of the expansion
     smoothness: str
 
+    @property
+    def parameters(self) -> float:
+        return float(self.whole.shares.sum()) + self.family.dispersed
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SmoothFit(Fit):

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from halfseen.base.errors import DataError
-from halfseen.formula.design import Design, build_design, limit_expression, per_row
+from halfseen.formula.design import Design, limit_expression, per_row
 from halfseen.formula.expression import Expression
 from halfseen.formula.outcome import evaluate_outcome
 from halfseen.formula.parsing import FUNCTIONS, parse_formula
+from halfseen.formula.structure import real_design
 from halfseen.numerics.arrays import Bounds, Limited, Mask, Vector
 from halfseen.tables.frames import as_table
 
@@ -49,8 +50,12 @@ def build_truncated(
     formula: str, data: Any, options: Mapping[str, Any], within: Mask | None
 ) -> TruncatedDesign:
     lower, upper = options["lower"], options["upper"]
-    design = build_design(formula, data, within)
+    design = real_design(formula, data, options, within)
     sample, outcome = design.sample, design.sample.formula.outcome.text
+    if sample.window is not None:
+        raise DataError(
+            f"{outcome} has entry times, which censored_regression allows for. Use that."
+        )
     if not sample.y.exact.all():
         raise DataError(
             f"{outcome}, {sample.name_rows(~sample.y.exact)}: the value is censored. A truncated "

@@ -22,9 +22,13 @@ from halfseen.results.figures import (
 )
 
 
-def diagnostics(sample: TruncatedDesign, fitted: Vector, solution: Solution, method: str) -> Figure:
+def diagnostics(
+    sample: TruncatedDesign, fitted: Vector, scales: Vector, solution: Solution, method: str
+) -> Figure:
     outcome, colour = sample.design.sample.formula.outcome.text, method_colour(method)
-    y, limits, windowed = sample.y, sample.limits, isinstance(solution, Windowed)
+    layout, windowed = sample.design.layout, isinstance(solution, Windowed)
+    each = layout.spelled_out(len(fitted))[0] if windowed else layout.representative(len(fitted))
+    y, limits, fitted, scales = sample.y[each], sample.limits[each], fitted[each], scales[each]
     check = "the residuals of the rows clear of the limit" if windowed else "a normal Q-Q plot"
     figure, (left, right) = new_figure(
         f"{outcome} against the {method} line, with the limits, and {check}.", panels=2, height=4.0
@@ -52,7 +56,7 @@ def diagnostics(sample: TruncatedDesign, fitted: Vector, solution: Solution, met
             colour,
         )
     else:
-        scores = np.sort(normal_scores(y - fitted, limits - fitted, solution.scale))
+        scores = np.sort(normal_scores(y - fitted, limits - fitted, scales))
         draw_quantiles(right, special.ndtri((np.arange(len(y)) + 0.5) / len(y)), scores, colour)
         right.set(xlabel="normal quantile", ylabel="residual's score, allowing for truncation")
     shared_legend(figure)
@@ -67,7 +71,7 @@ def draw_limits(ax: Axes, x: Vector, limits: Bounds) -> None:
             ax.plot(x, end, "_", color=CENSORED, markersize=5, label="limit")
 
 
-def normal_scores(r: Vector, limits: Bounds, scale: float) -> Vector:
+def normal_scores(r: Vector, limits: Bounds, scale: Vector | float) -> Vector:
     """Each residual's place in its own truncated law, as a standard normal value."""
     u, lower, upper = r / scale, limits.lower / scale, limits.upper / scale
     with np.errstate(divide="ignore"):

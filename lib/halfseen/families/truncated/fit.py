@@ -8,9 +8,12 @@ import pandas as pd
 
 from halfseen.base.errors import DataError, require_choice
 from halfseen.families.truncated.design import TruncatedDesign, limits_of
+from halfseen.fitting.answers import scales_of
 from halfseen.fitting.line import LineFitted
+from halfseen.fitting.line_fit import LineFit
 from halfseen.numerics import truncated_normal
-from halfseen.results.fit import Figure, Fit
+from halfseen.numerics.arrays import Bounds
+from halfseen.results.fit import Figure
 from halfseen.results.summary import describe_rows
 from halfseen.results.window import WINDOW_MEMBERS
 
@@ -19,9 +22,13 @@ from halfseen.results.window import WINDOW_MEMBERS
 class TruncatedFitted(LineFitted):
     truncated: TruncatedDesign
 
+    @property
+    def window(self) -> Bounds:
+        return self.truncated.limits
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TruncatedFit(Fit):
+class TruncatedFit(LineFit):
     """A `Fit` of `truncated_regression`."""
 
     _inner: TruncatedFitted
@@ -68,9 +75,11 @@ class TruncatedFit(Fit):
             limits = limits_of(table, *given)
         if (limits.lower >= limits.upper).any():
             raise DataError("lower must be below upper in every row.")
-        r, known = limits - line, ~np.isnan(line)
-        ends = r.lower[known] / self.scale, r.upper[known] / self.scale
-        line[known] += self.scale * truncated_normal.moments(*ends)[0]
+        scales = scales_of(self._inner, data)
+        r, known = limits - line, ~np.isnan(line + scales)
+        ends = (r.lower / scales)[known], (r.upper / scales)[known]
+        line[known] += scales[known] * truncated_normal.moments(*ends)[0]
+        line[~known] = np.nan
         return pd.Series(line, table.index, name=f"observed mean of {outcome}")
 
     def plot(self) -> Figure:
@@ -80,7 +89,7 @@ class TruncatedFit(Fit):
         )
 
         own = self._inner
-        return diagnostics(own.truncated, own.line, own.solution, self.method)
+        return diagnostics(own.truncated, own.line, own.scales, own.solution, self.method)
 
     def _facts(self) -> dict[str, str]:
         facts = super()._facts() | {"Rows": describe_rows(self._inner.description.counts, ())}

@@ -1,6 +1,7 @@
 """Maximum likelihood for a truncated normal outcome. Chapter 5."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.linalg.lapack import dposv
 
 from halfseen.base.errors import EstimationError
 from halfseen.numerics.arrays import ROUNDING, Bounds, Limited, Matrix, Vector
-from halfseen.numerics.iteration import Solution, Stop
+from halfseen.numerics.iteration import Likely, Stop
 from halfseen.numerics.linear import least_squares, root_mean_square
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
@@ -34,7 +35,7 @@ class _Point(NamedTuple):
 
 
 @np.errstate(all="ignore")  # an overshoot may overflow; it is then refused
-def maximum_likelihood(x: Matrix, rows: Limited, stop: Stop) -> Solution:
+def maximum_likelihood(x: Matrix, rows: Limited, stop: Stop, mass: Vector | None = None) -> Likely:
     """Newton-Raphson in `(beta / sigma**2, 1 / sigma**2)`, where the log-likelihood is concave.
 
     Those are the natural parameters of an exponential family: the score is how far two moments are
@@ -42,7 +43,8 @@ def maximum_likelihood(x: Matrix, rows: Limited, stop: Stop) -> Solution:
     """
     y, limits = rows.lower, rows.limits
     beta, spread = naive_fit(x, y)
-    point, converged, n_iter = _at(x, y, limits, beta, spread), False, 0
+    at = partial(_at, x, y, limits, np.ones(len(y)) if mass is None else mass)
+    point, converged, n_iter = at(beta, spread), False, 0
     while n_iter < stop.max_iter and not converged:
         n_iter += 1
         step = _solved(point.information, point.score)
@@ -57,15 +59,16 @@ def maximum_likelihood(x: Matrix, rows: Limited, stop: Stop) -> Solution:
         converged = length <= stop.distance(point.scale, point.beta) + blur * point.scale
         for _ in range(60):
             beta = point.beta + point.scale * step[:-1] / (1 + step[-1])
-            trial = _at(x, y, limits, beta, point.scale / math.sqrt(1 + step[-1]))
+            trial = at(beta, point.scale / math.sqrt(1 + step[-1]))
             if trial.llf >= point.llf - 1e-9 * len(y):
                 point = trial
                 break
             step = step / 2
     if point.scale > _WIDEST * spread:
         raise NoMaximumError
-    covariance = point.scale**2 * _solved(point.information, np.eye(len(beta) + 1))[:-1, :-1]
-    return Solution(point.beta, converged, n_iter, point.scale, point.llf, covariance)
+    units = np.append(np.full(len(beta), point.scale), -0.5)
+    whole = _solved(point.information, np.eye(len(units))) * units * units[:, None]
+    return Likely.of(point.beta, point.scale, point.llf, whole, converged, n_iter)
 
 
 def naive_fit(x: Matrix, y: Vector) -> tuple[Vector, float]:
@@ -86,7 +89,7 @@ def log_mass(z: Bounds) -> Vector:
     return top + np.log1p(-np.exp(special.log_ndtr(low) - top)) if np.isfinite(low).any() else top
 
 
-def _at(x: Matrix, y: Vector, limits: Bounds, beta: Vector, scale: float) -> _Point:
+def _at(x: Matrix, y: Vector, limits: Bounds, w: Vector, beta: Vector, scale: float) -> _Point:
     """The derivatives are in `(d, e)`, for a density that gains `exp(u x'd - e u**2 / 2)`."""
     mean = x @ beta
     u, z = (y - mean) / scale, Bounds((limits.lower - mean) / scale, (limits.upper - mean) / scale)
@@ -102,11 +105,11 @@ def _at(x: Matrix, y: Vector, limits: Bounds, beta: Vector, scale: float) -> _Po
     third, fourth = 2 * first + edges[2], 3 * second + edges[3]
 
     information = np.empty((len(beta) + 1,) * 2)
-    information[:-1, :-1] = (x.T * (second - first**2)) @ x
-    information[-1, :-1] = information[:-1, -1] = (first * second - third) @ x / 2
-    information[-1, -1] = (fourth - second**2).sum() / 4
-    score = np.append((u - first) @ x, (second.sum() - u @ u) / 2)
-    llf = -(u @ u) / 2 - mass.sum() - len(y) * (math.log(scale) + _LOG_ROOT_2PI)
+    information[:-1, :-1] = (x.T * (w * (second - first**2))) @ x
+    information[-1, :-1] = information[:-1, -1] = (w * (first * second - third)) @ x / 2
+    information[-1, -1] = w @ (fourth - second**2) / 4
+    score = np.append((w * (u - first)) @ x, w @ (second - u * u) / 2)
+    llf = -(w @ (u * u / 2 + mass)) - w.sum() * (math.log(scale) + _LOG_ROOT_2PI)
     return _Point(beta, scale, float(llf), score, information)
 
 

@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 
 from halfseen.base.errors import EstimationError, listing, quoted
+from halfseen.engines.intervals.distributions import Parametric
 from halfseen.families.truncated.design import TruncatedDesign, build_truncated
 from halfseen.families.truncated.fit import TruncatedFit, TruncatedFitted
 from halfseen.families.truncated.methods import TruncatedPlan
 from halfseen.families.truncated.ml import NoMaximumError, log_mass
 from halfseen.families.truncated.thesis import COMPARISON
 from halfseen.families.truncated.trials import like
+from halfseen.fitting.designs import RESAMPLED, parts_of
 from halfseen.fitting.family import Family
-from halfseen.fitting.line import LinePlan, checked_basis, solve_line
+from halfseen.fitting.line import LinePlan, checked_basis, describe_errors, solve_line
+from halfseen.fitting.line_checks import Ways
 from halfseen.formula.expression import Expression
 from halfseen.numerics.arrays import Bounds, Vector
 from halfseen.numerics.bootstrap import DEFAULT_RESAMPLES, Seed
-from halfseen.numerics.iteration import Solution
 
 _IDLE = 6.0  # residual spreads past the last value, where a limit hides nothing
 _RARE = 0.1  # a typical chance of being in the sample, under which the fit is mostly a guess
@@ -33,6 +35,13 @@ def truncated_regression(
     lower: Any = None,
     upper: Any = None,
     window: Any = None,
+    spread: str | None = None,
+    cluster: str | None = None,
+    strata: str | None = None,
+    weights: str | None = None,
+    counts: str | None = None,
+    standard_errors: str | None = None,
+    checks: bool = True,
     bootstrap: int = DEFAULT_RESAMPLES,
     seed: Seed = 0,
     tolerance: float | None = None,
@@ -51,6 +60,8 @@ def truncated_regression(
             value a row, or a column's name or an expression. Only `ml` and `ols` take both.
         window: For `qme`, `lt` and `cos`: how far residuals count. `lt` takes a pair, toward the
             limit and away from it. The default is the scale of `ml`, and twice that away.
+        spread, cluster, strata, weights, counts, standard_errors, checks: As for
+            `censored_regression`.
         bootstrap: The number of resamples behind the standard errors of all but `ml` and `ols`;
             0 skips them.
         seed: Fixes the resamples.
@@ -72,17 +83,27 @@ def truncated_regression(
 def solve(truncated: TruncatedDesign, plan: LinePlan) -> TruncatedFitted:
     title, advice = "Truncated regression", "Try another window=, or fewer terms"
     try:
-        found = solve_line(title, truncated.design, truncated.rows, plan, True, advice)
+        found = solve_line(
+            title, truncated.design, truncated.rows, plan, True, advice, _ways(truncated)
+        )
     except NoMaximumError as error:
-        raise EstimationError(f"{error}{_logged(truncated)}") from None
-    normal = f"normal, standard deviation {found.solution.scale:.4g}"
-    notes = _limit_notes(truncated, found.line, found.solution, plan.name)
+        logged = _logged(truncated)
+        raise EstimationError(f"{error}{f' Or {logged}.' if logged else ''}") from None
+    normal = describe_errors(found, Parametric("normal", found.solution.scale))
+    notes = _limit_notes(truncated, found.line, found.scales, plan.name)
     about = replace(
         found.description,
         errors=normal if plan.method.standard_errors else "no law assumed",
         notes=(*found.description.notes, *notes),
     )
     return TruncatedFitted(**vars(replace(found, description=about)), truncated=truncated)
+
+
+def _ways(truncated: TruncatedDesign) -> Ways:
+    limits = truncated.limits
+    both = np.isfinite(limits.lower).any() and np.isfinite(limits.upper).any()
+    resampled = not both and set(parts_of(truncated.design)) <= set(RESAMPLED)
+    return Ways("lt" if resampled else None, lambda: _logged(truncated))
 
 
 def _logged(truncated: TruncatedDesign) -> str:
@@ -100,11 +121,11 @@ def _logged(truncated: TruncatedDesign) -> str:
             options.append(f"{name}={quoted(f'log({given.as_argument})')}")
         else:
             options.append(f"the logarithm of each row's {name} limit, or a blank for 0")
-    return f" Or make the left side log({outcome.as_argument}), with {listing(options)}."
+    return f"make the left side log({outcome.as_argument}), with {listing(options)}"
 
 
 def _limit_notes(
-    truncated: TruncatedDesign, fitted: Vector, solution: Solution, method: str
+    truncated: TruncatedDesign, fitted: Vector, scales: Vector, method: str
 ) -> Iterator[str]:
     y, limits = truncated.y, truncated.limits
     for name, gaps in (("lower", y - limits.lower), ("upper", limits.upper - y)):
@@ -116,9 +137,7 @@ def _limit_notes(
             )
     if method == "ml":
         r = limits - fitted
-        chance = np.exp(
-            np.median(log_mass(Bounds(r.lower / solution.scale, r.upper / solution.scale)))
-        )
+        chance = np.exp(np.median(log_mass(Bounds(r.lower / scales, r.upper / scales))))
         if chance < _RARE:
             yield (
                 f"By this fit, a typical row had a chance of under {_RARE:.0%} to be in the "

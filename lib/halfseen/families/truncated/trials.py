@@ -4,58 +4,50 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from halfseen.base.errors import EstimationError
+from halfseen.engines.intervals.imitation import Latent
 from halfseen.engines.windows.losses import LOSSES
 from halfseen.families.truncated.fit import TruncatedFitted
 from halfseen.families.truncated.methods import METHODS, TruncatedPlan
+from halfseen.fitting.designs import parts_of
 from halfseen.fitting.family import Trial, by_term, left_out, require_truth
-from halfseen.fitting.line import Line
-from halfseen.numerics import truncated_normal
-from halfseen.numerics.arrays import Bounds, Limited, Vector
-from halfseen.numerics.draws import reshape_errors
+from halfseen.fitting.line import Line, solve_line
+from halfseen.fitting.line_trials import latent_like
+from halfseen.numerics.arrays import Limited
 from halfseen.numerics.linear import orthonormal_basis
-
-_SCORES = np.linspace(-7, 7, 2801)
 
 
 def like(fit: TruncatedFitted, bootstrap: int) -> Trial:
     """Samples with the fit's covariates and limits, about the maximum likelihood line."""
-    basis, y = orthonormal_basis(fit.design.x, fit.terms), fit.truncated.rows
-    model = TruncatedPlan.checked("ml").solve(basis.x, y)
-    require_truth("ml", model.converged)
+    design, y, ml = fit.design, fit.truncated.rows, TruncatedPlan.checked("ml")
+    basis, source = orthonormal_basis(design.x, fit.terms), solve_line("", design, y, ml, False, "")
+    require_truth("ml", source.solution.converged)
     both = np.isfinite(y.limits.lower).any() and np.isfinite(y.limits.upper).any()
-    refused = [name for name in METHODS if both and name in LOSSES]
-    plans = TruncatedPlan.shared_out([n for n in METHODS if n not in refused], bootstrap=bootstrap)
+    two_sided = [name for name in METHODS if both and name in LOSSES]
+    parts = set(parts_of(design))
+    refused = [n for n in METHODS if n not in two_sided and not parts <= set(METHODS[n].takes)]
+    names = [name for name in METHODS if name not in two_sided + refused]
+    model = ml.model(basis.x, y, design.layout)
+    rows, latent, errors = latent_like(design, model, source.line, source.scales, 0.0)
     note = (
-        f"The samples keep your {len(y):,} rows, their covariates and their limits. The "
-        f"truth is the ml fit, with errors of standard deviation {model.scale:.4g}."
+        f"The samples keep your {len(rows):,} rows, their covariates and their limits. The "
+        f"truth is the ml fit, with {errors}."
     )
-    own = Line(basis.x, y, fit.terms, basis.to_terms)
+    layout = replace(latent.layout, window=None)
     return Trial(
-        _Imitation(own, y.limits, basis.x @ model.beta, model.scale),
-        [*fit.plan.variants(bootstrap), *plans],
-        by_term(fit.terms, basis.to_terms @ model.beta),
-        [note, *left_out(refused, "with two limits")],
+        _Imitation(Line(basis.x[rows], y[rows], fit.terms, basis.to_terms, layout), latent),
+        [*fit.plan.variants(bootstrap), *TruncatedPlan.shared_out(names, bootstrap=bootstrap)],
+        by_term(fit.terms, source.solution.beta),
+        [note, *left_out(two_sided, "with two limits"), *left_out(refused, "with this design")],
     )
 
 
 @dataclass(frozen=True, eq=False)
 class _Imitation:
     own: Line
-    limits: Bounds
-    mean: Vector
-    scale: float
+    latent: Latent
 
     def __call__(self, rng: np.random.Generator, errors: str) -> Line:
-        """Each error is the image of a normal score, which is drawn between the limits' scores."""
-        own, images = self.own, self.scale * reshape_errors(_SCORES, errors)
-        r = self.limits - self.mean
-        lower, upper = np.interp(r.lower, images, _SCORES), np.interp(r.upper, images, _SCORES)
-        # A law with a short tail cannot reach the sample from every row. Others stand in for those.
-        rows, reached = np.arange(len(r)), upper > lower
-        if not reached.any():
-            raise EstimationError("No row can get into the sample under this error law.")
-        rows[~reached] = rng.choice(rows[reached], int((~reached).sum()))
-        scores, _ = truncated_normal.quantile(lower[rows], upper[rows], rng.random(len(rows)))
-        y = self.mean[rows] + np.interp(scores, _SCORES, images)
-        return replace(own, x=own.x[rows], y=Limited(y, y, self.limits[rows]))
+        (rows, y), own, limits = self.latent.draw(rng, errors), self.own, self.latent.layout.window
+        assert limits is not None
+        layout = own.layout.standing_in(np.arange(len(y))[rows])
+        return replace(own, x=own.x[rows], y=Limited(y, y, limits[rows]), layout=layout)

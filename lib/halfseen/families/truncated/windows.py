@@ -24,7 +24,7 @@ def window_estimate(
     upper = y.limits.upper
     sign, limit = (-1.0, upper) if np.isfinite(upper).any() else (1.0, y.limits.lower)
     search = Search(loss, x, y.lower, limit, sign, _pilot(x, y), stop)
-    return search.run(search.window(window or ()))
+    return search.with_widths(window or ())
 
 
 def _pilot(x: Matrix, y: Limited) -> Pilot:

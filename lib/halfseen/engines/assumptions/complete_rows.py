@@ -1,0 +1,64 @@
+"""The estimate that needs no model of the hidden covariates, for checks to measure against."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from halfseen.base.errors import EstimationError
+from halfseen.engines.assumptions.relaxed import FINE, Relaxed, Tried, beyond
+from halfseen.engines.glm import climb
+from halfseen.engines.intervals.model import Model
+from halfseen.numerics.arrays import Bounds, Matrix, Vector
+from halfseen.numerics.laws import LAWS
+from halfseen.numerics.layout import Layout
+from halfseen.numerics.linear import inverse_gram
+from halfseen.numerics.partial import Partial
+from halfseen.numerics.responses import RESPONSES, Response
+
+_RIDGE = 0.1  # keeps the chances finite where the outcome tells every blank
+_LEAST_CHANCE = 0.05
+_TIED = 0.05  # the p-value under which blanks are taken to depend on the outcome
+
+
+class Reference(NamedTuple):
+    beta: Vector
+    covariance: Matrix  # as if the weights were all 1
+    weighted: bool  # whether blanks depend on the outcome, so that plain complete cases are biased
+
+
+def complete_rows_fit(data: Partial, x: Matrix, family: Response) -> Reference:
+    """Censoring depends on a covariate alone, so dropping those rows biases nothing.
+
+    Blanks may depend on the outcome. Each row is then weighted by the inverse of its chance to
+    have none. `x` is a basis of the design, and only its complete rows are read.
+    """
+    weights = _inverse_chances(data) if data.blank.any() else None
+    rows = data.complete
+    x, y = x[rows], data.y[rows]
+    if len(y) < x.shape[1] + 3:
+        raise EstimationError("Too few rows are complete.")
+    w = np.ones(len(y)) if weights is None else weights[rows] / weights[rows].mean()
+    if family.dispersed:
+        inverse = inverse_gram(x, w)
+        beta = inverse @ ((w * y) @ x)
+        covariance = inverse * (w @ (y - x @ beta) ** 2) / (len(y) - len(beta))
+        return Reference(beta, covariance, weights is not None)
+    model = Relaxed.of(Model(x, Bounds(y, y), LAWS["normal"], Layout(weights=w)), family)
+    found = Tried.of(model, np.zeros(x.shape[1]), FINE)
+    if not found.summit.converged:
+        raise EstimationError("The complete rows have no finite estimate.")
+    return Reference(found.theta, found.covariance(), weights is not None)
+
+
+def _inverse_chances(data: Partial) -> Vector | None:
+    """None if the outcome does not tell which rows have a blank."""
+    ones, seen = np.ones((len(data), 1)), 1.0 * ~data.blank
+    given = np.hstack([ones, beyond(data.design[:, data.observed_columns], ones)])
+    y = (data.y - data.y.mean())[:, None]
+    wide = np.hstack([given, beyond(np.hstack([y, y * y]), given)])
+    without, with_outcome = (climb(x, seen, RESPONSES["binomial"], _RIDGE) for x in (given, wide))
+    ratio = 2 * max(with_outcome.llf - without.llf, 0)
+    if not special.chdtrc(wide.shape[1] - given.shape[1], ratio) < _TIED:
+        return None
+    return 1 / np.maximum(special.expit(wide @ with_outcome.beta), _LEAST_CHANCE)

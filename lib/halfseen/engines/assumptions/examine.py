@@ -1,0 +1,247 @@
+"""Every check of a line, with how far each fault moves its coefficients."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from halfseen.base.errors import EstimationError
+from halfseen.engines.assumptions.flexible import flexible_errors
+from halfseen.engines.assumptions.influence import part_of, suspects
+from halfseen.engines.assumptions.relaxed import (
+    FINE,
+    MEAN,
+    SKEW,
+    SPREAD,
+    TAILS,
+    Relaxed,
+    Tried,
+    leverages,
+    marginal,
+)
+from halfseen.engines.assumptions.search import LEVELS, Candidate, Search, Verdict
+from halfseen.engines.intervals.ml import naive_start
+from halfseen.engines.intervals.model import Model
+from halfseen.numerics.arrays import Bounds, Matrix, Positions, Vector
+from halfseen.numerics.laws import LAWS
+from halfseen.numerics.layout import renumbered
+from halfseen.numerics.linear import split_directions
+from halfseen.numerics.responses import Response
+
+MOST_ROWS = 10_000  # a larger sample is tested on about this many
+_AS_GOOD = 0.8  # of what mending the faults gains, for a simpler cure to be advised
+Candidates = Callable[[Positions], Mapping[str, Sequence[Candidate]]]  # for some of the rows
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """What is None or NaN does not apply. Only a fault has more than a p-value and terms."""
+
+    p_value: float = math.nan
+    terms: tuple[str, ...] = ()
+    fails: bool = False
+    shift: Vector | None = None  # of each coefficient, in the model's basis
+    variances: tuple[Matrix, Matrix] | None = None  # of least squares: as it is, and as assumed
+    size: float = math.nan  # the ratio of two spreads, or the largest change in the line
+    typical: float = math.nan  # the root mean square change in the line, in its standard errors
+    skew: float = 0.0  # positive for a long right tail
+    light: float = 0.0  # negative for heavy tails
+    rows: Positions | None = None
+    without: Matrix | None = None  # the covariance of the fit without those rows
+    law: str | None = None  # another that fits
+
+
+@dataclass(frozen=True, eq=False)
+class Examined:
+    findings: dict[str, Finding]
+    covariance: Matrix | None = None  # of the plain likelihood fit, as of the whole sample
+    rescale: str | None = None  # "log" or "exp", if the outcome fits on that scale
+
+
+@np.errstate(all="ignore")
+def examine(
+    model: Model,
+    start: Vector | None,
+    kinds: Sequence[str],
+    candidates: Candidates,
+    *,
+    response: Response | None = None,
+    log_rate: float | None = None,
+    strictness: float = 1.0,
+) -> Examined:
+    """`model.x` is a basis, and `start` its maximum likelihood fit if that is at hand.
+
+    Without "law" among the `kinds`, the other tests assume none. If the outcome is a logarithm,
+    `log_rate` is the natural log of its base.
+    """
+    whole = Relaxed.of(replace(model, layout=marginal(model.layout)), response)
+    findings, count = {kind: Finding() for kind in kinds}, len(model.x)
+    norms = np.einsum("ij,ij->i", model.x, model.x) / count
+    try:
+        theta = _plain(whole).theta if start is None else start
+        rows = np.arange(count) if count <= MOST_ROWS else _sampled(norms)
+        if "rows" in kinds:
+            mass = whole.layout.mass
+            leverage = norms if mass is None else leverages(model.x, mass)
+            findings["rows"] = found = _rows(whole, theta, leverage, strictness)
+            rows = rows if found.rows is None else np.setdiff1d(rows, found.rows)
+        part = whole if len(rows) == count else _renumbered(part_of(whole, rows))
+        offered = {k: v for k, v in candidates(rows).items() if k in kinds}
+        law_free = response is None and "law" not in kinds
+        search, plain = _search(part, theta, offered, strictness, law_free)
+        verdicts = search.run()
+        findings |= {kind: _measured(kind, verdict, search) for kind, verdict in verdicts.items()}
+    except (EstimationError, np.linalg.LinAlgError):
+        return Examined(findings)
+    beta, failed = model.parts[MEAN], [k for k, v in verdicts.items() if v.mends]
+    rescale = None
+    if not law_free and {"law", "spread"} & set(failed):
+        rescale = _better_scale(search, log_rate)
+    return Examined(findings, plain.covariance()[beta, beta] * len(rows) / count, rescale)
+
+
+def _sampled(leverage: Vector) -> Positions:
+    """By leverage, so that a rare level is kept. Choosing by covariates biases no test."""
+    chances = MOST_ROWS * (0.5 / len(leverage) + 0.5 * leverage / leverage.sum())
+    return np.flatnonzero(np.random.default_rng(0).random(len(leverage)) < chances)
+
+
+def _renumbered(model: Relaxed) -> Relaxed:
+    clusters = model.layout.clusters
+    clusters = None if clusters is None else renumbered(clusters)
+    return replace(model, layout=replace(model.layout, clusters=clusters, unused=None))
+
+
+def _plain(model: Relaxed) -> Tried:
+    if model.response is not None:
+        start = model.response.guess(model.y.lower) @ model.x / len(model.x)
+    else:
+        beta, scale = naive_start(model.x, model.y)
+        scale = max(scale, float((model.y.face - model.x @ beta).max()) / model.law.reach)
+        start = np.concatenate(
+            [beta, [math.log(scale)], np.zeros(model.given[SPREAD].shape[1] - 1)]
+        )
+    return Tried.of(model, start, FINE)
+
+
+def _search(
+    model: Relaxed,
+    theta: Vector,
+    candidates: Mapping[str, Sequence[Candidate]],
+    strictness: float,
+    law_free: bool,
+) -> tuple[Search, Tried]:
+    worth, width = model.worth(theta), model.x.shape[1]
+    counts = np.ones(len(worth)) if model.layout.counts is None else model.layout.counts
+    # Where the likelihood is nearly flat in the scale, a tilt would leave it no maximum.
+    bounded = counts @ (model.y.exact | model.y.between)
+    if model.response is None and model.layout.window is None and bounded > 2 * width:
+        model = replace(model, tilt=leverages(model.x, counts * worth**2))
+    base = plain = Tried.of(model, theta, 1e-3)
+    if law_free:
+        ones = np.ones((len(worth), 1))
+        shapes = {TAILS: ones} if "symmetry" in candidates else {SKEW: ones, TAILS: ones}
+        base = base.with_more(shapes)[0].finer()
+    if not base.summit.converged:
+        raise EstimationError("The likelihood has no maximum.")
+    return Search(base, candidates, float(counts @ worth) - width, strictness, law_free), plain
+
+
+def _rows(model: Relaxed, theta: Vector, leverage: Vector, strictness: float) -> Finding:
+    found, beta = suspects(model, theta, leverage, LEVELS["rows"] * strictness), model.parts[MEAN]
+    if found.without is None:
+        return Finding(found.p_value)
+    # With a random intercept, the start is not this model's own maximum.
+    shift = (found.without.theta - Tried.of(model, theta, FINE).theta)[beta]
+    without = found.without.covariance()[beta, beta]
+    return Finding(found.p_value, fails=True, shift=shift, rows=found.rows, without=without)
+
+
+def _measured(kind: str, verdict: Verdict, search: Search) -> Finding:
+    found = Finding(verdict.p_value, verdict.terms, bool(verdict.mends))
+    if not found.fails:
+        return found
+    base, other = search.base.unpenalised(), search.alone(kind)
+    model, (before, after) = base.model, (t.model.predictors(t.theta) for t in (base, other))
+    x, beta = model.x, model.parts[MEAN]
+    mass = np.ones(len(x)) if model.layout.mass is None else model.layout.mass
+    if kind == "shape":
+        change, covariance = after[MEAN] - before[MEAN], base.covariance()[beta, beta]
+        w = mass * model.worth(base.theta) ** 2  # a change where all is censored means little
+        typical = math.sqrt(w @ change**2 / (w @ ((x @ covariance) * x).sum(axis=1)))
+        typical *= math.sqrt(1 / mass.sum())  # for one row; the caller knows how many there are
+        return replace(found, size=float(np.quantile(np.abs(change), 0.95)), typical=typical)
+    w = mass * np.exp(-2 * (before[SPREAD] - before[SPREAD].mean()))
+    inverse = split_directions((x.T * w) @ x)[0]
+    if kind == "spread":
+        ratios = np.exp(after[SPREAD] - before[SPREAD])
+        squares = ratios**2 / np.average(ratios**2, weights=mass)
+        low, high = np.quantile(ratios, [0.05, 0.95])
+        size = high / low if high > 1.01 * low else ratios.max() / ratios.min()
+        variances = inverse @ ((x.T * (w * squares)) @ x) @ inverse, inverse
+        shift = other.theta[beta] - base.theta[beta]
+        return replace(found, shift=shift, size=float(size), variances=variances)
+    skew, light = float(after[SKEW][0]), float(after[TAILS][0])
+    if kind == "symmetry":
+        return replace(found, skew=skew, light=light)
+    # Least squares on rows filled by the flexible law. That law's own line would differ from the
+    # user's by noise even where nothing is hidden, and the law does no harm.
+    scale, errors = np.exp(after[SPREAD]), flexible_errors(model.law, skew, light)
+
+    def expected(y: Bounds) -> Vector:
+        z = Bounds((y.lower - after[MEAN]) / scale, (y.upper - after[MEAN]) / scale)
+        return np.where(y.exact, z.face, errors.mean_within(z))
+
+    filled = expected(model.y)
+    if model.layout.window is not None:
+        filled += errors.mean - expected(model.layout.window)
+    change = after[MEAN] + scale * filled - before[MEAN] - model.law.mean * np.exp(before[SPREAD])
+    shift, law = inverse @ ((w * change) @ x), _better_law(base, other)
+    return replace(found, shift=shift, skew=skew, light=light, law=law)
+
+
+def _llf(tried: Tried) -> float:
+    return replace(tried.model, tilt=None, ridge=None).at(tried.theta).llf
+
+
+def _better_law(base: Tried, flexible: Tried) -> str | None:
+    gains, floor = {}, _llf(base)
+    for name, law in LAWS.items():
+        with suppress(EstimationError):
+            if law is not base.model.law:
+                gains[name] = _llf(_plain(replace(base.model, law=law, tilt=None))) - floor
+    best = max(gains, key=gains.__getitem__, default=None)
+    return best if best and gains[best] > max(_AS_GOOD * (_llf(flexible) - floor - 2), 1) else None
+
+
+def _better_scale(search: Search, log_rate: float | None) -> str | None:
+    """Whether the plain model fits about as well on another scale as the mended one does here."""
+    base = search.base.unpenalised()
+    model, y = replace(base.model, tilt=None), base.model.y
+    mass = y.exact * (1.0 if model.layout.mass is None else model.layout.mass)
+    if log_rate is None:
+        if (y.upper <= 0).any() or (np.isfinite(y.lower) & (y.lower < 0)).any():
+            return None
+        stretch = -np.log(np.where(y.exact, y.face, 1.0))
+    else:
+        stretch = math.log(log_rate) + log_rate * (y.face - y.face.max())
+
+    def moved(ends: Vector) -> Vector:
+        if log_rate is None:
+            return np.log(np.maximum(ends, 0))
+        return np.where(np.isinf(ends), ends, np.exp(log_rate * (ends - y.face.max())))
+
+    window = model.layout.window
+    window = None if window is None else Bounds(moved(window.lower), moved(window.upper))
+    outcome, layout = Bounds(moved(y.lower), moved(y.upper)), replace(model.layout, window=window)
+    try:
+        other = _plain(replace(model, y=outcome, layout=layout))
+    except EstimationError:
+        return None
+    gain = _llf(other) + mass @ stretch - _llf(base)
+    bar = _llf(search.mended) - _llf(base) - (len(search.mended.theta) - len(base.theta))
+    if not (other.summit.converged and gain > max(_AS_GOOD * bar, 1)):
+        return None
+    return "log" if log_rate is None else "exp"

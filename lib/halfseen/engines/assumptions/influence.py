@@ -1,0 +1,114 @@
+"""Whether a few rows that the others contradict carry a coefficient."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from halfseen.base.errors import EstimationError
+from halfseen.engines.assumptions.relaxed import FINE, MEAN, Relaxed, Tried
+from halfseen.engines.intervals.model import Model
+from halfseen.numerics.arrays import Bounds, Positions, Vector
+from halfseen.numerics.laws import LAWS
+from halfseen.numerics.responses import Response
+
+_MOST_ROWS = 5
+_IDLE = 0.2  # standard errors; so many rows that move a fit this little cannot move it by one
+_ALONE = 1 - 1e-13  # the leverage of a row that has a term to itself
+
+
+class Suspects(NamedTuple):
+    p_value: float  # of the most surprising, allowing for all rows
+    rows: Positions  # those that fail
+    without: Tried | None
+
+
+def part_of(model: Relaxed, rows: Positions) -> Relaxed:
+    given = tuple(np.asfortranarray(design[rows]) for design in model.given)
+    return replace(model, x=given[MEAN], y=model.y[rows], layout=model.layout[rows], given=given)
+
+
+def suspects(model: Relaxed, theta: Vector, leverage: Vector, level: float) -> Suspects:
+    """The rows with most pull are set aside together, so that one cannot mask another.
+
+    Each is then judged by the fit of the rest. Rows of high `leverage` get more of the `level`.
+    """
+    count, none = len(model.x), Suspects(np.nan, np.empty(0, np.intp), None)
+    pull = _distances(model, theta) * np.sqrt(leverage) / np.maximum(1 - leverage, 1 - _ALONE)
+    pull[leverage > _ALONE] = 0
+    (top,) = (pull > _IDLE).nonzero()
+    if not top.size:
+        return none._replace(p_value=1.0)
+    top = top[np.argsort(-pull[top])][: int(np.clip(count // 15, 1, _MOST_ROWS))]
+    shares = 0.25 / count + 0.75 * leverage / leverage.sum()
+    tests = _judged(model, theta, top, shares) or _judged(model, theta, top := top[:1], shares)
+    # Without rows that are merely the largest, the rest have too small a scale.
+    while tests is not None and 0 < (failing := tests[0] < level).sum() < len(top):
+        tests = _judged(model, theta, top := top[failing], shares)
+    if tests is None:
+        return none
+    found = float(min(tests[0].min(), 1))
+    return (
+        Suspects(found, np.sort(top), tests[1]) if found < level else none._replace(p_value=found)
+    )
+
+
+def _distances(model: Relaxed, theta: Vector) -> Vector:
+    """From each row's interval to the line, in error scales."""
+    if model.response is not None:
+        terms = model.terms(theta)
+        return np.abs(terms.first[0]) / np.sqrt(np.maximum(-terms.second[0, 0], 1e-300))
+    mean, gamma = model.x @ theta[model.parts[0]], theta[model.parts[1]]
+    distance = np.maximum(np.maximum(model.y.lower - mean, mean - model.y.upper), 0)
+    return distance * np.exp(-gamma[0] if len(gamma) == 1 else -model.given[1] @ gamma)
+
+
+def _judged(
+    model: Relaxed, theta: Vector, rows: Positions, shares: Vector
+) -> tuple[Vector, Tried] | None:
+    try:
+        rest = Tried.of(part_of(model, np.delete(np.arange(len(model.x)), rows)), theta, FINE)
+    except EstimationError:
+        return None
+    own, beta = part_of(model, rows), model.parts[0]
+    counts = 1.0 if rest.model.layout.counts is None else rest.model.layout.counts
+    worth = float((rest.model.worth(rest.theta) * counts).sum())
+    if not rest.summit.converged or (left := worth - beta.stop) < 4:
+        return None
+    vague = ((own.x @ rest.covariance()[beta, beta]) * own.x).sum(axis=1)
+    if own.response is not None:
+        tails = _count_tails(own.response, own.y.lower, own.x @ rest.theta, vague)
+        return tails / shares[rows], rest
+    mean, log_scale = own.predictors(rest.theta)
+    # Setting aside the largest residuals shrinks the scale by about this much more.
+    growth = worth / left * (1 + 3 * (len(rows) - 1) / left)
+    scale = np.sqrt((np.exp(2 * log_scale) + vague) * growth)
+    return 2 * special.stdtr(left, -_surprise(own, mean, scale)) / shares[rows], rest
+
+
+def _surprise(model: Model, mean: Vector, scale: Vector) -> Vector:
+    """The normal score of the nearer tail that holds the row."""
+    y, far = model.y, np.full(len(mean), np.inf)
+    window = model.layout.window or Bounds(-far, far)
+
+    def log_chance(ends: Bounds) -> Vector:
+        z = Bounds((ends.lower - mean) / scale, (ends.upper - mean) / scale)
+        known, values = ~z.missing & ~z.exact, np.where(z.exact, -np.inf, 0.0)
+        values[known] = Model(model.x[known, :0], z[known], model.law).terms(np.zeros(1)).value
+        return values
+
+    with np.errstate(all="ignore"):
+        tails = log_chance(Bounds(window.lower, y.upper)), log_chance(Bounds(y.lower, window.upper))
+        nearer = np.nan_to_num(np.minimum(*tails) - log_chance(window), nan=-700)
+    return np.maximum(-special.ndtri_exp(np.clip(nearer, -1e6, 0)), 0)
+
+
+def _count_tails(response: Response, y: Vector, eta: Vector, vague: Vector) -> Vector:
+    """Twice the chance of so extreme a count or answer, averaged over what is unsure in `eta`."""
+    nodes = LAWS["normal"].quantile((np.arange(400) + 0.5) / 400)[:, None]
+    mean = response.mean(eta + np.sqrt(vague) * nodes)
+    if response.name == "binomial":
+        return 2 * np.where(y > 0, mean, 1 - mean).mean(axis=0)
+    above = np.where(y > 0, special.pdtrc(np.maximum(y - 1, 0), mean), 1.0)
+    return 2 * np.minimum(special.pdtr(y, mean).mean(axis=0), above.mean(axis=0))

@@ -1,0 +1,140 @@
+"""Which of a model's assumptions the data contradict.
+
+One fault sets off the tests of others: two spreads look like heavy tails. So the clearest fault is
+mended first, and the rest are tested again with it mended, until none is left.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from halfseen.base.errors import EstimationError
+from halfseen.engines.assumptions.relaxed import MEAN, SKEW, SPREAD, TAILS, Tried, beyond, p_value
+from halfseen.numerics.arrays import Matrix
+from halfseen.numerics.linear import split_directions
+
+# How often each test may fail a right model. With that of single rows, they add up to 5.5%.
+LEVELS = {"spread": 0.0125, "law": 0.0125, "symmetry": 0.0125, "shape": 0.025, "rows": 0.005}
+_FEWEST = {"spread": 10, "law": 15, "symmetry": 25, "shape": 5}  # rows' worth beyond the terms
+_ROWS_FOR_EACH = 8  # column of a candidate
+_MOST_ROUNDS = 5
+
+
+class Candidate(NamedTuple):
+    """Columns that the mean or the spread might need, with their share of the test's level."""
+
+    terms: tuple[str, ...]  # as a formula would have them
+    columns: Matrix
+    share: float
+
+
+class Test(NamedTuple):
+    p_value: float  # allowing for the candidates that were looked at
+    tried: Tried
+    added: dict[int, Matrix]
+    terms: tuple[str, ...]
+    gain: float  # in log-likelihood, less what chance would give
+
+
+@dataclass(eq=False)
+class Verdict:
+    """On one assumption. The p-value is NaN if it could not be tested."""
+
+    p_value: float = math.nan
+    terms: tuple[str, ...] = ()  # those that mend it, or else the likeliest candidate
+    mends: list[dict[int, Matrix]] = field(default_factory=list)
+
+
+class Search:
+    def __init__(
+        self,
+        base: Tried,
+        candidates: Mapping[str, Sequence[Candidate]],
+        left: float,
+        strictness: float = 1.0,
+        law_free: bool = False,
+    ) -> None:
+        """`candidates` has a key for each assumption, and `left` is as for `p_value`."""
+        self.base = self.mended = base
+        self._candidates, self._left, self._law_free = candidates, left, law_free
+        self._strictness, self.verdicts = strictness, {kind: Verdict() for kind in candidates}
+
+    def run(self) -> dict[str, Verdict]:
+        kinds = [kind for kind in self._candidates if self._left >= _FEWEST[kind]]
+        for _ in range(_MOST_ROUNDS):
+            tests = {kind: test for kind in kinds if (test := self._test(kind)) is not None}
+            for kind, test in tests.items():
+                if not self.verdicts[kind].mends:
+                    self.verdicts[kind] = Verdict(test.p_value, test.terms)
+            failed = [k for k, t in tests.items() if t.p_value < LEVELS[k] * self._strictness]
+            if not failed:
+                break
+            worst = max(failed, key=lambda kind: tests[kind].gain)
+            verdict, test = self.verdicts[worst], tests[worst]
+            verdict.terms = tuple(dict.fromkeys(verdict.terms + test.terms))
+            verdict.mends.append(test.added)
+            self.mended = test.tried.finer()
+            kinds = [kind for kind in failed if kind != worst or kind in ("spread", "shape")]
+        return self.verdicts
+
+    def alone(self, kind: str) -> Tried:
+        """The user's model with this fault mended, and no other."""
+        tried = self.base
+        for added in self.verdicts[kind].mends:
+            tried = tried.with_more(added)[0]
+        return tried.unpenalised()
+
+    def _test(self, kind: str) -> Test | None:
+        ones, terms, share = np.ones((len(self.base.model.x), 1)), tuple[str, ...](), 1.0
+        if kind in ("law", "symmetry"):
+            added = {SKEW: ones, TAILS: ones} if kind == "law" else {SKEW: ones}
+        else:
+            slot = MEAN if kind == "shape" else SPREAD
+            if (best := self._likeliest(slot, self._candidates[kind])) is None:
+                return None
+            (terms, columns, share), design = best, self.mended.model.given[slot]
+            if not (added := {slot: beyond(columns, design)})[slot].size:
+                return None
+        guard = kind != "law" and (self._law_free or self.base.model.layout.is_survey)
+        with suppress(EstimationError, np.linalg.LinAlgError):
+            tried, new = self.mended.with_more(added)
+            found = p_value(self.mended, tried, new, self._left, guard)
+            gain = tried.summit.llf - self.mended.summit.llf - len(new) + math.log(share)
+            return Test(min(found / share, 1.0), tried, added, terms, gain)
+        return None
+
+    def _likeliest(self, slot: int, candidates: Sequence[Candidate]) -> Candidate | None:
+        """By a rough score test of each, which needs no fit."""
+        candidates = [
+            c for c in candidates if c.columns.shape[1] <= max(self._left / _ROWS_FOR_EACH, 1)
+        ]
+        if len(candidates) < 2:
+            return candidates[0] if candidates else None
+        model, theta = self.mended.model, self.mended.theta
+        terms, design = model.terms(theta), model.given[slot]
+        mass = 1.0 if model.layout.mass is None else model.layout.mass
+        w = mass * (np.maximum(-terms.second[0, 0], 0) if slot == MEAN else model.worth(theta))
+        root, slope = np.sqrt(w), mass * terms.first[slot]
+        unit = (slope * terms.first[slot]).sum() / w.sum()
+        columns, known = np.vstack([c.columns.T for c in candidates]), design.T * root
+        totals = columns @ slope
+        columns *= root
+        inverse, shared = split_directions(known @ known.T)[0], columns @ known.T
+        totals -= shared @ (inverse @ (slope @ design))
+        ends, ranks = np.cumsum([0, *(c.columns.shape[1] for c in candidates)]), []
+        for candidate, start, stop in zip(candidates, ends, ends[1:], strict=False):
+            own, whole = slice(start, stop), columns[start:stop] @ columns[start:stop].T
+            values, vectors = np.linalg.eigh(whole - shared[own] @ inverse @ shared[own].T)
+            new = values > 1e-8 * whole.trace()
+            score = ((totals[own] @ vectors[:, new]) ** 2 / values[new]).sum() / unit
+            tail = special.chdtrc(max(new.sum(), 1), score)
+            rank = (
+                math.log(tail / candidate.share) if tail > 1e-200 else -500 - score + 2 * new.sum()
+            )
+            ranks.append(rank if new.any() else math.inf)
+        return candidates[int(np.argmin(ranks))]

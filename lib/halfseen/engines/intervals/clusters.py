@@ -1,0 +1,186 @@
+"""Standard errors from how clusters differ, for rows that are weighted or not independent.
+
+The sandwich is too narrow when a few clusters carry a coefficient. Bell and McCaffrey (2002) cure
+that for least squares: each cluster's score is stretched by `(I - H) ** -0.5`, for its leverage
+`H`, and each contrast has its own degrees of freedom. Here `H` is that of a working linear model.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from halfseen.numerics.arrays import Matrix, Positions, Vector
+from halfseen.numerics.inference import Allowance, Inference, Ratio
+from halfseen.numerics.layout import Layout, of_each, totals
+from halfseen.numerics.linear import blocks
+
+_HEAVY = 0.01  # a cluster with less leverage than this needs no stretch of its own
+_WHOLE = 1 - 1e-6  # the leverage of a cluster that fixes some direction by itself
+_UNKNOWN = 0.05  # a contrast that rests this much on such directions has no interval
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """What was drawn independently: the clusters, or else the rows."""
+
+    of_row: Positions | None
+    copies: Vector  # a counted row is several units
+    strata: Positions
+    drawn: Vector  # in each stratum
+
+    @classmethod
+    def of(cls, layout: Layout, rows: int) -> "Units":
+        strata = np.zeros(rows, np.intp) if layout.strata is None else layout.strata
+        if (clusters := layout.clusters) is None:
+            copies = np.ones(rows) if layout.counts is None else layout.counts
+        else:
+            strata = of_each(clusters, strata)
+            copies = np.minimum(np.bincount(clusters), 1.0)
+        unused = 0.0 if layout.unused is None else layout.unused
+        count = None if layout.unused is None else len(layout.unused)
+        return cls(clusters, copies, strata, totals(strata, copies, count) + unused)
+
+    @property
+    def count(self) -> float:
+        return float(self.copies.sum())
+
+    @property
+    def df(self) -> float:
+        return max(self.count - np.count_nonzero(np.bincount(self.strata)), 1.0)
+
+    def sums(self, values: Matrix) -> Matrix:
+        """From the rows' totals, that of one copy of each unit."""
+        if self.of_row is not None:
+            return totals(self.of_row, values)
+        return values / self.copies if values.ndim == 1 else values / self.copies[:, None]
+
+    def variance(self, scores: Matrix) -> Matrix:
+        """Of the total of the units' `scores`, from their spread about their stratum's mean."""
+        factor = self.drawn / np.maximum(self.drawn - 1, 1)
+        counted = scores * self.copies[:, None]
+        sums = totals(self.strata, counted, len(self.drawn))
+        counted *= factor[self.strata][:, None]
+        return counted.T @ scores - (sums.T * (factor / np.maximum(self.drawn, 1))) @ sums
+
+    def resample(self, rng: np.random.Generator) -> Positions:
+        """Rows, by whole units. One fewer than a stratum has keeps the variance unbiased."""
+        sizes = np.bincount(self.strata)
+        stratum = np.repeat(np.arange(len(sizes)), np.maximum(sizes - 1, np.minimum(sizes, 1)))
+        picks = (sizes.cumsum() - sizes)[stratum] + rng.integers(sizes[stratum])
+        times = np.bincount(np.argsort(self.strata, kind="stable")[picks], None, len(self.strata))
+        times = times if self.of_row is None else times[self.of_row]
+        return np.repeat(np.arange(len(times)), times)
+
+
+@dataclass(frozen=True, eq=False)
+class Leverage:
+    """The directions of the heavy units' leverage, in coordinates that whiten the information."""
+
+    units: Units
+    root: Matrix  # of the working information
+    directions: Matrix
+    values: Vector
+    owners: Positions
+    weights: Vector  # the mean sampling weight of each direction's unit
+    light_weight: float
+
+    @classmethod
+    def of(cls, x: Matrix, information: Vector, layout: Layout) -> "Leverage":
+        """`information` is each row's on its own mean, before any weight or count."""
+        units = Units.of(layout, len(x))
+        w = information if layout.mass is None else information * layout.mass
+        cross = np.sum([(x[k].T * w[k]) @ x[k] for k in blocks(len(x))], axis=0)
+        root = np.linalg.cholesky(cross + 1e-12 * cross.trace() * np.eye(len(cross)))
+        whitening, own = np.linalg.inv(root), np.empty(len(x))
+        for k in blocks(len(x)):
+            white = whitening @ x[k].T
+            own[k] = w[k] * np.einsum("ij,ij->j", white, white)
+        leverage = units.sums(own)
+        weighted = leverage if layout.weights is None else units.sums(own * layout.weights)
+        (heavy,) = (leverage > _HEAVY).nonzero()
+        if units.of_row is None:
+            white = x[heavy] @ whitening.T
+            directions = white / np.linalg.norm(white, axis=1)[:, None]
+            values, owners = leverage[heavy], heavy
+        else:
+            directions, values, owners = _directions(x, w, whitening, units.of_row, heavy)
+        light = units.copies * (leverage <= _HEAVY)
+        light_weight = float(light @ weighted / max(light @ leverage, 1e-300))
+        weights = weighted[owners] / leverage[owners]
+        return cls(units, root, directions, np.minimum(values, 1), owners, weights, light_weight)
+
+    def variance(self, scores: Matrix) -> Matrix:
+        """Of the total score. Those of the mean's coefficients come first."""
+        width, kept = len(self.root), 1 - 1 / self.units.count
+        white = np.linalg.solve(self.root, scores[self.owners, :width].T).T
+        stretch = np.where(self.values < _WHOLE, np.maximum(1 - self.values, 1e-9) ** -0.5, 0.0)
+        # `Units.variance` allows for the leverage of an intercept, which must not count twice.
+        stretched = scores.copy()
+        stretched[np.unique(self.owners), :width] *= np.sqrt(kept)
+        along = np.sqrt(kept) * (stretch - 1) * (white * self.directions).sum(axis=1)
+        np.add.at(
+            stretched[:, :width], self.owners, (self.directions @ self.root.T) * along[:, None]
+        )
+        return self.units.variance(stretched)
+
+    def df(self, contrasts: Matrix) -> Vector:
+        """NaN for a contrast that one cluster fixes alone."""
+        return np.concatenate([self._df(contrasts[k]) for k in blocks(max(len(contrasts), 1))])
+
+    def _df(self, contrasts: Matrix) -> Vector:
+        white = np.linalg.inv(self.root) @ contrasts.T
+        white /= np.maximum(np.linalg.norm(white, axis=0), 1e-300)
+        shares = self.values[:, None] * (self.directions @ white) ** 2
+        heavy, owners = np.unique(self.owners, return_inverse=True)
+        copies, alone = self.units.copies[heavy], self.values >= _WHOLE
+        rest = np.maximum(1 - copies[owners] @ shares, 0) * self.light_weight
+        light, unknown = self.units.count - copies.sum(), shares[alone].sum(axis=0) > _UNKNOWN
+        shares *= (self.weights * ~alone)[:, None]
+        stretched = shares / np.maximum(1 - self.values, 1e-9)[:, None]
+        each, more = (
+            totals(owners, np.ascontiguousarray(v), len(heavy) or 1) for v in (shares, stretched)
+        )
+        copies = copies if len(heavy) else np.zeros(1)
+        noise = copies @ (each * more) + rest**2 / max(light - 1, 1)
+        df = (copies @ each + rest) ** 2 / np.maximum(noise, 1e-300)
+        df *= self.units.df / max(self.units.count - 1, 1)
+        return np.where(unknown, np.nan, np.clip(df, 1, self.units.df))
+
+
+def _directions(
+    x: Matrix, w: Vector, whitening: Matrix, clusters: Positions, heavy: Positions
+) -> tuple[Matrix, Vector, Positions]:
+    (rows,) = np.isin(clusters, heavy).nonzero()
+    rows = rows[np.argsort(clusters[rows], kind="stable")]
+    found = [(np.empty((0, len(whitening))), np.empty(0), heavy[:0])]
+    members = np.split(rows, np.bincount(clusters)[heavy].cumsum())
+    for cluster, own in zip(heavy, members, strict=False):
+        white = (x[own] @ whitening.T) * np.sqrt(w[own])[:, None]
+        if len(white) > 4 * len(whitening):
+            values, vectors = np.linalg.eigh(white.T @ white)
+            found.append((vectors.T, np.maximum(values, 0), np.full(len(values), cluster)))
+        else:
+            _, sizes, directions = np.linalg.svd(white, full_matrices=False)
+            found.append((directions, sizes**2, np.full(len(sizes), cluster)))
+    directions, values, owners = zip(*found, strict=True)
+    return np.concatenate(directions), np.concatenate(values), np.concatenate(owners)
+
+
+@dataclass(frozen=True, eq=False)
+class Clustered(Inference):
+    covariance: Matrix
+    leverage: Leverage
+    resamples: float = np.inf  # behind the covariance, if it is a bootstrap's
+
+    def allowance(self, contrasts: Matrix) -> Allowance:
+        df = 1 / (1 / self.leverage.df(contrasts) + 1 / self.resamples)
+        return Allowance(np.ones(len(df)), df)
+
+    def joint(self, contrasts: Matrix, estimates: Vector) -> Ratio:
+        """Hotelling's test, since the whole covariance matrix is an estimate."""
+        statistic, count, _ = super().joint(contrasts, estimates)
+        # Directions that the design fixes; the covariance's own would be picked by its noise.
+        working = replace(self, covariance=np.linalg.inv(self.leverage.root @ self.leverage.root.T))
+        df = float(np.mean(self.allowance(working._whitening(contrasts) @ contrasts).df))  # noqa: SLF001
+        left = df - count + 1
+        return Ratio(statistic * left / df, count, left) if left > 0 else Ratio(np.nan, count, 0)

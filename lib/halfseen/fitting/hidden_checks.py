@@ -1,0 +1,259 @@
+"""The checks of a regression whose covariates are censored or blank in some rows.
+
+Each blank is first filled by one draw from the fitted model. Under a right model the filled table
+then follows that model, whatever made a value blank, and the checks of a line apply to it.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from halfseen.base.errors import DataError, EstimationError, as_written, listing, name_rows
+from halfseen.engines.assumptions.complete_rows import Reference, complete_rows_fit
+from halfseen.engines.assumptions.examine import Examined, Finding, examine
+from halfseen.engines.intervals.model import Model
+from halfseen.fitting.candidates import candidates, main_effects
+from halfseen.fitting.line_checks import add_terms
+from halfseen.fitting.verdicts import CHECK_ROWS, Judge, Yardstick, unlike
+from halfseen.formula.hidden_design import PartialDesign
+from halfseen.numerics.arrays import Bounds, Mask, Matrix, Positions, Vector
+from halfseen.numerics.iteration import Solution
+from halfseen.numerics.laws import LAWS
+from halfseen.numerics.layout import PLAIN
+from halfseen.numerics.linear import orthonormal_basis
+from halfseen.numerics.partial import Continuous, Partial
+from halfseen.numerics.responses import Response
+from halfseen.results.checks import Check, p_text
+
+MOST_ROWS = 5_000  # a larger sample is checked on this many
+_HAUSMAN_LEVEL = 0.005
+_COMPLETE = "method='complete-case'"
+
+
+def rows_to_check(count: int) -> Positions:
+    if count <= MOST_ROWS:
+        return np.arange(count)
+    return np.sort(np.random.default_rng(0).choice(count, MOST_ROWS, replace=False))
+
+
+@dataclass(frozen=True, eq=False)
+class Filled:
+    """The rows that are checked."""
+
+    data: Partial  # as the user has them, with NaN for a blank outcome
+    x: Matrix  # with a draw in place of each blank. A censored value is not read.
+    y: Vector
+    rows: Positions  # among those that were fitted
+
+
+@dataclass(frozen=True, eq=False)
+class HiddenChecks:
+    design: PartialDesign
+    family: Response
+    yardstick: Yardstick
+    filled: Filled
+
+    @classmethod
+    def run(
+        cls,
+        design: PartialDesign,
+        family: Response,
+        solution: Solution,
+        count: int,
+        fill: Callable[[], Filled],
+    ) -> list[Check]:
+        """`count` rows were fitted."""
+        try:
+            own = cls(design, family, Yardstick.of(design.data.terms, solution, count), fill())
+        except (DataError, EstimationError):
+            return [Check("the model", "The data have too few complete rows to test it.")]
+        checks: list[Check] = []
+        for part in (own.of_covariates, own.of_outcome):
+            with suppress(DataError, EstimationError):  # the rows that it reads are collinear
+                checks += part()
+        return checks
+
+    @property
+    def _effects(self) -> dict[str, list[int]]:
+        return main_effects(self.design.encoder, self.design.table.columns)
+
+    @property
+    def _modelled(self) -> list[Continuous]:
+        return [x for x in self.filled.data.continuous if not x.bounds.exact.all()]
+
+    def of_outcome(self) -> list[Check]:
+        """On the rows with no censored covariate, which are a fair choice among covariates."""
+        filled, outcome = self.filled, self.design.formula.outcome.text
+        kept = np.ones(len(filled.y), bool)
+        for x in filled.data.continuous:
+            kept &= x.bounds.exact | x.bounds.missing
+        terms, y = filled.x[kept], filled.y[kept]
+        if len(y) <= terms.shape[1]:
+            return []
+        basis, effects = orthonormal_basis(terms, filled.data.terms), self._effects
+        examined = examine(
+            Model(basis.x, Bounds(y, y), LAWS["normal"], PLAIN),
+            None,
+            ("spread", "law", "shape", "rows") if self.family.dispersed else ("shape", "rows"),
+            lambda rows: candidates(terms[rows], effects),
+            response=None if self.family.dispersed else self.family,
+            strictness=0.6 if self._modelled else 1.0,
+        )
+
+        def named(rows: Mask) -> str:
+            places = np.flatnonzero(self.design.used)[filled.rows[kept][rows]]
+            index = self.design.table.index
+            return name_rows(index, np.isin(np.arange(len(index)), places))
+
+        judge = Judge(
+            self.yardstick, basis.to_terms, outcome, "normal", named, self._way_out, hides=False
+        )
+        logged = f"make the left side log({self.design.formula.outcome.as_argument})"
+        rescale = f"Its logarithm fits the model, so {logged}." * (examined.rescale == "log")
+        return judge.checks(examined, len(y), rescale)
+
+    def _way_out(self, kind: str, found: Finding) -> str:
+        data = self.design.data
+        if kind == "rows":
+            return CHECK_ROWS
+        if kind == "law":
+            return "Try a transform of the outcome."
+        if kind == "spread":
+            return (
+                f'censored_regression takes spread="{" + ".join(found.terms)}", on the rows with '
+                "no hidden covariate."
+            )
+        hidden = [
+            name for name, places in self._effects.items() if places[0] not in data.observed_columns
+        ]
+        advice = add_terms(self.design.formula.text, found)
+        if any(name in term for name in hidden for term in found.terms):
+            return (
+                f"{advice} A hidden covariate can stand in one term only, so drop its hidden rows."
+            )
+        return advice
+
+    def of_covariates(self) -> list[Check]:
+        filled, modelled = self.filled, self._modelled
+        if not modelled:
+            return []
+        to_terms = orthonormal_basis(self._at_face(), filled.data.terms).to_terms
+        reference, shown = None, ~np.isnan(filled.data.y)
+        with suppress(EstimationError):
+            basis = self._at_face()[shown] @ to_terms
+            found = complete_rows_fit(filled.data[shown], basis, self.family)
+            covariance = to_terms @ found.covariance @ to_terms.T
+            reference = found._replace(beta=to_terms @ found.beta, covariance=covariance)
+        checks = [self._of_covariate(x, reference, 0.5 / len(modelled)) for x in modelled]
+        if reference and not filled.data.blank.any() and len(filled.y) == self.yardstick.rows:
+            last = self._against_complete_rows(reference)
+            checks.append(last._replace(warns=not any(check.matters for check in checks)))
+        return checks
+
+    def _at_face(self) -> Matrix:
+        x = self.filled.x.copy()
+        for term in self.filled.data.continuous:
+            x[:, term.column] = self._bounds(term).face
+        return x
+
+    def _bounds(self, x: Continuous) -> Bounds:
+        drawn = self.filled.x[:, x.column]
+        return Bounds(
+            *(np.where(x.bounds.missing, drawn, end) for end in (x.bounds.lower, x.bounds.upper))
+        )
+
+    def _examined(self, x: Continuous, strictness: float) -> Examined:
+        """Its regression on all but the other continuous hidden terms, which the model makes normal."""
+        data = self.filled.data
+        hidden = {term.column for term in self._modelled}
+        given = [j for j, term in enumerate(data.terms) if j not in hidden and term != "Intercept"]
+        terms = np.column_stack([np.ones(len(data)), self.filled.x[:, given]])
+        effects: Mapping[str, list[int]] = {
+            name: [1 + given.index(j) for j in places]
+            for name, places in self._effects.items()
+            if places[0] in given
+        }
+        basis = orthonormal_basis(terms, ["Intercept", *(data.terms[j] for j in given)])
+        return examine(
+            Model(basis.x, self._bounds(x), LAWS["normal"]),
+            None,
+            ("spread", "law", "shape"),
+            lambda rows: candidates(terms[rows], effects),
+            strictness=strictness,
+        )
+
+    def _of_covariate(self, x: Continuous, reference: Reference | None, strictness: float) -> Check:
+        name, examined = f"model of {x.name}", self._examined(x, strictness)
+        tested = [f.p_value for f in examined.findings.values() if not math.isnan(f.p_value)]
+        if not tested:
+            return Check(name, "The data have too few rows to test this.")
+        p_value = min(min(tested) * len(tested), 1.0)
+        if not (faults := list(_faults(examined))):
+            return Check(
+                name, f"No clear departure from a normal law ({p_text(p_value)}).", p_value, True
+            )
+        evidence = (
+            f"{x.name} is hidden in {1 - x.bounds.exact.mean():.0%} of the rows, and is taken as "
+            f"normal with one spread, but {listing(faults)} ({p_text(p_value)})."
+        )
+        matters, move = True, "Too few rows are complete to show how far that moves the answer."
+        if reference is not None:
+            cause = "An estimate that assumes nothing of it"
+            matters, move = self._yardstick(reference).move(
+                reference.beta - self.yardstick.beta, cause
+            )
+        if reference is None or not reference.weighted:
+            way_out = f"{_COMPLETE} stays valid, unless being blank depends on the outcome."
+            way_out = way_out if self.filled.data.blank.any() else f"{_COMPLETE} stays valid."
+        else:
+            way_out = (
+                "Blanks depend on the outcome, so complete cases are biased too. Report both, "
+                f"with {_COMPLETE}."
+            )
+        if examined.rescale == "log":
+            own = as_written(x.name) if x.name in self.design.table else x.name
+            way_out += (
+                f" Its logarithm is about normal, so write log({own}) if that suits the outcome."
+            )
+        return Check(name, f"{evidence} {move}", p_value, False, matters, way_out)
+
+    def _yardstick(self, reference: Reference) -> Yardstick:
+        """The complete rows of a part of the sample differ from the fit by chance alone."""
+        own = self.yardstick
+        if len(self.filled.y) == own.rows:
+            return own
+        noise = 4 * np.sqrt(reference.covariance.diagonal()) / own.slack
+        return own._replace(errors=np.maximum(own.errors, noise))
+
+    def _against_complete_rows(self, reference: Reference) -> Check:
+        """Hausman's test, which can see a fault that lies wholly past a limit."""
+        name, own = "agreement with complete cases", self.yardstick
+        shift, theirs = reference.beta - own.beta, reference.covariance.diagonal()
+        # The difference of two estimated variances can come out far too small.
+        variance = np.maximum(theirs - own.errors**2, 0.3 * theirs) * 1.2
+        df = int(self.filled.data.complete.sum()) - len(shift)
+        t = float(np.abs(shift / np.sqrt(variance)).max())
+        p_value = min(2 * len(shift) * float(special.stdtr(df, -t)), 1.0)
+        if not p_value < _HAUSMAN_LEVEL:
+            evidence = f"The complete rows alone give about the same ({p_text(p_value)})."
+            return Check(name, evidence, p_value, True)
+        matters, move = own.move(shift, "Using them alone")
+        evidence = (
+            f"The complete rows disagree with this fit by more than chance ({p_text(p_value)}), so "
+            f"the model is wrong for the censored rows. {move}"
+        )
+        return Check(name, evidence, p_value, False, matters, f"{_COMPLETE} stays valid.")
+
+
+def _faults(examined: Examined) -> Iterator[str]:
+    for kind, found in examined.findings.items():
+        if found.fails and kind == "law":
+            yield f"its values {unlike(found, 'normal')}"
+        elif found.fails and kind == "spread":
+            yield f"its spread changes with {listing(found.terms)}, by a factor of about {found.size:.2f}"
+        elif found.fails:
+            yield f"its mean needs {listing(found.terms)}"

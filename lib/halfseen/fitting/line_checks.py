@@ -1,0 +1,111 @@
+"""The checks of a line through a censored or truncated outcome, and the way out of each fault."""
+
+import ast
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from halfseen.base.errors import listing, quoted
+from halfseen.engines.assumptions.examine import Finding, examine
+from halfseen.engines.intervals.model import Model
+from halfseen.fitting.candidates import candidates, main_effects
+from halfseen.fitting.verdicts import CHECK_ROWS, Judge, Yardstick
+from halfseen.formula.design import Design
+from halfseen.formula.outcome import log_base
+from halfseen.numerics.iteration import Likely, Solution
+from halfseen.numerics.laws import LAWS
+from halfseen.numerics.linear import Basis
+from halfseen.results.checks import Check
+
+
+class Ways(NamedTuple):
+    """What a family offers where an assumption fails."""
+
+    law_free: str | None  # a method that assumes no law, if one applies to this sample
+    logged: Callable[[], str | None]  # how to fit the outcome's logarithm, as a clause
+    takes_laws: bool = False
+
+
+def line_checks(
+    design: Design,
+    basis: Basis,
+    model: Model,
+    solution: Solution,
+    kinds: Sequence[str],
+    ways: Ways,
+) -> list[Check]:
+    """`solution` is in the basis."""
+    sample, layout = design.sample, model.layout
+    outcome, start = sample.formula.outcome, None
+    if isinstance(solution, Likely):
+        start = np.append(solution.beta, solution.gamma)
+        start[len(solution.beta)] = math.log(
+            math.hypot(solution.scale, np.nan_to_num(solution.group_scale))
+        )
+    effects = main_effects(design.encoder, sample.table.columns)
+    base = log_base(outcome)
+    examined = examine(
+        model,
+        start,
+        kinds,
+        lambda rows: candidates(design.x[rows], effects),
+        log_rate=None if base is None else math.log(base),
+    )
+    rescale = ""
+    if examined.rescale == "log" and (logged := ways.logged()):
+        rescale = f"Its logarithm fits the model, so {logged}."
+    elif examined.rescale == "exp" and layout.window is sample.window:
+        assert isinstance(outcome.tree, ast.Call)
+        plain = outcome.written(outcome.tree.args[0])
+        rescale = f"It fits the model without the logarithm, so make the left side {plain}."
+    law = next(name for name, each in LAWS.items() if each is model.law)
+    rows = layout.size(len(model.x))
+    judge = Judge(
+        Yardstick.of(design.encoder.terms, solution.mapped(basis.to_terms), rows),
+        basis.to_terms,
+        outcome.text,
+        law,
+        sample.name_rows,
+        lambda kind, found: _way_out(kind, found, design, ways, start is not None),
+        trusts_spread=start is not None and not layout.is_survey,
+        hides=not model.y.exact.all() or layout.window is not None or law != "normal",
+    )
+    return judge.checks(examined, len(model.x), rescale)
+
+
+def _way_out(kind: str, found: Finding, design: Design, ways: Ways, is_ml: bool) -> str:
+    if kind == "spread":
+        terms = " + ".join([*filter(None, [design.structure.spread]), *found.terms])
+        return f"Use spread={quoted(terms)}{'' if is_ml else ' with ' + 'method=' + repr('ml')}."
+    if kind == "shape":
+        return add_terms(design.sample.formula.text, found)
+    if kind == "rows":
+        return CHECK_ROWS
+    if found.law and ways.takes_laws:
+        return f"Use errors={found.law!r}, which fits them."
+    if ways.law_free:
+        return f"Use method={ways.law_free!r}, which assumes no law."
+    return "No method that assumes no law takes this design, so try a transform of the outcome."
+
+
+def add_terms(formula: str, found: Finding) -> str:
+    return f"Use the formula {quoted(' + '.join([formula, *found.terms]))}."
+
+
+def lone_clusters(design: Design, solution: Solution) -> list[Check]:
+    """A coefficient that one cluster fixes has no spread between clusters to show its error."""
+    if solution.inference is None or not design.layout.is_survey:
+        return []
+    df = solution.inference.allowance(solution.contrasts).df
+    terms = [term for term, own in zip(design.encoder.terms, df, strict=True) if np.isnan(own)]
+    if not terms:
+        return []
+    unit = design.structure.names.get("cluster", design.structure.names.get("group"))
+    evidence = (
+        f"Only one {'row' if unit is None else f'level of {unit}'} bears on {listing(terms)}, so "
+        "the standard error is too small, and there is no interval."
+    )
+    way_out = "Merge levels, or leave the term out. The other terms are not affected."
+    return [Check("enough clusters", evidence, holds=False, matters=True, way_out=way_out)]

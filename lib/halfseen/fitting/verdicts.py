@@ -1,0 +1,185 @@
+"""From what the checks found to whether it matters, in the user's own terms."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from halfseen.base.errors import listing
+from halfseen.engines.assumptions.examine import Examined, Finding
+from halfseen.numerics.arrays import Mask, Matrix, Vector
+from halfseen.numerics.iteration import Solution
+from halfseen.results.checks import Check, p_text, warnings_of
+from halfseen.results.fit import Description
+from halfseen.results.summary import rounded
+
+# A fault matters if it moves a coefficient by this many standard errors, which takes a 95%
+# interval's coverage to 92%. On a large sample any fault would, so none is judged by a smaller
+# standard error than this many rows would give.
+_MOVED, _JUDGED_ROWS = 0.5, 2_500
+_MOVED_BY_ROWS = 1.0  # a few rows always move a fit somewhat
+_WIDER = 1.15  # a standard error that is off by this factor covers 91%
+NAMES = {
+    "spread": "spread",
+    "law": "error law",
+    "symmetry": "symmetric errors",
+    "shape": "shape of the mean",
+    "rows": "single rows",
+}
+
+
+class Yardstick(NamedTuple):
+    """The fit whose coefficients a fault would move."""
+
+    terms: Sequence[str]
+    beta: Vector
+    errors: Vector
+    rows: int
+
+    @classmethod
+    def of(cls, terms: Sequence[str], solution: Solution, rows: int) -> "Yardstick":
+        return cls(terms, solution.beta, solution.standard_errors, rows)
+
+    @property
+    def slack(self) -> float:
+        return math.sqrt(max(self.rows / _JUDGED_ROWS, 1))
+
+    def most(self, sizes: Vector, bar: float) -> int:
+        """The term with the largest size, but a slope that passes `bar` before the intercept."""
+        sizes = np.nan_to_num(sizes)
+        slopes = np.where([term != "Intercept" for term in self.terms], sizes, 0)
+        return int((slopes if slopes.max() > bar else sizes).argmax())
+
+    def move(self, shift: Vector, cause: str, bar: float = _MOVED) -> tuple[bool, str]:
+        """Whether it matters, and a sentence that starts with its `cause`."""
+        sizes = np.abs(shift) / self.errors / self.slack
+        if not sizes[j := self.most(sizes, bar)] > bar:
+            return False, f"{cause} moves no coefficient by much."
+        before, after = (rounded(self.beta[j] + s, 10 * self.errors[j]) for s in (0, shift[j]))
+        return True, (
+            f"{cause} moves {self.terms[j]} from {before} to about {after}, by "
+            f"{sizes[j] * self.slack:.1f} standard errors."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Judge:
+    yardstick: Yardstick
+    to_terms: Matrix
+    outcome: str
+    law: str
+    name_rows: Callable[[Mask], str]
+    way_out: Callable[[str, Finding], str]
+    trusts_spread: bool = True  # whether its standard errors take the spread as constant
+    hides: bool = True  # whether the law has anything to fill in
+
+    def checks(self, examined: Examined, rows: int, rescale: str = "") -> list[Check]:
+        """`rescale` is advice to change the outcome's scale, which cures several faults at once."""
+        judge = self
+        if examined.covariance is not None and np.isnan(self.yardstick.errors).any():
+            errors = np.sqrt((self.to_terms @ examined.covariance @ self.to_terms.T).diagonal())
+            judge = replace(self, yardstick=self.yardstick._replace(errors=errors))
+        checks, said = [], False
+        for kind, found in sorted(examined.findings.items(), key=lambda f: [*NAMES].index(f[0])):
+            if not found.fails:
+                checks.append(_unfaulted(kind, found))
+                continue
+            matters, evidence = getattr(judge, f"_{kind}")(found, rows)
+            way_out = rescale or self.way_out(kind, found)
+            quiet = bool(rescale) and said
+            checks.append(
+                Check(NAMES[kind], evidence, found.p_value, False, matters, way_out, not quiet)
+            )
+            said |= matters
+        return checks
+
+    def _spread(self, found: Finding, rows: int) -> tuple[bool, str]:
+        assert found.shift is not None
+        assert found.variances is not None
+        fault = (
+            f"The spread of {self.outcome} changes with {listing(found.terms)}, by a factor of "
+            f"about {found.size:.2f} ({p_text(found.p_value)}), and this fit takes it as constant."
+        )
+        matters, move = self.yardstick.move(self.to_terms @ found.shift, "Allowing for that")
+        true, stated = ((self.to_terms @ v @ self.to_terms.T).diagonal() for v in found.variances)
+        off = np.abs(np.log(true / stated)) / 2
+        j = self.yardstick.most(off, math.log(_WIDER))
+        if self.trusts_spread and not matters and off[j] > math.log(_WIDER):
+            side = "narrow" if true[j] > stated[j] else "wide"
+            term, factor = self.yardstick.terms[j], math.exp(off[j])
+            matters, move = True, f"The interval of {term} is about {factor:.2f} times too {side}."
+        return matters, f"{fault} {move}"
+
+    def _law(self, found: Finding, rows: int) -> tuple[bool, str]:
+        assert found.shift is not None
+        fault = f"The errors of {self.outcome} {unlike(found, self.law)} ({p_text(found.p_value)})."
+        shift = self.to_terms @ found.shift * self.hides
+        matters, move = self.yardstick.move(shift, "A law that fits them")
+        return matters, f"{fault} {move}" + " Predictions still rest on the law." * (not matters)
+
+    def _symmetry(self, found: Finding, rows: int) -> tuple[bool, str]:
+        side = "right" if found.skew > 0 else "left"
+        return self.hides and abs(found.skew) > 0.1, (
+            f"The errors of {self.outcome} are skewed to the {side} ({p_text(found.p_value)}). "
+            "This method needs them symmetric, so even its slopes are biased."
+        )
+
+    def _shape(self, found: Finding, rows: int) -> tuple[bool, str]:
+        matters = found.typical * math.sqrt(min(self.yardstick.rows, _JUDGED_ROWS)) > _MOVED
+        return matters, (
+            f"The mean of {self.outcome} is not the straight line of the formula: it needs "
+            f"{listing(found.terms)} ({p_text(found.p_value)}). Without that, one fitted value in "
+            f"twenty is off by {found.size:.2g} or more."
+        )
+
+    def _rows(self, found: Finding, rows: int) -> tuple[bool, str]:
+        assert found.shift is not None
+        assert found.rows is not None
+        assert found.without is not None
+        one, own = len(found.rows) == 1, self.yardstick
+        without = np.sqrt((self.to_terms @ found.without @ self.to_terms.T).diagonal())
+        cause = f"Leaving {'it' if one else 'them'} out"
+        own = own._replace(
+            errors=np.minimum(own.errors, without) if self.trusts_spread else own.errors
+        )
+        matters, move = own.move(self.to_terms @ found.shift, cause, _MOVED_BY_ROWS)
+        named = self.name_rows(np.isin(np.arange(rows), found.rows))
+        return matters, (
+            f"{self.outcome}, {named}: {'this lies' if one else 'these lie'} far from the line of "
+            f"the other rows ({p_text(found.p_value)}). {move}"
+        )
+
+
+CHECK_ROWS = (
+    "Check the cells for a slip in typing or in units. If they are right, report the fit with and "
+    "without them."
+)
+
+
+def unlike(found: Finding, law: str) -> str:
+    """How values differ from a law, with a plural verb."""
+    if abs(found.skew) > 0.6 * abs(found.light):
+        return f"have a longer {'right' if found.skew > 0 else 'left'} tail than the {law} law has"
+    return f"have {'lighter' if found.light > 0 else 'heavier'} tails than the {law} law has"
+
+
+def _unfaulted(kind: str, found: Finding) -> Check:
+    if math.isnan(found.p_value):
+        return Check(NAMES[kind], "The data have too few rows or terms to test this.")
+    p = p_text(found.p_value)
+    evidence = {
+        "spread": f"No clear change with any term; the likeliest is {listing(found.terms)} ({p}).",
+        "law": f"No clear skew, and no heavy or light tails ({p}).",
+        "symmetry": f"No clear skew ({p}).",
+        "shape": f"No clear need for another term; the likeliest is {listing(found.terms)} ({p}).",
+        "rows": "No row both lies far from the others' line and pulls on it.",
+    }
+    return Check(NAMES[kind], evidence[kind], found.p_value, True)
+
+
+def with_checks(about: Description, checks: Sequence[Check]) -> Description:
+    said = warnings_of(checks)
+    notes, cautions = (*said, *about.notes), (*said, *about.cautions)
+    return replace(about, checks=(*about.checks, *checks), notes=notes, cautions=cautions)

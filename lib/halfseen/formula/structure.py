@@ -1,0 +1,203 @@
+"""The options of a real design, turned into a `Layout` of the usable rows."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from halfseen.base.errors import (
+    DataError,
+    RowError,
+    as_written,
+    listing,
+    name_rows,
+    quoted,
+    refuse,
+    require_choice,
+)
+from halfseen.column.arguments import numbers_in
+from halfseen.formula.covariates import complete_rows, covariate_frame
+from halfseen.formula.design import Design, Needs, Sample, Structure, build_design
+from halfseen.formula.matrix import build_matrix
+from halfseen.formula.parsing import Formula, parse_formula
+from halfseen.numerics.arrays import Mask, Positions, Vector
+from halfseen.numerics.layout import Layout, of_each, renumbered
+from halfseen.numerics.linear import orthonormal_basis
+from halfseen.tables.frames import as_table
+
+_COLUMNS = ("cluster", "strata", "weights", "counts")
+
+
+def spread_formula(text: Any, formula: Formula, columns: Any) -> Formula | None:
+    """`spread=`, as the right side of a formula for the same outcome."""
+    if text is None:
+        return None
+    if not isinstance(text, str):
+        raise DataError('spread= takes the right side of a formula, as spread="zone + depth".')
+    try:
+        found = parse_formula(
+            f"{formula.outcome.as_argument} ~ {text.strip().lstrip('~')}", columns
+        )
+    except DataError as error:
+        raise DataError(f"spread={quoted(text)}: {error}") from None
+    if found.group is not None or "1" not in map(str, found.terms):
+        raise DataError(
+            f"spread={quoted(text)} must keep its intercept, and takes no random one. Give its "
+            "terms alone, joined by +."
+        )
+    if own := [factor.text for factor in found.factors if factor.text == formula.outcome.text]:
+        raise DataError(f"The spread cannot depend on the outcome, {own[0]}. Use covariates.")
+    return found if found.factors else None
+
+
+def real_design(formula: str, data: Any, options: Mapping[str, Any], within: Mask | None) -> Design:
+    """A design whose rows may differ in spread, be weighted or counted, or belong together."""
+    if isinstance(formula, pd.DataFrame):
+        parse_formula(formula, [])  # says that the arguments are the wrong way round
+    data = as_table(data)
+    parsed = parse_formula(formula, data.columns)
+    names = {key: _column(key, options[key], data) for key in _COLUMNS if options[key] is not None}
+    names |= {} if parsed.group is None else {"group": parsed.group}
+    spread = spread_formula(options["spread"], parsed, data.columns)
+    numbers = {k: _amounts(k, data[names[k]]) for k in ("weights", "counts") if k in names}
+    usable = np.ones(len(data), bool) if spread is None else complete_rows(spread, data)
+    for key, name in names.items():
+        usable &= numbers[key] > 0 if key in numbers else data[name].notna().to_numpy()
+    columns = (*names.values(), *(spread.covariates if spread else ()))
+    design = build_design(formula, data, within, Needs(columns, usable, numbers.get("counts")))
+    sample, sandwich = design.sample, options["standard_errors"] == "sandwich"
+    if not (names or spread or sandwich or sample.window):
+        return design
+
+    numbers = {key: values if within is None else values[within] for key, values in numbers.items()}
+    counts, weights = (
+        numbers[k][sample.used] if k in numbers else None for k in ("counts", "weights")
+    )
+    if weights is not None:
+        weights = weights / weights.max()
+        weights /= np.average(weights, weights=counts)
+    layout = Layout(weights=weights, counts=counts, window=sample.window, sandwich=sandwich)
+    layout, notes = _with_units(layout, sample, names, numbers.get("counts"))
+    structure = Structure(names)
+    if "group" in names:
+        layout = _with_groups(layout, sample, names)
+    if spread is not None:
+        frame = covariate_frame(spread, sample.table, sample.used)
+        try:
+            matrix, encoder = build_matrix(spread, frame, sample.table.index, sample.used)
+            basis = orthonormal_basis(matrix, encoder.terms)
+        except DataError as error:
+            raise DataError(f"spread={quoted(options['spread'])}: {error}") from None
+        sign = np.append(np.sign(basis.x[0, 0]), np.ones(matrix.shape[1] - 1))
+        text = spread.text.removeprefix(f"{parsed.outcome.as_argument} ~").strip()
+        layout = replace(layout, spread=basis.x * sign)
+        structure = Structure(names, text, encoder, basis.to_terms * sign)
+    sample = replace(sample, notes=(*sample.notes, *notes))
+    return replace(design, sample=sample, layout=layout, structure=structure)
+
+
+def _column(option: str, given: Any, data: pd.DataFrame) -> str:
+    if not isinstance(given, str):
+        raise DataError(
+            f"{option}= takes the name of one column. Put the values in the table, with "
+            "data.assign(), and give their column's name."
+        )
+    name = given if given in data else given.strip("`")
+    require_choice(f"{option}: the column", name, [c for c in data.columns if isinstance(c, str)])
+    if isinstance(data[name], pd.DataFrame):
+        raise DataError(f'Two columns are named "{name}". Rename one.')
+    return name
+
+
+def _amounts(option: str, column: pd.Series) -> Vector:
+    try:
+        values = numbers_in(column)
+        refuse(
+            (values < 0) | np.isinf(values), f"{option}= must be finite, and 0 or more. Correct it."
+        )
+        if option == "counts":
+            refuse(
+                np.abs(values - values.round()) > 1e-9 * np.maximum(values, 1),
+                "a count must be a whole number. If these are sampling weights, use "
+                f"weights={quoted(str(column.name))} in its place.",
+            )
+    except RowError as error:
+        raise error.located(str(column.name), column.index) from None
+    return values.round() if option == "counts" else values
+
+
+def _codes(column: pd.Series) -> Positions:
+    """In the order of the labels, so that the order of the rows does not matter. -1 for a blank."""
+    try:
+        return pd.factorize(column, sort=True)[0]
+    except TypeError:
+        return pd.factorize(column.map(str, na_action="ignore"), sort=True)[0]
+
+
+def _with_units(
+    layout: Layout, sample: Sample, names: Mapping[str, str], counts: Vector | None
+) -> tuple[Layout, list[str]]:
+    """With clusters and strata. One that was drawn counts even if it has no usable row, as in R."""
+    table, used, notes = sample.table, sample.used, []
+    unit = names.get("cluster", names.get("group"))
+    strata = _codes(table[names["strata"]]) if "strata" in names else np.zeros(len(table), np.intp)
+    layout = replace(layout, strata=strata[used]) if "strata" in names else layout
+    if not layout.is_survey and "cluster" not in names:
+        return layout, notes
+    drawn, count = strata >= 0, strata.max() + 1
+    if unit is None:
+        copies = np.ones(len(table)) if counts is None else np.nan_to_num(counts)
+        sizes, unused = (np.bincount(strata[k], copies[k], count) for k in (drawn, drawn & ~used))
+    else:
+        clusters = _codes(table[unit])
+        drawn &= clusters >= 0
+        if "strata" in names:
+            labels = clusters.max() + 1
+            clusters[drawn] = np.unique((strata * labels + clusters)[drawn], return_inverse=True)[1]
+            if clusters.max() >= labels:
+                notes.append(
+                    f"A label of {unit} in two strata of {names['strata']} was taken for two "
+                    "clusters."
+                )
+        stratum = of_each(clusters[drawn], strata[drawn])
+        seen = np.bincount(clusters[used], minlength=len(stratum)) > 0
+        if seen.sum() < 2:
+            raise DataError(
+                f"{unit} is the same in every usable row, and one cluster cannot show how clusters "
+                "vary. Name the column of the units that were sampled."
+            )
+        sizes, unused = np.bincount(stratum, None, count), np.bincount(stratum, ~seen, count)
+        layout = replace(layout, clusters=renumbered(clusters[used]))
+    if "strata" in names and (lonely := drawn & ((sizes == 1) & (unused == 0))[strata]).any():
+        levels = [quoted(str(level)) for level in table[names["strata"]][lonely].unique()]
+        raise DataError(
+            f"{names['strata']}, {name_rows(table.index, lonely)}: a stratum with one "
+            f"{'row' if unit is None else 'cluster'} cannot show how they vary. Merge "
+            f"{listing(levels)} with a similar stratum, or leave strata= out."
+        )
+    return replace(layout, unused=unused.astype(float)), notes
+
+
+def _with_groups(layout: Layout, sample: Sample, names: Mapping[str, str]) -> Layout:
+    name = names["group"]
+    groups, term = _codes(sample.table[name][sample.used]), f"(1 | {as_written(name)})"
+    instead = (
+        f"Leave {term} out of the formula, and use cluster={quoted(names.get('cluster', name))}."
+    )
+    if groups.max() == 0:
+        raise DataError(f"{name} is the same in every usable row. Leave {term} out of the formula.")
+    if np.bincount(groups, layout.counts).max() == 1:
+        raise DataError(
+            f"Each level of {name} has one row, so its intercept cannot be told from that row's "
+            f"error. Leave {term} out of the formula."
+        )
+    for key, values in (("weights", layout.weights), ("cluster", layout.clusters)):
+        if values is not None and (varying := of_each(groups, values)[groups] != values).any():
+            column = names.get(key if key == "weights" or "strata" not in names else "strata")
+            raise DataError(
+                f"{column}, {sample.name_rows(varying)}: with {term}, this must be the same "
+                f"throughout each level of {name}. {instead}"
+            )
+    return replace(layout, groups=groups)
