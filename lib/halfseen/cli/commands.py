@@ -28,6 +28,7 @@ from halfseen.report.markup import in_flags
 from halfseen.report.model import about
 from halfseen.report.parameters import read_parameters
 from halfseen.report.study import STUDY, StudyReport
+from halfseen.results.checks import warnings_of
 from halfseen.results.fit import Fit, extras_of
 from halfseen.study.bundled import COMPARISONS
 
@@ -142,7 +143,7 @@ def fit(
     parameters["methods"] = [method or next(iter(FAMILIES[kind].plan.methods))]
     checked = checked_report(kind, parameters)
     result, source = checked.main_fit, checked.source
-    _warn([*source.log.doubts, *about(result).alarms])
+    _warn([*source.log.doubts, *about(result).alarms, *warnings_of(about(result).checks)])
     if as_json:
         print(json.dumps(_as_json(result) | {"reading": source.guesses}, indent=2, allow_nan=False))
     else:
@@ -219,12 +220,24 @@ def _as_json(result: Fit) -> dict[str, Any]:
         "conf_int": {term: [number(a), number(b)] for term, a, b in intervals.itertuples()},
         "scale": number(result.scale),
         "llf": number(result.llf),
+        "aic": number(result.aic),
+        "bic": number(result.bic),
         "nobs": result.nobs,
         "converged": result.converged,
         "n_iter": result.n_iter,
         "rows": dict(said.counts),
         "standard_errors": said.standard_errors,
         "notes": [*said.alarms, *said.notes],
+        "checks": {
+            check.assumption: {
+                "holds": check.holds,
+                "matters": bool(check.matters),
+                "p_value": number(check.p_value),
+                "evidence": check.evidence,
+                "way_out": in_flags(check.way_out),
+            }
+            for check in said.checks
+        },
         **own,
     }
 

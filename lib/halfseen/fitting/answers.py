@@ -41,10 +41,11 @@ def encoded(design: Design, table: pd.DataFrame | None) -> tuple[Matrix, Matrix,
         x, rows, spread = design.x, np.ones(len(design.x), bool), design.layout.spread
         return x, np.ones((len(x), 1)) if spread is None else spread, rows
     x, rows = design.encoder.encode(table)
-    if (encoder := design.structure.encoder) is None:
+    encoder, to_terms = design.structure.encoder, design.structure.to_terms
+    if encoder is None or to_terms is None:
         return x, np.ones((len(x), 1)), rows
     spread, own = encoder.encode(table)
-    return x[own[rows]], spread[rows[own]] @ design.structure.to_terms, rows & own
+    return x[own[rows]], spread[rows[own]] @ to_terms, rows & own
 
 
 def scales_of(fitted: LineFitted, data: Any) -> Vector:

@@ -10,7 +10,7 @@ from halfseen.engines.assumptions.search import Candidate
 from halfseen.formula.matrix import Encoder
 from halfseen.numerics.arrays import Matrix
 
-_SQUARES = 0.8  # of the level of the test of shape; cubes and interactions share the rest
+_SQUARES = 0.85  # of the level of the test of shape; cubes and interactions share the rest
 _MOST_PAIRED = 8  # terms, past which interactions are not tried
 
 

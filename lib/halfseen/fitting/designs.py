@@ -16,6 +16,7 @@ from halfseen.numerics.iteration import Likely, Solution
 RESAMPLED = ("cluster", "strata")
 SURVEYED = (*RESAMPLED, "weights", "sandwich")
 EVERYTHING = (*SURVEYED, "spread", "group", "entry")
+_LARGE = 1_000  # degrees of freedom, at which an interval is R's to three digits
 
 
 def parts_of(design: Design) -> dict[str, str]:
@@ -111,8 +112,8 @@ def intervals_in_words(solution: Solution) -> dict[str, str]:
     df = solution.inference.allowance(solution.contrasts).df
     if isinstance(solution.inference, Profile):
         return {"Intervals": "profile likelihood, corrected for a small sample"}
-    if np.isnan(df).all():
+    if not (df < _LARGE).any():
         return {}
     low, high = (f"{end:,.{int(end < 20)}f}" for end in (np.nanmin(df), np.nanmax(df)))
     reach = low if low == high else f"{low} to {high}"
-    return {"Intervals": f"t on {reach} degrees of freedom, corrected for a small sample"}
+    return {"Intervals": f"t on {reach} degrees of freedom"}

@@ -18,7 +18,7 @@ from halfseen.engines.assumptions.examine import Examined, Finding, examine
 from halfseen.engines.intervals.model import Model
 from halfseen.fitting.candidates import candidates, main_effects
 from halfseen.fitting.line_checks import add_terms
-from halfseen.fitting.verdicts import CHECK_ROWS, Judge, Yardstick, unlike
+from halfseen.fitting.verdicts import CHECK_ROWS, Judge, Yardstick, factor_text, unlike
 from halfseen.formula.hidden_design import PartialDesign
 from halfseen.numerics.arrays import Bounds, Mask, Matrix, Positions, Vector
 from halfseen.numerics.iteration import Solution
@@ -73,6 +73,9 @@ class HiddenChecks:
             return [Check("the model", "The data have too few complete rows to test it.")]
         checks: list[Check] = []
         for part in (own.of_covariates, own.of_outcome):
+            if any(check.matters for check in checks) and own.filled.data.blank.any():
+                why = "Its blanks would be filled from a model that fails."
+                return [*checks, Check("model of the outcome", why)]
             with suppress(DataError, EstimationError):  # the rows that it reads are collinear
                 checks += part()
         return checks
@@ -167,7 +170,7 @@ class HiddenChecks:
         )
 
     def _examined(self, x: Continuous, strictness: float) -> Examined:
-        """Its regression on all but the other continuous hidden terms, which the model makes normal."""
+        """Its regression on all but the continuous hidden terms, which the model makes normal."""
         data = self.filled.data
         hidden = {term.column for term in self._modelled}
         given = [j for j, term in enumerate(data.terms) if j not in hidden and term != "Intercept"]
@@ -251,9 +254,12 @@ class HiddenChecks:
 
 def _faults(examined: Examined) -> Iterator[str]:
     for kind, found in examined.findings.items():
+        if found.same_as:
+            continue
         if found.fails and kind == "law":
             yield f"its values {unlike(found, 'normal')}"
         elif found.fails and kind == "spread":
-            yield f"its spread changes with {listing(found.terms)}, by a factor of about {found.size:.2f}"
+            terms = listing(found.terms)
+            yield f"its spread changes with {terms}, by a factor of about {factor_text(found.size)}"
         elif found.fails:
             yield f"its mean needs {listing(found.terms)}"

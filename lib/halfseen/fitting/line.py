@@ -140,15 +140,18 @@ class LineFitted(Fitted):
     def differs_from(self, other: Fitted) -> str | None:
         if (found := super().differs_from(other)) or not isinstance(other, LineFitted):
             return found
-        ends = [
-            [a for y in (f.design.sample.y, f.window) if y for a in (y.lower, y.upper)]
-            for f in (self, other)
-        ]
-        if np.array_equal(*ends) and np.array_equal(
-            self.design.layout.counts, other.design.layout.counts
-        ):  # type: ignore[arg-type]
+        one, two = self._outcome(), other._outcome()  # noqa: SLF001
+        if len(one) == len(two) and all(map(np.array_equal, one, two)):
             return None
         return OTHER_OUTCOME
+
+    def _outcome(self) -> list[Vector]:
+        counts, intervals = (
+            self.design.layout.counts,
+            filter(None, (self.design.sample.y, self.window)),
+        )
+        ends = [end for y in intervals for end in (y.lower, y.upper)]
+        return ends if counts is None else [*ends, counts]
 
     @property
     def scales(self) -> Vector:

@@ -33,7 +33,7 @@ def likelihood_ratio(one: LineFitted, other: LineFitted) -> Test:
         _in_basis(orthonormal_basis(x, small.terms).x, basis),
         small.design.layout.groups,
     )
-    same_groups = groups is None or np.array_equal(groups, large.design.layout.groups)
+    same_groups = groups is None or bool(np.all(groups == large.design.layout.groups))
     nested = within is not None and _in_basis(spread, wide_spread) is not None and same_groups
     if not (nested and count and small.plan.errors == large.plan.errors):
         raise DataError(

@@ -21,6 +21,7 @@ from halfseen.results.summary import rounded
 _MOVED, _JUDGED_ROWS = 0.5, 2_500
 _MOVED_BY_ROWS = 1.0  # a few rows always move a fit somewhat
 _WIDER = 1.15  # a standard error that is off by this factor covers 91%
+_FAR_WIDER = 1.5
 NAMES = {
     "spread": "spread",
     "law": "error law",
@@ -87,6 +88,10 @@ class Judge:
                 checks.append(_unfaulted(kind, found))
                 continue
             matters, evidence = getattr(judge, f"_{kind}")(found, rows)
+            if found.same_as and not rescale:
+                evidence += (
+                    f" This may be the fault of the {NAMES[found.same_as]}, seen another way."
+                )
             way_out = rescale or self.way_out(kind, found)
             quiet = bool(rescale) and said
             checks.append(
@@ -100,7 +105,7 @@ class Judge:
         assert found.variances is not None
         fault = (
             f"The spread of {self.outcome} changes with {listing(found.terms)}, by a factor of "
-            f"about {found.size:.2f} ({p_text(found.p_value)}), and this fit takes it as constant."
+            f"about {factor_text(found.size)} ({p_text(found.p_value)}), and this fit takes it as constant."
         )
         matters, move = self.yardstick.move(self.to_terms @ found.shift, "Allowing for that")
         true, stated = ((self.to_terms @ v @ self.to_terms.T).diagonal() for v in found.variances)
@@ -127,11 +132,12 @@ class Judge:
         )
 
     def _shape(self, found: Finding, rows: int) -> tuple[bool, str]:
+        how = "bends" if "**" in found.terms[0] else "has an interaction"
         matters = found.typical * math.sqrt(min(self.yardstick.rows, _JUDGED_ROWS)) > _MOVED
         return matters, (
-            f"The mean of {self.outcome} is not the straight line of the formula: it needs "
-            f"{listing(found.terms)} ({p_text(found.p_value)}). Without that, one fitted value in "
-            f"twenty is off by {found.size:.2g} or more."
+            f"The mean of {self.outcome} {how}: it needs {listing(found.terms)} "
+            f"({p_text(found.p_value)}). Without that, the linear predictor is off by "
+            f"{rounded(found.size, 10 * found.size)} or more in one row of twenty."
         )
 
     def _rows(self, found: Finding, rows: int) -> tuple[bool, str]:
@@ -145,6 +151,10 @@ class Judge:
             errors=np.minimum(own.errors, without) if self.trusts_spread else own.errors
         )
         matters, move = own.move(self.to_terms @ found.shift, cause, _MOVED_BY_ROWS)
+        j = own.most(wider := self.yardstick.errors / without, _FAR_WIDER)
+        if self.trusts_spread and not matters and wider[j] > _FAR_WIDER:
+            narrower = f"the interval of {own.terms[j]} {factor_text(wider[j])} times narrower"
+            matters, move = True, f"{cause} makes {narrower}."
         named = self.name_rows(np.isin(np.arange(rows), found.rows))
         return matters, (
             f"{self.outcome}, {named}: {'this lies' if one else 'these lie'} far from the line of "
@@ -158,6 +168,10 @@ CHECK_ROWS = (
 )
 
 
+def factor_text(factor: float) -> str:
+    return f"{factor:,.{2 if factor < 1.5 else 1 if factor < 10 else 0}f}"
+
+
 def unlike(found: Finding, law: str) -> str:
     """How values differ from a law, with a plural verb."""
     if abs(found.skew) > 0.6 * abs(found.light):
@@ -166,8 +180,10 @@ def unlike(found: Finding, law: str) -> str:
 
 
 def _unfaulted(kind: str, found: Finding) -> Check:
+    if found.idle:
+        return Check(NAMES[kind], "The model has no term that this could change with.", holds=True)
     if math.isnan(found.p_value):
-        return Check(NAMES[kind], "The data have too few rows or terms to test this.")
+        return Check(NAMES[kind], "The data have too few rows to test this.")
     p = p_text(found.p_value)
     evidence = {
         "spread": f"No clear change with any term; the likeliest is {listing(found.terms)} ({p}).",

@@ -140,7 +140,7 @@ def _with_units(
     layout: Layout, sample: Sample, names: Mapping[str, str], counts: Vector | None
 ) -> tuple[Layout, list[str]]:
     """With clusters and strata. One that was drawn counts even if it has no usable row, as in R."""
-    table, used, notes = sample.table, sample.used, []
+    table, used, notes = sample.table, sample.used, list[str]()
     unit = names.get("cluster", names.get("group"))
     strata = _codes(table[names["strata"]]) if "strata" in names else np.zeros(len(table), np.intp)
     layout = replace(layout, strata=strata[used]) if "strata" in names else layout

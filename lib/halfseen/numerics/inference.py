@@ -21,14 +21,14 @@ class Ratio(NamedTuple):
     """An F statistic, with its degrees of freedom."""
 
     statistic: float
-    count: int
+    tested: int
     df: float
 
     @property
     def p_value(self) -> float:
         if np.isinf(self.df):
-            return float(special.chdtrc(self.count, self.count * self.statistic))
-        return float(special.fdtrc(self.count, self.df, self.statistic))
+            return float(special.chdtrc(self.tested, self.tested * self.statistic))
+        return float(special.fdtrc(self.tested, self.df, self.statistic))
 
 
 def t_quantile(df: float | Vector, level: float) -> Vector:

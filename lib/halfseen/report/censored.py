@@ -1,14 +1,16 @@
 """The parts of the censored-regression report, which `reports/censored.ipynb` shows in order."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from halfseen.base.ceilings import COUNTED
 from halfseen.families import FAMILIES
 from halfseen.families.censored.fit import CensoredFit
 from halfseen.families.censored.kaplan_meier import curves_of
 from halfseen.numerics.laws import LAWS
-from halfseen.report.markup import Html, in_flags
+from halfseen.report.markup import Html, element, in_flags
 from halfseen.report.model import ModelReport, about, window_of
 from halfseen.results.fit import Figure
 from halfseen.results.summary import html_table, with_error
@@ -20,7 +22,8 @@ class CensoredReport(ModelReport[CensoredFit]):
 
     def _remarks(self, fit: CensoredFit) -> list[str]:
         said = about(fit)
-        own = [in_flags(note) for note in said.notes if note not in self._design.sample.notes]
+        elsewhere = (*self._design.sample.notes, *said.cautions)
+        own = [in_flags(note) for note in said.notes if note not in elsewhere]
         first = f"Errors: {said.errors}. Standard errors: {said.standard_errors}."
         return [first, *window_of(fit), *own]
 
@@ -40,8 +43,17 @@ class CensoredReport(ModelReport[CensoredFit]):
     def distribution(self) -> Figure | None:
         """The Kaplan-Meier curve of all usable rows, where there is one."""
         sample = self._design.sample
-        if not sample.y.one_sided:
+        layout = self._design.layout
+        # Its band is for independent rows of equal weight.
+        if not sample.y.one_sided or layout.is_survey or layout.groups is not None:
             return None
+        if layout.counts is not None:
+            if layout.size(len(sample.y)) > COUNTED.value:
+                return None
+            again = layout.spelled_out(len(sample.y))[0]
+            sample = replace(
+                sample, y=sample.y[again], window=sample.window and sample.window[again]
+            )
         figure = curves_of(sample, [], 0.05).plot()
         figure.axes[0].set_title("Kaplan-Meier curve of all usable rows, with a 95% band")
         return figure
@@ -49,8 +61,10 @@ class CensoredReport(ModelReport[CensoredFit]):
     def error_laws(self) -> Html:
         """Maximum likelihood under each error law. They have equally many parameters."""
         term, rows = self._leading_term, {}
+        if self._design.layout.groups is not None:
+            return element("p", "A random intercept needs normal errors, so no other law is tried.")
         for law in LAWS:
-            fit = self._attempt(self.family.plan.checked("ml", errors=law))
+            fit = self._attempt(self.family.plan.checked("ml", errors=law, checks=False))
             row: dict[str, Any] = {"log-likelihood": "no estimate"}
             if isinstance(fit, CensoredFit) and fit.converged:
                 shown = with_error(fit.params[term], fit.bse[term], fit.bse[term])

@@ -9,6 +9,7 @@ import pandas as pd
 
 from halfseen.base.alarms import Doubt
 from halfseen.base.errors import (
+    AssumptionWarning,
     ConvergenceWarning,
     DataError,
     EstimationError,
@@ -24,6 +25,7 @@ from halfseen.report.finding import effect_on, finding, leading_term, step_of
 from halfseen.report.markup import Html, element, in_flags, paragraphs
 from halfseen.report.source import GroupError, read_source
 from halfseen.report.trust import RANKING, TrustSection
+from halfseen.results.checks import verdict, warnings_of
 from halfseen.results.fit import (
     Description,
     Figure,
@@ -33,7 +35,7 @@ from halfseen.results.fit import (
     summary_with,
     terms_of_interest,
 )
-from halfseen.results.summary import Summary, html_table, rounded, with_error
+from halfseen.results.summary import Summary, html_facts, html_table, rounded, with_error
 from halfseen.results.window import WindowPart
 from halfseen.study.ranking import FEWEST_REPLICATES
 from halfseen.tables.options import READING, Options
@@ -138,6 +140,7 @@ class ModelReport(Generic[AnyFit]):
         fits = list(self.fits.values())
         earlier = fits[: fits.index(fit)]
         said = {note for other in (self.main_fit, *earlier) for note in about(other).notes}
+        said |= set(warnings_of(about(fit).checks))
         return [*window_of(fit), *(in_flags(n) for n in about(fit).notes if n not in said)]
 
     def _most_replicates(self) -> int:
@@ -157,6 +160,7 @@ class ModelReport(Generic[AnyFit]):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ConvergenceWarning)  # the fit's notes say it
+                warnings.simplefilter("ignore", AssumptionWarning)
                 return self._fit(plan)
         except Exception as error:  # whatever one method does, the others are still reported
             return error
@@ -293,6 +297,22 @@ class ModelReport(Generic[AnyFit]):
 
     def _said_elsewhere(self) -> Sequence[str]:
         return about(self.main_fit).cautions
+
+    def checks(self) -> Html:
+        checks = about(self.main_fit).checks
+        if not checks:
+            off = not self._options.get("checks", True)
+            why = (
+                "with --no-checks"
+                if off
+                else f"as they do not apply to this {self.main_fit.method} fit"
+            )
+            return element("p", f"The checks were skipped, {why}.")
+        rows = {
+            check.assumption: f"{verdict(check).capitalize()}. {in_flags(check.message)}"
+            for check in checks
+        }
+        return Html(html_facts(rows))
 
     def window(self) -> Figure | None:
         """For the first fit that has a width to choose."""

@@ -54,7 +54,7 @@ def joint_test(terms: Sequence[str], solution: Solution, given: Sequence[str]) -
         )
     tested = listing([terms[j] for j in which])
     hypothesis = f"{tested} {'is' if len(which) == 1 else 'are all'} 0"
-    return Test(hypothesis, found.statistic, found.count, found.p_value)
+    return Test(hypothesis, found.statistic, found.tested, found.p_value)
 
 
 def _without_levels(term: str) -> str:

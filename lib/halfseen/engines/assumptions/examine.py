@@ -21,7 +21,7 @@ from halfseen.engines.assumptions.relaxed import (
     leverages,
     marginal,
 )
-from halfseen.engines.assumptions.search import LEVELS, Candidate, Search, Verdict
+from halfseen.engines.assumptions.search import ROWS_LEVEL, Candidate, Search, Verdict
 from halfseen.engines.intervals.ml import naive_start
 from halfseen.engines.intervals.model import Model
 from halfseen.numerics.arrays import Bounds, Matrix, Positions, Vector
@@ -42,6 +42,8 @@ class Finding:
     p_value: float = math.nan
     terms: tuple[str, ...] = ()
     fails: bool = False
+    same_as: str | None = None  # as for a `Verdict`
+    idle: bool = False
     shift: Vector | None = None  # of each coefficient, in the model's basis
     variances: tuple[Matrix, Matrix] | None = None  # of least squares: as it is, and as assumed
     size: float = math.nan  # the ratio of two spreads, or the largest change in the line
@@ -85,20 +87,28 @@ def examine(
         if "rows" in kinds:
             mass = whole.layout.mass
             leverage = norms if mass is None else leverages(model.x, mass)
-            findings["rows"] = found = _rows(whole, theta, leverage, strictness)
-            rows = rows if found.rows is None else np.setdiff1d(rows, found.rows)
-        part = whole if len(rows) == count else _renumbered(part_of(whole, rows))
-        offered = {k: v for k, v in candidates(rows).items() if k in kinds}
+            findings["rows"] = _rows(whole, theta, leverage, strictness)
         law_free = response is None and "law" not in kinds
-        search, plain = _search(part, theta, offered, strictness, law_free)
+
+        def searched(rows: Positions) -> tuple[Search, Tried]:
+            part = whole if len(rows) == count else _renumbered(part_of(whole, rows))
+            offered = {k: v for k, v in candidates(rows).items() if k in kinds}
+            return _search(part, theta, offered, strictness, law_free)
+
+        suspect = findings["rows"].rows if "rows" in findings else None
+        rows = rows if suspect is None else np.union1d(rows, suspect)
+        search, plain = searched(rows)
         verdicts = search.run()
+        rescale = None
+        if not law_free and any(v.mends for k, v in verdicts.items() if k != "shape"):
+            rescale = _better_scale(search, log_rate)
+        if suspect is not None and rescale is None:  # a fault of those rows alone is theirs
+            rest = searched(np.setdiff1d(rows, suspect))[0].run()
+            verdicts |= {kind: verdict for kind, verdict in rest.items() if not verdict.mends}
         findings |= {kind: _measured(kind, verdict, search) for kind, verdict in verdicts.items()}
     except (EstimationError, np.linalg.LinAlgError):
         return Examined(findings)
-    beta, failed = model.parts[MEAN], [k for k, v in verdicts.items() if v.mends]
-    rescale = None
-    if not law_free and {"law", "spread"} & set(failed):
-        rescale = _better_scale(search, log_rate)
+    beta = model.parts[MEAN]
     return Examined(findings, plain.covariance()[beta, beta] * len(rows) / count, rescale)
 
 
@@ -143,14 +153,14 @@ def _search(
     if law_free:
         ones = np.ones((len(worth), 1))
         shapes = {TAILS: ones} if "symmetry" in candidates else {SKEW: ones, TAILS: ones}
-        base = base.with_more(shapes)[0].finer()
+        base = base.untilted().with_more(shapes)[0].finer()
     if not base.summit.converged:
         raise EstimationError("The likelihood has no maximum.")
     return Search(base, candidates, float(counts @ worth) - width, strictness, law_free), plain
 
 
 def _rows(model: Relaxed, theta: Vector, leverage: Vector, strictness: float) -> Finding:
-    found, beta = suspects(model, theta, leverage, LEVELS["rows"] * strictness), model.parts[MEAN]
+    found, beta = suspects(model, theta, leverage, ROWS_LEVEL * strictness), model.parts[MEAN]
     if found.without is None:
         return Finding(found.p_value)
     # With a random intercept, the start is not this model's own maximum.
@@ -160,7 +170,9 @@ def _rows(model: Relaxed, theta: Vector, leverage: Vector, strictness: float) ->
 
 
 def _measured(kind: str, verdict: Verdict, search: Search) -> Finding:
-    found = Finding(verdict.p_value, verdict.terms, bool(verdict.mends))
+    found = Finding(
+        verdict.p_value, verdict.terms, bool(verdict.mends), verdict.same_as, verdict.idle
+    )
     if not found.fails:
         return found
     base, other = search.base.unpenalised(), search.alone(kind)

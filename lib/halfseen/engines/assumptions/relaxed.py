@@ -1,6 +1,7 @@
 """A model with more freedom than the user's, and the test of that freedom."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from halfseen.numerics.responses import Response
 MEAN, SPREAD, SKEW, TAILS = range(4)
 ROUGH, FINE = 0.2, 1e-5  # what is left of a likelihood ratio: for a test, and for an estimate
 _MOST_STEPS = 40
+_WIDEST_SHAPES = (2.0, 0.7)  # past these, a law could make a spike of rounded, tied values
 _FREE_SCALE = 1.5  # the prior deviation of an added log scale, at the row where it is largest
 
 
@@ -62,6 +64,13 @@ class Relaxed(Model):
         if self.ridge is not None:
             llf -= float(self.ridge @ theta**2) / 2
             score, information = score - self.ridge * theta, information + np.diag(self.ridge)
+        for part, widest in zip(self.parts[SKEW:], _WIDEST_SHAPES, strict=False):
+            for k in range(part.start, part.stop):
+                if (past := abs(theta[k]) - widest) > 0:
+                    wall = 3 * self.layout.size(len(self.x))
+                    llf -= wall * past**3
+                    score[k] -= 3 * wall * past**2 * np.sign(theta[k])
+                    information[k, k] += 6 * wall * past
         return Height(theta, llf, score, information)
 
     def worth(self, theta: Vector) -> Vector:
@@ -83,6 +92,12 @@ class Tried(NamedTuple):
     def finer(self) -> "Tried":
         return Tried.of(self.model, self.theta, FINE)
 
+    def untilted(self) -> "Tried":
+        """For a test of the law's shape, which could trade the tilt against the scale."""
+        if self.model.tilt is None:
+            return self
+        return Tried.of(replace(self.model, tilt=None), self.theta, ROUGH / 10)
+
     def unpenalised(self) -> "Tried":
         """As the user would fit it, if that can be done. A law's shape keeps its ridge."""
         ridge = self.model.ridge
@@ -91,7 +106,7 @@ class Tried(NamedTuple):
         found = Tried.of(replace(self.model, tilt=None, ridge=ridge), self.theta, FINE)
         return found if found.summit.converged else self.finer()
 
-    def with_more(self, added: dict[int, Matrix]) -> tuple["Tried", list[int]]:
+    def with_more(self, added: Mapping[int, Matrix]) -> tuple["Tried", list[int]]:
         """Fitted with more columns in some predictors, and the places of their coefficients."""
         model, nothing = self.model, np.empty((len(self.model.x), 0))
         ridge = np.zeros(len(self.theta)) if model.ridge is None else model.ridge
@@ -135,7 +150,7 @@ def p_value(small: Tried, large: Tried, new: list[int], left: float, guard: bool
     """
     model, count = large.model, len(new)
     whole = left + (model.tilt is None) * model.x.shape[1]
-    ratio = 2 * max(large.summit.llf - small.summit.llf, 0) * max(left - count / 2 - 1, 0) / whole
+    ratio = 2 * max(large.summit.llf - small.summit.llf, 0) * max(left - count / 2 - 2, 0) / whole
     if not math.isfinite(ratio):
         raise EstimationError("The wider model has no likelihood.")
     found = float(special.chdtrc(count, ratio))

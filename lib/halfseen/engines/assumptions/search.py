@@ -18,11 +18,14 @@ from halfseen.engines.assumptions.relaxed import MEAN, SKEW, SPREAD, TAILS, Trie
 from halfseen.numerics.arrays import Matrix
 from halfseen.numerics.linear import split_directions
 
-# How often each test may fail a right model. With that of single rows, they add up to 5.5%.
-LEVELS = {"spread": 0.0125, "law": 0.0125, "symmetry": 0.0125, "shape": 0.025, "rows": 0.005}
+# How often the tests may fail a right model in all, and each one's weight in that. The spread does
+# most harm before a test can see it.
+_FALSE_ALARMS, ROWS_LEVEL = 0.048, 0.003
+_WEIGHTS = {"spread": 1.7, "law": 0.8, "symmetry": 1.0, "shape": 2.2}
 _FEWEST = {"spread": 10, "law": 15, "symmetry": 25, "shape": 5}  # rows' worth beyond the terms
 _ROWS_FOR_EACH = 8  # column of a candidate
 _MOST_ROUNDS = 5
+_RIVAL = 0.5  # a fault with this share of the clearest one's gain may be the true one
 
 
 class Candidate(NamedTuple):
@@ -48,6 +51,8 @@ class Verdict:
     p_value: float = math.nan
     terms: tuple[str, ...] = ()  # those that mend it, or else the likeliest candidate
     mends: list[dict[int, Matrix]] = field(default_factory=list)
+    same_as: str | None = None  # a clearer fault, once which is mended this one is not seen
+    idle: bool = False  # whether the model leaves it nothing to try
 
 
 class Search:
@@ -66,31 +71,44 @@ class Search:
 
     def run(self) -> dict[str, Verdict]:
         kinds = [kind for kind in self._candidates if self._left >= _FEWEST[kind]]
-        for _ in range(_MOST_ROUNDS):
+        for kind in {"spread", "shape"} & set(self._candidates):
+            slot, given = MEAN if kind == "shape" else SPREAD, self.base.model.given
+            offered = (beyond(c.columns, given[slot]).size for c in self._candidates[kind])
+            self.verdicts[kind].idle = not any(offered)
+        kinds = [kind for kind in kinds if not self.verdicts[kind].idle]
+        level = self._strictness * _FALSE_ALARMS / max(sum(map(_WEIGHTS.__getitem__, kinds)), 2.5)
+        rivals: dict[str, Verdict] = {}
+        for step in range(_MOST_ROUNDS):
             tests = {kind: test for kind in kinds if (test := self._test(kind)) is not None}
             for kind, test in tests.items():
                 if not self.verdicts[kind].mends:
                     self.verdicts[kind] = Verdict(test.p_value, test.terms)
-            failed = [k for k, t in tests.items() if t.p_value < LEVELS[k] * self._strictness]
+            failed = [k for k, t in tests.items() if t.p_value < level * _WEIGHTS[k]]
             if not failed:
                 break
             worst = max(failed, key=lambda kind: tests[kind].gain)
             verdict, test = self.verdicts[worst], tests[worst]
+            for kind in failed if step == 0 else ():
+                own = tests[kind]
+                if kind not in (worst, "law") and own.gain > _RIVAL * test.gain:
+                    rivals[kind] = Verdict(own.p_value, own.terms, [own.added], worst)
             verdict.terms = tuple(dict.fromkeys(verdict.terms + test.terms))
             verdict.mends.append(test.added)
             self.mended = test.tried.finer()
             kinds = [kind for kind in failed if kind != worst or kind in ("spread", "shape")]
+        self.verdicts |= {k: v for k, v in rivals.items() if not self.verdicts[k].mends}
         return self.verdicts
 
     def alone(self, kind: str) -> Tried:
         """The user's model with this fault mended, and no other."""
         tried = self.base
         for added in self.verdicts[kind].mends:
-            tried = tried.with_more(added)[0]
+            tried = (tried.untilted() if SKEW in added else tried).with_more(added)[0]
         return tried.unpenalised()
 
     def _test(self, kind: str) -> Test | None:
         ones, terms, share = np.ones((len(self.base.model.x), 1)), tuple[str, ...](), 1.0
+        added: dict[int, Matrix]
         if kind in ("law", "symmetry"):
             added = {SKEW: ones, TAILS: ones} if kind == "law" else {SKEW: ones}
         else:
@@ -102,9 +120,10 @@ class Search:
                 return None
         guard = kind != "law" and (self._law_free or self.base.model.layout.is_survey)
         with suppress(EstimationError, np.linalg.LinAlgError):
-            tried, new = self.mended.with_more(added)
-            found = p_value(self.mended, tried, new, self._left, guard)
-            gain = tried.summit.llf - self.mended.summit.llf - len(new) + math.log(share)
+            before = self.mended.untilted() if SKEW in added else self.mended
+            tried, new = before.with_more(added)
+            found = p_value(before, tried, new, self._left, guard)
+            gain = tried.summit.llf - before.summit.llf - len(new) + math.log(share)
             return Test(min(found / share, 1.0), tried, added, terms, gain)
         return None
 

@@ -105,7 +105,7 @@ class Leverage:
         else:
             directions, values, owners = _directions(x, w, whitening, units.of_row, heavy)
         light = units.copies * (leverage <= _HEAVY)
-        light_weight = float(light @ weighted / max(light @ leverage, 1e-300))
+        light_weight = float(light @ weighted / np.maximum(light @ leverage, 1e-300))
         weights = weighted[owners] / leverage[owners]
         return cls(units, root, directions, np.minimum(values, 1), owners, weights, light_weight)
 
@@ -162,8 +162,8 @@ def _directions(
         else:
             _, sizes, directions = np.linalg.svd(white, full_matrices=False)
             found.append((directions, sizes**2, np.full(len(sizes), cluster)))
-    directions, values, owners = zip(*found, strict=True)
-    return np.concatenate(directions), np.concatenate(values), np.concatenate(owners)
+    directions, values, owners = map(np.concatenate, zip(*found, strict=True))
+    return directions, values, owners
 
 
 @dataclass(frozen=True, eq=False)

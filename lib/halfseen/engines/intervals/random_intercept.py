@@ -36,7 +36,8 @@ class Grouped:
 
     def at(self, theta: Vector) -> Height:
         heights = [batch.at(theta, self._nodes) for batch in self._batches]
-        llf, score, information = (sum(values) for values in list(zip(*heights, strict=True))[1:])
+        _, *parts = zip(*heights, strict=True)
+        llf, score, information = (np.sum(part, axis=0) for part in parts)
         return Height(theta, llf, score, information)
 
     def climb(self, start: Vector, gain: float, max_iter: int) -> Summit:
@@ -108,11 +109,11 @@ class _Batch:
 
         # Each group's score at each node, with the exact rows' as coefficients of 1, u and u**2.
         powers = np.zeros((len(u), len(theta), 3))
-        for k, slope in enumerate((exact * r * inverse, -exact * a * inverse)):
-            powers[:, beta, k] = totals(groups, x * slope[:, None])
-            powers[:, -1, k + 1] = totals(groups, slope)
-        for k, slope in enumerate((r * r - 1, -2 * r * a, a * a)):
-            powers[:, gamma, k] = totals(groups, spread * (exact * slope)[:, None])
+        for power, slope in enumerate((exact * r * inverse, -exact * a * inverse)):
+            powers[:, beta, power] = totals(groups, x * slope[:, None])
+            powers[:, -1, power + 1] = totals(groups, slope)
+        for power, slope in enumerate((r * r - 1, -2 * r * a, a * a)):
+            powers[:, gamma, power] = totals(groups, spread * (exact * slope)[:, None])
         scores, hidden = powers @ np.stack([np.ones_like(u), u, u * u], axis=1), []
         for (kind, k, _, wide), (of_1, of_x, of_spread) in zip(
             self._hidden, self._summing, strict=True
@@ -123,7 +124,7 @@ class _Batch:
             scores[:, beta] += (of_x @ (slope := found[1] * own)).reshape(len(u), -1, len(nodes))
             scores[:, gamma] += (of_spread @ found[2]).reshape(len(u), -1, len(nodes))
             scores[:, -1] += (of_1 @ slope) * u
-            hidden.append((k, *found[3:]))
+            hidden.append((k, found[3:]))
         top = logs.max(axis=1)
         chances = np.exp(logs - top[:, None])
         llf = self._weights @ (top + np.log(total := chances.sum(axis=1)))
@@ -135,7 +136,7 @@ class _Batch:
         # The means of a row's second derivatives: mm by 1, u and u**2; me by 1 and u; and ee.
         z, zu = r - a * first, r * first - a * second
         bends = -np.array([np.ones(len(r)), first, second, 2 * z, 2 * zu, 2 * (r * z - a * zu)])
-        for k, mm, me, ee in hidden:
+        for k, (mm, me, ee) in hidden:
             at = [each[groups[k]] for each in by_power]
             pairs = [(mm, at[0]), (mm, at[1]), (mm, at[2]), (me, at[0]), (me, at[1]), (ee, at[0])]
             bends[:, k] = [np.einsum("ij,ij->i", *pair) for pair in pairs]
