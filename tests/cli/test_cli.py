@@ -9,8 +9,10 @@ DATA = ROOT / "data" / "stanford_heart.csv"
 
 
 def test_fit_prints_the_library_summary(run, heart):
-    expected = f"{hs.censored_regression(HEART, heart)}\n"
-    assert run("fit", "censored", DATA, "--formula", HEART) == (0, expected, "")
+    fit = hs.censored_regression(HEART, heart)
+    status, out, err = run("fit", "censored", DATA, "--formula", HEART)
+    assert (status, out) == (0, f"{fit}\n")
+    assert err.count("halfseen: warning: ") == fit.checks["matters"].sum() == 2
 
 
 @pytest.mark.parametrize(

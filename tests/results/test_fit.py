@@ -18,8 +18,12 @@ def fit(heart):
 def test_wald_inference(fit):
     table = fit.tidy(alpha=0.1)
     assert list(table) == ["estimate", "std_error", "statistic", "p_value", "lower", "upper"]
-    np.testing.assert_allclose(table["p_value"], stats.chi2.sf(table["statistic"] ** 2, 1))
-    np.testing.assert_allclose(fit.conf_int(0.1).T, stats.norm.interval(0.9, fit.params, fit.bse))
+    wald = fit.conf_int(0.1, method="wald")
+    np.testing.assert_allclose(wald.T, stats.norm.interval(0.9, fit.params, fit.bse))
+    assert ((table["lower"] < wald["lower"]) & (wald["upper"] < table["upper"])).all()
+    assert fit.conf_int(fit.pvalues["age"])["upper"]["age"] == pytest.approx(0, abs=1e-9)
+    with pytest.raises(hs.DataError, match="Choose wald"):
+        fit.conf_int(method="profile")
     with pytest.raises(hs.DataError, match="alpha"):
         fit.conf_int(95)
 

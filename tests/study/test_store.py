@@ -94,7 +94,7 @@ def test_folders_that_are_not_our_stores(store, tmp_path):
         hs.read_study(store)
 
 
-def test_a_version_1_store_opens_whole_and_resumes(tmp_path):
+def test_a_version_1_store_opens_whole_and_resumes(tmp_path, capsys):
     """The stored files are frozen. If this fails, the release needs a migration."""
     plain = pd.concat(map(pd.read_csv, sorted(VERSION_1.glob("chunks/*.csv"))), ignore_index=True)
     opened = hs.read_study(VERSION_1).estimates
@@ -103,4 +103,8 @@ def test_a_version_1_store_opens_whole_and_resumes(tmp_path):
     np.testing.assert_allclose(opened[columns], plain[columns])
 
     store = shutil.copytree(VERSION_1, tmp_path / "store")
-    assert len(toy.study(methods={"ml": toy.ml}).run(12, seed=1, store=store).estimates) == 24
+    resumed = toy.study(methods={"ml": toy.ml}).run(12, seed=1, store=store).estimates
+    assert len(resumed) == 24
+    # Its intervals were Wald's, and the new rows must not mix another kind in with them.
+    np.testing.assert_allclose(resumed.eval("upper - estimate"), 1.959964 * resumed["std_error"])
+    assert "large-sample intervals for ml" in capsys.readouterr().err

@@ -105,7 +105,7 @@ class Judge:
         assert found.variances is not None
         fault = (
             f"The spread of {self.outcome} changes with {listing(found.terms)}, by a factor of "
-            f"about {factor_text(found.size)} ({p_text(found.p_value)}), and this fit takes it as constant."
+            f"about {factor_text(found.size)} ({p_text(found.p_value)}), and this fit ignores that."
         )
         matters, move = self.yardstick.move(self.to_terms @ found.shift, "Allowing for that")
         true, stated = ((self.to_terms @ v @ self.to_terms.T).diagonal() for v in found.variances)
@@ -121,7 +121,19 @@ class Judge:
         assert found.shift is not None
         fault = f"The errors of {self.outcome} {unlike(found, self.law)} ({p_text(found.p_value)})."
         shift = self.to_terms @ found.shift * self.hides
-        matters, move = self.yardstick.move(shift, "A law that fits them")
+        own = self.yardstick
+        slopes = shift * [term != "Intercept" for term in own.terms]
+        matters, move = own.move(slopes, "A law that fits them")
+        if not matters and own.move(shift, "")[0]:
+            # How far depends on a tail that no row shows, so a figure would mislead.
+            side = "up" if shift[list(own.terms).index("Intercept")] > 0 else "down"
+            matters, move = (
+                True,
+                (
+                    f"A law that fits them moves the intercept {side} by over half a standard error"
+                    f"{', and no slope by as much' * (len(shift) > 1)}."
+                ),
+            )
         return matters, f"{fault} {move}" + " Predictions still rest on the law." * (not matters)
 
     def _symmetry(self, found: Finding, rows: int) -> tuple[bool, str]:

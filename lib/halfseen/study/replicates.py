@@ -47,6 +47,7 @@ class Job:
     methods: Mapping[str, Method]
     scenarios: tuple[Scenario, ...]
     seed: int
+    wald: frozenset[str] = frozenset()  # the methods whose intervals are to be Wald's
 
     def stream(self, scenario: str, replicate: int, method: str | None) -> np.random.Generator:
         """Keyed by names, not positions, so adding a method or a scenario disturbs no other."""
@@ -74,7 +75,7 @@ class Job:
                     try:
                         # A copy, so that a method that edits its data cannot affect the next.
                         fit = method(copy.deepcopy(data), self.stream(name, replicate, label))
-                        values[row, column] = _read(fit, terms)
+                        values[row, column] = _read(fit, terms, label in self.wald)
                     except Exception as error:
                         reasons[row, column] = _reason(error)
             return Chunk(span, values, reasons, time.perf_counter() - began)
@@ -87,7 +88,7 @@ def _reason(error: Exception) -> str:
     return text.encode(errors="replace").decode()
 
 
-def _read(fit: Any, terms: tuple[str, ...]) -> Matrix:
+def _read(fit: Any, terms: tuple[str, ...], wald: bool = False) -> Matrix:
     """The fields of `terms`, from one of our fits or from one named as statsmodels names them."""
     if isinstance(fit, Fit):
         fit = Estimates(inner(fit).terms, inner(fit).solution)
@@ -97,7 +98,7 @@ def _read(fit: Any, terms: tuple[str, ...]) -> Matrix:
         table = np.full((len(names), len(FIELDS)), np.nan)
         table[:, 0], table[:, 1] = solution.beta, errors
         followed = [j for j, name in enumerate(names) if name in terms]  # a profile takes time
-        table[followed, 2], table[followed, 3] = solution.interval(0.05, which=followed)
+        table[followed, 2], table[followed, 3] = solution.interval(0.05, wald, followed)
     elif hasattr(getattr(fit, "params", None), "keys"):
         names, converged = tuple(fit.params.keys()), getattr(fit, "converged", True)
         table = np.column_stack([fit.params, fit.bse, fit.conf_int()])

@@ -1,16 +1,26 @@
 """`Study`: methods compared on simulated data, over a grid of scenarios."""
 
 import inspect
+import itertools
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
-from halfseen.base.errors import ConvergenceWarning, DataError, require_choice, require_count
+from halfseen.base.errors import (
+    ConvergenceWarning,
+    DataError,
+    listing,
+    require_choice,
+    require_count,
+)
 from halfseen.base.progress import ticking
 from halfseen.study.engines import run_spans
 from halfseen.study.replicates import Job, Method, Span
@@ -90,7 +100,7 @@ class Study:
         require_count("replicates", replicates, 1)
         job = self._job(seed)
         tables = Tables(self._scenarios, list(self._methods), replicates)
-        opened = None if store is None else open_store(Path(store), job)
+        opened, job = (None, job) if store is None else open_store(Path(store), job)
         if opened is not None:
             for span in opened.spans():
                 if span.start < replicates:
@@ -159,13 +169,32 @@ def job_of(study: Study, seed: int) -> Job:
     return study._job(seed)  # noqa: SLF001
 
 
-def open_store(folder: Path, job: Job) -> Store:
+def open_store(folder: Path, job: Job) -> tuple[Store, Job]:
     """The store of `job`, checked by replaying the first and last replicate of each scenario.
 
-    A hash of the code would miss a changed global or helper, and object to a changed comment.
+    A hash of the code would miss a changed global or helper, and object to a changed comment. A
+    store that has Wald's intervals for a likelihood fit goes on with those, in the job returned.
     """
     store = Store.for_job(folder, job)
-    spans = store.spans()
+    if changed := _changed(store, job):
+        job = replace(job, wald=frozenset(changed))
+        if still := _changed(store, job):
+            method, where = next(iter(still.items()))
+            raise store.refusal(
+                f"in {where}, {method} now gives other results, so simulate or that method has "
+                "changed, or draws random numbers from somewhere other than its rng"
+            )
+        tqdm.write(
+            f"halfseen: {folder} has large-sample intervals for {listing(changed)}, and keeps to "
+            "them. A new folder would get the default ones.",
+            sys.stderr,
+        )
+    return store, job
+
+
+def _changed(store: Store, job: Job) -> dict[str, str]:
+    """The methods whose stored results a replay does not give, each with where that first shows."""
+    spans, changed = store.spans(), dict[str, str]()
     first, last = {s.scenario: s for s in reversed(spans)}, {s.scenario: s for s in spans}
     probes = {(s, s.start) for s in first.values()} | {(s, s.stop - 1) for s in last.values()}
     for span, replicate in sorted(probes):
@@ -173,13 +202,10 @@ def open_store(folder: Path, job: Job) -> Store:
         fresh = job.run(Span(span.scenario, replicate, replicate + 1)).values[0]
         size = np.nan_to_num(np.abs(stored[..., :2]), posinf=0).sum(axis=-1, keepdims=True)
         same = np.isclose(fresh, stored, rtol=0, atol=_SAME * size, equal_nan=True).all(axis=(1, 2))
-        if not same.all():
-            raise store.refusal(
-                f"in replicate {replicate} of {dict(job.scenarios[span.scenario].settings)}, "
-                f"{list(job.methods)[same.argmin()]} now gives other results, so simulate or that "
-                "method has changed, or draws random numbers from somewhere other than its rng"
-            )
-    return store
+        where = f"replicate {replicate} of {dict(job.scenarios[span.scenario].settings)}"
+        for method in itertools.compress(job.methods, ~same):
+            changed.setdefault(method, where)
+    return changed
 
 
 def _require_call(name: str, function: Any, first: list[str], settings: Mapping[str, Any]) -> None:

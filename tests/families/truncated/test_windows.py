@@ -154,7 +154,7 @@ def test_an_empty_window_is_no_estimate(method):
 def test_a_level_outside_the_window_is_named():
     formula = "Limits(hours, lower=0) ~ youngkids + age + education + experience"
     with pytest.raises(hs.EstimationError, match="no estimate for youngkids"):
-        hs.censored_regression(formula, hs.load("mroz"), "wme")
+        hs.censored_regression(formula, hs.load("mroz"), "wme", window=1134)
 
 
 def test_a_narrow_window_is_found_when_the_normal_fit_lies_far_past_the_limit():

@@ -15,9 +15,11 @@ from halfseen.numerics.layout import Layout, totals
 from halfseen.numerics.linear import split_directions
 
 
-def one_spread(covariance: Matrix, worth: float) -> Student:
-    df = max(worth - len(covariance), 1.0)
-    return Student(covariance, df, 1 + len(covariance) / df)
+def one_spread(covariance: Matrix, worth: float, terms: float | None = None) -> Student:
+    """A penalised fit has fewer `terms` in effect than it has coefficients."""
+    terms = len(covariance) if terms is None else terms
+    df = max(worth - terms, 1.0)
+    return Student(covariance, df, 1 + terms / df)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,9 @@ from scipy import special
 
 from halfseen.base.errors import EstimationError, InapplicableError
 from halfseen.engines.glm import glm
+from halfseen.engines.intervals.allowance import one_spread
 from halfseen.engines.intervals.checks import finite_likelihood
+from halfseen.engines.intervals.model import row_worth
 from halfseen.families.smoothing import penalised
 from halfseen.families.smoothing.design import Expansion
 from halfseen.families.smoothing.penalised import Penalised
@@ -18,6 +20,7 @@ from halfseen.fitting.faults import check_design
 from halfseen.formula.design import Design, require_more_rows
 from halfseen.numerics.arrays import Matrix, Vector
 from halfseen.numerics.iteration import stopped_short
+from halfseen.numerics.laws import LAWS
 from halfseen.numerics.linear import blocks, orthonormal_basis
 from halfseen.numerics.responses import Response
 
@@ -57,6 +60,9 @@ def fit_curves(
         encoder = replace(design.encoder, terms=names)
         check_design(finite_likelihood, replace(design, x=plain, encoder=encoder), basis, y)
         found = penalised.censored(wide, y, free, sizes)
+        worth = row_worth(y, LAWS["normal"], wide @ found.beta, np.full(len(y), found.scale)).sum()
+        assert found.covariance is not None
+        found = replace(found, inference=one_spread(found.covariance, worth, found.shares.sum()))
     elif family.dispersed:
         found = penalised.least_squares(wide, y.face, free, sizes)
     else:
@@ -69,9 +75,7 @@ def fit_curves(
         notes += _dispersion(y.face, family.mean(wide @ found.beta), found.shares.sum())
     change = np.eye(expansion.width)
     change[order, :free] = basis.to_terms
-    mapped = found.mapped(change)
-    assert isinstance(mapped, Penalised)
-    return replace(mapped, notes=tuple(notes))
+    return replace(found.mapped(change), notes=tuple(notes))
 
 
 def leak_note(

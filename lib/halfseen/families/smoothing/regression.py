@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from halfseen.base.alarms import raise_alarms
-from halfseen.base.errors import DataError, listing, require_choice
+from halfseen.base.errors import AssumptionWarning, DataError, listing, require_choice
+from halfseen.families.smoothing.checks import curve_checks
 from halfseen.families.smoothing.curves import (
     alarms_of,
     errors_in_words,
@@ -14,10 +15,13 @@ from halfseen.families.smoothing.curves import (
 )
 from halfseen.families.smoothing.design import Expansion, as_names, expand, smooth_design
 from halfseen.families.smoothing.fit import SmoothFit, SmoothFitted
+from halfseen.fitting.options import CHECKS
+from halfseen.fitting.verdicts import with_checks
 from halfseen.formula.design import Design
 from halfseen.numerics.iteration import Solution
 from halfseen.numerics.responses import RESPONSES
 from halfseen.numerics.threads import one_thread
+from halfseen.results.checks import warnings_of
 from halfseen.results.fit import Description
 
 KNOTS = 40
@@ -25,13 +29,19 @@ Sizes = float | Mapping[str, float] | None
 
 
 def smoothing_spline(
-    formula: str, data: Any, *, family: str = "gaussian", df: float | None = None, knots: int = 200
+    formula: str,
+    data: Any,
+    *,
+    family: str = "gaussian",
+    df: float | None = None,
+    knots: int = 200,
+    checks: bool = True,
 ) -> SmoothFit:
     """Fit a cubic smoothing spline to an outcome, which may be censored, in one term.
 
     Args:
         formula: `outcome ~ term`.
-        family, df: As for `partially_linear`.
+        family, df, checks: As for `partially_linear`.
         knots: The most knots. Up to that many, there is one at each distinct value.
 
     >>> from halfseen import load
@@ -46,7 +56,7 @@ def smoothing_spline(
             f"{listing(terms[1:]) or 'none'}. For more, use partially_linear."
         )
     expansion = expand(design.x, terms, [1], [], knots)
-    return _fitted("Smoothing spline", "spline", formula, design, expansion, family, df)
+    return _fitted("Smoothing spline", "spline", formula, design, expansion, family, df, checks)
 
 
 def partially_linear(
@@ -58,6 +68,7 @@ def partially_linear(
     family: str = "gaussian",
     df: Sizes = None,
     knots: int = KNOTS,
+    checks: bool = True,
 ) -> SmoothFit:
     """Fit a linear model with a curve added for each term in `smooth`.
 
@@ -72,6 +83,7 @@ def partially_linear(
         df: A curve's degrees of freedom, of which a straight line has 2; or a dict of them, by
             curve. The default is chosen from the data.
         knots: The most knots of a curve, which limits how rough it can be.
+        checks: Whether to test the fit's assumptions, as `censored_regression` does.
 
     Raises:
         DataError: The data, the formula or an option is at fault.
@@ -92,7 +104,7 @@ def partially_linear(
     expansion = expand(design.x, design.encoder.terms, along, [], knots)
     how = "Robinson's double residuals" if method == "robinson" else "penalised splines"
     return _fitted(
-        f"Partially linear model by {how}", method, formula, design, expansion, family, df
+        f"Partially linear model by {how}", method, formula, design, expansion, family, df, checks
     )
 
 
@@ -105,6 +117,7 @@ def varying_coefficient(
     family: str = "gaussian",
     df: Sizes = None,
     knots: int = 20,
+    checks: bool = True,
 ) -> SmoothFit:
     """Fit a linear model whose coefficients are curves in the term `along`.
 
@@ -115,7 +128,7 @@ def varying_coefficient(
         along: A column, or a transform of one.
         varying: The terms whose coefficients vary; a category's name stands for all its levels.
             The default is all of them.
-        family, df, knots: As for `partially_linear`.
+        family, df, knots, checks: As for `partially_linear`.
 
     >>> from halfseen import load
     >>> fit = varying_coefficient("log(ozone) ~ wind", load("airquality"), along="temp")
@@ -136,7 +149,9 @@ def varying_coefficient(
             require_choice("varying: the term", name, list(others))
         by |= levels or {others[name]}
     expansion = expand(design.x, terms, found, sorted(by), knots)
-    return _fitted("Varying-coefficient model", "spline", formula, design, expansion, family, df)
+    return _fitted(
+        "Varying-coefficient model", "spline", formula, design, expansion, family, df, checks
+    )
 
 
 @one_thread()
@@ -148,6 +163,7 @@ def _fitted(
     expansion: Expansion,
     name: str,
     df: Sizes,
+    checks: bool,
 ) -> SmoothFit:
     family, robinson = RESPONSES[name], method == "robinson"
     whole = fit_curves(design, design.x, expansion, family, df, robinson)
@@ -170,6 +186,11 @@ def _fitted(
     )
     linear: Solution = whole.mapped(expansion.to_terms())
     terms = tuple(expansion.terms[j] for j in expansion.linear)
+    if CHECKS.checked(checks) and whole.converged:
+        description = with_checks(
+            description, curve_checks(design, expansion, family, whole.beta, linear)
+        )
+        raise_alarms(warnings_of(description.checks), AssumptionWarning)
     rule = smoothness_in_words(design, family, df)
     own = SmoothFitted(method, terms, linear, description, design, family, expansion, whole, rule)
     return SmoothFit(own)

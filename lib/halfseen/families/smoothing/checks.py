@@ -1,0 +1,76 @@
+"""The checks of a model with curves. The fitted curves stand in them as one more term."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from halfseen.base.errors import DataError, quoted
+from halfseen.engines.assumptions.examine import Finding, examine
+from halfseen.engines.intervals.model import Model
+from halfseen.families.smoothing.design import Expansion
+from halfseen.fitting.candidates import candidates, main_effects
+from halfseen.fitting.line_checks import add_terms
+from halfseen.fitting.verdicts import CHECK_ROWS, NAMES, Judge, Yardstick
+from halfseen.formula.design import Design
+from halfseen.numerics.arrays import Vector
+from halfseen.numerics.iteration import Solution
+from halfseen.numerics.laws import LAWS
+from halfseen.numerics.linear import blocks, orthonormal_basis
+from halfseen.numerics.responses import Response
+from halfseen.results.checks import Check
+
+_UNEVEN = 1.5  # a ratio of spreads that makes a band about a fifth too narrow at one end
+
+
+def curve_checks(
+    design: Design, expansion: Expansion, family: Response, beta: Vector, linear: Solution
+) -> list[Check]:
+    sample, own, y = design.sample, expansion.linear, design.sample.y
+    terms = [expansion.terms[j] for j in own]
+    curves = np.concatenate(
+        [expansion.matrix(design.x[k])[:, len(own) :] @ beta[len(own) :] for k in blocks(len(y))]
+    )
+    effects = main_effects(design.encoder, sample.table.columns)
+    straight = {name: places for name, places in effects.items() if set(places) <= set(own)}
+    bent = {name: places for name, places in effects.items() if name not in straight}
+
+    def way_out(kind: str, found: Finding) -> str:
+        if kind in ("rows", "shape"):
+            return CHECK_ROWS if kind == "rows" else add_terms(sample.formula.text, found)
+        option = f"spread={quoted(' + '.join(found.terms))}" if kind == "spread" else "other laws"
+        splines = " + ".join(f"bs({name}, df=6)" for name in bent)
+        return f"censored_regression takes {option}, and a curve as {splines}."
+
+    with suppress(DataError):  # curves that are flat
+        basis = orthonormal_basis(np.column_stack([design.x[:, own], curves]), [*terms, "curves"])
+        examined = examine(
+            Model(basis.x, y, LAWS["normal"]),
+            None,
+            ("spread", "law", "shape", "rows") if family.dispersed else ("shape", "rows"),
+            lambda rows: (
+                candidates(design.x[rows], effects)
+                | {"shape": candidates(design.x[rows], straight)["shape"]}
+            ),
+            response=None if family.dispersed else family,
+            strictness=0.7,  # the tests count all curves as one term
+        )
+        yardstick, outcome = Yardstick.of(terms, linear, len(y)), sample.formula.outcome.text
+        hides = not y.exact.all()
+        judge = Judge(
+            yardstick,
+            basis.to_terms[:-1],
+            outcome,
+            "normal",
+            sample.name_rows,
+            way_out,
+            hides=hides,
+        )
+        uneven = examined.findings.get("spread", Finding()).size > _UNEVEN
+        band = " A curve's band is too narrow where the spread is large."
+        return [
+            check._replace(matters=True, evidence=check.evidence + band)
+            if uneven and check.assumption == NAMES["spread"]
+            else check
+            for check in judge.checks(examined, len(y))
+        ]
+    return []
