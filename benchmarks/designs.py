@@ -29,7 +29,7 @@ def beside(ours: hs.Fit, seconds: float, data: pd.DataFrame, package: str, targe
     print(f"  speed     {ratio:.0f} times (target {target}: {verdict(ratio >= target)})")
     print(
         f"  answers   differ by {(np.abs(ours.params - theirs['params']) / ours.bse).max():.0e} "
-        f"standard errors, and those by {np.abs(ours.bse / theirs['bse'] - 1).max():.0e} of their size"
+        f"standard errors, and those by a relative {np.abs(ours.bse / theirs['bse'] - 1).max():.0e}"
     )
 
 

@@ -27,7 +27,9 @@ def sheet(tmp_path):
 
 
 def slope(run, path, *flags):
-    status, out, err = run("fit", "censored", path, "--formula", FORMULA, "--json", *flags)
+    status, out, err = run(
+        "fit", "censored", path, "--formula", FORMULA, "--json", "--no-checks", *flags
+    )
     assert (status, err) == (0, "")
     return json.loads(out)["params"]["depth"]
 

@@ -80,13 +80,16 @@ def examine(
     """
     whole = Relaxed.of(replace(model, layout=marginal(model.layout)), response)
     findings, count = {kind: Finding() for kind in kinds}, len(model.x)
-    norms = np.einsum("ij,ij->i", model.x, model.x) / count
+    norms = np.einsum("ij,ij->i", model.x, model.x)
+    norms /= count
     try:
         theta = _plain(whole).theta if start is None else start
         rows = np.arange(count) if count <= MOST_ROWS else _sampled(norms)
         if "rows" in kinds:
             mass = whole.layout.mass
-            leverage = norms if mass is None else leverages(model.x, mass)
+            leverage = norms if mass is None else norms * mass / mass.mean()
+            if mass is not None and count <= MOST_ROWS:  # where near enough will not do
+                leverage = leverages(model.x, mass)
             findings["rows"] = _rows(whole, theta, leverage, strictness)
         law_free = response is None and "law" not in kinds
 
@@ -114,8 +117,9 @@ def examine(
 
 def _sampled(leverage: Vector) -> Positions:
     """By leverage, so that a rare level is kept. Choosing by covariates biases no test."""
-    chances = MOST_ROWS * (0.5 / len(leverage) + 0.5 * leverage / leverage.sum())
-    return np.flatnonzero(np.random.default_rng(0).random(len(leverage)) < chances)
+    total = np.cumsum(leverage + leverage.mean())
+    places = np.arange(MOST_ROWS) + np.random.default_rng(0).random(MOST_ROWS)
+    return np.unique(np.searchsorted(total, places * (total[-1] / MOST_ROWS)))
 
 
 def _renumbered(model: Relaxed) -> Relaxed:

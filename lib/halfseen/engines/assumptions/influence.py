@@ -7,10 +7,11 @@ import numpy as np
 from scipy import special
 
 from halfseen.base.errors import EstimationError
-from halfseen.engines.assumptions.relaxed import FINE, MEAN, Relaxed, Tried
+from halfseen.engines.assumptions.relaxed import FINE, MEAN, SPREAD, Relaxed, Tried
 from halfseen.engines.intervals.model import Model
 from halfseen.numerics.arrays import Bounds, Positions, Vector
 from halfseen.numerics.laws import LAWS
+from halfseen.numerics.linear import blocks
 from halfseen.numerics.responses import Response
 
 _MOST_ROWS = 5
@@ -35,8 +36,12 @@ def suspects(model: Relaxed, theta: Vector, leverage: Vector, level: float) -> S
     Each is then judged by the fit of the rest. Rows of high `leverage` get more of the `level`.
     """
     count, none = len(model.x), Suspects(np.nan, np.empty(0, np.intp), None)
-    pull = _distances(model, theta) * np.sqrt(leverage) / np.maximum(1 - leverage, 1 - _ALONE)
-    pull[leverage > _ALONE] = 0
+    pull = np.empty(count)
+    for k in blocks(count):
+        own = leverage[k]
+        pull[k] = (
+            _distances(model, theta, k) * np.sqrt(own) / np.where(own < _ALONE, 1 - own, np.inf)
+        )
     (top,) = (pull > _IDLE).nonzero()
     if not top.size:
         return none._replace(p_value=1.0)
@@ -54,14 +59,15 @@ def suspects(model: Relaxed, theta: Vector, leverage: Vector, level: float) -> S
     )
 
 
-def _distances(model: Relaxed, theta: Vector) -> Vector:
+def _distances(model: Relaxed, theta: Vector, rows: slice) -> Vector:
     """From each row's interval to the line, in error scales."""
+    y, mean = model.y[rows], model.x[rows] @ theta[model.parts[MEAN]]
     if model.response is not None:
-        terms = model.terms(theta)
-        return np.abs(terms.first[0]) / np.sqrt(np.maximum(-terms.second[0, 0], 1e-300))
-    mean, gamma = model.x @ theta[model.parts[0]], theta[model.parts[1]]
-    distance = np.maximum(np.maximum(model.y.lower - mean, mean - model.y.upper), 0)
-    return distance * np.exp(-gamma[0] if len(gamma) == 1 else -model.given[1] @ gamma)
+        _, slope, curvature = model.response.density(y.lower, mean, 1.0)
+        return np.abs(slope) / np.sqrt(np.maximum(-curvature, 1e-300))
+    gamma = theta[model.parts[SPREAD]]
+    distance = np.maximum(np.maximum(y.lower - mean, mean - y.upper), 0)
+    return distance * np.exp(-gamma[0] if len(gamma) == 1 else -model.given[SPREAD][rows] @ gamma)
 
 
 def _judged(

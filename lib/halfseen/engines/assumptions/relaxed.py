@@ -180,8 +180,7 @@ def p_value(small: Tried, large: Tried, new: list[int], left: float, guard: bool
 
 
 def _scores(model: Relaxed, theta: Vector, units: Units) -> Matrix:
-    scores = model.scores(model.terms(theta))
-    return units.sums(scores if model.layout.mass is None else scores * model.layout.mass[:, None])
+    return units.scores(model.designs, model.terms(theta).first, model.layout.mass)
 
 
 def marginal(layout: Layout) -> Layout:

@@ -5,6 +5,7 @@ that for least squares: each cluster's score is stretched by `(I - H) ** -0.5`, 
 `H`, and each contrast has its own degrees of freedom. Here `H` is that of a working linear model.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -48,11 +49,18 @@ class Units:
     def df(self) -> float:
         return max(self.count - np.count_nonzero(np.bincount(self.strata)), 1.0)
 
-    def sums(self, values: Matrix) -> Matrix:
+    def sums(self, values: Vector) -> Vector:
         """From the rows' totals, that of one copy of each unit."""
-        if self.of_row is not None:
-            return totals(self.of_row, values)
-        return values / self.copies if values.ndim == 1 else values / self.copies[:, None]
+        return values / self.copies if self.of_row is None else np.bincount(self.of_row, values)
+
+    def scores(self, designs: Sequence[Matrix], slopes: Matrix, mass: Vector | None) -> Matrix:
+        """Each unit's, from the rows' slopes in the linear predictor of each design."""
+        scores = np.empty((len(self.copies), sum(design.shape[1] for design in designs)), order="F")
+        columns, product = iter(scores.T), np.empty(len(designs[0]))
+        for design, slope in zip(designs, slopes if mass is None else slopes * mass, strict=True):
+            for column in design.T:
+                next(columns)[:] = self.sums(np.multiply(column, slope, out=product))
+        return scores
 
     def variance(self, scores: Matrix) -> Matrix:
         """Of the total of the units' `scores`, from their spread about their stratum's mean."""
@@ -150,7 +158,7 @@ class Leverage:
 def _directions(
     x: Matrix, w: Vector, whitening: Matrix, clusters: Positions, heavy: Positions
 ) -> tuple[Matrix, Vector, Positions]:
-    (rows,) = np.isin(clusters, heavy).nonzero()
+    rows = np.isin(clusters, heavy).nonzero()[0] if heavy.size else heavy
     rows = rows[np.argsort(clusters[rows], kind="stable")]
     found = [(np.empty((0, len(whitening))), np.empty(0), heavy[:0])]
     members = np.split(rows, np.bincount(clusters)[heavy].cumsum())

@@ -124,18 +124,12 @@ def _by_clusters(model: Model, found: Likely, grouped: Grouped | None) -> Likely
         leverage = Leverage.of(model.x, (worth / scale) ** 2, layout)
         scores = totals(of_each(groups, clusters), grouped.scores())
     else:
-        scores, information = (
-            np.empty((len(model.x), len(theta)), order="F"),
-            np.empty(len(model.x)),
-        )
+        slopes, information = np.empty((2, len(model.x))), np.empty(len(model.x))
         for k in blocks(len(model.x)):
-            part = Model(model.x[k], model.y[k], model.law, layout[k])
-            terms = part.terms(theta)
-            if part.layout.mass is not None:
-                terms = terms._replace(first=terms.first * part.layout.mass)
-            scores[k], information[k] = part.scores(terms), np.maximum(-terms.second[0, 0], 0)
+            terms = Model(model.x[k], model.y[k], model.law, layout[k]).terms(theta)
+            slopes[:, k], information[k] = terms.first, np.maximum(-terms.second[0, 0], 0)
         leverage = Leverage.of(model.x, information, layout)
-        scores = leverage.units.sums(scores)
+        scores = leverage.units.scores(model.designs, slopes, layout.mass)
     whole = shown = found.whole @ leverage.variance(scores) @ found.whole
     if layout.sandwich:
         shown = found.whole @ leverage.units.variance(scores) @ found.whole

@@ -57,7 +57,7 @@ def maximum_likelihood(
 
 def _start(x: Matrix, y: Bounds, errors: str, mass: Vector | None) -> tuple[Vector, float]:
     """A large sample starts from the fit of a part, which saves two passes over the whole."""
-    if len(x) > 8 * _PILOT_ROWS:
+    if len(x) > 4 * _PILOT_ROWS:
         few = slice(None, None, len(x) // _PILOT_ROWS)
         part, own = np.asfortranarray(x[few]), None if mass is None else mass[few]
         with suppress(EstimationError):

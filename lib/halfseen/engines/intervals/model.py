@@ -69,7 +69,7 @@ class Model:
     def designs(self) -> tuple[Matrix, ...]:
         """One for each linear predictor."""
         spread = self.layout.spread
-        return self.x, np.ones((len(self.x), 1)) if spread is None else spread
+        return self.x, np.broadcast_to(1.0, (len(self.x), 1)) if spread is None else spread
 
     @cached_property
     def parts(self) -> list[slice]:
@@ -113,13 +113,6 @@ class Model:
                 block = (design.T * -second[k, j]) @ self.designs[j]
                 information[part, self.parts[j]], information[self.parts[j], part] = block, block.T
         return Height(theta, float(value.sum()), score, information)
-
-    def scores(self, terms: Terms) -> Matrix:
-        """A row's own score, before any weight or count."""
-        scores = np.empty((len(self.x), self.parts[-1].stop), order="F")
-        for slope, design, part in zip(terms.first, self.designs, self.parts, strict=True):
-            np.multiply(design, slope[:, None], out=scores[:, part])
-        return scores
 
     @cached_property
     def stride(self) -> Vector:

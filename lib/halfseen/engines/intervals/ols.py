@@ -40,7 +40,7 @@ def least_squares_by_design(x: Matrix, y: Bounds, layout: Layout, found: Solutio
         return found
     mass, leverage = layout.mass, Leverage.of(x, np.ones(len(x)), layout)
     residuals, inverse = y.face - x @ found.beta, inverse_gram(x, mass)
-    scores = leverage.units.sums(x * (residuals if mass is None else residuals * mass)[:, None])
+    scores = leverage.units.scores([x], residuals[None], mass)
     corrected = shown = inverse @ leverage.variance(scores) @ inverse
     if layout.sandwich:
         shown = inverse @ leverage.units.variance(scores) @ inverse
