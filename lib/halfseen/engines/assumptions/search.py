@@ -25,7 +25,7 @@ _WEIGHTS = {"spread": 1.7, "law": 0.8, "symmetry": 1.0, "shape": 2.2}
 _FEWEST = {"spread": 10, "law": 15, "symmetry": 25, "shape": 5}  # rows' worth beyond the terms
 _ROWS_FOR_EACH = 8  # column of a candidate
 _MOST_ROUNDS = 5
-_RIVAL = 0.5  # a fault with this share of the clearest one's gain may be the true one
+_RIVAL = 0.25  # a fault with this share of the clearest one's gain may be the true one
 
 
 class Candidate(NamedTuple):
