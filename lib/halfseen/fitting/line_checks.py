@@ -41,8 +41,8 @@ def line_checks(
     outcome, start = sample.formula.outcome, None
     if isinstance(solution, Likely):
         start = np.append(solution.beta, solution.gamma)
-        start[len(solution.beta)] = math.log(
-            math.hypot(solution.scale, np.nan_to_num(solution.group_scale))
+        start[len(solution.beta)] += math.log(
+            math.hypot(1, np.nan_to_num(solution.group_scale / solution.scale))
         )
     effects = main_effects(design.encoder, sample.table.columns)
     base = log_base(outcome)

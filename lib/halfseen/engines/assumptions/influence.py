@@ -8,6 +8,7 @@ from scipy import special
 
 from halfseen.base.errors import EstimationError
 from halfseen.engines.assumptions.relaxed import FINE, MEAN, SPREAD, Relaxed, Tried
+from halfseen.engines.assumptions.search import ROWS_LEVEL
 from halfseen.engines.intervals.model import Model
 from halfseen.numerics.arrays import Bounds, Positions, Vector
 from halfseen.numerics.laws import LAWS
@@ -16,6 +17,7 @@ from halfseen.numerics.responses import Response
 
 _MOST_ROWS = 5
 _IDLE = 0.2  # standard errors; so many rows that move a fit this little cannot move it by one
+_DOMINANT, _DOMINANT_LEVEL = 0.85, 0.02  # such leverage is rare, and earns a test of its own
 _ALONE = 1 - 1e-13  # the leverage of a row that has a term to itself
 
 
@@ -47,6 +49,7 @@ def suspects(model: Relaxed, theta: Vector, leverage: Vector, level: float) -> S
         return none._replace(p_value=1.0)
     top = top[np.argsort(-pull[top])][: int(np.clip(count // 15, 1, _MOST_ROWS))]
     shares = 0.25 / count + 0.75 * leverage / leverage.sum()
+    shares[leverage > _DOMINANT] = _DOMINANT_LEVEL / ROWS_LEVEL
     tests = _judged(model, theta, top, shares) or _judged(model, theta, top := top[:1], shares)
     # Without rows that are merely the largest, the rest have too small a scale.
     while tests is not None and 0 < (failing := tests[0] < level).sum() < len(top):

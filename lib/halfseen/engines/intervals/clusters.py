@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from halfseen.numerics.arrays import Matrix, Positions, Vector
 from halfseen.numerics.inference import Allowance, Inference, Ratio
@@ -18,6 +19,7 @@ from halfseen.numerics.linear import blocks
 _HEAVY = 0.01  # a cluster with less leverage than this needs no stretch of its own
 _WHOLE = 1 - 1e-6  # the leverage of a cluster that fixes some direction by itself
 _UNKNOWN = 0.05  # a contrast that rests this much on such directions has no interval
+_FEW, _AT_ONCE = 60, 1_000_000  # heavy clusters; and numbers in one array
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,24 +135,34 @@ class Leverage:
 
     def df(self, contrasts: Matrix) -> Vector:
         """NaN for a contrast that one cluster fixes alone."""
-        return np.concatenate([self._df(contrasts[k]) for k in blocks(max(len(contrasts), 1))])
+        size = max(_AT_ONCE // max(self.directions.size, len(self.root)), 1)
+        starts = range(0, max(len(contrasts), 1), size)
+        return np.concatenate([self._df(contrasts[k : k + size]) for k in starts])
 
     def _df(self, contrasts: Matrix) -> Vector:
         white = np.linalg.inv(self.root) @ contrasts.T
-        white /= np.maximum(np.linalg.norm(white, axis=0), 1e-300)
-        shares = self.values[:, None] * (self.directions @ white) ** 2
+        along = self.directions @ (white / np.maximum(np.linalg.norm(white, axis=0), 1e-300))
+        shares, alone = self.values[:, None] * along**2, self.values >= _WHOLE
         heavy, owners = np.unique(self.owners, return_inverse=True)
-        copies, alone = self.units.copies[heavy], self.values >= _WHOLE
+        copies = self.units.copies[heavy]
         rest = np.maximum(1 - copies[owners] @ shares, 0) * self.light_weight
         light, unknown = self.units.count - copies.sum(), shares[alone].sum(axis=0) > _UNKNOWN
-        shares *= (self.weights * ~alone)[:, None]
-        stretched = shares / np.maximum(1 - self.values, 1e-9)[:, None]
-        each, more = (
-            totals(owners, np.ascontiguousarray(v), len(heavy) or 1) for v in (shares, stretched)
+        by_unit = sparse.csr_array(
+            (self.weights * ~alone, (owners, np.arange(len(owners)))), (len(heavy), len(owners))
         )
-        copies = copies if len(heavy) else np.zeros(1)
-        noise = copies @ (each * more) + rest**2 / max(light - 1, 1)
-        df = (copies @ each + rest) ** 2 / np.maximum(noise, 1e-300)
+        each, kept = by_unit @ shares, np.maximum(1 - self.values, 1e-9)[:, None]
+        if 0 < len(heavy) <= _FEW:
+            # The fit makes the units' residuals vary together, by the products of these.
+            pulls = along * self.values[:, None] / np.sqrt(kept * self.weights[:, None])
+            pulls = by_unit @ (pulls[:, :, None] * self.directions[:, None]).reshape(
+                len(owners), -1
+            )
+            pulls = pulls.reshape(len(heavy), len(contrasts), len(self.root)).swapaxes(0, 1)
+            products = (pulls @ pulls.swapaxes(1, 2)) ** 2
+            noise = copies @ each**2 + (products @ copies - products.diagonal(0, 1, 2)) @ copies
+        else:  # an upper bound on that, which is near it when the units are many
+            noise = copies @ (each * (by_unit @ (shares / kept)))
+        df = (copies @ each + rest) ** 2 / np.maximum(noise + rest**2 / max(light - 1, 1), 1e-300)
         df *= self.units.df / max(self.units.count - 1, 1)
         return np.where(unknown, np.nan, np.clip(df, 1, self.units.df))
 

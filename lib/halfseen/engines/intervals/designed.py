@@ -69,7 +69,7 @@ def _solution(model: Model, summit: Summit, start: Likely, stop: Stop) -> Likely
             whole = np.full((len(theta), len(theta)), np.nan)
         else:
             raise UndeterminedError(lost)
-    tau, scale = math.nan, math.exp(theta[gamma][0])
+    tau, scale = math.nan, math.exp(np.average(spread @ theta[gamma], weights=model.layout.mass))
     if len(theta) > gamma.stop:
         tau = float(theta[-1]) if theta[-1] > 1e-5 * scale else 0.0
     return Likely(
