@@ -66,7 +66,8 @@ def sites(rng, count=10, size=12, correlation=0.5, treated=0.5, limit=0.0, uneve
     x, e = rng.normal(size=(2, len(site)))
     y = 0.5 * x + correlation**0.5 * rng.normal(size=count)[site] + (1 - correlation) ** 0.5 * e
     g = 1 * (site < treated * count)
-    return pd.DataFrame({"site": site, "g": g, "x": x, "y": below(y, limit)})
+    level = rng.normal(size=count)[site]
+    return pd.DataFrame({"site": site, "g": g, "x": x, "level": level, "y": below(y, limit)})
 
 
 def weighted(rng, n):
@@ -124,6 +125,7 @@ def by(function, formula, method=None, **options):
 censored, cut = partial(by, hs.censored_regression), partial(by, hs.truncated_regression, lower=0)
 blanks, hidden = partial(by, hs.missing_regression), partial(by, hs.covariate_regression)
 FOUR, LATE = "y ~ x0 + x1 + x2 + x3", "log(Surv(t, d, entry=entry)) ~ x"
+FIFTEEN = "y ~ " + " + ".join(f"x{j}" for j in range(15))
 G, X0, X, SITES = {"g": 0}, {"x0": 1}, {"x": 1}, {"g": 0, "x": 0.5}
 P, HALVES = partial, (0.5,) * 4
 warns, quiet, covers = (partial(Case, claim) for claim in ("warns", "quiet", "covers"))
@@ -138,6 +140,7 @@ CASES = {
     "lognormal values, a falling limit, 120 rows": warns(P(falling_limit, n=120), censored("y ~ year"), {"year": 0}),
     "lognormal values, a falling limit, 400 rows": warns(P(falling_limit, n=400), censored("y ~ year"), {"year": 0}),
     "skewed errors": warns(P(line, n=300, errors="skewed", share=0.5), censored("y ~ x0"), X0),
+    "skewed errors, 15 covariates": warns(P(line, n=400, slopes=(0.3,) * 15, errors="skewed", share=0.5), censored(FIFTEEN), {"x0": 0.3}, 500),
     "heavy tails": warns(P(line, n=300, errors="t3", share=0.6), censored("y ~ x0"), X0),
     "a bent mean": warns(P(line, n=200, bend=0.2), censored("y ~ x0"), X0),
     "truncated t errors, 300 rows": warns(P(truncated, n=300, df=5), cut("y ~ x"), X),
@@ -152,6 +155,8 @@ CASES = {
     "12 rows, no slope": quiet(P(line, n=12, slopes=(0,), share=0.6), censored("y ~ x0"), {"x0": 0}, 3000),
     "20 rows, four covariates": quiet(P(line, n=20, slopes=HALVES), censored(FOUR), {"x0": 0.5}, 3000),
     "20 rows, four covariates, 60% censored": quiet(P(line, n=20, slopes=HALVES, share=0.6), censored(FOUR), {"x0": 0.5}, 3000),
+    "40 rows, four covariates": quiet(P(line, n=40, slopes=HALVES), censored(FOUR), {"x0": 0.5}, 2000),
+    "100 rows, 15 covariates": quiet(P(line, n=100, slopes=(0.3,) * 15), censored(FIFTEEN), {"x0": 0.3}),
     "50 rows": quiet(P(line, n=50, slopes=(1, 0)), censored("y ~ x0 + x1"), X0, 2000),
     "100 rows, 80% censored": quiet(P(line, n=100, share=0.8), censored("y ~ x0"), X0, 2000),
     "300 rows, skewed covariates": quiet(P(line, n=300, slopes=HALVES, skewed=True), censored(FOUR), {"x0": 0.5}, 2000),
@@ -164,6 +169,7 @@ CASES = {
     "spread= on a number, 30 rows": quiet(P(line, n=30, growth=0.3), censored("y ~ x0", spread="x0"), X0, 2000),
     "cluster=, 10 sites": quiet(sites, censored("y ~ g + x", cluster="site"), SITES, 2000),
     "cluster=, 3 of 10 uneven sites": quiet(P(sites, treated=0.3, uneven=True, limit=-0.5), censored("y ~ g + x", cluster="site"), SITES, 2000),
+    "cluster=, a number for each of 10 sites": quiet(sites, censored("y ~ level + x", cluster="site"), {"level": 0}, 2000),
     "cluster=, 100 pairs": quiet(P(sites, count=100, size=2), censored("y ~ g + x", cluster="site"), SITES, 2000),
     "cluster=, Buckley-James": quiet(P(sites, limit=-0.5), censored("y ~ g + x", "buckley-james", cluster="site", bootstrap=100), SITES),
     "random intercept, 10 sites": quiet(sites, censored("y ~ g + x + (1 | site)"), SITES, 2000),

@@ -21,7 +21,8 @@ class Option:
     labelled: bool = True  # whether it then makes a variant of the method, as tables name it
     many: bool = False  # whether it takes a list, and its flag can be repeated
     as_text: bool = False  # whether its flag is one word that the library reads, such as 0,1,1
-    reads: Literal["", "column", "expression", "spread"] = ""  # what of the table it can name
+    # What of the table it can name.
+    reads: Literal["", "column", "labels", "expression", "spread"] = ""
 
     @classmethod
     def one_of(cls, name: str, choices: Iterable[str], help: str, *methods: str) -> Self:

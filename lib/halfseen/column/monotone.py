@@ -34,6 +34,8 @@ def apply_function(function: np.ufunc, y: Bounds) -> Bounds:
 def apply_power(y: Bounds, exponent: float) -> Bounds:
     if not exponent > 0:
         raise unsupported(f"the power {exponent:g}")
+    if exponent % 1 == 0 and (y.exact | y.missing).all():  # plain numbers, of either sign
+        return _increasing(lambda ends: ends**exponent, y)
     refuse(
         (y.upper < 0) | (np.isfinite(y.lower) & (y.lower < 0)),
         "a root or power needs values of at least 0. Correct them, or leave the transform out.",

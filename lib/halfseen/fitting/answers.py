@@ -1,5 +1,7 @@
 """What a likelihood fit of a line says about rows, in the units of the user's outcome."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from halfseen.base.errors import DataError, require_alpha, require_choice
-from halfseen.engines.intervals.forecasts import Function, Places
+from halfseen.engines.intervals.forecasts import Function, Places, intervals_of
 from halfseen.fitting.line import LineFitted
 from halfseen.formula.design import Design, per_row
 from halfseen.formula.units import Units, units_of
@@ -75,18 +77,20 @@ def predict_interval(
             raise DataError(f'kind="{kind}" needs {name}=, {what}.')
     table = None if data is None else as_table(data)
     x, spread, rows = encoded(fitted.design, table)
-    places, index = Places.of(found, x, spread), sample.index if table is None else table.index
+    index = sample.index if table is None else table.index
+    interval = partial(intervals_of, found, x, spread, alpha=alpha)
 
     if _TAKES[kind] == "limit":
         limits = units.forward(per_row("limit", limit, index)[rows])
-        ends = _chances(places, law, limits, (kind == "above") == units.rises, alpha)
+        ends = _chances(interval, law, limits, (kind == "above") == units.rises)
         shown = f"{float(limit):g}" if np.ndim(limit) == 0 else "its limit"
         name = f"chance that {units.name} is {kind} {shown}"
     elif kind == "value":
-        ends, name = units.back(places.new_value(law, alpha)), f"a new value of {units.name}"
+        ends = units.back(Places.of(found, x, spread).new_value(law, alpha))
+        name = f"a new value of {units.name}"
     else:
         function = _mean(units, law) if kind == "mean" else _quantile(units, law, q)
-        ends = places.interval(function, alpha)
+        ends = interval(function)
         if np.isinf(ends[0]).any():
             raise DataError(
                 f"Under this fit, {units.name} has so long a tail that its mean is infinite. Use "
@@ -121,9 +125,11 @@ def _mean(units: Units, law: Law) -> Function:
     return by_quadrature
 
 
-def _chances(places: Places, law: Law, limits: Vector, above: bool, alpha: float) -> Matrix:
+def _chances(
+    interval: Callable[[Function], Matrix], law: Law, limits: Vector, above: bool
+) -> Matrix:
     finite = np.where(np.isfinite(limits), limits, 0.0)
-    z = places.interval(lambda mean, scale: (finite - mean) / scale, alpha)
+    z = interval(lambda mean, scale: (finite - mean) / scale).clip(-700, 700)
     chances = np.exp((law.above if above else law.below)(np.nan_to_num(z)).value)
     chances = np.where(np.isinf(limits), (limits < 0) == above, chances)
     return np.where(np.isnan(limits) | np.isnan(z), np.nan, chances)

@@ -25,8 +25,13 @@ def main_effects(encoder: Encoder, columns: Collection[str]) -> dict[str, list[i
     return {name: places for name, places in found.items() if places}
 
 
-def candidates(x: Matrix, effects: Mapping[str, list[int]]) -> dict[str, list[Candidate]]:
-    """By assumption. `x` has the terms' own columns."""
+def candidates(
+    x: Matrix, effects: Mapping[str, list[int]], curved: Collection[str] = (), varying: bool = False
+) -> dict[str, list[Candidate]]:
+    """By assumption. `x` has the terms' own columns.
+
+    The `curved` terms can bend already, and if coefficients are `varying`, interact too.
+    """
     x = np.asfortranarray(x - x.mean(axis=0))
     x /= np.maximum(x.std(axis=0), 1e-300)
     own = {name: x[:, places] for name, places in effects.items()}
@@ -36,15 +41,21 @@ def candidates(x: Matrix, effects: Mapping[str, list[int]]) -> dict[str, list[Ca
 
     squares, others = [], []
     for name, column in own.items():
-        if column.shape[1] == 1 and "**" not in name and _has_three_values(column):
+        if (
+            column.shape[1] == 1
+            and "**" not in name
+            and name not in curved
+            and _has_three_values(column)
+        ):
             square, power = column * column, f"I({name}**{{}})".format
             squares.append(Candidate((power(2),), square, 1.0))
             others.append(
                 Candidate((power(2), power(3)), np.hstack([square, square * column]), 1.0)
             )
-    plain = [name for name in own if "**" not in name]
+    plain = [name for name in own if "**" not in name and not (varying and name in curved)]
     for one, other in itertools.combinations(plain if len(plain) <= _MOST_PAIRED else (), 2):
-        if own[one].shape[1] * own[other].shape[1] <= 3 * _MOST_PAIRED:
+        is_narrow = own[one].shape[1] * own[other].shape[1] <= 3 * _MOST_PAIRED
+        if is_narrow and not (one in curved and other in curved):
             products = (own[one][:, :, None] * own[other][:, None]).reshape(len(x), -1)
             others.append(Candidate((f"{one}:{other}",), products, 1.0))
     shapes = _sharing(squares, _SQUARES) + _sharing(others, 1 - _SQUARES * bool(squares))

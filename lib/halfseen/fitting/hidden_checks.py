@@ -5,7 +5,7 @@ then follows that model, whatever made a value blank, and the checks of a line a
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -15,10 +15,11 @@ from scipy import special
 from halfseen.base.errors import DataError, EstimationError, as_written, listing, name_rows
 from halfseen.engines.assumptions.complete_rows import Reference, complete_rows_fit
 from halfseen.engines.assumptions.examine import Examined, Finding, examine
+from halfseen.engines.assumptions.influence import far_out
 from halfseen.engines.intervals.model import Model
 from halfseen.fitting.candidates import candidates, main_effects
-from halfseen.fitting.line_checks import add_terms
-from halfseen.fitting.verdicts import CHECK_ROWS, Judge, Yardstick, factor_text, unlike
+from halfseen.fitting.line_checks import add_terms, log_advice
+from halfseen.fitting.verdicts import CHECK_ROWS, NAMES, Judge, Yardstick, factor_text, unlike
 from halfseen.formula.hidden_design import PartialDesign
 from halfseen.numerics.arrays import Bounds, Mask, Matrix, Positions, Vector
 from halfseen.numerics.iteration import Solution
@@ -31,6 +32,7 @@ from halfseen.results.checks import Check, p_text
 
 MOST_ROWS = 5_000  # a larger sample is checked on this many
 _HAUSMAN_LEVEL = 0.005
+_AGREEMENT = "agreement with complete cases"
 _COMPLETE = "method='complete-case'"
 
 
@@ -71,14 +73,26 @@ class HiddenChecks:
             own = cls(design, family, Yardstick.of(design.data.terms, solution, count), fill())
         except (DataError, EstimationError):
             return [Check("the model", "The data have too few complete rows to test it.")]
-        checks: list[Check] = []
-        for part in (own.of_covariates, own.of_outcome):
-            if any(check.matters for check in checks) and own.filled.data.blank.any():
-                why = "Its blanks would be filled from a model that fails."
-                return [*checks, Check("model of the outcome", why)]
-            with suppress(DataError, EstimationError):  # the rows that it reads are collinear
-                checks += part()
-        return checks
+        of_covariates, of_outcome = list[Check](), list[Check]()
+        with suppress(DataError, EstimationError):  # the rows that it reads are collinear
+            of_covariates = own.of_covariates()
+        if any(check.matters for check in of_covariates) and own.filled.data.blank.any():
+            why = "Its blanks would be filled from a model that fails."
+            return [*of_covariates, Check("model of the outcome", why)]
+        with suppress(DataError, EstimationError):
+            of_outcome = own.of_outcome()
+        if not any(c.matters and c.assumption != NAMES["spread"] for c in of_outcome):
+            return of_covariates + of_outcome
+        # Complete cases share a fault of the outcome, so that comes first.
+        then = "Mend the model of the outcome first. After that, {}".format
+        return of_outcome + [
+            check._replace(
+                way_out=then(check.way_out), warns=check.warns and check.assumption != _AGREEMENT
+            )
+            if check.way_out.startswith(_COMPLETE)
+            else check
+            for check in of_covariates
+        ]
 
     @property
     def _effects(self) -> dict[str, list[int]]:
@@ -90,34 +104,54 @@ class HiddenChecks:
 
     def of_outcome(self) -> list[Check]:
         """On the rows with no censored covariate, which are a fair choice among covariates."""
-        filled, outcome = self.filled, self.design.formula.outcome.text
+        filled = self.filled
         kept = np.ones(len(filled.y), bool)
         for x in filled.data.continuous:
             kept &= x.bounds.exact | x.bounds.missing
-        terms, y = filled.x[kept], filled.y[kept]
+        kinds = ("spread", "law", "shape", "rows") if self.family.dispersed else ("shape", "rows")
+        checks = self._of_rows(filled.x[kept], filled.y[kept], filled.rows[kept], kinds)
+        if len(filled.y) == self.yardstick.rows:
+            return checks
+        # One slip can carry a large fit, and is seldom among the rows that are checked.
+        data = self.design.data
+        (rows,) = (data.complete & ~np.isnan(data.y)).nonzero()
+        x = data.design[rows]
+        for term in data.continuous:
+            x[:, term.column] = term.bounds.face[rows]
+        return checks[:-1] + self._of_rows(x, data.y[rows], rows, ("rows",))
+
+    def _of_rows(
+        self, terms: Matrix, y: Vector, rows: Positions, kinds: Sequence[str]
+    ) -> list[Check]:
         if len(y) <= terms.shape[1]:
             return []
-        basis, effects = orthonormal_basis(terms, filled.data.terms), self._effects
+        basis, effects = orthonormal_basis(terms, self.filled.data.terms), self._effects
+        outcome, bounds = self.design.formula.outcome, Bounds(y, y)
         examined = examine(
-            Model(basis.x, Bounds(y, y), LAWS["normal"], PLAIN),
+            Model(basis.x, bounds, LAWS["normal"], PLAIN),
             None,
-            ("spread", "law", "shape", "rows") if self.family.dispersed else ("shape", "rows"),
+            kinds,
             lambda rows: candidates(terms[rows], effects),
+            apart=far_out(terms, bounds),
             response=None if self.family.dispersed else self.family,
             strictness=0.6 if self._modelled else 1.0,
         )
 
-        def named(rows: Mask) -> str:
-            places = np.flatnonzero(self.design.used)[filled.rows[kept][rows]]
-            index = self.design.table.index
+        def named(among: Mask) -> str:
+            places, index = np.flatnonzero(self.design.used)[rows[among]], self.design.table.index
             return name_rows(index, np.isin(np.arange(len(index)), places))
 
         judge = Judge(
-            self.yardstick, basis.to_terms, outcome, "normal", named, self._way_out, hides=False
+            self.yardstick,
+            basis.to_terms,
+            outcome.text,
+            "normal",
+            named,
+            self._way_out,
+            hides=False,
         )
-        logged = f"make the left side log({self.design.formula.outcome.as_argument})"
-        rescale = f"Its logarithm fits the model, so {logged}." * (examined.rescale == "log")
-        return judge.checks(examined, len(y), rescale)
+        advice = log_advice(outcome) if examined.rescale == "log" else ""
+        return judge.checks(examined, len(y), advice)
 
     def _way_out(self, kind: str, found: Finding) -> str:
         data = self.design.data
@@ -234,7 +268,7 @@ class HiddenChecks:
 
     def _against_complete_rows(self, reference: Reference) -> Check:
         """Hausman's test, which can see a fault that lies wholly past a limit."""
-        name, own = "agreement with complete cases", self.yardstick
+        name, own = _AGREEMENT, self.yardstick
         shift, theirs = reference.beta - own.beta, reference.covariance.diagonal()
         # The difference of two estimated variances can come out far too small.
         variance = np.maximum(theirs - own.errors**2, 0.3 * theirs) * 1.2

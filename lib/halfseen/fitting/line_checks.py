@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from halfseen.base.errors import listing, quoted
-from halfseen.engines.assumptions.examine import Finding, examine
+from halfseen.engines.assumptions.examine import Finding, examine, telling_share
+from halfseen.engines.assumptions.influence import far_out
 from halfseen.engines.intervals.model import Model
 from halfseen.fitting.candidates import candidates, main_effects
 from halfseen.fitting.verdicts import CHECK_ROWS, Judge, Yardstick
 from halfseen.formula.design import Design
+from halfseen.formula.expression import Expression
 from halfseen.formula.outcome import log_base
 from halfseen.numerics.iteration import Likely, Solution
 from halfseen.numerics.laws import LAWS
@@ -51,6 +53,7 @@ def line_checks(
         start,
         kinds,
         lambda rows: candidates(design.x[rows], effects),
+        apart=far_out(design.x, model.y),
         log_rate=None if base is None else math.log(base),
     )
     rescale = ""
@@ -61,9 +64,9 @@ def line_checks(
         plain = outcome.written(outcome.tree.args[0])
         rescale = f"It fits the model without the logarithm, so make the left side {plain}."
     law = next(name for name, each in LAWS.items() if each is model.law)
-    rows = layout.size(len(model.x))
+    rows, share = layout.size(len(model.x)), telling_share(model.y, layout.counts)
     judge = Judge(
-        Yardstick.of(design.encoder.terms, solution.mapped(basis.to_terms), rows),
+        Yardstick.of(design.encoder.terms, solution.mapped(basis.to_terms), rows, share),
         basis.to_terms,
         outcome.text,
         law,
@@ -88,6 +91,10 @@ def _way_out(kind: str, found: Finding, design: Design, ways: Ways, is_ml: bool)
     if ways.law_free:
         return f"Use method={ways.law_free!r}, which assumes no law."
     return "No method that assumes no law takes this design, so try a transform of the outcome."
+
+
+def log_advice(outcome: Expression) -> str:
+    return f"Its logarithm fits the model, so make the left side log({outcome.as_argument})."
 
 
 def add_terms(formula: str, found: Finding) -> str:

@@ -11,7 +11,7 @@ from halfseen.base.errors import DataError
 from halfseen.fitting.answers import likelihood_of, predict_interval
 from halfseen.fitting.line import LineFitted
 from halfseen.fitting.nested import likelihood_ratio
-from halfseen.formula.units import units_of
+from halfseen.formula.units import Units, units_of
 from halfseen.numerics.iteration import Likely, Solution
 from halfseen.results.fit import Fit, inner, tidy_table
 from halfseen.results.hypotheses import Test
@@ -37,7 +37,7 @@ class LineFit(Fit):
 
         The columns are `ratio`, `lower` and `upper`, and the same as changes: `percent`,
         `percent_lower` and `percent_upper`. They compare medians, and means too if there is one
-        spread.
+        spread. After `log(count + 1)` they are ratios of `count + 1`, as the columns' name says.
         """
         if (rate := self._log_rate) is None:
             raise DataError(
@@ -51,7 +51,7 @@ class LineFit(Fit):
         percents = (100 * (table - 1)).set_axis(
             ["percent", "percent_lower", "percent_upper"], axis=1
         )
-        return pd.concat([table, percents], axis=1)
+        return pd.concat([table, percents], axis=1).rename_axis(columns=f"of {self._units.logged}")
 
     def predict_interval(
         self,
@@ -84,8 +84,12 @@ class LineFit(Fit):
         return likelihood_ratio(self._inner, inner(other))
 
     @property
+    def _units(self) -> Units:
+        return units_of(self._inner.design.sample.formula.outcome)
+
+    @property
     def _log_rate(self) -> float | None:
-        return units_of(self._inner.design.sample.formula.outcome).log_rate
+        return self._units.log_rate
 
     @property
     def _group_scale(self) -> float:
@@ -95,7 +99,8 @@ class LineFit(Fit):
     def _cells(self) -> pd.DataFrame:
         cells = super()._cells()
         if self._log_rate is not None and len(ratios := self.ratios()):
-            cells["ratio (95%)"] = ratio_cells(ratios, cells.index)
+            of = "" if self._units.logged == self._units.name else f" of {self._units.logged}"
+            cells[f"ratio{of} (95%)"] = ratio_cells(ratios, cells.index)
         return cells
 
     def _extras(self) -> dict[str, Any]:

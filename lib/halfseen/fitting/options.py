@@ -37,8 +37,8 @@ CHECKS = Option("checks", bool, "Test the fit's assumptions.", True, check=_requ
 _column = partial(Option, kind=str, reads="column")
 DESIGN = (
     Option("spread", str, 'Terms for the log of the scale, as "zone + depth".', reads="spread"),
-    _column("cluster", help="A column whose levels are rows that belong together."),
-    _column("strata", help="A column with a survey's strata."),
+    Option("cluster", str, "A column whose levels are rows that belong together.", reads="labels"),
+    Option("strata", str, "A column with a survey's strata.", reads="labels"),
     _column("weights", help="A column of sampling weights."),
     _column("counts", help="A column that says how many identical rows each row stands for."),
     Option(

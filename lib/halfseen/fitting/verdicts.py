@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from halfseen.base.errors import listing
 from halfseen.engines.assumptions.examine import Examined, Finding
@@ -22,6 +23,7 @@ _MOVED, _JUDGED_ROWS = 0.5, 2_500
 _MOVED_BY_ROWS = 1.0  # a few rows always move a fit somewhat
 _WIDER = 1.15  # a standard error that is off by this factor covers 91%
 _FAR_WIDER = 1.5
+_CLEAR, _DISPERSED = 0.01, 1.3  # the second makes a standard error 14% too small
 NAMES = {
     "spread": "spread",
     "law": "error law",
@@ -38,14 +40,17 @@ class Yardstick(NamedTuple):
     beta: Vector
     errors: Vector
     rows: int
+    share: float = 1.0  # of those that count, where nearly all are censored
 
     @classmethod
-    def of(cls, terms: Sequence[str], solution: Solution, rows: int) -> "Yardstick":
-        return cls(terms, solution.beta, solution.standard_errors, rows)
+    def of(
+        cls, terms: Sequence[str], solution: Solution, rows: int, share: float = 1.0
+    ) -> "Yardstick":
+        return cls(terms, solution.beta, solution.standard_errors, rows, share)
 
     @property
     def slack(self) -> float:
-        return math.sqrt(max(self.rows / _JUDGED_ROWS, 1))
+        return math.sqrt(max(self.rows * self.share / _JUDGED_ROWS, 1))
 
     def most(self, sizes: Vector, bar: float) -> int:
         """The term with the largest size, but a slope that passes `bar` before the intercept."""
@@ -84,6 +89,16 @@ class Judge:
             judge = replace(self, yardstick=self.yardstick._replace(errors=errors))
         checks, said = [], False
         for kind, found in sorted(examined.findings.items(), key=lambda f: [*NAMES].index(f[0])):
+            if found.lost and kind == "symmetry" and self.hides:
+                evidence = (
+                    f"No symmetric law has its centre among the values of {self.outcome}, so the "
+                    "errors may be skewed. This method needs them symmetric."
+                )
+                way_out = self.way_out(kind, found)
+                checks.append(
+                    Check(NAMES[kind], evidence, holds=False, matters=True, way_out=way_out)
+                )
+                continue
             if not found.fails:
                 checks.append(_unfaulted(kind, found))
                 continue
@@ -145,7 +160,7 @@ class Judge:
 
     def _shape(self, found: Finding, rows: int) -> tuple[bool, str]:
         how = "bends" if "**" in found.terms[0] else "has an interaction"
-        matters = found.typical * math.sqrt(min(self.yardstick.rows, _JUDGED_ROWS)) > _MOVED
+        matters = found.typical * math.sqrt(self.yardstick.rows) / self.yardstick.slack > _MOVED
         return matters, (
             f"The mean of {self.outcome} {how}: it needs {listing(found.terms)} "
             f"({p_text(found.p_value)}). Without that, the linear predictor is off by "
@@ -194,6 +209,8 @@ def unlike(found: Finding, law: str) -> str:
 def _unfaulted(kind: str, found: Finding) -> Check:
     if found.idle:
         return Check(NAMES[kind], "The model has no term that this could change with.", holds=True)
+    if found.lost:
+        return Check(NAMES[kind], "The likelihood that would test this has no maximum.")
     if math.isnan(found.p_value):
         return Check(NAMES[kind], "The data have too few rows to test this.")
     p = p_text(found.p_value)
@@ -205,6 +222,23 @@ def _unfaulted(kind: str, found: Finding) -> Check:
         "rows": "No row both lies far from the others' line and pulls on it.",
     }
     return Check(NAMES[kind], evidence[kind], found.p_value, True)
+
+
+def dispersion(y: Vector, mean: Vector, df: float, counts: str) -> Check:
+    """Pearson's test of a Poisson spread. `counts` names them."""
+    pearson = float(((y - mean) ** 2 / np.maximum(mean, 1e-300)).sum())
+    # Small counts make the statistic vary more than a chi-squared one does.
+    variance = 2 * df + float((1 / np.maximum(mean, 1e-3)).sum())
+    p_value = float(special.chdtrc(2 * df**2 / variance, 2 * df * pearson / variance))
+    evidence = (
+        f"{counts} vary {pearson / df:.3g} times as much as a Poisson law allows "
+        f"({p_text(p_value)})"
+    )
+    if p_value >= _CLEAR:
+        return Check("spread", f"{evidence}.", p_value, True)
+    evidence += f", so the standard errors are about {(pearson / df) ** 0.5:.2f} times too small."
+    way_out = "A gaussian model of the counts' logarithm or root has a spread of its own."
+    return Check("spread", evidence, p_value, False, pearson > _DISPERSED * df, way_out)
 
 
 def with_checks(about: Description, checks: Sequence[Check]) -> Description:

@@ -1,5 +1,6 @@
 """A formula and a table, turned into the arrays that estimators take."""
 
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -173,7 +174,8 @@ def twin_levels(covariates: pd.DataFrame) -> Iterator[str]:
     for name, column in covariates.items():
         spellings = defaultdict(list)
         for level in column.cat.categories if column.dtype == "category" else ():
-            key = unicodedata.normalize("NFKC", str(level)).casefold().rstrip(".").split()
+            text = unicodedata.normalize("NFKC", str(level)).casefold().rstrip(".")
+            key = re.sub(r"^0*([0-9]+)(\.0+)?$", r"\1", text).split()
             spellings[tuple(key)].append(f'"{level}"')
         for alike in spellings.values():
             if len(alike) > 1:

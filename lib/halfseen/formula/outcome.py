@@ -148,9 +148,10 @@ def blaming(expression: Expression, index: pd.Index, side: str) -> Iterator[None
         raise DataError(f"{expression.text[:200]}: {error}") from None
     except Exception as error:  # the user's expression can raise anything
         reason = str(error).partition("\n")[0].rstrip(".") or type(error).__name__
-        raise DataError(
-            f"{expression.text} cannot be evaluated: {reason}. Check {side} of the formula."
-        ) from error
+        advice = f"Check {side} of the formula."
+        if reason.startswith("Surv() takes 2 positional"):  # R takes the entry first
+            advice = "For late entry, write Surv(exit, event, entry=entry)."
+        raise DataError(f"{expression.text} cannot be evaluated: {reason}. {advice}") from error
 
 
 def _tested(outcome: Expression, name: str) -> bool:

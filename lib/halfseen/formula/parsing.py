@@ -114,9 +114,14 @@ def _random_intercept(right: str, columns: tuple[str, ...]) -> tuple[str, str | 
         return right, None
     (start, end), *more = found
     effect, _, written = map(str.strip, right[start + 1 : end - 1].partition("|"))
-    written = written.lstrip("| ")
+    written = re.sub(r"^(?:C|factor)\((.*)\)$", r"\1", written.lstrip("| ")).strip()
     name, plain = column_meant(written, columns), re.fullmatch(r"`[^`]*`|[^\s/:+*()]+", written)
     if more or effect != "1" or not plain or right[end:].lstrip()[:1] not in ("", "+", "-"):
+        if name not in columns and re.fullmatch(r"[^/+*]+:[^/+*]+", written):
+            raise DataError(
+                f"A random intercept takes one column, not {written}. Add a column with a label "
+                "for each combination, and name that."
+            )
         first = re.split(r"[/:+*]", written)[0].strip() if name not in columns else written
         raise DataError(
             f'"{right}" has random effects that cannot be fitted. A model takes one random '

@@ -18,10 +18,12 @@ from halfseen.base.errors import (
     require_choice,
 )
 from halfseen.column.arguments import numbers_in
+from halfseen.column.array import is_censored
 from halfseen.formula.covariates import complete_rows, covariate_frame
-from halfseen.formula.design import Design, Needs, Sample, Structure, build_design
+from halfseen.formula.design import Design, Needs, Sample, Structure, build_design, twin_levels
 from halfseen.formula.matrix import build_matrix
 from halfseen.formula.parsing import Formula, parse_formula
+from halfseen.formula.units import units_of
 from halfseen.numerics.arrays import Mask, Positions, Vector
 from halfseen.numerics.layout import Layout, of_each, renumbered
 from halfseen.numerics.linear import orthonormal_basis
@@ -37,9 +39,8 @@ def spread_formula(text: Any, formula: Formula, columns: Any) -> Formula | None:
     if not isinstance(text, str):
         raise DataError('spread= takes the right side of a formula, as spread="zone + depth".')
     try:
-        found = parse_formula(
-            f"{formula.outcome.as_argument} ~ {text.strip().lstrip('~')}", columns
-        )
+        terms = text.strip().lstrip("~").strip() or "1"
+        found = parse_formula(f"{formula.outcome.as_argument} ~ {terms}", columns)
     except DataError as error:
         raise DataError(f"spread={quoted(text)}: {error}") from None
     if found.group is not None or "1" not in map(str, found.terms):
@@ -47,8 +48,8 @@ def spread_formula(text: Any, formula: Formula, columns: Any) -> Formula | None:
             f"spread={quoted(text)} must keep its intercept, and takes no random one. Give its "
             "terms alone, joined by +."
         )
-    if own := [factor.text for factor in found.factors if factor.text == formula.outcome.text]:
-        raise DataError(f"The spread cannot depend on the outcome, {own[0]}. Use covariates.")
+    if (own := units_of(formula.outcome).name) in found.covariates:
+        raise DataError(f"The spread cannot depend on the outcome, {own}. Use covariates.")
     return found if found.factors else None
 
 
@@ -62,6 +63,9 @@ def real_design(formula: str, data: Any, options: Mapping[str, Any], within: Mas
     names |= {} if parsed.group is None else {"group": parsed.group}
     spread = spread_formula(options["spread"], parsed, data.columns)
     numbers = {k: _amounts(k, data[names[k]]) for k in ("weights", "counts") if k in names}
+    units = list(dict.fromkeys(name for key, name in names.items() if key not in numbers))
+    for name in units:
+        _require_labels(data[name])
     usable = np.ones(len(data), bool) if spread is None else complete_rows(spread, data)
     for key, name in names.items():
         usable &= numbers[key] > 0 if key in numbers else data[name].notna().to_numpy()
@@ -80,9 +84,12 @@ def real_design(formula: str, data: Any, options: Mapping[str, Any], within: Mas
         weights /= np.average(weights, weights=counts)
     layout = Layout(weights=weights, counts=counts, window=sample.window, sandwich=sandwich)
     layout, notes = _with_units(layout, sample, names, numbers.get("counts"))
+    texts = [n for n in units if data[n].dtype.kind == "O" and n not in parsed.covariates]
+    notes += twin_levels(sample.table[texts].astype("category"))
     structure = Structure(names)
     if "group" in names:
         layout = _with_groups(layout, sample, names)
+        _require_free_groups(design, layout, names["group"])
     if spread is not None:
         frame = covariate_frame(spread, sample.table, sample.used)
         try:
@@ -113,6 +120,9 @@ def _column(option: str, given: Any, data: pd.DataFrame) -> str:
 
 def _amounts(option: str, column: pd.Series) -> Vector:
     try:
+        if column.dtype.kind == "O" and not is_censored(column):
+            text = column.notna() & pd.to_numeric(column.astype(object), errors="coerce").isna()
+            refuse(text.to_numpy(), f"{option}= needs a number. Correct it, or leave it blank.")
         values = numbers_in(column)
         refuse(
             (values < 0) | np.isinf(values), f"{option}= must be finite, and 0 or more. Correct it."
@@ -125,7 +135,18 @@ def _amounts(option: str, column: pd.Series) -> Vector:
             )
     except RowError as error:
         raise error.located(str(column.name), column.index) from None
+    if not (values > 0).any():
+        raise DataError(f"{column.name} is 0 or blank in every row. Give {option}= another column.")
     return values.round() if option == "counts" else values
+
+
+def _require_labels(column: pd.Series) -> None:
+    """A reader takes 3J for a flagged number, and rounds one of 18 digits."""
+    if is_censored(column) or (column.dtype.kind == "f" and column.abs().max() >= 2**53):
+        raise DataError(
+            f"{column.name} was read as measurements, which may have merged some of its labels. "
+            f"Read it with read_table's text=[{quoted(str(column.name))}]."
+        )
 
 
 def _codes(column: pd.Series) -> Positions:
@@ -152,6 +173,9 @@ def _with_units(
         sizes, unused = (np.bincount(strata[k], copies[k], count) for k in (drawn, drawn & ~used))
     else:
         clusters = _codes(table[unit])
+        if counts is not None:  # a cluster that counts nobody is in no repeated table
+            clusters[~(counts > 0)] = -1
+            clusters[clusters >= 0] = renumbered(clusters[clusters >= 0])
         drawn &= clusters >= 0
         if "strata" in names:
             labels = clusters.max() + 1
@@ -178,6 +202,21 @@ def _with_units(
             f"{listing(levels)} with a similar stratum, or leave strata= out."
         )
     return replace(layout, unused=unused.astype(float)), notes
+
+
+def _require_free_groups(design: Design, layout: Layout, name: str) -> None:
+    assert layout.groups is not None
+    if layout.groups.max() >= design.x.shape[1]:
+        return
+    x, each = (
+        design.x / np.linalg.norm(design.x, axis=0).clip(1e-300),
+        np.eye(layout.groups.max() + 1)[layout.groups],
+    )
+    if np.allclose(x @ np.linalg.lstsq(x, each)[0], each, atol=1e-6):
+        raise DataError(
+            f"The other terms give each level of {name} its own mean already, so nothing is left "
+            f"for a random intercept. Leave (1 | {as_written(name)}) out of the formula."
+        )
 
 
 def _with_groups(layout: Layout, sample: Sample, names: Mapping[str, str]) -> Layout:

@@ -67,6 +67,13 @@ class Units:
         outer = self.steps[: self.steps.index(Step("log"))]
         return 1 / math.prod(step.number for step in outer if step.kind == "factor")
 
+    @property
+    def logged(self) -> str:
+        """What stands inside the logarithm, up to a factor."""
+        inside = Units(self.name, self.steps[self.steps.index(Step("log")) + 1 :])
+        offset = -float(inside.back(np.zeros(1))[0])
+        return f"{self.name} {'+' if offset > 0 else '-'} {abs(offset):g}" if offset else self.name
+
 
 def units_of(outcome: Expression) -> Units:
     """As far in as the functions can be undone."""

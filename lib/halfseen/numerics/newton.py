@@ -43,6 +43,27 @@ class Summit(NamedTuple):
         return self.height.llf + self.converged * float(self.height.score @ self.step) / 2
 
 
+class Natural(NamedTuple):
+    """Steps that are straight in `(beta / sigma**2, 1 / sigma**2)`, as the long ridge of a
+    truncated normal likelihood is."""
+
+    place: int  # of `log sigma`, just after `beta`
+    most: float = np.inf  # that it may reach
+
+    def step(self, height: Height, free: Matrix | None) -> tuple[Vector, bool]:
+        k, information = self.place, height.information.copy()
+        information[k, : k + 1] -= 2 * height.score[: k + 1]
+        information[:k, k] = information[k, :k]
+        right = np.column_stack([height.score, np.eye(len(information))[k]])
+        both, concave = _within(information, right, free)
+        (step, wider), room = both.T, np.clip(self.most - height.theta[k], 0, np.log(2))
+        return step - wider * max(step[k] + np.expm1(-2 * room) / 2, 0) / wider[k], concave
+
+    def curved(self, step: Vector) -> Vector:
+        k, precision = self.place, 1 - 2 * step[self.place]
+        return np.concatenate([step[:k] / precision, [-np.log(precision) / 2], step[k + 1 :]])
+
+
 @np.errstate(all="ignore")  # an overshoot may overflow; it is then refused
 def climb(
     at: Callable[[Vector], Height],
@@ -51,6 +72,7 @@ def climb(
     gain: float,
     max_iter: int = 100,
     free: Matrix | None = None,
+    natural: Natural | None = None,
 ) -> Summit:
     """Step until twice the promised rise is under `gain`.
 
@@ -60,18 +82,17 @@ def climb(
     if not height.is_finite:
         raise EstimationError("The likelihood is 0 where its search starts.")
     for n_iter in range(1, max_iter + 1):
-        if free is None:
-            step, concave = uphill(height.information, height.score)
+        if natural is None:
+            step, concave = _within(height.information, height.score, free)
         else:
-            step, concave = uphill(free.T @ height.information @ free, height.score @ free)
-            step = free @ step
+            step, concave = natural.step(height, free)
         promised = float(height.score @ step)
         if promised <= gain and concave:
             return Summit(height, step, True, n_iter)
         step = step / max(1.0, float(np.abs(step / stride).max()))
         slack = _NEAR_THE_TOP * (promised < _NEAR_THE_TOP)
         for _ in range(_HALVINGS):
-            trial = at(height.theta + step)
+            trial = at(height.theta + (step if natural is None else natural.curved(step)))
             if trial.is_finite and trial.llf >= height.llf - slack:
                 height = trial
                 break
@@ -79,6 +100,13 @@ def climb(
         else:
             break
     return Summit(height, step, False, n_iter)
+
+
+def _within(information: Matrix, right: Matrix, free: Matrix | None) -> tuple[Matrix, bool]:
+    if free is None:
+        return uphill(information, right)
+    step, concave = uphill(free.T @ information @ free, free.T @ right)
+    return free @ step, concave
 
 
 def uphill(information: Matrix, right: Matrix) -> tuple[Matrix, bool]:

@@ -63,6 +63,7 @@ class CensoredReport(ModelReport[CensoredFit]):
         term, rows = self._leading_term, {}
         if self._design.layout.groups is not None:
             return element("p", "A random intercept needs normal errors, so no other law is tried.")
+        weighted = self._design.layout.weights is not None
         for law in LAWS:
             fit = self._attempt(self.family.plan.checked("ml", errors=law, checks=False))
             row: dict[str, Any] = {"log-likelihood": "no estimate"}
@@ -71,4 +72,8 @@ class CensoredReport(ModelReport[CensoredFit]):
                 row = {"log-likelihood": f"{fit.llf:.2f}", f"{term} (std. error)": shown}
             rows[law] = row
         cells = pd.DataFrame.from_dict(rows, orient="index").fillna("-")
+        if weighted:
+            cells = cells.drop(columns="log-likelihood")
+            words = "With sampling weights there is no true log-likelihood to compare the laws by."
+            return element("p", words) + Html(html_table(cells.rename_axis("error law")))
         return Html(html_table(cells.rename_axis("error law")))

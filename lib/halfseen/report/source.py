@@ -97,17 +97,18 @@ def read_source(
         raise DataError(" ".join([f"{error} {_form(sheet)}", *sheet.log.doubts])) from None
     if group and group[0] in parsed.covariates:
         raise DataError(f"{group[0]} is the same throughout a group. Leave it out of the formula.")
-    wanted = list(parsed.columns)
+    wanted = [*parsed.outcome_columns, *parsed.covariates]
+    labels = [*filter(None, [parsed.group])]
     for option, given in also:
-        if option.reads == "column" and given is not None:
+        if option.reads in ("column", "labels") and given is not None:
             require_choice(f"{option.name}: the column", given, list(columns))
-            wanted.insert(0, given)
+            (wanted if option.reads == "column" else labels).insert(0, given)
         elif option.reads == "spread":
             spread = spread_formula(given, parsed, columns)
             wanted += spread.covariates if spread else ()
         elif option.reads and (text := limit_expression(given, columns)):
             wanted += [n for n in Expression.parse(text, list(columns)).names() if n in columns]
-    data = conversion.table(list(dict.fromkeys(wanted)))
+    data = conversion.table(list(dict.fromkeys(wanted + labels)), set(labels) - set(wanted))
     words, within = "", None
     if group:
         column, level = group

@@ -5,6 +5,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from pandas.api.types import is_list_like
+
 from halfseen.base.errors import DataError, listing, require_choice
 from halfseen.numerics.iteration import Solution
 from halfseen.results.checks import p_text
@@ -35,10 +37,13 @@ class Test:
 
 
 def joint_test(terms: Sequence[str], solution: Solution, given: Sequence[str]) -> Test:
-    names = [name for item in given for name in ([item] if isinstance(item, str) else item)]
+    names = [name for item in given for name in (item if is_list_like(item) else [item])]
     wholes = [_without_levels(term) for term in terms]
+    known = list(dict.fromkeys([*wholes, *terms]))
+    unspaced = {term.replace(" ", ""): term for term in known}
+    names = [n if n in known else unspaced.get(str(n).replace(" ", ""), str(n)) for n in names]
     for name in names:
-        require_choice("The term", name, list(dict.fromkeys([*wholes, *terms])))
+        require_choice("The term", name, known)
     which = [
         j
         for j, (term, whole) in enumerate(zip(terms, wholes, strict=True))

@@ -1,5 +1,6 @@
 """A sheet's columns given their types. Only those that are asked for, so others can do no harm."""
 
+from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,7 @@ from halfseen.tables.options import Limit, Options
 from halfseen.tables.sheet import Log, Sheet
 from halfseen.tables.unmatched import unmatched_options
 
+_WHOLE = r"0|[1-9][0-9]{0,14}"
 _WITNESSES = 2_000  # rows of each other column that are asked about the decimal mark
 
 
@@ -40,9 +42,13 @@ class Conversion:
     def log(self) -> Log:
         return Log(list(dict.fromkeys(self._log.guesses)), list(dict.fromkeys(self._log.doubts)))
 
-    def table(self, only: list[str] | None = None) -> pd.DataFrame:
+    def table(self, only: list[str] | None = None, ids: Collection[str] = ()) -> pd.DataFrame:
+        """`ids` are columns that only tell units apart."""
         cells = self._sheet.cells
-        columns = {name: self._typed(name) for name in (cells.columns if only is None else only)}
+        columns = {
+            name: self._ids(name) if name in ids else self._typed(name)
+            for name in (cells.columns if only is None else only)
+        }
         for name in filter(self._sheet.uncomputed.__contains__, columns):
             fault = _uncomputed(name, cells.index, self._sheet.uncomputed[name])
             if only is not None:  # a model needs the column
@@ -57,6 +63,11 @@ class Conversion:
     def labels(self, name: str, option: str) -> pd.Series:
         self._require_column(name, option)
         return self._column(name).labels()
+
+    def _ids(self, name: str) -> pd.Series:
+        """As numbers, 1.1 and 1.10 would be one unit. Plain whole ones keep their own order."""
+        labels = self._column(name).labels()
+        return labels.astype(float) if labels.dropna().str.fullmatch(_WHOLE).all() else labels
 
     def _column(self, name: str) -> Column:
         sheet = self._sheet

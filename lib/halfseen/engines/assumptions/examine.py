@@ -9,7 +9,7 @@ import numpy as np
 
 from halfseen.base.errors import EstimationError
 from halfseen.engines.assumptions.flexible import flexible_errors
-from halfseen.engines.assumptions.influence import part_of, suspects
+from halfseen.engines.assumptions.influence import Suspects, part_of, suspects
 from halfseen.engines.assumptions.relaxed import (
     FINE,
     MEAN,
@@ -44,6 +44,7 @@ class Finding:
     fails: bool = False
     same_as: str | None = None  # as for a `Verdict`
     idle: bool = False
+    lost: bool = False  # whether the likelihood that would test it has no maximum
     shift: Vector | None = None  # of each coefficient, in the model's basis
     variances: tuple[Matrix, Matrix] | None = None  # of least squares: as it is, and as assumed
     size: float = math.nan  # the ratio of two spreads, or the largest change in the line
@@ -69,6 +70,7 @@ def examine(
     kinds: Sequence[str],
     candidates: Candidates,
     *,
+    apart: Positions | None = None,
     response: Response | None = None,
     log_rate: float | None = None,
     strictness: float = 1.0,
@@ -76,22 +78,29 @@ def examine(
     """`model.x` is a basis, and `start` its maximum likelihood fit if that is at hand.
 
     Without "law" among the `kinds`, the other tests assume none. If the outcome is a logarithm,
-    `log_rate` is the natural log of its base.
+    `log_rate` is the natural log of its base. `apart` are the rows that are `far_out`.
     """
     whole = Relaxed.of(replace(model, layout=marginal(model.layout)), response)
     findings, count = {kind: Finding() for kind in kinds}, len(model.x)
     norms = np.einsum("ij,ij->i", model.x, model.x)
     norms /= count
     try:
-        theta = _plain(whole).theta if start is None else start
-        rows = np.arange(count) if count <= MOST_ROWS else _sampled(norms)
+        law_free = response is None and "law" not in kinds
+        # Under strong skew a truncated normal law runs off, and is no start for a flexible one.
+        adrift = law_free and whole.layout.window is not None
+        theta = start if start is not None else _start(whole) if adrift else _plain(whole).theta
+        most = int(MOST_ROWS / telling_share(model.y, model.layout.counts))
+        rows = np.arange(count) if count <= most else _sampled(norms, most)
         if "rows" in kinds:
             mass = whole.layout.mass
             leverage = norms if mass is None else norms * mass / mass.mean()
             if mass is not None and count <= MOST_ROWS:  # where near enough will not do
                 leverage = leverages(model.x, mass)
-            findings["rows"] = _rows(whole, theta, leverage, strictness)
-        law_free = response is None and "law" not in kinds
+            first = rows[:0] if apart is None else apart
+            found = suspects(whole, theta, leverage, ROWS_LEVEL * strictness, first)
+            findings["rows"] = _rows(whole, theta, found)
+            if len(kinds) == 1:
+                return Examined(findings)
 
         def searched(rows: Positions) -> tuple[Search, Tried]:
             part = whole if len(rows) == count else _renumbered(part_of(whole, rows))
@@ -110,16 +119,23 @@ def examine(
             verdicts |= {kind: verdict for kind, verdict in rest.items() if not verdict.mends}
         findings |= {kind: _measured(kind, verdict, search) for kind, verdict in verdicts.items()}
     except (EstimationError, np.linalg.LinAlgError):
-        return Examined(findings)
+        lost = {k: replace(f, lost=True) for k, f in findings.items() if math.isnan(f.p_value)}
+        return Examined(findings | lost)
     beta = model.parts[MEAN]
     return Examined(findings, plain.covariance()[beta, beta] * len(rows) / count, rescale)
 
 
-def _sampled(leverage: Vector) -> Positions:
+def telling_share(y: Bounds, counts: Vector | None) -> float:
+    """What part of its size a sample counts for: less than 1 once 75% is censored on one side."""
+    most = max(np.average(side, weights=counts) for side in (y.below, y.above))
+    return float(np.clip(4 * (1 - most), 1e-6, 1))
+
+
+def _sampled(leverage: Vector, count: int) -> Positions:
     """By leverage, so that a rare level is kept. Choosing by covariates biases no test."""
     total = np.cumsum(leverage + leverage.mean())
-    places = np.arange(MOST_ROWS) + np.random.default_rng(0).random(MOST_ROWS)
-    return np.unique(np.searchsorted(total, places * (total[-1] / MOST_ROWS)))
+    places = np.arange(count) + np.random.default_rng(0).random(count)
+    return np.unique(np.searchsorted(total, places * (total[-1] / count)))
 
 
 def _renumbered(model: Relaxed) -> Relaxed:
@@ -128,16 +144,16 @@ def _renumbered(model: Relaxed) -> Relaxed:
     return replace(model, layout=replace(model.layout, clusters=clusters, unused=None))
 
 
-def _plain(model: Relaxed) -> Tried:
+def _start(model: Relaxed) -> Vector:
     if model.response is not None:
-        start = model.response.guess(model.y.lower) @ model.x / len(model.x)
-    else:
-        beta, scale = naive_start(model.x, model.y)
-        scale = max(scale, float((model.y.face - model.x @ beta).max()) / model.law.reach)
-        start = np.concatenate(
-            [beta, [math.log(scale)], np.zeros(model.given[SPREAD].shape[1] - 1)]
-        )
-    return Tried.of(model, start, FINE)
+        return model.response.guess(model.y.lower) @ model.x / len(model.x)
+    beta, scale = naive_start(model.x, model.y)
+    scale = max(scale, float((model.y.face - model.x @ beta).max()) / model.law.reach)
+    return np.concatenate([beta, [math.log(scale)], np.zeros(model.given[SPREAD].shape[1] - 1)])
+
+
+def _plain(model: Relaxed) -> Tried:
+    return Tried.of(model, _start(model), FINE)
 
 
 def _search(
@@ -153,18 +169,25 @@ def _search(
     bounded = counts @ (model.y.exact | model.y.between)
     if model.response is None and model.layout.window is None and bounded > 2 * width:
         model = replace(model, tilt=leverages(model.x, counts * worth**2))
-    base = plain = Tried.of(model, theta, 1e-3)
+    adrift = law_free and model.layout.window is not None
+    base = plain = Tried.of(model, theta, math.inf if adrift else 1e-3)
     if law_free:
         ones = np.ones((len(worth), 1))
         shapes = {TAILS: ones} if "symmetry" in candidates else {SKEW: ones, TAILS: ones}
         base = base.untilted().with_more(shapes)[0].finer()
-    if not base.summit.converged:
+    if not base.summit.converged or ("symmetry" in candidates and _has_left(base)):
         raise EstimationError("The likelihood has no maximum.")
     return Search(base, candidates, float(counts @ worth) - width, strictness, law_free), plain
 
 
-def _rows(model: Relaxed, theta: Vector, leverage: Vector, strictness: float) -> Finding:
-    found, beta = suspects(model, theta, leverage, ROWS_LEVEL * strictness), model.parts[MEAN]
+def _has_left(tried: Tried) -> bool:
+    """A symmetric law can mimic skew by showing one tail only, with its centre past the limit."""
+    window, mean = tried.model.layout.window, tried.model.predictors(tried.theta)[MEAN]
+    return window is not None and ((mean < window.lower) | (mean > window.upper)).mean() > 0.85
+
+
+def _rows(model: Relaxed, theta: Vector, found: Suspects) -> Finding:
+    beta = model.parts[MEAN]
     if found.without is None:
         return Finding(found.p_value)
     # With a random intercept, the start is not this model's own maximum.

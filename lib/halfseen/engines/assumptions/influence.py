@@ -10,12 +10,13 @@ from halfseen.base.errors import EstimationError
 from halfseen.engines.assumptions.relaxed import FINE, MEAN, SPREAD, Relaxed, Tried
 from halfseen.engines.assumptions.search import ROWS_LEVEL
 from halfseen.engines.intervals.model import Model
-from halfseen.numerics.arrays import Bounds, Positions, Vector
+from halfseen.numerics.arrays import Bounds, Matrix, Positions, Vector
 from halfseen.numerics.laws import LAWS
 from halfseen.numerics.linear import blocks
 from halfseen.numerics.responses import Response
 
 _MOST_ROWS = 5
+_FAR_OUT = 25  # interquartile ranges
 _IDLE = 0.2  # standard errors; so many rows that move a fit this little cannot move it by one
 _DOMINANT, _DOMINANT_LEVEL = 0.85, 0.02  # such leverage is rare, and earns a test of its own
 _ALONE = 1 - 1e-13  # the leverage of a row that has a term to itself
@@ -27,17 +28,35 @@ class Suspects(NamedTuple):
     without: Tried | None
 
 
+_NONE = Suspects(np.nan, np.empty(0, np.intp), None)
+
+
 def part_of(model: Relaxed, rows: Positions) -> Relaxed:
     given = tuple(np.asfortranarray(design[rows]) for design in model.given)
     return replace(model, x=given[MEAN], y=model.y[rows], layout=model.layout[rows], given=given)
 
 
-def suspects(model: Relaxed, theta: Vector, leverage: Vector, level: float) -> Suspects:
-    """The rows with most pull are set aside together, so that one cannot mask another.
+def far_out(x: Matrix, y: Bounds) -> Positions:
+    """Rows with a value that is nowhere near its column's others, as a code such as -999 is."""
+    found = np.zeros(len(x), bool)
+    for column in (*x.T, np.where(y.exact, y.lower, np.nan)):
+        some = column[:: 1 + len(x) // 2000]
+        if len(some := some[~np.isnan(some)]) >= 20:
+            low, high = np.quantile(some, [0.25, 0.75])
+            reach = _FAR_OUT * (high - low)
+            found |= (column < low - reach) | (column > high + reach) if reach else False
+    return found.nonzero()[0]
 
-    Each is then judged by the fit of the rest. Rows of high `leverage` get more of the `level`.
+
+def suspects(
+    model: Relaxed, theta: Vector, leverage: Vector, level: float, apart: Positions
+) -> Suspects:
+    """Rows are set aside together, so that one cannot mask another, and judged by the rest.
+
+    They are those that lie `apart`, or else those with most pull. Rows of high `leverage` get more
+    of the `level`.
     """
-    count, none = len(model.x), Suspects(np.nan, np.empty(0, np.intp), None)
+    count = len(model.x)
     pull = np.empty(count)
     for k in blocks(count):
         own = leverage[k]
@@ -45,21 +64,30 @@ def suspects(model: Relaxed, theta: Vector, leverage: Vector, level: float) -> S
             _distances(model, theta, k) * np.sqrt(own) / np.where(own < _ALONE, 1 - own, np.inf)
         )
     (top,) = (pull > _IDLE).nonzero()
-    if not top.size:
-        return none._replace(p_value=1.0)
+    if not top.size and not apart.size:
+        return _NONE._replace(p_value=1.0)
     top = top[np.argsort(-pull[top])][: int(np.clip(count // 15, 1, _MOST_ROWS))]
     shares = 0.25 / count + 0.75 * leverage / leverage.sum()
     shares[leverage > _DOMINANT] = _DOMINANT_LEVEL / ROWS_LEVEL
-    tests = _judged(model, theta, top, shares) or _judged(model, theta, top := top[:1], shares)
+    found = _NONE
+    for rows in (apart, top):
+        if rows.size and found.without is None:
+            found = _failing(model, theta, rows, shares, level)
+    return found
+
+
+def _failing(
+    model: Relaxed, theta: Vector, rows: Positions, shares: Vector, level: float
+) -> Suspects:
+    tests = _judged(model, theta, rows, shares) or _judged(model, theta, rows := rows[:1], shares)
     # Without rows that are merely the largest, the rest have too small a scale.
-    while tests is not None and 0 < (failing := tests[0] < level).sum() < len(top):
-        tests = _judged(model, theta, top := top[failing], shares)
+    while tests is not None and 0 < (failing := tests[0] < level).sum() < len(rows):
+        tests = _judged(model, theta, rows := rows[failing], shares)
     if tests is None:
-        return none
-    found = float(min(tests[0].min(), 1))
-    return (
-        Suspects(found, np.sort(top), tests[1]) if found < level else none._replace(p_value=found)
-    )
+        return _NONE
+    if (found := float(min(tests[0].min(), 1))) < level:
+        return Suspects(found, np.sort(rows), tests[1])
+    return _NONE._replace(p_value=found)
 
 
 def _distances(model: Relaxed, theta: Vector, rows: slice) -> Vector:

@@ -106,7 +106,9 @@ class Tried(NamedTuple):
         found = Tried.of(replace(self.model, tilt=None, ridge=ridge), self.theta, FINE)
         return found if found.summit.converged else self.finer()
 
-    def with_more(self, added: Mapping[int, Matrix]) -> tuple["Tried", list[int]]:
+    def with_more(
+        self, added: Mapping[int, Matrix], slopes_held: bool = False
+    ) -> tuple["Tried", list[int]]:
         """Fitted with more columns in some predictors, and the places of their coefficients."""
         model, nothing = self.model, np.empty((len(self.model.x), 0))
         ridge = np.zeros(len(self.theta)) if model.ridge is None else model.ridge
@@ -122,7 +124,13 @@ class Tried(NamedTuple):
             ridges += [ridge[part], own.get(k, new[0])]
             is_new += [False] * old.shape[1] + [True] * new.shape[1]
         wider = replace(model, given=tuple(designs), ridge=np.concatenate(ridges))
-        return Tried.of(wider, np.concatenate(starts), ROUGH), np.flatnonzero(is_new).tolist()
+        free, width = None, designs[MEAN].shape[1]
+        if slopes_held:
+            level = np.linalg.lstsq(designs[MEAN], np.ones(len(nothing)))[0]
+            free = np.eye(len(is_new))[:, width - 1 :]
+            free[:width, 0] = level
+        summit = wider.climb(np.concatenate(starts), ROUGH, _MOST_STEPS, free)
+        return Tried(wider, summit), np.flatnonzero(is_new).tolist()
 
     def covariance(self) -> Matrix:
         information = self.summit.height.information

@@ -24,6 +24,7 @@ _FALSE_ALARMS, ROWS_LEVEL = 0.048, 0.003
 _WEIGHTS = {"spread": 1.7, "law": 0.8, "symmetry": 1.0, "shape": 2.2}
 _FEWEST = {"spread": 10, "law": 15, "symmetry": 25, "shape": 5}  # rows' worth beyond the terms
 _ROWS_FOR_EACH = 8  # column of a candidate
+_ROWS_FOR_A_SLOPE = 30
 _MOST_ROUNDS = 5
 _RIVAL = 0.25  # a fault with this share of the clearest one's gain may be the true one
 
@@ -68,6 +69,11 @@ class Search:
         self.base = self.mended = base
         self._candidates, self._left, self._law_free = candidates, left, law_free
         self._strictness, self.verdicts = strictness, {kind: Verdict() for kind in candidates}
+
+    @property
+    def _is_crowded(self) -> bool:
+        """Whether free slopes could put enough rows on a law's peak or edge to fake a shape."""
+        return self._left < _ROWS_FOR_A_SLOPE * (self.base.model.x.shape[1] - 1)
 
     def run(self) -> dict[str, Verdict]:
         kinds = [kind for kind in self._candidates if self._left >= _FEWEST[kind]]
@@ -121,7 +127,7 @@ class Search:
         guard = kind != "law" and (self._law_free or self.base.model.layout.is_survey)
         with suppress(EstimationError, np.linalg.LinAlgError):
             before = self.mended.untilted() if SKEW in added else self.mended
-            tried, new = before.with_more(added)
+            tried, new = before.with_more(added, SKEW in added and self._is_crowded)
             found = p_value(before, tried, new, self._left, guard)
             gain = tried.summit.llf - before.summit.llf - len(new) + math.log(share)
             return Test(min(found / share, 1.0), tried, added, terms, gain)

@@ -55,4 +55,5 @@ def standardised(r: Bounds, scales: Vector, window: Bounds | None, law: str) -> 
         share = np.nan_to_num((first - above(ends)) / (first - last), nan=0.5)
         return np.where(np.isinf(ends), ends, LAWS[law].quantile(np.clip(share, 1e-6, 1 - 1e-12)))
 
-    return Bounds(placed(z.lower), placed(z.upper))
+    lower = placed(z.lower)
+    return Bounds(lower, np.where(z.exact, lower, placed(z.upper)))

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from halfseen.engines.intervals.clusters import Clustered
+from halfseen.engines.intervals.profile import Profile
 from halfseen.numerics.arrays import Matrix, Vector
 from halfseen.numerics.inference import t_quantile
 from halfseen.numerics.iteration import Likely
@@ -27,6 +28,43 @@ def scale_and_slopes(found: Likely, spread: Matrix) -> tuple[Vector, Matrix]:
         return own, spread
     scale = np.hypot(own, tau)
     return scale, np.column_stack([spread * (own / scale)[:, None] ** 2, tau / scale**2])
+
+
+def intervals_of(
+    found: Likely, x: Matrix, spread: Matrix, function: Function, alpha: float
+) -> Matrix:
+    """The estimate and its two ends, as rows. `x` is in the user's terms."""
+    profile = found.inference
+    if isinstance(profile, Profile) and profile.model.layout.window and len(found.gamma) == 1:
+        return _along_the_ridge(profile, x @ found.contrasts, function, alpha)
+    return Places.of(found, x, spread).interval(function, alpha)
+
+
+@np.errstate(all="ignore")
+def _along_the_ridge(profile: Profile, x: Matrix, function: Function, alpha: float) -> Matrix:
+    """A truncated line moves with the square of its scale, which no sum of squares can follow.
+
+    These are the extremes over the region that the profile likelihood allows.
+    """
+    bar = profile.roots(np.eye(1, x.shape[1]), alpha)[0] ** 2
+    ridge, ends = profile.ridge(bar), np.full((3, len(x)), np.nan)
+    for summit in ridge:
+        if (left := bar - 2 * (ridge[0].llf - summit.llf)) < 0:
+            continue
+        mean, scale = x @ summit.theta[:-1], np.full(len(x), np.exp(summit.theta[-1]))
+        given = np.linalg.inv(summit.height.information[:-1, :-1])
+        reach = np.sqrt(left * ((x @ given) * x).sum(axis=1))
+        pair = function(mean - reach, scale), function(mean + reach, scale)
+        low, high = np.minimum(*pair), np.maximum(*pair)
+        if summit is ridge[0]:
+            ends[0] = function(mean, scale)
+        elif summit is ridge[-1]:  # the scale has no end, and nor has what still moves with it
+            low, high = (
+                np.where(low < ends[1], -np.inf, low),
+                np.where(high > ends[2], np.inf, high),
+            )
+        ends[1], ends[2] = np.fmin(ends[1], low), np.fmax(ends[2], high)
+    return ends
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,13 +5,15 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from halfseen.base.errors import EstimationError
 from halfseen.engines.intervals.designed import designed
+from halfseen.engines.intervals.diagnostics import standardised
 from halfseen.engines.intervals.ml import maximum_likelihood
 from halfseen.engines.intervals.model import Model
 from halfseen.numerics import truncated_normal
-from halfseen.numerics.arrays import Bounds, Positions, Vector
+from halfseen.numerics.arrays import Positions, Vector
 from halfseen.numerics.draws import draw_errors, reshape_errors
 from halfseen.numerics.iteration import Stop
 from halfseen.numerics.laws import LAWS
@@ -31,13 +33,12 @@ class Latent:
         """The rows, which are all of them unless some cannot get past a truncation, and values."""
         layout, count = self.layout, len(self.mean)
         groups = layout.clusters if layout.groups is None else layout.groups
-        mean, deviations = self.mean, self.deviations
+        mean, deviations, common = self.mean, self.deviations, 0.0
         if groups is not None:
-            common = rng.standard_normal(groups.max() + 1)[groups]
-            mean = mean + deviations * np.sqrt(self.shared) * common
-            deviations = deviations * np.sqrt(1 - self.shared)
+            common = np.sqrt(self.shared) * rng.standard_normal(groups.max() + 1)[groups]
         if layout.window is None:
-            return slice(None), mean + deviations * draw_errors(rng, errors, count)
+            own = np.sqrt(1 - self.shared * (groups is not None)) * draw_errors(rng, errors, count)
+            return slice(None), mean + deviations * (common + own)
         # Each error is the image of a normal score, which is drawn between the limits' scores.
         images, r = reshape_errors(_SCORES, errors), layout.window - mean
         lower, upper = (np.interp(end / deviations, images, _SCORES) for end in (r.lower, r.upper))
@@ -46,16 +47,21 @@ class Latent:
         if not reached.any():
             raise EstimationError("No row can get into the sample under this error law.")
         rows[~reached] = rng.choice(rows[reached], int((~reached).sum()))
-        scores, _ = truncated_normal.quantile(lower[rows], upper[rows], rng.random(count))
+        # A cluster's rows share their ranks. A shared intercept would shift the truncated law.
+        ranks = rng.random(count)
+        if groups is not None:
+            ranks = special.ndtr(common + np.sqrt(1 - self.shared) * special.ndtri(ranks))
+        scores, _ = truncated_normal.quantile(lower[rows], upper[rows], ranks)
         return rows, mean[rows] + deviations[rows] * np.interp(scores, _SCORES, images)
 
 
 def correlation_within(model: Model, mean: Vector, deviations: Vector) -> float:
     """Of two rows of a cluster, from a random intercept on the standardised residuals."""
-    clusters, r = model.layout.clusters, model.y - mean
+    clusters, window, r = model.layout.clusters, model.layout.window, model.y - mean
     if clusters is None or np.bincount(clusters, model.layout.counts).max() < 2:
         return 0.0
-    z, ones = Bounds(r.lower / deviations, r.upper / deviations), np.ones((len(mean), 1))
+    z = standardised(r, deviations, None if window is None else window - mean, "normal")
+    ones = np.ones((len(mean), 1))
     layout, stop = Layout(groups=clusters, counts=model.layout.counts), Stop(1e-4, 50)
     with suppress(EstimationError):
         start = maximum_likelihood(ones, z, stop, mass=layout.mass)

@@ -15,7 +15,7 @@ from scipy import special
 from halfseen.numerics.arrays import Bounds, Matrix, Positions, Vector
 from halfseen.numerics.laws import LAWS, Law
 from halfseen.numerics.layout import PLAIN, Layout
-from halfseen.numerics.newton import Height, Summit, climb
+from halfseen.numerics.newton import Height, Natural, Summit, climb
 
 
 class Terms(NamedTuple):
@@ -122,9 +122,17 @@ class Model:
         return stride
 
     def climb(
-        self, start: Vector, gain: float, max_iter: int = 100, free: Matrix | None = None
+        self,
+        start: Vector,
+        gain: float,
+        max_iter: int = 100,
+        free: Matrix | None = None,
+        widest: float = np.inf,
     ) -> Summit:
-        return climb(self.at, start, self.stride, gain, max_iter, free)
+        """`widest` bounds the log scale of a truncated normal law, which can grow without end."""
+        is_natural = self.layout.window is not None and self.law is LAWS["normal"]
+        natural = Natural(self.parts[1].start, widest) if is_natural else None
+        return climb(self.at, start, self.stride, gain, max_iter, free, natural)
 
     def worth(self, theta: Vector) -> Vector:
         mean, log_scale = self.predictors(theta)[:2]

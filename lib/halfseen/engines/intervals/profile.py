@@ -14,9 +14,10 @@ from halfseen.base.errors import EstimationError
 from halfseen.engines.intervals.model import Model
 from halfseen.numerics.arrays import Matrix, Vector
 from halfseen.numerics.inference import Allowance, Inference, Ratio, harmonic_mean, t_quantile
-from halfseen.numerics.newton import Height, Summit, uphill
+from halfseen.numerics.newton import Height, Summit, climb, uphill
 
 _UNBOUNDED = 3e3  # standard errors, past which an interval is taken to have no end
+_WIDEST = 40.0  # deviations of the outcome. A truncated normal law so wide is an exponential one.
 _ROUGH, _FINE, _MOST_STEPS = 0.05, 1e-5, 60
 
 
@@ -31,14 +32,25 @@ class Profile(Inference):
     def _top(self) -> Height:
         return self.model.at(self.theta)
 
+    @cached_property
+    def _widest(self) -> float:
+        """The log scale past which rounding swamps a truncated likelihood's curvature."""
+        if self.model.layout.window is None:
+            return math.inf
+        own = self.theta[self.model.parts[1].start] + 0.4
+        return max(math.log(_WIDEST * self.model.y.face.std()), own)
+
     def allowance(self, contrasts: Matrix) -> Allowance:
         return self.wald.allowance(contrasts)
 
-    def reach(self, contrasts: Matrix, alpha: float) -> tuple[Vector, Vector]:
+    def roots(self, contrasts: Matrix, alpha: float) -> Vector:
+        """Of the likelihood ratio at the ends of each interval."""
         growth, df = self.allowance(contrasts)
         t = t_quantile(df, 1 - alpha / 2)
-        roots = np.sqrt(growth * df * np.log1p(t * t / df))
-        ends = np.empty((2, len(contrasts)))
+        return np.sqrt(growth * df * np.log1p(t * t / df))
+
+    def reach(self, contrasts: Matrix, alpha: float) -> tuple[Vector, Vector]:
+        roots, ends = self.roots(contrasts, alpha), np.empty((2, len(contrasts)))
         for j, (contrast, error) in enumerate(zip(contrasts, self.errors(contrasts), strict=True)):
             along, free = self._split(contrast[None] / error)
             ends[:, j] = [error * self._end(s * along[:, 0], free, roots[j]) for s in (-1, 1)]
@@ -62,6 +74,18 @@ class Profile(Inference):
         drop = 2 * max(self._top.llf - summit.llf, 0.0)
         return as_ratio(drop, self.allowance(whitening @ contrasts))
 
+    def ridge(self, most: float) -> list[Summit]:
+        """The best line at each of many scales, out to where twice the drop passes `most`."""
+        k, found = len(self.theta) - 1, [Summit(self._top, 0 * self.theta, True, 0)]
+        error, lines = math.sqrt(np.linalg.inv(self._top.information)[k, k]), np.eye(k + 1)[:, :k]
+        for stride in np.array([-1, 1]) * min(error / 12, 0.03):
+            last = found[0]
+            while 2 * (self._top.llf - last.llf) < most and last.theta[k] < self._widest:
+                move = np.eye(k + 1)[k] * stride * (1 + max(last.theta[k] - self.theta[k], 0) * 3)
+                last = climb(self.model.at, last.theta + move, self.model.stride, _FINE, 60, lines)
+                found.append(last)
+        return found
+
     def _split(self, contrasts: Matrix) -> tuple[Matrix, Matrix]:
         """Directions that change each contrast by 1, and those that change none."""
         count, width = contrasts.shape
@@ -75,12 +99,14 @@ class Profile(Inference):
         across = free.T @ last.height.information
         follow = -free @ uphill(across @ free, across @ move)[0]
         follow /= max(1.0, float(np.abs(follow / self.model.stride).max()))
+        start, k = last.theta + move + follow, self.model.parts[1].start
+        start[k] = min(start[k], self._widest)
         try:
-            return self.model.climb(last.theta + move + follow, gain, _MOST_STEPS, free)
+            return self.model.climb(start, gain, _MOST_STEPS, free, self._widest)
         except EstimationError:
-            wide = last.theta + move
-            wide[self.model.parts[1].start] += 5
-            return self.model.climb(wide, gain, _MOST_STEPS, free)
+            start = last.theta + move
+            start[k] = min(start[k] + 5, self._widest)
+            return self.model.climb(start, gain, _MOST_STEPS, free, self._widest)
 
     def _end(self, along: Vector, free: Matrix, root: float) -> float:
         """The standard errors out to where the root of the likelihood ratio reaches `root`."""
@@ -92,14 +118,17 @@ class Profile(Inference):
             found = math.sqrt(2 * max(self._top.llf - summit.llf, 1e-300))
             rate = -float((height.score - height.information @ summit.step) @ along) / found
             goal = here + (root - found) / rate if rate > 0 else math.inf
-            if abs(goal - here) < 1e-3 * here and gain < _ROUGH:
+            at_widest = summit.theta[self.model.parts[1].start] > self._widest - 1e-3
+            if at_widest and found < 1.01 * root:
+                return math.inf
+            if abs(root - found) < 1e-3 * root and gain < _ROUGH and rate > 0:
                 return goal
             if abs(root - found) > 0.05 * root or gain < _ROUGH:
                 inside, outside = (here, outside) if found < root else (inside, here)
             gain = _FINE if abs(root - found) < 0.1 * root else gain
             if inside > _UNBOUNDED:
                 return math.inf
-            if outside - inside < 1e-6 * here:
+            if outside - inside < 1e-9 * here:
                 break
             if not inside <= goal <= min(outside, 3 * here):
                 goal = min((inside + outside) / 2, 3 * here)

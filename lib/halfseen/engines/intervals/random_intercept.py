@@ -19,6 +19,7 @@ from halfseen.numerics.newton import Height, Summit, climb
 _NORMAL = LAWS["normal"]
 _NODES = (9, 19, 41, 85, 175, 355)
 _SETTLED = 1e-5  # in log-likelihood for each root of the groups, when the nodes are doubled
+_STEEP, _FOR_A_CLIFF = 3.0, 85  # a ratio of the two scales, and the fewest nodes past it
 _BATCH_ROWS = 20_000
 
 
@@ -45,7 +46,8 @@ class Grouped:
         stride = np.append(self._model.stride, np.inf)
         summit, steps = climb(self.at, start, stride, 1e-2, min(max_iter, 30)), 0
         allowed = _SETTLED * np.sqrt(sum(len(batch.mode) for batch in self._batches))
-        for nodes in _NODES[1:]:
+        is_steep = any(batch.is_steep for batch in self._batches)
+        for nodes in _NODES[_NODES.index(_FOR_A_CLIFF) + 1 if is_steep else 1 :]:
             self._nodes = nodes
             steps, last = steps + summit.n_iter, summit
             if abs(self.at(last.height.theta).llf - last.height.llf) <= allowed:
@@ -87,7 +89,10 @@ class _Batch:
         )
         self.mode, self.expected, self.scores = np.zeros(count), np.zeros(count), np.empty((0, 0))
         self._hidden = [piece for piece in pieces_of(y) if piece.kind != "exact"]
-        ones = np.ones((len(rows), 1))
+        sizes, ones = np.bincount(groups), np.ones((len(rows), 1))
+        # 1 for a group that is wholly below its limits, -1 if wholly above, and else 0.
+        self._side = np.trunc(totals(groups, 1.0 * y.below - y.above) / sizes)
+        self._starts, self.is_steep = sizes.cumsum() - sizes, False
         self._summing = [
             [_summing(groups[k], design[k] * self._counts[k, None], count) for design in designs]
             for k, designs in ((p.rows, (ones, self._x, self._spread)) for p in self._hidden)
@@ -100,12 +105,9 @@ class _Batch:
         inverse = np.exp(-log_scale)
         r, a = (self._face - x @ theta[beta]) * inverse, tau * inverse
         pull, bend = totals(groups, exact * r * a), 1 + totals(groups, exact * a * a)
-        nodes, log_weights = _rule(count)
-        width = self._find_modes(r, a, inverse, pull, bend) ** -0.5
-        u = self.mode[:, None] + width[:, None] * nodes
+        u, logs = self._nodes(count, self._find_modes(r, a, inverse, pull, bend) ** -0.5, r, a)
         level = totals(groups, exact * (-r * r / 2 - log_scale - np.log(2 * np.pi) / 2))
-        logs = (level + np.log(width))[:, None] + log_weights
-        logs += u * (pull[:, None] - bend[:, None] * u / 2)
+        logs += level[:, None] + u * (pull[:, None] - bend[:, None] * u / 2)
 
         # Each group's score at each node, with the exact rows' as coefficients of 1, u and u**2.
         powers = np.zeros((len(u), len(theta), 3))
@@ -121,8 +123,8 @@ class _Batch:
             own, z = inverse[k, None], r[k, None] - a[k, None] * u[groups[k]]
             found = derivatives(_NORMAL, kind, z, None if wide is None else wide[:, None] * own)
             logs += of_1 @ found[0]
-            scores[:, beta] += (of_x @ (slope := found[1] * own)).reshape(len(u), -1, len(nodes))
-            scores[:, gamma] += (of_spread @ found[2]).reshape(len(u), -1, len(nodes))
+            scores[:, beta] += (of_x @ (slope := found[1] * own)).reshape(len(u), -1, u.shape[1])
+            scores[:, gamma] += (of_spread @ found[2]).reshape(len(u), -1, u.shape[1])
             scores[:, -1] += (of_1 @ slope) * u
             hidden.append((k, found[3:]))
         top = logs.max(axis=1)
@@ -152,6 +154,28 @@ class _Batch:
         self.scores = mean * self._weights[:, None]
         missing = np.tensordot(scores, scores, ([0, 2], [0, 2]))
         return Height(theta, float(llf), self.scores.sum(axis=0), complete - missing)
+
+    def _nodes(self, count: int, width: Vector, r: Vector, a: Vector) -> tuple[Matrix, Matrix]:
+        """Each group's, and the logs of their weights.
+
+        Where groups differ far more than their rows do, the integrand of a wholly censored group
+        is a normal curve cut off by a cliff. Its nodes then crowd about that, evenly in arcsinh.
+        """
+        sharpest = np.maximum.reduceat(np.abs(a), self._starts)
+        steep = (self._side != 0) & (sharpest > _STEEP)
+        self.is_steep = bool(steep.any())
+        nodes, log_weights = _rule(max(count, _FOR_A_CLIFF) if self.is_steep else count)
+        u, logs = self.mode[:, None] + width[:, None] * nodes, np.log(width)[:, None] + log_weights
+        if self.is_steep:
+            side = self._side * np.sign(a[0])
+            cliff = side * np.minimum.reduceat(side[self._groups] * r / a, self._starts)
+            mode, unit = self.mode[steep], 1 / sharpest[steep]
+            cliff = np.clip(cliff[steep], mode - 8, mode + 8)
+            t = np.linspace(*np.arcsinh((mode + [[-8], [8]] - cliff) / unit), len(nodes)).T
+            u[steep] = cliff[:, None] + unit[:, None] * np.sinh(t)
+            spacing = unit * (t[:, 1] - t[:, 0]) / np.sqrt(2 * np.pi)
+            logs[steep] = np.log(spacing[:, None] * np.cosh(t))
+        return u, logs
 
     def _find_modes(
         self, r: Vector, a: Vector, inverse: Vector, pull: Vector, bend: Vector

@@ -1,6 +1,6 @@
 """A Tobit model's marginal effects: what a covariate does to the outcome as it is recorded."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ _WORDS = {
 }
 _STEP = 1e-4
 Rows = tuple[Matrix, Matrix]  # the terms, and the spread's basis
+Change = tuple[Rows, Rows, float]  # before and after a change in a covariate, and its size
 
 
 def marginal_effects(fitted: LineFitted, limits: Bounds, kind: str, alpha: float) -> pd.DataFrame:
@@ -34,7 +35,11 @@ def marginal_effects(fitted: LineFitted, limits: Bounds, kind: str, alpha: float
     function, mass = _quantity(kind, fitted.plan.errors, limits), design.layout.mass
     share = np.full(len(design.x), 1 / len(design.x)) if mass is None else mass / mass.sum()
     rows = {}
-    for name, before, after, step in _changes(design, found):
+    for name, change in _changes(design, found):
+        if change is None:
+            rows[name] = [np.nan] * 5
+            continue
+        before, after, step = change
         (low, from_low), (high, from_high) = (
             _average(function, found, r, share) for r in (before, after)
         )
@@ -92,40 +97,46 @@ def _average(function: Function, found: Likely, rows: Rows, share: Vector) -> tu
     return float(share @ function(mean, scale)), whole
 
 
-def _changes(design: Design, found: Likely) -> Iterator[tuple[str, Rows, Rows, float]]:
-    """For each covariate, the rows before and after a change in it, and the size of that."""
+def _changes(design: Design, found: Likely) -> Iterator[tuple[str, Change | None]]:
     table, spread = design.sample.table[design.sample.used], design.structure.encoder
-    own = encoded(design, None)[:2]
+    known = (spread.levels if spread else {}) | design.encoder.levels
+    for name in dict.fromkeys([*known, *design.sample.formula.covariates]):
 
-    def with_values(name: str, values: object) -> Rows:
-        return encoded(design, table.assign(**{name: values}))[:2]
+        def with_values(values: object, name: str = name) -> Rows:
+            return encoded(design, table.assign(**{name: values}))[:2]
 
-    for name, levels in ((spread.levels if spread else {}) | design.encoder.levels).items():
-        if levels is not None:
-            first = with_values(name, levels[0])
+        if (levels := known.get(name)) is not None:
+            first = with_values(levels[0])
             for level in levels[1:]:
-                yield f"{name}[T.{level}]", first, with_values(name, level), 1.0
-            continue
-        values = table[name].astype(float).to_numpy()
-        nudge = 1e-6 * np.where(values == 0, np.nanstd(values), np.abs(values))
-        try:
-            sides = [with_values(name, values + sign * nudge) for sign in (-1, 1)]
-        except DataError:  # as the root of 0 has no slope
-            continue
-        slopes = [
-            np.nan_to_num((b - a) / (2 * nudge[:, None])) for a, b in zip(*sides, strict=True)
-        ]
-        rate = (
-            np.abs(slopes[0] @ found.beta).max() / found.scale
-            + np.abs(slopes[1] @ found.gamma).max()
-        )
-        kinks = [
-            np.abs(a + b - 2 * c).max() > 0.1 * np.abs(b - a).max() + 1e-12
-            for a, b, c in zip(*sides, own, strict=True)
-        ]
-        if rate > 0 and not any(kinks):  # a step, such as I(age > 40), has no slope either
-            step = _STEP / rate
-            before, after = (
-                (own[0] + s * slopes[0], own[1] + s * slopes[1]) for s in (-step, step)
-            )
-            yield name, before, after, 2 * step
+                yield f"{name}[T.{level}]", (first, with_values(level), 1.0)
+        elif name in known and table[name].dtype.kind != "M":
+            values = table[name].astype(float).to_numpy()
+            yield name, _along(values, with_values, encoded(design, None)[:2], found)
+        else:
+            yield name, None
+
+
+def _along(
+    values: Vector, with_values: Callable[[Vector], Rows], own: Rows, found: Likely
+) -> Change | None:
+    """None if there is no slope, as at the root of 0 or the step of `I(age > 40)`."""
+    nudge = 1e-6 * np.where(values == 0, np.nanstd(values), np.abs(values))
+    nudge = np.minimum(nudge, 1e-4 * np.nanstd(values))
+    # A spline has no values past the data.
+    centre = np.clip(values, np.nanmin(values) + 1.001 * nudge, np.nanmax(values) - 1.001 * nudge)
+    try:
+        low, middle, high = (with_values(centre + sign * nudge) for sign in (-1, 0, 1))
+    except DataError:
+        return None
+    slopes = [np.nan_to_num((b - a) / (2 * nudge[:, None])) for a, b in zip(low, high, strict=True)]
+    rate = np.abs(slopes[0] @ found.beta).max() / found.scale
+    rate += np.abs(slopes[1] @ found.gamma).max()
+    kinks = (
+        np.abs(a + b - 2 * c).max() > 0.1 * np.abs(b - a).max() + 1e-12
+        for a, b, c in zip(low, high, middle, strict=True)
+    )
+    if not rate > 0 or any(kinks):
+        return None
+    step = _STEP / rate
+    before, after = ((own[0] + s * slopes[0], own[1] + s * slopes[1]) for s in (-step, step))
+    return before, after, 2 * step

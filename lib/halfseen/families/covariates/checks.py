@@ -1,19 +1,17 @@
 """The checks of a regression on hidden covariates."""
 
 import numpy as np
-from scipy import special
 
 from halfseen.engines.hidden.joint import Joint
 from halfseen.families.covariates.methods import METHODS
 from halfseen.fitting.hidden_checks import Filled, HiddenChecks, rows_to_check
+from halfseen.fitting.verdicts import dispersion
 from halfseen.formula.hidden_design import PartialDesign
 from halfseen.numerics.arrays import Positions
 from halfseen.numerics.iteration import Solution
 from halfseen.numerics.partial import Partial
 from halfseen.numerics.responses import Response
-from halfseen.results.checks import Check, p_text
-
-_CLEAR, _DISPERSED = 0.01, 1.3  # the second makes a standard error 14% too small
+from halfseen.results.checks import Check
 
 
 def checks_of(
@@ -53,16 +51,4 @@ def _dispersion(data: Partial, solution: Solution, family: Response) -> list[Che
     if family.name != "poisson" or (df := len(complete) - len(data.terms)) <= 0:
         return []
     mean = family.mean(METHODS["complete-case"].design(complete, complete, None) @ solution.beta)
-    pearson = float(((complete.y - mean) ** 2 / np.maximum(mean, 1e-300)).sum())
-    # Small counts make the statistic vary more than a chi-squared one does.
-    variance = 2 * df + float((1 / np.maximum(mean, 1e-3)).sum())
-    p_value = float(special.chdtrc(2 * df**2 / variance, 2 * df * pearson / variance))
-    evidence = (
-        f"The complete rows' counts vary {pearson / df:.3g} times as much as a Poisson law allows "
-        f"({p_text(p_value)})"
-    )
-    if p_value >= _CLEAR:
-        return [Check("spread", f"{evidence}.", p_value, True)]
-    evidence += f", so the standard errors are about {(pearson / df) ** 0.5:.2f} times too small."
-    way_out = "A gaussian model of the counts' logarithm or root has a spread of its own."
-    return [Check("spread", evidence, p_value, False, pearson > _DISPERSED * df, way_out)]
+    return [dispersion(complete.y, mean, df, "The complete rows' counts")]

@@ -6,11 +6,13 @@ import numpy as np
 
 from halfseen.base.errors import DataError, quoted
 from halfseen.engines.assumptions.examine import Finding, examine
+from halfseen.engines.assumptions.influence import far_out
 from halfseen.engines.intervals.model import Model
 from halfseen.families.smoothing.design import Expansion
+from halfseen.families.smoothing.penalised import Penalised
 from halfseen.fitting.candidates import candidates, main_effects
-from halfseen.fitting.line_checks import add_terms
-from halfseen.fitting.verdicts import CHECK_ROWS, NAMES, Judge, Yardstick
+from halfseen.fitting.line_checks import add_terms, log_advice
+from halfseen.fitting.verdicts import CHECK_ROWS, NAMES, Judge, Yardstick, dispersion
 from halfseen.formula.design import Design
 from halfseen.numerics.arrays import Vector
 from halfseen.numerics.iteration import Solution
@@ -23,18 +25,33 @@ _UNEVEN = 1.5  # a ratio of spreads that makes a band about a fifth too narrow a
 
 
 def curve_checks(
-    design: Design, expansion: Expansion, family: Response, beta: Vector, linear: Solution
+    design: Design, expansion: Expansion, family: Response, whole: Penalised, linear: Solution
 ) -> list[Check]:
-    sample, own, y = design.sample, expansion.linear, design.sample.y
-    terms = [expansion.terms[j] for j in own]
+    own, beta, y = expansion.linear, whole.beta, design.sample.y
     curves = np.concatenate(
         [expansion.matrix(design.x[k])[:, len(own) :] @ beta[len(own) :] for k in blocks(len(y))]
     )
+    checks = _as_a_line(design, expansion, family, curves, linear)
+    if family.name != "poisson" or (df := len(y) - whole.shares.sum()) <= 0:
+        return checks
+    eta = np.concatenate([expansion.matrix(design.x[k]) @ beta for k in blocks(len(y))])
+    return [dispersion(y.face, family.mean(eta), df, "The counts"), *checks]
+
+
+def _as_a_line(
+    design: Design, expansion: Expansion, family: Response, curves: Vector, linear: Solution
+) -> list[Check]:
+    sample, own, y = design.sample, expansion.linear, design.sample.y
+    terms = [expansion.terms[j] for j in own]
     effects = main_effects(design.encoder, sample.table.columns)
     straight = {name: places for name, places in effects.items() if set(places) <= set(own)}
     bent = {name: places for name, places in effects.items() if name not in straight}
+    varying = any(smooth.by is not None for smooth in expansion.smooths)
 
     def way_out(kind: str, found: Finding) -> str:
+        if kind == "shape" and (mixed := [t for t in found.terms if {*t.split(":")} & {*bent}]):
+            (name,) = {*mixed[0].split(":")} & {*bent}
+            return f"varying_coefficient lets a coefficient change with {name}."
         if kind in ("rows", "shape"):
             return CHECK_ROWS if kind == "rows" else add_terms(sample.formula.text, found)
         option = f"spread={quoted(' + '.join(found.terms))}" if kind == "spread" else "other laws"
@@ -47,10 +64,8 @@ def curve_checks(
             Model(basis.x, y, LAWS["normal"]),
             None,
             ("spread", "law", "shape", "rows") if family.dispersed else ("shape", "rows"),
-            lambda rows: (
-                candidates(design.x[rows], effects)
-                | {"shape": candidates(design.x[rows], straight)["shape"]}
-            ),
+            lambda rows: candidates(design.x[rows], effects, curved=bent, varying=varying),
+            apart=far_out(design.x[:, own], y),
             response=None if family.dispersed else family,
             strictness=0.7,  # the tests count all curves as one term
         )
@@ -66,11 +81,12 @@ def curve_checks(
             hides=hides,
         )
         uneven = examined.findings.get("spread", Finding()).size > _UNEVEN
+        advice = log_advice(sample.formula.outcome) if examined.rescale == "log" else ""
         band = " A curve's band is too narrow where the spread is large."
         return [
             check._replace(matters=True, evidence=check.evidence + band)
             if uneven and check.assumption == NAMES["spread"]
-            else check
-            for check in judge.checks(examined, len(y))
+            else check._replace(warns=check.warns and not (uneven and advice))
+            for check in judge.checks(examined, len(y), advice)
         ]
     return []

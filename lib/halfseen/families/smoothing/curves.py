@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from halfseen.base.errors import EstimationError, InapplicableError
 from halfseen.engines.glm import glm
@@ -71,8 +70,6 @@ def fit_curves(
         if family.name == "binomial" and ((wide @ found.beta > 0) == (y.face > 0)).all():
             raise penalised.runaway()
     notes = [*_crowding(expansion, found.shares)]
-    if family.name == "poisson":
-        notes += _dispersion(y.face, family.mean(wide @ found.beta), found.shares.sum())
     change = np.eye(expansion.width)
     change[order, :free] = basis.to_terms
     return replace(found.mapped(change), notes=tuple(notes))
@@ -126,13 +123,3 @@ def _crowding(expansion: Expansion, shares: Vector) -> Iterator[str]:
     for smooth in expansion.smooths:
         if shares[smooth.columns[1:]].mean() > _CROWDED and not smooth.spline.has_all_knots:
             yield f"The curve of {smooth.name} is nearly as rough as its knots allow. Raise knots=."
-
-
-def _dispersion(y: Vector, mean: Vector, used: float) -> Iterator[str]:
-    pearson, df = float(((y - mean) ** 2 / mean.clip(1e-3)).sum()), len(y) - used
-    if pearson > 1.2 * df and special.chdtrc(df, pearson) < 0.01:
-        yield (
-            f"The counts vary {pearson / df:.1f} times as much as Poisson counts do. The standard "
-            f"errors are then too small by a factor of about {(pearson / df) ** 0.5:.1f}, and a "
-            "chosen curve is too rough."
-        )

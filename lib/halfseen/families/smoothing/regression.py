@@ -188,7 +188,7 @@ def _fitted(
     terms = tuple(expansion.terms[j] for j in expansion.linear)
     if CHECKS.checked(checks) and whole.converged:
         description = with_checks(
-            description, curve_checks(design, expansion, family, whole.beta, linear)
+            description, curve_checks(design, expansion, family, whole, linear)
         )
         raise_alarms(warnings_of(description.checks), AssumptionWarning)
     rule = smoothness_in_words(design, family, df)
