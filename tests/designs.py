@@ -118,6 +118,30 @@ def censored_covariate(rng, n=300, ratio=1.0, skewed=False, binary=False, slope=
     return pd.DataFrame({"g": g, "x": pd.Series(below(x, limit)).mask(lost), "y": y})
 
 
+def mixed(seed=0, sites=24, size=5):
+    """Every kind of censoring, in sites within blocks within regions."""
+    rng, site = np.random.default_rng(seed), np.repeat(np.arange(sites), size)
+    x, g = rng.normal(size=len(site)), rng.integers(2, size=len(site))
+    y = 1 + x + rng.normal(size=sites)[site] + rng.normal(size=len(site)) * (0.7 + 0.4 * g)
+    coarse = rng.random(len(site)) < 0.2
+    lower, upper = np.where(coarse, np.floor(y), y), np.where(coarse, np.floor(y) + 1, y)
+    lower, upper = (
+        np.select([y < 0, y > 3], [-np.inf, 3], lower),
+        np.select([y < 0, y > 3], [0, np.inf], upper),
+    )
+    data = pd.DataFrame({"x": x, "g": g, "site": site, "lower": lower, "upper": upper, "latent": y})
+    data = data.assign(block=site // 2, region=site % 8 // 4, w=rng.uniform(1, 3, sites)[site])
+    return data.assign(y=hs.Between(lower, upper), n=rng.integers(1, 4, len(site)))
+
+
+def log_chances(data, law, mean, scale):
+    mass = law.cdf(data["upper"].to_numpy(), mean, scale) - law.cdf(
+        data["lower"].to_numpy(), mean, scale
+    )
+    density = law.pdf(data["lower"].to_numpy(), mean, scale)
+    return np.log(np.maximum(np.where(data["lower"] == data["upper"], density, mass), 1e-300))
+
+
 def by(function, formula, method=None, **options):
     return partial(function, formula, **({"method": method} if method else {}), **options)
 

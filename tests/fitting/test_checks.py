@@ -119,7 +119,8 @@ def test_an_interaction():
 
 
 @pytest.mark.parametrize(
-    ("rows", "column", "slips"), [(60, "x0", 1), (60, "latent", 3), (40_000, "x0", 1)]
+    ("rows", "column", "slips"),
+    [(60, "x0", 1), (60, "latent", 3), (100, "x0", 5), (40_000, "x0", 1)],
 )
 def test_slips_in_typing(rows, column, slips):
     data, formula = designs.line(rng(), rows), "Limits(latent, lower=0) ~ x0"
@@ -129,6 +130,39 @@ def test_slips_in_typing(rows, column, slips):
     assert re.findall(r"\d+", re.search(r"\(index (.*?)\)", message)[1]) == [*map(str, wrong)]
     term, value = promised(message)
     assert hs.censored_regression(formula, data.drop(wrong)).params[term] == value
+
+
+@pytest.mark.parametrize("column", ["x0", "latent"])
+def test_many_codes_for_missing_do_not_mask_each_other(column):
+    data, formula = designs.line(rng(), 150), "latent ~ x0"
+    data.loc[:11, column] = -999
+    _, (message,) = warned(hs.censored_regression, formula, data)
+    term, value = promised(message)
+    assert "and 7 more" in message
+    assert hs.censored_regression(formula, data[12:]).params[term] == value
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("function", [hs.missing_regression, hs.covariate_regression])
+def test_one_slip_in_a_large_table_with_blanks(function):
+    data = designs.blank_predictor(rng(), 30_000, by_outcome=0)
+    data.loc[77, ["w", "x"]] = -999, 1
+    _, (message,) = warned(function, "y ~ x + w", data)
+    assert "(index 77)" in message
+
+
+@pytest.mark.slow
+def test_a_large_table_that_is_nearly_all_censored():
+    data = designs.line(rng(), 100_000, share=0.996, growth=0.15)
+    assert not hs.censored_regression("y ~ x0", data).checks["holds"].all()
+
+
+def test_skew_that_no_symmetric_law_can_reach():
+    own = rng()
+    x = own.uniform(0, 2, 2000)
+    data = pd.DataFrame({"x": x, "y": x + 1.6 * own.lognormal(0, 0.8, 2000) - 1.9}).query("y > 0")
+    _, (message,) = warned(hs.truncated_regression, "y ~ x", data, "stls", lower=0, bootstrap=0)
+    assert "needs them symmetric" in message
 
 
 @pytest.mark.slow
@@ -163,6 +197,16 @@ def test_a_fault_that_lies_wholly_past_the_limit():
     assert message.startswith("The complete rows disagree")
 
 
+def test_a_bend_in_a_censored_covariate():
+    own = rng()
+    x = own.normal(size=400)
+    data = pd.DataFrame({"x": hs.Limits(x, lower=-0.5), "y": x + x * x / 2 + own.normal(size=400)})
+    _, (message, *rest) = warned(hs.covariate_regression, "y ~ x", data)
+    assert not any(other.endswith(". method='complete-case' stays valid.") for other in rest)
+    fit = hs.covariate_regression(re.search(r'formula "(.*)"', message)[1], data[x > -0.5])
+    assert abs(fit.params["I(x ** 2)"] - 0.5) < 3 * fit.bse["I(x ** 2)"]
+
+
 @pytest.mark.parametrize("method", ["ml", "multiple-imputation"])
 def test_complete_cases_are_called_valid_only_where_they_are(method):
     data = designs.blank_predictor(rng(), skewed=True)
@@ -187,6 +231,20 @@ def test_checks_do_not_depend_on_row_order_or_units():
 def test_a_spline_with_a_changing_spread():
     _, (message, *_) = warned(hs.smoothing_spline, "accel ~ times", hs.load("motorcycle"))
     assert "band is too narrow" in message
+
+
+def test_the_other_faults_of_a_smoother():
+    own = rng()
+    t, g, e = own.random(400), own.integers(2, size=400), own.normal(size=400) / 2
+    data = {"t": t, "g": g, "y": np.exp(np.sin(6 * t) + e), "n": own.poisson(own.gamma(2, 4, 400))}
+    _, (message,) = warned(hs.smoothing_spline, "y ~ t", data)
+    assert message.endswith("log(y).")
+    assert not warned(hs.smoothing_spline, "log(y) ~ t", data)[1]
+    _, (message, *_) = warned(hs.smoothing_spline, "n ~ t", data, family="poisson")
+    assert "as a Poisson law allows" in message
+    data["y"] = np.log(data["y"]) + 2 * g * t
+    _, (message,) = warned(hs.partially_linear, "y ~ g", data, smooth="t")
+    assert "varying_coefficient" in message
 
 
 def test_a_report_leads_with_the_warning_and_lists_every_check():

@@ -115,10 +115,10 @@ class HiddenChecks:
         # One slip can carry a large fit, and is seldom among the rows that are checked.
         data = self.design.data
         (rows,) = (data.complete & ~np.isnan(data.y)).nonzero()
-        x = data.design[rows]
-        for term in data.continuous:
-            x[:, term.column] = term.bounds.face[rows]
-        return checks[:-1] + self._of_rows(x, data.y[rows], rows, ("rows",))
+        terms = data.design[rows]
+        for x in data.continuous:
+            terms[:, x.column] = x.bounds.face[rows]
+        return checks[:-1] + self._of_rows(terms, data.y[rows], rows, ("rows",))
 
     def _of_rows(
         self, terms: Matrix, y: Vector, rows: Positions, kinds: Sequence[str]

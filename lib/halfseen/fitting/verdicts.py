@@ -118,11 +118,12 @@ class Judge:
     def _spread(self, found: Finding, rows: int) -> tuple[bool, str]:
         assert found.shift is not None
         assert found.variances is not None
+        shift = self.to_terms @ found.shift * self.hides  # or else it is only noise
         fault = (
             f"The spread of {self.outcome} changes with {listing(found.terms)}, by a factor of "
             f"about {factor_text(found.size)} ({p_text(found.p_value)}), and this fit ignores that."
         )
-        matters, move = self.yardstick.move(self.to_terms @ found.shift, "Allowing for that")
+        matters, move = self.yardstick.move(shift, "Allowing for that")
         true, stated = ((self.to_terms @ v @ self.to_terms.T).diagonal() for v in found.variances)
         off = np.abs(np.log(true / stated)) / 2
         j = self.yardstick.most(off, math.log(_WIDER))

@@ -208,10 +208,8 @@ def _require_free_groups(design: Design, layout: Layout, name: str) -> None:
     assert layout.groups is not None
     if layout.groups.max() >= design.x.shape[1]:
         return
-    x, each = (
-        design.x / np.linalg.norm(design.x, axis=0).clip(1e-300),
-        np.eye(layout.groups.max() + 1)[layout.groups],
-    )
+    x = design.x / np.linalg.norm(design.x, axis=0).clip(1e-300)
+    each = np.eye(layout.groups.max() + 1)[layout.groups]
     if np.allclose(x @ np.linalg.lstsq(x, each)[0], each, atol=1e-6):
         raise DataError(
             f"The other terms give each level of {name} its own mean already, so nothing is left "

@@ -158,7 +158,32 @@ def test_a_marginal_effect_goes_through_the_spread_and_passes_over_a_step():
     data = designs.line(np.random.default_rng(0), 200, slopes=(1, 1), growth=0.3).round({"x1": 0})
     fit = hs.censored_regression("y ~ x0 + I(x1 > 0)", data, spread="x0")
     up, down = (fit.predict(data.eval(f"x0 = x0 + {h}"), "observed").mean() for h in (1e-4, -1e-4))
-    assert fit.marginal_effects()["estimate"].to_dict() == pytest.approx({"x0": (up - down) / 2e-4})
+    expected = {"x0": (up - down) / 2e-4, "x1": np.nan}
+    assert fit.marginal_effects()["estimate"].to_dict() == pytest.approx(expected, nan_ok=True)
+
+
+def test_a_marginal_effect_through_a_spline():
+    data = designs.line(np.random.default_rng(0), 200, bend=0.3)
+    spline, cubic = (
+        hs.censored_regression(f"y ~ {terms}", data).marginal_effects()
+        for terms in ("bs(x0, df=3)", "x0 + I(x0**2) + I(x0**3)")
+    )
+    np.testing.assert_allclose(spline[["estimate", "std_error"]], cubic.iloc[:, :2], rtol=1e-4)
+
+
+def test_ratios_after_a_shift_say_what_they_are_of():
+    data = designs.line(np.random.default_rng(0), 50)
+    for left, name in (("log(latent + 9)", "latent + 9"), ("log1p(latent / 9)", "latent + 9")):
+        fit = hs.censored_regression(f"{left} ~ x0", data)
+        assert fit.ratios().columns.name == f"of {name}"
+        assert f"ratio of {name} (95%)" in fit.summary()
+
+
+def test_a_joint_test_takes_terms_as_they_were_typed():
+    fit = hs.censored_regression("y ~ x0 + I(x0**2)", designs.line(np.random.default_rng(0), 50))
+    assert fit.joint_test("I(x0**2)").pvalue == pytest.approx(fit.pvalues["I(x0 ** 2)"])
+    with pytest.raises(hs.DataError, match="x0"):
+        fit.joint_test(1)
 
 
 @pytest.mark.slow
@@ -180,8 +205,8 @@ def test_tests_hold_their_level(design):
             fit = hs.censored_regression(f"y ~ x0{more}", data, spread=spread, checks=False)
             test = fit.lr_test(hs.censored_regression("y ~ x0", data, checks=False))
         rejected.append(test.pvalue < 0.05)
-    # The test of a variance of 0 is known to be cautious with few groups.
-    assert (0.005 if design == "groups" else 0.02) < np.mean(rejected) < 0.08
+    # With few groups, Hotelling's test and that of a variance of 0 are known to be cautious.
+    assert (0.005 if design in ("groups", "clusters") else 0.02) < np.mean(rejected) < 0.08
 
 
 def test_fits_that_cannot_be_compared(plain):

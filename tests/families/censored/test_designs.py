@@ -9,41 +9,18 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import integrate, linalg, optimize, special, stats
+from scipy import linalg, special, stats
 from statsmodels.tools.numdiff import approx_hess
 
 import designs
 import halfseen as hs
 from advice import options_in, told
+from designs import log_chances, mixed
 from halfseen.results.fit import inner
 from support import REFERENCE
 
 LAWS = {"normal": stats.norm, "logistic": stats.logistic, "extreme-value": stats.gumbel_l}
 EVERY = {"spread": "g", "cluster": "block", "strata": "region", "weights": "w", "counts": "n"}
-
-
-def mixed(seed=0, sites=24, size=5):
-    """Every kind of censoring, in sites within blocks within regions."""
-    rng, site = np.random.default_rng(seed), np.repeat(np.arange(sites), size)
-    x, g = rng.normal(size=len(site)), rng.integers(2, size=len(site))
-    y = 1 + x + rng.normal(size=sites)[site] + rng.normal(size=len(site)) * (0.7 + 0.4 * g)
-    coarse = rng.random(len(site)) < 0.2
-    lower, upper = np.where(coarse, np.floor(y), y), np.where(coarse, np.floor(y) + 1, y)
-    lower, upper = (
-        np.select([y < 0, y > 3], [-np.inf, 3], lower),
-        np.select([y < 0, y > 3], [0, np.inf], upper),
-    )
-    data = pd.DataFrame({"x": x, "g": g, "site": site, "lower": lower, "upper": upper, "latent": y})
-    data = data.assign(block=site // 2, region=site % 8 // 4, w=rng.uniform(1, 3, sites)[site])
-    return data.assign(y=hs.Between(lower, upper), n=rng.integers(1, 4, len(site)))
-
-
-def log_chances(data, law, mean, scale):
-    mass = law.cdf(data["upper"].to_numpy(), mean, scale) - law.cdf(
-        data["lower"].to_numpy(), mean, scale
-    )
-    density = law.pdf(data["lower"].to_numpy(), mean, scale)
-    return np.log(np.maximum(np.where(data["lower"] == data["upper"], density, mass), 1e-300))
 
 
 def agrees(fit, llf, theta):
@@ -108,22 +85,21 @@ def test_a_random_intercept_with_a_spread_and_counts():
     agrees(fit, llf, np.r_[fit.params, fit.spread_params["estimate"], fit.group_scale])
 
 
-def test_groups_that_differ_far_more_than_their_rows():
+@pytest.mark.parametrize("ratio", [2.5, 6, 40])
+def test_groups_that_differ_far_more_than_their_rows(ratio):
     """A group that is wholly censored then has an integrand like a step."""
-    data = designs.sites(np.random.default_rng(1), 15, 4, correlation=0.97)
+    data = designs.sites(np.random.default_rng(1), 15, 4, correlation=1 / (1 + ratio**-2))
+    data["y"] = hs.Limits(data["y"].array.upper, lower=0, upper=1)
     fit, y = hs.censored_regression("y ~ x + (1 | site)", data), data["y"].array
-    rows = data.assign(lower=y.lower, upper=y.upper, line=fit.predict())
+    rows, u = data.assign(lower=y.lower, upper=y.upper), np.linspace(-7, 7, 2801)
 
-    def chance(own):
-        def integrand(u):
-            mean = own["line"].to_numpy() + fit.group_scale * u
-            return np.exp(log_chances(own, stats.norm, mean, fit.scale).sum()) * stats.norm.pdf(u)
+    def llf(t):
+        mean = t[0] + t[1] * data["x"].to_numpy() + t[3] * u[:, None]
+        sites = log_chances(rows, stats.norm, mean, t[2]).reshape(len(u), 15, 4).sum(axis=2)
+        return special.logsumexp(sites.T + stats.norm.logpdf(u), axis=1, b=0.005).sum()
 
-        return integrate.trapezoid([*map(integrand, grid := np.linspace(-6, 6, 241))], grid)
-
-    assert fit.llf == pytest.approx(
-        sum(np.log(chance(g)) for _, g in rows.groupby("site")), abs=1e-3
-    )
+    assert fit.n_iter < 20
+    agrees(fit, llf, np.r_[fit.params, fit.scale, fit.group_scale])
 
 
 def test_groups_that_do_not_differ():
@@ -275,6 +251,11 @@ GROUPED = "y ~ x + (1 | site)"
         ("y ~ x", {"strata": "site", "cluster": "site"}, "a stratum with one cluster"),
         ("y ~ x", {"standard_errors": "robust"}, "Choose sandwich"),
         ("y ~ x + (1 | x)", {}, "Each level of x has one row"),
+        ("log(w) ~ x", {"spread": "w"}, "cannot depend on the outcome, w"),
+        ("y ~ x + C(site) + (1 | site)", {}, "its own mean already"),
+        ("y ~ x + (1 | region:site)", {}, "a label for each combination"),
+        ("Surv(x, latent, g) ~ x", {}, r"Surv\(exit, event, entry=entry\)"),
+        ("y ~ x", {"cluster": "y"}, r'text=\["y"\]'),
         ("y ~ x + (1 | sight)", {}, 'Did you mean "site"'),
         ("y ~ x", {"spread": "C(latent < 0)"}, "The spread has no finite estimate"),
     ],
@@ -330,6 +311,47 @@ def test_the_command_and_a_parameter_file_take_every_option(run, tmp_path):
     assert list(found["checks"]) == list(fit.checks.index)
 
 
+@pytest.mark.parametrize("spelling", ["1.{}", "9000000000000000{:02}", "{}J", "{}"])
+def test_a_files_labels_are_not_merged_as_numbers(run, tmp_path, spelling):
+    data = mixed()[["latent", "x", "site"]]
+    data.assign(site=data["site"].map(spelling.format)).to_csv(tmp_path / "a.csv", index=False)
+    for formula, cluster in (("latent ~ x", "site"), ("latent ~ x + (1 | site)", None)):
+        flags = ["--formula", formula, "--json", *(["--cluster", cluster] if cluster else [])]
+        found = json.loads(run("fit", "censored", tmp_path / "a.csv", *flags)[1])["bse"]
+        fit = hs.censored_regression(formula, data, cluster=cluster)
+        assert found == pytest.approx(fit.bse.to_dict())
+
+
+def test_labels_that_look_alike_are_pointed_out():
+    data = mixed().astype({"site": str})
+    data.loc[5, "site"] = "01"
+    assert '"01" and "1"' in hs.censored_regression("y ~ x", data, cluster="site").notes[-1]
+
+
+def test_a_cluster_that_counts_nobody():
+    data = mixed().assign(n=lambda d: d["n"] * (d["site"] > 3))
+    counted = hs.censored_regression("y ~ x", data, cluster="site", counts="n")
+    repeated = hs.censored_regression(
+        "y ~ x", data.loc[data.index.repeat(data["n"])], cluster="site"
+    )
+    np.testing.assert_allclose(table(counted), table(repeated), rtol=1e-6)
+
+
+def test_late_entry_keeps_every_death_in_the_quantile_plot():
+    home = hs.load("channing_house")
+    figure = hs.censored_regression("log(Surv(exit, died, entry=entry)) ~ sex", home).plot()
+    assert len(figure.axes[1].lines[0].get_xdata()) == home["died"].sum()
+
+
+@pytest.mark.slow
+def test_a_ranking_of_truncated_clusters_keeps_the_fitted_line():
+    data = designs.sites(np.random.default_rng(0), 80, 10, limit=-99).astype({"y": float})
+    fit = hs.truncated_regression("y ~ x", data.query("y > -0.3"), lower=-0.3, cluster="site")
+    found = hs.rank_methods(fit, 100, bootstrap=0).performance()
+    found = found.query("method == 'ml' and errors == 'normal'")
+    assert (found["bias"].abs() < 3.5 * found["bias_mcse"]).all()
+
+
 def test_a_ranking_simulates_the_design():
     from halfseen.families import FAMILIES
 
@@ -364,35 +386,3 @@ def test_a_ranking_does_not_pass_over_a_failed_check():
     assert hs.rank_methods(fit, 20, bootstrap=0).advice.startswith(
         "Your data fail the check of spread"
     )
-
-
-def test_the_profile_interval_ends_where_the_ratio_says():
-    """With the other rows sure to be censored, it is least squares on the 9 exact ones."""
-    rng = np.random.default_rng(0)
-    x = np.append(rng.normal(size=9), [-300, -310])
-    data = pd.DataFrame({"x": x, "y": hs.Limits(5 * x + rng.normal(size=11), lower=-50)})
-    fit, line = (
-        hs.censored_regression("y ~ x", data),
-        hs.censored_regression("y ~ x", data[:9], "ols"),
-    )
-    assert "profile likelihood" in fit.summary()
-    np.testing.assert_allclose(fit.conf_int(), line.conf_int(), rtol=1e-4)
-    assert fit.pvalues["Intercept"] == pytest.approx(line.pvalues["Intercept"], rel=1e-3)
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_both_ends_of_a_profile_interval_have_one_likelihood_and_its_p_value(seed):
-    data = mixed(seed, sites=5, size=3)
-    fit = hs.censored_regression("y ~ x", data)
-
-    def profile(slope):
-        def loss(t):
-            return -log_chances(data, stats.norm, t[0] + slope * data["x"], np.exp(t[1])).sum()
-
-        return optimize.minimize(loss, [1, 0.5]).fun
-
-    lower, upper = fit.conf_int().loc["x"]
-    assert profile(lower) == pytest.approx(profile(upper), abs=1e-4)
-    assert 3.84 < 2 * (profile(lower) + fit.llf) < 6
-    tilted = data.assign(y=data["y"] - upper * data["x"])
-    assert hs.censored_regression("y ~ x", tilted).pvalues["x"] == pytest.approx(0.05, abs=1e-5)

@@ -53,7 +53,11 @@ class Units:
 
     def sums(self, values: Vector) -> Vector:
         """From the rows' totals, that of one copy of each unit."""
-        return values / self.copies if self.of_row is None else np.bincount(self.of_row, values)
+        return (
+            values / self.copies
+            if self.of_row is None
+            else totals(self.of_row, values, len(self.copies))
+        )
 
     def scores(self, designs: Sequence[Matrix], slopes: Matrix, mass: Vector | None) -> Matrix:
         """Each unit's, from the rows' slopes in the linear predictor of each design."""

@@ -171,7 +171,8 @@ class _Batch:
             cliff = side * np.minimum.reduceat(side[self._groups] * r / a, self._starts)
             mode, unit = self.mode[steep], 1 / sharpest[steep]
             cliff = np.clip(cliff[steep], mode - 8, mode + 8)
-            t = np.linspace(*np.arcsinh((mode + [[-8], [8]] - cliff) / unit), len(nodes)).T
+            low, high = (np.arcsinh((mode + reach - cliff) / unit) for reach in (-8, 8))
+            t = np.linspace(low, high, len(nodes)).T
             u[steep] = cliff[:, None] + unit[:, None] * np.sinh(t)
             spacing = unit * (t[:, 1] - t[:, 0]) / np.sqrt(2 * np.pi)
             logs[steep] = np.log(spacing[:, None] * np.cosh(t))

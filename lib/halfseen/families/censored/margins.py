@@ -1,6 +1,7 @@
 """A Tobit model's marginal effects: what a covariate does to the outcome as it is recorded."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,7 +35,7 @@ def marginal_effects(fitted: LineFitted, limits: Bounds, kind: str, alpha: float
     assert found.inference is not None
     function, mass = _quantity(kind, fitted.plan.errors, limits), design.layout.mass
     share = np.full(len(design.x), 1 / len(design.x)) if mass is None else mass / mass.sum()
-    rows = {}
+    rows: dict[str, list[Any]] = {}
     for name, change in _changes(design, found):
         if change is None:
             rows[name] = [np.nan] * 5
