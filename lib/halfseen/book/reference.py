@@ -16,6 +16,7 @@ from halfseen.families.missing.missingness import Missingness
 from halfseen.families.series.fit import SeriesFit
 from halfseen.families.smoothing.fit import SmoothFit
 from halfseen.families.truncated.fit import TruncatedFit
+from halfseen.results.hypotheses import Test
 from halfseen.study.ranking import Ranking
 from halfseen.study.result import StudyResult
 
@@ -31,6 +32,7 @@ RESULTS = {
     "A Kaplan-Meier curve": KaplanMeier,
     "A general location model": GeneralLocation,
     "Patterns of blanks": Missingness,
+    "The result of a test": Test,
     "The result of a study": StudyResult,
     "A ranking": Ranking,
 }

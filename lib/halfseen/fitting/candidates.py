@@ -1,6 +1,7 @@
 """The terms that a model's mean or spread might lack, for its checks to try."""
 
 import itertools
+import re
 from collections.abc import Collection, Mapping
 
 import numpy as np
@@ -47,7 +48,8 @@ def candidates(
             and name not in curved
             and _has_three_values(column)
         ):
-            square, power = column * column, f"I({name}**{{}})".format
+            base = name[1:] if re.fullmatch(r"I\(.*\)", name) else name
+            square, power = column * column, f"I({base}**{{}})".format
             squares.append(Candidate((power(2),), square, 1.0))
             others.append(
                 Candidate((power(2), power(3)), np.hstack([square, square * column]), 1.0)

@@ -126,6 +126,8 @@ class Judge:
         matters, move = self.yardstick.move(shift, "Allowing for that")
         true, stated = ((self.to_terms @ v @ self.to_terms.T).diagonal() for v in found.variances)
         off = np.abs(np.log(true / stated)) / 2
+        if len(off) > 1:  # nobody is misled by a cautious intercept
+            off[(true < stated) & [term == "Intercept" for term in self.yardstick.terms]] = 0
         j = self.yardstick.most(off, math.log(_WIDER))
         if self.trusts_spread and not matters and off[j] > math.log(_WIDER):
             side = "narrow" if true[j] > stated[j] else "wide"
