@@ -1,9 +1,10 @@
 """Simulated data that breaks an assumption, or none, for the checks and the options of designs.
 
 `python tests/designs.py` runs them all at full size, and stores `reference/designs_simulated.csv`.
-With names, it runs and stores those that contain one of them.
+With names, it runs and stores those that contain one of them. It prints their rows for the manual.
 """
 
+import re
 import sys
 import warnings
 import zlib
@@ -263,9 +264,22 @@ def percentages(table):
     return table[["design", "term", "samples", "failed"]].join(100 * shares)
 
 
+def as_in_the_manual(table, wrong):
+    """The rows of one of the two tables of `docs/validation.md`. A design's terms share a row."""
+    rows = []
+    for name, own in percentages(table).groupby("design", sort=False):
+        if (CASES[name].claim == "warns") == wrong:
+            first, covered = own.iloc[0], " and ".join(f"{c:.1f}" for c in own["covered"])
+            cells = [f"{first.samples:,.0f}", int(first.failed), covered, f"{first.warned:.1f}"]
+            cells += [f"{first.missed_silently:.1f}"] * wrong
+            label = re.sub(r"([a-z]+=)", r"`\1`", name)
+            rows.append(f"| {label} | {' | '.join(map(str, cells))} |")
+    return "\n".join(rows)
+
+
 if __name__ == "__main__":
     table = run([name for name in CASES if any(part in name for part in sys.argv[1:] or [""])])
-    print(percentages(table).round(1).to_string(index=False))
+    print(as_in_the_manual(table, True), as_in_the_manual(table, False), sep="\n\n")
     if STORED.exists():
         old = pd.read_csv(STORED)
         table = pd.concat([old[old.design.isin(CASES) & ~old.design.isin(table.design)], table])

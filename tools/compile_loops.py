@@ -14,7 +14,7 @@ def series() -> None:
 
 
 def regressions() -> None:
-    hs.covariate_regression("wind ~ solar", hs.load("airquality"), sampler="arms")
+    hs.covariate_regression("wind ~ solar", hs.load("airquality"), sampler="arms", checks=False)
     hs.censored_regression(
         "log(ammonium) ~ week", hs.load("ammonium"), "buckley-james", bootstrap=0
     )

@@ -48,6 +48,12 @@ def test_the_stored_simulation_is_this_codes_and_meets_its_targets(name):
         assert (shares["warned"] <= 7).all()
 
 
+@pytest.mark.parametrize("wrong", [True, False])
+def test_the_manual_has_the_stored_simulation(wrong):
+    manual = (ROOT / "docs" / "validation.md").read_text(encoding="utf-8")
+    assert f"| --- |\n{designs.as_in_the_manual(STORED, wrong)}\n\n" in manual
+
+
 def test_two_spreads(run, tmp_path):
     data = designs.two_spreads(rng(), 200)
     fit, (message,) = warned(hs.censored_regression, "y ~ g", data)
