@@ -109,10 +109,13 @@ def blank_predictor(rng, n=300, skewed=False, by_outcome=1.5, blank_y=0.0):
     return pd.DataFrame({"w": w, "x": np.where(blank, np.nan, x), "y": y})
 
 
-def censored_covariate(rng, n=300, ratio=1.0, skewed=False, binary=False, slope=1.0, blank=0.0):
+def censored_covariate(
+    rng, n=300, ratio=1.0, skewed=False, binary=False, slope=1.0, blank=0.0, limits=1
+):
     g = np.arange(n) % 2
     x = rng.normal(size=n) * ratio**g
     x, limit = (np.exp(x), 1.0) if skewed else (x, 0.0)
+    limit = limit if limits == 1 else rng.choice(np.linspace(-0.7, 0.7, limits), n)
     y = slope * x + rng.normal(size=n)
     y = 1 * (slope * x + rng.logistic(size=n) > 0) if binary else y
     lost = rng.random(n) < blank * (0.5 + (y > np.mean(y)))
@@ -199,7 +202,7 @@ CASES = {
     "cluster=, Buckley-James": quiet(P(sites, limit=-0.5), censored("y ~ g + x", "buckley-james", cluster="site", bootstrap=100), SITES),
     "random intercept, 10 sites": quiet(sites, censored("y ~ g + x + (1 | site)"), SITES, 2000),
     "random intercept, weak and uneven": quiet(P(sites, correlation=0.15, uneven=True), censored("y ~ g + x + (1 | site)"), SITES, 2000),
-    "weights=, 40 rows": quiet(P(weighted, n=40), censored("y ~ x", weights="w"), X, 2000),
+    "weights=, 40 rows": quiet(P(weighted, n=40), censored("y ~ x", weights="w"), X, 10_000),
     "weights=, 300 rows": quiet(P(weighted, n=300), censored("y ~ x", weights="w"), X, 2000),
     "15 strata of 2 clusters": quiet(survey, censored("y ~ g + x", cluster="site", strata="region", weights="w"), SITES, 2000),
     "late entry, 30 rows": quiet(P(late, n=30), censored(LATE), {"x": 0.5}, 2000),
@@ -209,9 +212,10 @@ CASES = {
     "truncated, spread=": quiet(P(truncated, n=400, growth=0.3), cut("y ~ x", spread="x"), X, 2000),
     "a normal predictor, blank by y": quiet(P(blank_predictor, blank_y=0.1), blanks("y ~ x + w"), {"x": 0.5}),
     "a normal censored covariate": quiet(censored_covariate, hidden("y ~ x + g"), X),
-    "the same, with blanks, logistic": quiet(P(censored_covariate, binary=True, blank=0.2), hidden("y ~ x + g", family="binomial"), X, 500),
+    "the same, with blanks and three limits": quiet(P(censored_covariate, n=600, blank=0.3, limits=3), hidden("y ~ x + g"), X),
+    "the same, with blanks, logistic": quiet(P(censored_covariate, binary=True, blank=0.2), hidden("y ~ x + g", family="binomial"), X),
 
-    "sandwich, a spread that grows": covers(P(line, n=200, growth=0.3, share=1e-9), censored("y ~ x0", standard_errors="sandwich"), X0, 2000),
+    "sandwich, a growing spread, nothing censored": covers(P(line, n=200, growth=0.3, share=1e-9), censored("y ~ x0", standard_errors="sandwich"), X0, 2000),
 }
 # fmt: on
 

@@ -203,6 +203,13 @@ def test_a_fault_that_lies_wholly_past_the_limit():
     assert message.startswith("The complete rows disagree")
 
 
+@pytest.mark.parametrize("limits", [1, 3])
+def test_blanks_that_depend_on_the_outcome_fake_no_fault_past_a_limit(limits):
+    data = designs.censored_covariate(rng(), 4000, binary=True, blank=0.4, limits=limits)
+    fit, messages = warned(hs.covariate_regression, "y ~ x + g", data, family="binomial")
+    assert (messages, fit.checks["holds"].all()) == ([], True)
+
+
 def test_a_bend_in_a_censored_covariate():
     own = rng()
     x = own.normal(size=400)

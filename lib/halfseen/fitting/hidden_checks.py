@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -16,6 +17,7 @@ from halfseen.base.errors import DataError, EstimationError, as_written, listing
 from halfseen.engines.assumptions.complete_rows import Reference, complete_rows_fit
 from halfseen.engines.assumptions.examine import Examined, Finding, examine
 from halfseen.engines.assumptions.influence import far_out
+from halfseen.engines.intervals.limits import Censoring
 from halfseen.engines.intervals.model import Model
 from halfseen.fitting.candidates import candidates, main_effects
 from halfseen.fitting.line_checks import add_terms, log_advice
@@ -50,6 +52,26 @@ class Filled:
     x: Matrix  # with a draw in place of each blank. A censored value is not read.
     y: Vector
     rows: Positions  # among those that were fitted
+
+    @cached_property
+    def bounds(self) -> dict[int, Bounds]:
+        """By column, with each draw censored as a measured value would have been.
+
+        Otherwise only blank rows would show values past a limit, and the outcome may choose those.
+        """
+        data, rng, found = self.data, np.random.default_rng(1), {}
+        for x in data.continuous:
+            own, drawn = x.bounds, self.x[:, x.column]
+            seen = Bounds(drawn, drawn)
+            if own.missing.any() and not (own.exact | own.missing).all():
+                given = data.design[:, data.observed_columns]
+                patterns = np.unique(given, axis=0, return_inverse=True)[1].ravel()
+                seen = Censoring.despite_blanks(own, patterns).apply(drawn, rng)
+            found[x.column] = Bounds(
+                np.where(own.missing, seen.lower, own.lower),
+                np.where(own.missing, seen.upper, own.upper),
+            )
+        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,8 +128,8 @@ class HiddenChecks:
         """On the rows with no censored covariate, which are a fair choice among covariates."""
         filled = self.filled
         kept = np.ones(len(filled.y), bool)
-        for x in filled.data.continuous:
-            kept &= x.bounds.exact | x.bounds.missing
+        for bounds in filled.bounds.values():
+            kept &= bounds.exact
         kinds = ("spread", "law", "shape", "rows") if self.family.dispersed else ("shape", "rows")
         checks = self._of_rows(filled.x[kept], filled.y[kept], filled.rows[kept], kinds)
         if len(filled.y) == self.yardstick.rows:
@@ -193,15 +215,9 @@ class HiddenChecks:
 
     def _at_face(self) -> Matrix:
         x = self.filled.x.copy()
-        for term in self.filled.data.continuous:
-            x[:, term.column] = self._bounds(term).face
+        for column, bounds in self.filled.bounds.items():
+            x[:, column] = bounds.face
         return x
-
-    def _bounds(self, x: Continuous) -> Bounds:
-        drawn = self.filled.x[:, x.column]
-        return Bounds(
-            *(np.where(x.bounds.missing, drawn, end) for end in (x.bounds.lower, x.bounds.upper))
-        )
 
     def _examined(self, x: Continuous, strictness: float) -> Examined:
         """Its regression on all but the continuous hidden terms, which the model makes normal."""
@@ -216,7 +232,7 @@ class HiddenChecks:
         }
         basis = orthonormal_basis(terms, ["Intercept", *(data.terms[j] for j in given)])
         return examine(
-            Model(basis.x, self._bounds(x), LAWS["normal"]),
+            Model(basis.x, self.filled.bounds[x.column], LAWS["normal"]),
             None,
             ("spread", "law", "shape"),
             lambda rows: candidates(terms[rows], effects),

@@ -86,10 +86,7 @@ class _Limits:
     """One term's limits, and what each substitution makes of them."""
 
     def __init__(self, x: Continuous, patterns: Positions) -> None:
-        (seen,) = (~x.bounds.missing).nonzero()
-        # A blank row shows no limit, so it borrows those of the next row that does.
-        donors = seen[np.minimum(np.searchsorted(seen, np.arange(len(patterns))), len(seen) - 1)]
-        self._x, self._censoring = x, Censoring(x.bounds[donors], patterns[donors], None)
+        self._x, self._censoring = x, Censoring.despite_blanks(x.bounds, patterns)
 
     def apply(self, latent: Vector, blank: Mask, rng: np.random.Generator) -> Continuous:
         seen = self._censoring.apply(latent, rng)

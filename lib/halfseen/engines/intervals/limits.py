@@ -1,6 +1,7 @@
 """Censoring new outcomes in the way that a user's own were censored."""
 
 from dataclasses import dataclass
+from typing import Final
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from halfseen.engines.intervals.product_limit import product_limit
 from halfseen.numerics.arrays import Bounds, Limited, Mask, Positions, Vector
 
 _ALL = slice(None)
+_SIDES: Final = ("left", "right")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,17 @@ class Censoring:
         self._upper = self._undeclared(y, self._ceiling, patterns)
         self._lower = self._undeclared(-y, -self._floor, patterns)
         self._widths = (y.upper - y.lower)[y.exact | y.between]
+
+    @classmethod
+    def despite_blanks(cls, y: Bounds, patterns: Positions) -> "Censoring":
+        """A blank row shows no limit, so it borrows one, from its own pattern if it can."""
+        (seen,), (blank,) = (~y.missing).nonzero(), y.missing.nonzero()
+        seen = seen[np.argsort(patterns[seen], kind="stable")]
+        first, end = (patterns[seen].searchsorted(patterns[blank], side) for side in _SIDES)
+        alone, donors = first == end, np.arange(len(y))
+        first[alone], end[alone] = 0, len(seen)
+        donors[blank] = seen[np.random.default_rng(0).integers(first, end)]
+        return cls(y[donors], patterns[donors], None)
 
     @staticmethod
     def _undeclared(y: Bounds, declared: Vector, patterns: Positions) -> _UpperLimits | None:
