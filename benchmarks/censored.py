@@ -21,14 +21,17 @@ def sample(rows: int) -> pd.DataFrame:
 def run(method: str, rows: int, package: str, peer: str, target: int, tolerance: float) -> None:
     data = sample(rows)
 
-    def fit(tolerance: float = tolerance) -> hs.Fit:
-        return hs.censored_regression(FORMULA, data, method, bootstrap=0, tolerance=tolerance)
+    def fit(tolerance: float = tolerance, checks: bool = True) -> hs.Fit:
+        return hs.censored_regression(
+            FORMULA, data, method, bootstrap=0, tolerance=tolerance, checks=checks
+        )
 
     seconds, ours = timed(fit, repeats=7)
+    unchecked = timed(lambda: fit(checks=False), repeats=7)[0]
     memory = peak_bytes(fit) / (8 * rows * len(ours.params))
     censored = 1 - data["event"].mean()
     print(f"{method}: {rows:,} rows, {censored:.0%} censored, tolerance {tolerance:g}")
-    print(f"  halfseen  {seconds:.3f} s, {ours.n_iter} steps")
+    print(f"  halfseen  {seconds:.3f} s, {ours.n_iter} steps; {unchecked:.3f} s without checks")
     print(
         f"  memory    {memory:.1f} times the design matrix "
         f"(target {MEMORY_TARGET}: {verdict(memory <= MEMORY_TARGET)})"
@@ -42,6 +45,7 @@ def run(method: str, rows: int, package: str, peer: str, target: int, tolerance:
     ratio = theirs["seconds"] / seconds
     print(f"  {peer:<9} {theirs['seconds']:.3f} s ({theirs['version']})")
     print(f"  speed     {ratio:.0f} times {peer} (target {target}: {verdict(ratio >= target)})")
+    print(f"            {theirs['seconds'] / unchecked:.0f} times without checks")
     # The two programs measure their tolerance differently, so show what each one bought with it.
     tight = fit(1e-13).params
     print(

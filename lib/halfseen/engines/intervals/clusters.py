@@ -14,7 +14,7 @@ from scipy import sparse
 from halfseen.numerics.arrays import Matrix, Positions, Vector
 from halfseen.numerics.inference import Allowance, Inference, Ratio
 from halfseen.numerics.layout import Layout, of_each, totals
-from halfseen.numerics.linear import blocks
+from halfseen.numerics.linear import blocks, gram
 
 _HEAVY = 0.01  # a cluster with less leverage than this needs no stretch of its own
 _WHOLE = 1 - 1e-6  # the leverage of a cluster that fixes some direction by itself
@@ -62,10 +62,16 @@ class Units:
     def scores(self, designs: Sequence[Matrix], slopes: Matrix, mass: Vector | None) -> Matrix:
         """Each unit's, from the rows' slopes in the linear predictor of each design."""
         scores = np.empty((len(self.copies), sum(design.shape[1] for design in designs)), order="F")
-        columns, product = iter(scores.T), np.empty(len(designs[0]))
+        columns, rows = iter(scores.T), len(designs[0])
         for design, slope in zip(designs, slopes if mass is None else slopes * mass, strict=True):
+            if self.of_row is None:
+                by_unit = sparse.dia_array((slope / self.copies, 0), (rows, rows))
+            else:
+                by_unit = sparse.csc_array(
+                    (slope, self.of_row, np.arange(rows + 1)), (len(scores), rows)
+                )
             for column in design.T:
-                next(columns)[:] = self.sums(np.multiply(column, slope, out=product))
+                next(columns)[:] = by_unit @ column
         return scores
 
     def variance(self, scores: Matrix) -> Matrix:
@@ -103,7 +109,7 @@ class Leverage:
         """`information` is each row's on its own mean, before any weight or count."""
         units = Units.of(layout, len(x))
         w = information if layout.mass is None else information * layout.mass
-        cross = np.sum([(x[k].T * w[k]) @ x[k] for k in blocks(len(x))], axis=0)
+        cross = gram(x, w)
         root = np.linalg.cholesky(cross + 1e-12 * cross.trace() * np.eye(len(cross)))
         whitening, own = np.linalg.inv(root), np.empty(len(x))
         for k in blocks(len(x)):
