@@ -1,6 +1,7 @@
 """Monte Carlo EM beside R's lodr, and its time and memory as a file grows."""
 
 import statistics
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -47,6 +48,7 @@ def beside_lodr() -> None:
 
 
 def growth() -> None:
+    warnings.simplefilter("ignore", hs.AssumptionWarning)  # the checks are timed, not read
     survey, found = hs.load("nhanes_metals"), {}
     for copies in (1, 10):
         data = pd.concat([survey] * copies, ignore_index=True)

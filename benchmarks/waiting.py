@@ -9,7 +9,7 @@ from pathlib import Path
 
 import nbformat
 
-from halfseen.results.predictions import KINDS
+from halfseen.families import FAMILIES
 from harness import HERE, machine, timed, verdict
 
 TARGET = 8
@@ -37,7 +37,7 @@ def waits(folder: str) -> None:
     print(f"an empty papermill run: {floor:.1f} s")
     print(f"import halfseen: {seconds(folder, '-c', 'import halfseen', repeats=3):.1f} s")
     print(f"halfseen fit: {seconds(folder, '-m', 'halfseen', *FIT, repeats=3):.1f} s")
-    for kind in KINDS:
+    for kind in FAMILIES:
         with tempfile.TemporaryDirectory() as own:
             report = partial(seconds, own, "-m", "halfseen", "report", kind)
             cold, warm = report(), report(repeats=3)

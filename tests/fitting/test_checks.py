@@ -193,6 +193,14 @@ def test_a_censored_covariate_that_is_not_normal():
         assert hs.covariate_regression("y ~ x + g", data, method).params[term] == value
 
 
+def test_a_large_table_is_measured_against_all_its_complete_rows():
+    data = designs.censored_covariate(rng(), 20_000, skewed=True)
+    _, (message,) = warned(hs.covariate_regression, "y ~ x + g", data)
+    complete, _ = warned(hs.covariate_regression, "y ~ x + g", data, "complete-case")
+    term, value = promised(message)
+    assert complete.params[term] == value
+
+
 def test_a_fault_that_lies_wholly_past_the_limit():
     own = rng()
     x = own.normal(size=600)

@@ -137,10 +137,7 @@ class HiddenChecks:
         # One slip can carry a large fit, and is seldom among the rows that are checked.
         data = self.design.data
         (rows,) = (data.complete & ~np.isnan(data.y)).nonzero()
-        terms = data.design[rows]
-        for x in data.continuous:
-            terms[:, x.column] = x.bounds.face[rows]
-        return checks[:-1] + self._of_rows(terms, data.y[rows], rows, ("rows",))
+        return checks[:-1] + self._of_rows(_terms_of(data, rows), data.y[rows], rows, ("rows",))
 
     def _of_rows(
         self, terms: Matrix, y: Vector, rows: Positions, kinds: Sequence[str]
@@ -197,27 +194,26 @@ class HiddenChecks:
         return advice
 
     def of_covariates(self) -> list[Check]:
-        filled, modelled = self.filled, self._modelled
-        if not modelled:
-            return []
-        to_terms = orthonormal_basis(self._at_face(), filled.data.terms).to_terms
-        reference, shown = None, ~np.isnan(filled.data.y)
-        with suppress(EstimationError):
-            basis = self._at_face()[shown] @ to_terms
-            found = complete_rows_fit(filled.data[shown], basis, self.family)
-            covariance = to_terms @ found.covariance @ to_terms.T
-            reference = found._replace(beta=to_terms @ found.beta, covariance=covariance)
-        checks = [self._of_covariate(x, reference, 0.5 / len(modelled)) for x in modelled]
-        if reference and not filled.data.blank.any() and len(filled.y) == self.yardstick.rows:
-            last = self._against_complete_rows(reference)
+        modelled = self._modelled
+        checks = [self._of_covariate(x, 0.5 / len(modelled)) for x in modelled]
+        if modelled and not self.design.data.blank.any() and self._reference:
+            last = self._against_complete_rows(self._reference)
             checks.append(last._replace(warns=not any(check.matters for check in checks)))
         return checks
 
-    def _at_face(self) -> Matrix:
-        x = self.filled.x.copy()
-        for column, bounds in self.filled.bounds.items():
-            x[:, column] = bounds.face
-        return x
+    @cached_property
+    def _reference(self) -> Reference | None:
+        """From all the rows, since the estimate of a part differs from the fit by chance alone."""
+        data = self.design.data[~np.isnan(self.design.data.y)]
+        if data.complete.sum() < len(data.terms) + 3:
+            return None
+        try:
+            basis = orthonormal_basis(_terms_of(data, data.complete), data.terms)
+            found = complete_rows_fit(data, basis.x, self.family)
+        except (DataError, EstimationError):
+            return None
+        covariance = basis.to_terms @ found.covariance @ basis.to_terms.T
+        return found._replace(beta=basis.to_terms @ found.beta, covariance=covariance)
 
     def _examined(self, x: Continuous, strictness: float) -> Examined:
         """Its regression on all but the continuous hidden terms, which the model makes normal."""
@@ -239,7 +235,7 @@ class HiddenChecks:
             strictness=strictness,
         )
 
-    def _of_covariate(self, x: Continuous, reference: Reference | None, strictness: float) -> Check:
+    def _of_covariate(self, x: Continuous, strictness: float) -> Check:
         name, examined = f"model of {x.name}", self._examined(x, strictness)
         tested = [f.p_value for f in examined.findings.values() if not math.isnan(f.p_value)]
         if not tested:
@@ -254,11 +250,9 @@ class HiddenChecks:
             f"normal with one spread, but {listing(faults)} ({p_text(p_value)})."
         )
         matters, move = True, "Too few rows are complete to show how far that moves the answer."
-        if reference is not None:
+        if (reference := self._reference) is not None:
             cause = "An estimate that assumes nothing of it"
-            matters, move = self._yardstick(reference).move(
-                reference.beta - self.yardstick.beta, cause
-            )
+            matters, move = self.yardstick.move(reference.beta - self.yardstick.beta, cause)
         if reference is None or not reference.weighted:
             way_out = f"{_COMPLETE} stays valid, unless being blank depends on the outcome."
             way_out = way_out if self.filled.data.blank.any() else f"{_COMPLETE} stays valid."
@@ -274,21 +268,13 @@ class HiddenChecks:
             )
         return Check(name, f"{evidence} {move}", p_value, False, matters, way_out)
 
-    def _yardstick(self, reference: Reference) -> Yardstick:
-        """The complete rows of a part of the sample differ from the fit by chance alone."""
-        own = self.yardstick
-        if len(self.filled.y) == own.rows:
-            return own
-        noise = 4 * np.sqrt(reference.covariance.diagonal()) / own.slack
-        return own._replace(errors=np.maximum(own.errors, noise))
-
     def _against_complete_rows(self, reference: Reference) -> Check:
         """Hausman's test, which can see a fault that lies wholly past a limit."""
         name, own = _AGREEMENT, self.yardstick
         shift, theirs = reference.beta - own.beta, reference.covariance.diagonal()
         # The difference of two estimated variances can come out far too small.
         variance = np.maximum(theirs - own.errors**2, 0.3 * theirs) * 1.2
-        df = int(self.filled.data.complete.sum()) - len(shift)
+        df = int(self.design.data.complete.sum()) - len(shift)
         t = float(np.abs(shift / np.sqrt(variance)).max())
         p_value = min(2 * len(shift) * float(special.stdtr(df, -t)), 1.0)
         if not p_value < _HAUSMAN_LEVEL:
@@ -300,6 +286,13 @@ class HiddenChecks:
             f"the model is wrong for the censored rows. {move}"
         )
         return Check(name, evidence, p_value, False, matters, f"{_COMPLETE} stays valid.")
+
+
+def _terms_of(data: Partial, complete: Mask | Positions) -> Matrix:
+    terms = data.design[complete]
+    for x in data.continuous:
+        terms[:, x.column] = x.bounds.face[complete]
+    return terms
 
 
 def _faults(examined: Examined) -> Iterator[str]:

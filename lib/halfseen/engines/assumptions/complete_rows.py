@@ -31,13 +31,11 @@ def complete_rows_fit(data: Partial, x: Matrix, family: Response) -> Reference:
     """Censoring depends on a covariate alone, so dropping those rows biases nothing.
 
     Blanks may depend on the outcome. Each row is then weighted by the inverse of its chance to
-    have none. `x` is a basis of the design, and only its complete rows are read.
+    have none. `x` is a basis of the complete rows' design.
     """
     weights = _inverse_chances(data) if data.blank.any() else None
     rows = data.complete
-    x, y = x[rows], data.y[rows]
-    if len(y) < x.shape[1] + 3:
-        raise EstimationError("Too few rows are complete.")
+    y = data.y[rows]
     w = np.ones(len(y)) if weights is None else weights[rows] / weights[rows].mean()
     if family.dispersed:
         inverse = inverse_gram(x, w)
