@@ -177,6 +177,7 @@ CASES = {
     "a lognormal predictor, blank by y": warns(P(blank_predictor, skewed=True), blanks("y ~ x + w"), {"x": 0.5}),
     "a censored covariate with two spreads": warns(P(censored_covariate, ratio=2), hidden("y ~ x + g"), G, 500),
     "a lognormal censored covariate": warns(P(censored_covariate, skewed=True), hidden("y ~ x + g"), X, 500),
+    "the same, with a weak effect": warns(P(censored_covariate, skewed=True, slope=0.05), hidden("y ~ x + g"), {"x": 0.05}),
     "the same, logistic": warns(P(censored_covariate, n=600, skewed=True, binary=True, slope=0.5), hidden("y ~ x + g", family="binomial"), {"x": 0.5}, 300),
 
     "12 rows, 60% censored": quiet(P(line, n=12, share=0.6), censored("y ~ x0"), X0, 3000),

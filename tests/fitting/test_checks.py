@@ -201,6 +201,14 @@ def test_a_large_table_is_measured_against_all_its_complete_rows():
     assert complete.params[term] == value
 
 
+def test_weak_covariates_are_not_blamed_for_chance_and_do_not_mask_the_outcomes_fault():
+    model = "high_pressure ~ age + sex + income + log(cadmium) + log(mercury)"
+    survey = hs.load("nhanes_metals")
+    fit, (message,) = warned(hs.covariate_regression, model, survey, family="binomial")
+    assert "I(age**2)" in message
+    assert fit.checks.loc["model of log(mercury)", ["holds", "matters"]].tolist() == [False, False]
+
+
 def test_a_fault_that_lies_wholly_past_the_limit():
     own = rng()
     x = own.normal(size=600)

@@ -21,7 +21,15 @@ from halfseen.engines.intervals.limits import Censoring
 from halfseen.engines.intervals.model import Model
 from halfseen.fitting.candidates import candidates, main_effects
 from halfseen.fitting.line_checks import add_terms, log_advice
-from halfseen.fitting.verdicts import CHECK_ROWS, NAMES, Judge, Yardstick, factor_text, unlike
+from halfseen.fitting.verdicts import (
+    CHECK_ROWS,
+    MOVED,
+    NAMES,
+    Judge,
+    Yardstick,
+    factor_text,
+    unlike,
+)
 from halfseen.formula.hidden_design import PartialDesign
 from halfseen.numerics.arrays import Bounds, Mask, Matrix, Positions, Vector
 from halfseen.numerics.iteration import Solution
@@ -34,6 +42,7 @@ from halfseen.results.checks import Check, p_text
 
 MOST_ROWS = 5_000  # a larger sample is checked on this many
 _HAUSMAN_LEVEL = 0.005
+_MISPLACED = 0.5  # how far a wrong model may put hidden values, in their standard deviations
 _AGREEMENT = "agreement with complete cases"
 _COMPLETE = "method='complete-case'"
 
@@ -250,7 +259,10 @@ class HiddenChecks:
             f"normal with one spread, but {listing(faults)} ({p_text(p_value)})."
         )
         matters, move = True, "Too few rows are complete to show how far that moves the answer."
-        if (reference := self._reference) is not None:
+        reference = self._reference
+        if reference is not None and self._is_too_weak(x, reference):
+            matters, move = False, "Its effect is too weak for that to move a coefficient by much."
+        elif reference is not None:
             cause = "An estimate that assumes nothing of it"
             matters, move = self.yardstick.move(reference.beta - self.yardstick.beta, cause)
         if reference is None or not reference.weighted:
@@ -268,19 +280,33 @@ class HiddenChecks:
             )
         return Check(name, f"{evidence} {move}", p_value, False, matters, way_out)
 
-    def _against_complete_rows(self, reference: Reference) -> Check:
-        """Hausman's test, which can see a fault that lies wholly past a limit."""
-        name, own = _AGREEMENT, self.yardstick
+    def _is_too_weak(self, x: Continuous, reference: Reference) -> bool:
+        """Whether only chance can part the fit from the complete rows' estimate.
+
+        Hidden values that are all wrong by `d` deviations of `x` move no coefficient by more than
+        about `d * t * sqrt(hidden / seen)` standard errors, where `t` is the statistic of `x`.
+        """
+        own, j, seen = self.yardstick, x.column, x.bounds.exact.mean()
+        t = max(abs(own.beta[j]), abs(reference.beta[j])) / own.errors[j]
+        reach = _MISPLACED * t * math.sqrt((1 - seen) / max(seen, 1e-9)) / own.slack
+        return bool(reach <= MOVED and self._hausman(reference) >= _HAUSMAN_LEVEL)
+
+    def _hausman(self, reference: Reference) -> float:
+        own = self.yardstick
         shift, theirs = reference.beta - own.beta, reference.covariance.diagonal()
         # The difference of two estimated variances can come out far too small.
         variance = np.maximum(theirs - own.errors**2, 0.3 * theirs) * 1.2
         df = int(self.design.data.complete.sum()) - len(shift)
         t = float(np.abs(shift / np.sqrt(variance)).max())
-        p_value = min(2 * len(shift) * float(special.stdtr(df, -t)), 1.0)
+        return min(2 * len(shift) * float(special.stdtr(df, -t)), 1.0)
+
+    def _against_complete_rows(self, reference: Reference) -> Check:
+        """Hausman's test, which can see a fault that lies wholly past a limit."""
+        name, own, p_value = _AGREEMENT, self.yardstick, self._hausman(reference)
         if not p_value < _HAUSMAN_LEVEL:
             evidence = f"The complete rows alone give about the same ({p_text(p_value)})."
             return Check(name, evidence, p_value, True)
-        matters, move = own.move(shift, "Using them alone")
+        matters, move = own.move(reference.beta - own.beta, "Using them alone")
         evidence = (
             f"The complete rows disagree with this fit by more than chance ({p_text(p_value)}), so "
             f"the model is wrong for the censored rows. {move}"

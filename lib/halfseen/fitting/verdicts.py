@@ -19,7 +19,7 @@ from halfseen.results.summary import rounded
 # A fault matters if it moves a coefficient by this many standard errors, which takes a 95%
 # interval's coverage to 92%. On a large sample any fault would, so none is judged by a smaller
 # standard error than this many rows would give.
-_MOVED, _JUDGED_ROWS = 0.5, 2_500
+MOVED, _JUDGED_ROWS = 0.5, 2_500
 _MOVED_BY_ROWS = 1.0  # a few rows always move a fit somewhat
 _WIDER = 1.15  # a standard error that is off by this factor covers 91%
 _FAR_WIDER = 1.5
@@ -58,7 +58,7 @@ class Yardstick(NamedTuple):
         slopes = np.where([term != "Intercept" for term in self.terms], sizes, 0)
         return int((slopes if slopes.max() > bar else sizes).argmax())
 
-    def move(self, shift: Vector, cause: str, bar: float = _MOVED) -> tuple[bool, str]:
+    def move(self, shift: Vector, cause: str, bar: float = MOVED) -> tuple[bool, str]:
         """Whether it matters, and a sentence that starts with its `cause`."""
         sizes = np.abs(shift) / self.errors / self.slack
         if not sizes[j := self.most(sizes, bar)] > bar:
@@ -163,7 +163,7 @@ class Judge:
 
     def _shape(self, found: Finding, rows: int) -> tuple[bool, str]:
         how = "bends" if "**" in found.terms[0] else "has an interaction"
-        matters = found.typical * math.sqrt(self.yardstick.rows) / self.yardstick.slack > _MOVED
+        matters = found.typical * math.sqrt(self.yardstick.rows) / self.yardstick.slack > MOVED
         return matters, (
             f"The mean of {self.outcome} {how}: it needs {listing(found.terms)} "
             f"({p_text(found.p_value)}). Without that, the linear predictor is off by "
