@@ -109,6 +109,22 @@ def blank_predictor(rng, n=300, skewed=False, by_outcome=1.5, blank_y=0.0):
     return pd.DataFrame({"w": w, "x": np.where(blank, np.nan, x), "y": y})
 
 
+def blank_by_outcome(rng, n, ratio=1.0, growth=0.0, label=False):
+    """The outcome's spread depends on a predictor, whose blanks depend on the outcome."""
+    x = rng.normal(size=n) if growth else 1.0 * (rng.random(n) < 0.3)
+    y = 0.5 * x + rng.normal(size=n) * np.exp(growth * x) * ratio**x
+    shown = pd.Series(np.where(x, "b", "a") if label else x)
+    return pd.DataFrame({"x": shown.mask(rng.random(n) < special.expit(y - 0.3)), "y": y})
+
+
+def stretched_past_the_limit(rng, n, blank=0.0):
+    z, w, u = rng.normal(size=(3, n))
+    x = np.where(u < 0, 3 * u, u)
+    y = 0.5 * x + 0.3 * z + rng.normal(size=n)
+    w[rng.random(n) < blank] = np.nan
+    return pd.DataFrame({"x": below(x, 0), "z": z, "w": w, "y": y})
+
+
 def censored_covariate(
     rng, n=300, ratio=1.0, skewed=False, binary=False, slope=1.0, blank=0.0, limits=1
 ):
@@ -175,6 +191,10 @@ CASES = {
     "truncated t errors, 1,000 rows": warns(P(truncated, n=1000, df=5), cut("y ~ x"), X),
     "truncated, a growing spread": warns(P(truncated, n=400, growth=0.3), cut("y ~ x"), X),
     "a lognormal predictor, blank by y": warns(P(blank_predictor, skewed=True), blanks("y ~ x + w"), {"x": 0.5}),
+    "a predictor blank by y, and a growing spread": warns(P(blank_by_outcome, n=500, growth=0.3), blanks("y ~ x"), {"x": 0.5}),
+    "a 0/1 predictor blank by y, and two spreads": warns(P(blank_by_outcome, n=500, ratio=1.5), blanks("y ~ x"), {"x": 0.5}),
+    "a label blank by y, and two spreads": warns(P(blank_by_outcome, n=500, ratio=1.5, label=True), blanks("y ~ x"), {"x[T.b]": 0.5}),
+    "a fault past a covariate's limit, with blanks": warns(P(stretched_past_the_limit, n=1000, blank=0.05), hidden("y ~ x + z + w"), {"x": 0.5}, 500),
     "a censored covariate with two spreads": warns(P(censored_covariate, ratio=2), hidden("y ~ x + g"), G, 500),
     "a lognormal censored covariate": warns(P(censored_covariate, skewed=True), hidden("y ~ x + g"), X, 500),
     "the same, with a weak effect": warns(P(censored_covariate, skewed=True, slope=0.05), hidden("y ~ x + g"), {"x": 0.05}),
@@ -212,6 +232,7 @@ CASES = {
     "truncated, 300 rows": quiet(P(truncated, n=300), cut("y ~ x"), X, 2000),
     "truncated, spread=": quiet(P(truncated, n=400, growth=0.3), cut("y ~ x", spread="x"), X, 2000),
     "a normal predictor, blank by y": quiet(P(blank_predictor, blank_y=0.1), blanks("y ~ x + w"), {"x": 0.5}),
+    "a label, blank by y": quiet(P(blank_by_outcome, n=500, label=True), blanks("y ~ x"), {"x[T.b]": 0.5}),
     "a normal censored covariate": quiet(censored_covariate, hidden("y ~ x + g"), X),
     "the same, with blanks and three limits": quiet(P(censored_covariate, n=600, blank=0.3, limits=3), hidden("y ~ x + g"), X),
     "the same, with blanks, logistic": quiet(P(censored_covariate, binary=True, blank=0.2), hidden("y ~ x + g", family="binomial"), X),

@@ -11,25 +11,17 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
-from halfseen.base.errors import DataError, EstimationError, as_written, listing, name_rows
-from halfseen.engines.assumptions.complete_rows import Reference, complete_rows_fit
+from halfseen.base.errors import DataError, EstimationError, as_written, listing
 from halfseen.engines.assumptions.examine import Examined, Finding, examine
 from halfseen.engines.assumptions.influence import far_out
 from halfseen.engines.intervals.limits import Censoring
 from halfseen.engines.intervals.model import Model
 from halfseen.fitting.candidates import candidates, main_effects
+from halfseen.fitting.complete_cases import AGREEMENT, COMPLETE, CompleteCases
 from halfseen.fitting.line_checks import add_terms, log_advice
-from halfseen.fitting.verdicts import (
-    CHECK_ROWS,
-    MOVED,
-    NAMES,
-    Judge,
-    Yardstick,
-    factor_text,
-    unlike,
-)
+from halfseen.fitting.stray_rows import Refit, name_used_rows, stray_rows
+from halfseen.fitting.verdicts import CHECK_ROWS, NAMES, Harm, Judge, Yardstick, factor_text, unlike
 from halfseen.formula.hidden_design import PartialDesign
 from halfseen.numerics.arrays import Bounds, Mask, Matrix, Positions, Vector
 from halfseen.numerics.iteration import Solution
@@ -41,10 +33,6 @@ from halfseen.numerics.responses import Response
 from halfseen.results.checks import Check, p_text
 
 MOST_ROWS = 5_000  # a larger sample is checked on this many
-_HAUSMAN_LEVEL = 0.005
-_MISPLACED = 0.5  # how far a wrong model may put hidden values, in their standard deviations
-_AGREEMENT = "agreement with complete cases"
-_COMPLETE = "method='complete-case'"
 
 
 def rows_to_check(count: int) -> Positions:
@@ -98,10 +86,14 @@ class HiddenChecks:
         solution: Solution,
         count: int,
         fill: Callable[[], Filled],
+        refit: Refit,
     ) -> list[Check]:
         """`count` rows were fitted."""
+        yardstick = Yardstick.of(design.data.terms, solution, count)
+        if count == len(design.data) and (stray := stray_rows(design, yardstick, refit)):
+            return [stray, Check("the model", "Those rows would decide every other test.")]
         try:
-            own = cls(design, family, Yardstick.of(design.data.terms, solution, count), fill())
+            own = cls(design, family, yardstick, fill())
         except (DataError, EstimationError):
             return [Check("the model", "The data have too few complete rows to test it.")]
         of_covariates, of_outcome = list[Check](), list[Check]()
@@ -115,12 +107,12 @@ class HiddenChecks:
         if not any(c.matters and c.assumption != NAMES["spread"] for c in of_outcome):
             return of_covariates + of_outcome
         # Complete cases share a fault of the outcome, so that comes first.
-        then = "Mend the model of the outcome first. After that, {}".format
+        then = "Mend the model of the outcome first. {}".format
         return of_outcome + [
             check._replace(
-                way_out=then(check.way_out), warns=check.warns and check.assumption != _AGREEMENT
+                way_out=then(check.way_out), warns=check.warns and check.assumption != AGREEMENT
             )
-            if check.way_out.startswith(_COMPLETE)
+            if COMPLETE in check.way_out
             else check
             for check in of_covariates
         ]
@@ -146,7 +138,7 @@ class HiddenChecks:
         # One slip can carry a large fit, and is seldom among the rows that are checked.
         data = self.design.data
         (rows,) = (data.complete & ~np.isnan(data.y)).nonzero()
-        return checks[:-1] + self._of_rows(_terms_of(data, rows), data.y[rows], rows, ("rows",))
+        return checks[:-1] + self._of_rows(data.as_measured(rows), data.y[rows], rows, ("rows",))
 
     def _of_rows(
         self, terms: Matrix, y: Vector, rows: Positions, kinds: Sequence[str]
@@ -166,8 +158,9 @@ class HiddenChecks:
         )
 
         def named(among: Mask) -> str:
-            places, index = np.flatnonzero(self.design.used)[rows[among]], self.design.table.index
-            return name_rows(index, np.isin(np.arange(len(index)), places))
+            return name_used_rows(
+                self.design, np.isin(np.arange(len(self.design.data)), rows[among])
+            )
 
         judge = Judge(
             self.yardstick,
@@ -177,9 +170,15 @@ class HiddenChecks:
             named,
             self._way_out,
             hides=False,
+            harm=self._harm_of_filling,
         )
         advice = log_advice(outcome) if examined.rescale == "log" else ""
         return judge.checks(examined, len(y), advice)
+
+    def _harm_of_filling(self) -> Harm | None:
+        """Blanks that depend on the outcome are filled by its law and spread, which then bias."""
+        reference = self._complete.reference if self.filled.data.blank.any() else None
+        return self._complete.harm() if reference and reference.weighted else None
 
     def _way_out(self, kind: str, found: Finding) -> str:
         data = self.design.data
@@ -205,24 +204,13 @@ class HiddenChecks:
     def of_covariates(self) -> list[Check]:
         modelled = self._modelled
         checks = [self._of_covariate(x, 0.5 / len(modelled)) for x in modelled]
-        if modelled and not self.design.data.blank.any() and self._reference:
-            last = self._against_complete_rows(self._reference)
-            checks.append(last._replace(warns=not any(check.matters for check in checks)))
-        return checks
+        warns = not any(check.matters for check in checks)
+        agreement = self._complete.agreement() if modelled else []
+        return checks + [check._replace(warns=warns) for check in agreement]
 
     @cached_property
-    def _reference(self) -> Reference | None:
-        """From all the rows, since the estimate of a part differs from the fit by chance alone."""
-        data = self.design.data[~np.isnan(self.design.data.y)]
-        if data.complete.sum() < len(data.terms) + 3:
-            return None
-        try:
-            basis = orthonormal_basis(_terms_of(data, data.complete), data.terms)
-            found = complete_rows_fit(data, basis.x, self.family)
-        except (DataError, EstimationError):
-            return None
-        covariance = basis.to_terms @ found.covariance @ basis.to_terms.T
-        return found._replace(beta=basis.to_terms @ found.beta, covariance=covariance)
+    def _complete(self) -> CompleteCases:
+        return CompleteCases(self.design.data, self.family, self.yardstick)
 
     def _examined(self, x: Continuous, strictness: float) -> Examined:
         """Its regression on all but the continuous hidden terms, which the model makes normal."""
@@ -258,67 +246,13 @@ class HiddenChecks:
             f"{x.name} is hidden in {1 - x.bounds.exact.mean():.0%} of the rows, and is taken as "
             f"normal with one spread, but {listing(faults)} ({p_text(p_value)})."
         )
-        matters, move = True, "Too few rows are complete to show how far that moves the answer."
-        reference = self._reference
-        if reference is not None and self._is_too_weak(x, reference):
-            matters, move = False, "Its effect is too weak for that to move a coefficient by much."
-        elif reference is not None:
-            cause = "An estimate that assumes nothing of it"
-            matters, move = self.yardstick.move(reference.beta - self.yardstick.beta, cause)
-        if reference is None or not reference.weighted:
-            way_out = f"{_COMPLETE} stays valid, unless being blank depends on the outcome."
-            way_out = way_out if self.filled.data.blank.any() else f"{_COMPLETE} stays valid."
-        else:
-            way_out = (
-                "Blanks depend on the outcome, so complete cases are biased too. Report both, "
-                f"with {_COMPLETE}."
-            )
+        matters, move, way_out = self._complete.harm(x)
         if examined.rescale == "log":
             own = as_written(x.name) if x.name in self.design.table else x.name
             way_out += (
                 f" Its logarithm is about normal, so write log({own}) if that suits the outcome."
             )
         return Check(name, f"{evidence} {move}", p_value, False, matters, way_out)
-
-    def _is_too_weak(self, x: Continuous, reference: Reference) -> bool:
-        """Whether only chance can part the fit from the complete rows' estimate.
-
-        Hidden values that are all wrong by `d` deviations of `x` move no coefficient by more than
-        about `d * t * sqrt(hidden / seen)` standard errors, where `t` is the statistic of `x`.
-        """
-        own, j, seen = self.yardstick, x.column, x.bounds.exact.mean()
-        t = max(abs(own.beta[j]), abs(reference.beta[j])) / own.errors[j]
-        reach = _MISPLACED * t * math.sqrt((1 - seen) / max(seen, 1e-9)) / own.slack
-        return bool(reach <= MOVED and self._hausman(reference) >= _HAUSMAN_LEVEL)
-
-    def _hausman(self, reference: Reference) -> float:
-        own = self.yardstick
-        shift, theirs = reference.beta - own.beta, reference.covariance.diagonal()
-        # The difference of two estimated variances can come out far too small.
-        variance = np.maximum(theirs - own.errors**2, 0.3 * theirs) * 1.2
-        df = int(self.design.data.complete.sum()) - len(shift)
-        t = float(np.abs(shift / np.sqrt(variance)).max())
-        return min(2 * len(shift) * float(special.stdtr(df, -t)), 1.0)
-
-    def _against_complete_rows(self, reference: Reference) -> Check:
-        """Hausman's test, which can see a fault that lies wholly past a limit."""
-        name, own, p_value = _AGREEMENT, self.yardstick, self._hausman(reference)
-        if not p_value < _HAUSMAN_LEVEL:
-            evidence = f"The complete rows alone give about the same ({p_text(p_value)})."
-            return Check(name, evidence, p_value, True)
-        matters, move = own.move(reference.beta - own.beta, "Using them alone")
-        evidence = (
-            f"The complete rows disagree with this fit by more than chance ({p_text(p_value)}), so "
-            f"the model is wrong for the censored rows. {move}"
-        )
-        return Check(name, evidence, p_value, False, matters, f"{_COMPLETE} stays valid.")
-
-
-def _terms_of(data: Partial, complete: Mask | Positions) -> Matrix:
-    terms = data.design[complete]
-    for x in data.continuous:
-        terms[:, x.column] = x.bounds.face[complete]
-    return terms
 
 
 def _faults(examined: Examined) -> Iterator[str]:

@@ -20,7 +20,7 @@ from halfseen.results.summary import rounded
 # interval's coverage to 92%. On a large sample any fault would, so none is judged by a smaller
 # standard error than this many rows would give.
 MOVED, _JUDGED_ROWS = 0.5, 2_500
-_MOVED_BY_ROWS = 1.0  # a few rows always move a fit somewhat
+MOVED_BY_ROWS = 1.0  # a few rows always move a fit somewhat
 _WIDER = 1.15  # a standard error that is off by this factor covers 91%
 _FAR_WIDER = 1.5
 _CLEAR, _DISPERSED = 0.01, 1.3  # the second makes a standard error 14% too small
@@ -70,6 +70,12 @@ class Yardstick(NamedTuple):
         )
 
 
+class Harm(NamedTuple):
+    matters: bool
+    move: str
+    way_out: str
+
+
 @dataclass(frozen=True, eq=False)
 class Judge:
     yardstick: Yardstick
@@ -80,6 +86,7 @@ class Judge:
     way_out: Callable[[str, Finding], str]
     trusts_spread: bool = True  # whether its standard errors take the spread as constant
     hides: bool = True  # whether the law has anything to fill in
+    harm: Callable[[], Harm | None] = lambda: None  # of a wrong spread or law, if measured apart
 
     def checks(self, examined: Examined, rows: int, rescale: str = "") -> list[Check]:
         """`rescale` is advice to change the outcome's scale, which cures several faults at once."""
@@ -103,11 +110,17 @@ class Judge:
                 checks.append(_unfaulted(kind, found))
                 continue
             matters, evidence = getattr(judge, f"_{kind}")(found, rows)
+            way_out = self.way_out(kind, found)
+            if kind in ("spread", "law") and (harm := self.harm()) and harm.matters:
+                matters, way_out = True, harm.way_out
+                evidence = (
+                    f"{self._fault(kind, found)} So the blanks are filled in wrongly. {harm.move}"
+                )
             if found.same_as and not rescale:
                 evidence += (
                     f" This may be the fault of the {NAMES[found.same_as]}, seen another way."
                 )
-            way_out = rescale or self.way_out(kind, found)
+            way_out = rescale or way_out
             quiet = bool(rescale) and said
             checks.append(
                 Check(NAMES[kind], evidence, found.p_value, False, matters, way_out, not quiet)
@@ -115,14 +128,20 @@ class Judge:
             said |= matters
         return checks
 
+    def _fault(self, kind: str, found: Finding) -> str:
+        p = p_text(found.p_value)
+        if kind == "law":
+            return f"The errors of {self.outcome} {unlike(found, self.law)} ({p})."
+        return (
+            f"The spread of {self.outcome} changes with {listing(found.terms)}, by a factor of "
+            f"about {factor_text(found.size)} ({p}), and this fit ignores that."
+        )
+
     def _spread(self, found: Finding, rows: int) -> tuple[bool, str]:
         assert found.shift is not None
         assert found.variances is not None
         shift = self.to_terms @ found.shift * self.hides  # or else it is only noise
-        fault = (
-            f"The spread of {self.outcome} changes with {listing(found.terms)}, by a factor of "
-            f"about {factor_text(found.size)} ({p_text(found.p_value)}), and this fit ignores that."
-        )
+        fault = self._fault("spread", found)
         matters, move = self.yardstick.move(shift, "Allowing for that")
         true, stated = ((self.to_terms @ v @ self.to_terms.T).diagonal() for v in found.variances)
         off = np.abs(np.log(true / stated)) / 2
@@ -137,7 +156,7 @@ class Judge:
 
     def _law(self, found: Finding, rows: int) -> tuple[bool, str]:
         assert found.shift is not None
-        fault = f"The errors of {self.outcome} {unlike(found, self.law)} ({p_text(found.p_value)})."
+        fault = self._fault("law", found)
         shift = self.to_terms @ found.shift * self.hides
         own = self.yardstick
         slopes = shift * [term != "Intercept" for term in own.terms]
@@ -180,7 +199,7 @@ class Judge:
         own = own._replace(
             errors=np.minimum(own.errors, without) if self.trusts_spread else own.errors
         )
-        matters, move = own.move(self.to_terms @ found.shift, cause, _MOVED_BY_ROWS)
+        matters, move = own.move(self.to_terms @ found.shift, cause, MOVED_BY_ROWS)
         j = own.most(wider := self.yardstick.errors / without, _FAR_WIDER)
         if self.trusts_spread and not matters and wider[j] > _FAR_WIDER:
             narrower = f"the interval of {own.terms[j]} {factor_text(wider[j])} times narrower"

@@ -22,7 +22,7 @@ def by_content(keys: Sequence[NDArray[Any]] | NDArray[Any]) -> Positions:
     order = np.argsort(keys[-1], kind="stable")
     last = keys[-1][order]
     same = (last[1:] == last[:-1]) | np.isnan(last[:-1])
-    tied = np.append(same, False) | np.append(False, same)
+    tied = (np.append(same, False) | np.append(False, same))[: len(order)]  # there may be no rows
     rows = order[tied]
     order[tied] = rows[np.lexsort([key[rows] for key in keys])]
     return order

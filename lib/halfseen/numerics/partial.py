@@ -73,6 +73,13 @@ class Partial(Shared):
     def complete(self) -> Mask:
         return np.all([~self.blank, *(x.bounds.exact for x in self.continuous)], axis=0)
 
+    def as_measured(self, rows: Mask | Positions | slice) -> Matrix:
+        """The design of some rows, with NaN where a continuous term is hidden."""
+        terms = np.array(self.design[rows])
+        for x in self.continuous:
+            terms[:, x.column] = np.where(x.bounds.exact, x.bounds.lower, np.nan)[rows]
+        return terms
+
     def in_fixed_order(self) -> "Partial":
         return self[self.fixed_order()]
 

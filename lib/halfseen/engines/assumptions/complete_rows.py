@@ -23,8 +23,9 @@ _TIED = 0.05  # the p-value under which blanks are taken to depend on the outcom
 
 class Reference(NamedTuple):
     beta: Vector
-    covariance: Matrix  # as if the weights were all 1
+    covariance: Matrix
     weighted: bool  # whether blanks depend on the outcome, so that plain complete cases are biased
+    least_chance: float  # to have no blank, that all but a hundredth of the rows reach
 
 
 def complete_rows_fit(data: Partial, x: Matrix, family: Response) -> Reference:
@@ -33,24 +34,27 @@ def complete_rows_fit(data: Partial, x: Matrix, family: Response) -> Reference:
     Blanks may depend on the outcome. Each row is then weighted by the inverse of its chance to
     have none. `x` is a basis of the complete rows' design.
     """
-    weights = _inverse_chances(data) if data.blank.any() else None
+    chances = _chances(data) if data.blank.any() else None
     rows = data.complete
     y = data.y[rows]
-    w = np.ones(len(y)) if weights is None else weights[rows] / weights[rows].mean()
+    w = np.ones(len(y)) if chances is None else 1 / np.maximum(chances[rows], _LEAST_CHANCE)
+    w /= w.mean()
+    effect = float(w @ w) / len(w)  # of the weights on a variance, by Kish's rule
+    about = chances is not None, 1.0 if chances is None else float(np.quantile(chances, 0.01))
     if family.dispersed:
         inverse = inverse_gram(x, w)
         beta = inverse @ ((w * y) @ x)
         covariance = inverse * (w @ (y - x @ beta) ** 2) / (len(y) - len(beta))
-        return Reference(beta, covariance, weights is not None)
+        return Reference(beta, effect * covariance, *about)
     model = Relaxed.of(Model(x, Bounds(y, y), LAWS["normal"], Layout(weights=w)), family)
     found = Tried.of(model, np.zeros(x.shape[1]), FINE)
     if not found.summit.converged:
         raise EstimationError("The complete rows have no finite estimate.")
-    return Reference(found.theta, found.covariance(), weights is not None)
+    return Reference(found.theta, effect * found.covariance(), *about)
 
 
-def _inverse_chances(data: Partial) -> Vector | None:
-    """None if the outcome does not tell which rows have a blank."""
+def _chances(data: Partial) -> Vector | None:
+    """Of having no blank; or None if the outcome does not tell which rows have one."""
     ones, seen = np.ones((len(data), 1)), 1.0 * ~data.blank
     given = np.hstack([ones, beyond(data.design[:, data.observed_columns], ones)])
     y = (data.y - data.y.mean())[:, None]
@@ -59,4 +63,4 @@ def _inverse_chances(data: Partial) -> Vector | None:
     ratio = 2 * max(with_outcome.llf - without.llf, 0)
     if not special.chdtrc(wide.shape[1] - given.shape[1], ratio) < _TIED:
         return None
-    return 1 / np.maximum(special.expit(wide @ with_outcome.beta), _LEAST_CHANCE)
+    return np.asarray(special.expit(wide @ with_outcome.beta))

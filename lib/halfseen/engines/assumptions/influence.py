@@ -10,7 +10,7 @@ from halfseen.base.errors import EstimationError
 from halfseen.engines.assumptions.relaxed import FINE, MEAN, SPREAD, Relaxed, Tried
 from halfseen.engines.assumptions.search import ROWS_LEVEL
 from halfseen.engines.intervals.model import Model
-from halfseen.numerics.arrays import Bounds, Matrix, Positions, Vector
+from halfseen.numerics.arrays import Bounds, Mask, Matrix, Positions, Vector
 from halfseen.numerics.laws import LAWS
 from halfseen.numerics.linear import blocks
 from halfseen.numerics.responses import Response
@@ -37,15 +37,20 @@ def part_of(model: Relaxed, rows: Positions) -> Relaxed:
 
 
 def far_out(x: Matrix, y: Bounds) -> Positions:
-    """Rows with a value that is nowhere near its column's others, as a code such as -999 is."""
-    found = np.zeros(len(x), bool)
-    for column in (*x.T, np.where(y.exact, y.lower, np.nan)):
-        some = column[:: 1 + len(x) // 2000]
-        if len(some := some[~np.isnan(some)]) >= 20:
-            low, high = np.quantile(some, [0.25, 0.75])
-            reach = _FAR_OUT * (high - low)
-            found |= (column < low - reach) | (column > high + reach) if reach else False
+    found = is_far_out(np.where(y.exact, y.lower, np.nan))
+    for column in x.T:
+        found |= is_far_out(column)
     return found.nonzero()[0]
+
+
+def is_far_out(column: Vector) -> Mask:
+    """Values that are nowhere near the others, as a code such as -999 is. NaN is not."""
+    some = column[:: 1 + len(column) // 2000]
+    if len(some := some[~np.isnan(some)]) >= 20:
+        low, high = np.quantile(some, [0.25, 0.75])
+        if reach := _FAR_OUT * (high - low):
+            return np.asarray((column < low - reach) | (column > high + reach))
+    return np.zeros(len(column), bool)
 
 
 def suspects(

@@ -5,6 +5,7 @@ import numpy as np
 from halfseen.engines.hidden.joint import Joint
 from halfseen.families.covariates.methods import METHODS
 from halfseen.fitting.hidden_checks import Filled, HiddenChecks, rows_to_check
+from halfseen.fitting.stray_rows import Refit
 from halfseen.fitting.verdicts import dispersion
 from halfseen.formula.hidden_design import PartialDesign
 from halfseen.numerics.arrays import Positions
@@ -15,7 +16,7 @@ from halfseen.results.checks import Check
 
 
 def checks_of(
-    design: PartialDesign, family: Response, solution: Solution, joint: Joint | None
+    design: PartialDesign, family: Response, solution: Solution, joint: Joint | None, refit: Refit
 ) -> list[Check]:
     """Without a `joint` model, the fit is of the complete rows."""
     data = design.data
@@ -23,7 +24,7 @@ def checks_of(
     order = order if joint is not None else order[data.complete[order]]
     rows = order[rows_to_check(len(order))]
     checks = HiddenChecks.run(
-        design, family, solution, len(order), lambda: _filled(data, rows, joint)
+        design, family, solution, len(order), lambda: _filled(data, rows, joint), refit
     )
     return checks + _dispersion(data, solution, family)
 

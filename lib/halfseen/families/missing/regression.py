@@ -15,8 +15,9 @@ from halfseen.families.missing.trials import like
 from halfseen.fitting.family import Family
 from halfseen.fitting.hidden_checks import Filled, HiddenChecks, rows_to_check
 from halfseen.fitting.verdicts import with_checks
-from halfseen.numerics.arrays import by_content
+from halfseen.numerics.arrays import Mask, by_content
 from halfseen.numerics.bootstrap import DEFAULT_RESAMPLES, Seed
+from halfseen.numerics.iteration import Solution
 from halfseen.numerics.responses import RESPONSES
 from halfseen.results.checks import Check
 from halfseen.results.fit import Description
@@ -114,7 +115,11 @@ def _checks(design: MissingDesign, plan: MissingPlan, found: Estimate) -> list[C
             values = part.values
         return Filled(part.as_partial(), values[:, :-1], values[:, -1], rows)
 
-    return HiddenChecks.run(design.partial, RESPONSES["gaussian"], found.solution, len(order), fill)
+    def refit(rows: Mask) -> Solution:
+        return plan.run(sample[rows]).solution
+
+    family = RESPONSES["gaussian"]
+    return HiddenChecks.run(design.partial, family, found.solution, len(order), fill, refit)
 
 
 def _method_notes(design: MissingDesign, plan: MissingPlan) -> Iterator[str]:

@@ -1,0 +1,52 @@
+"""Far-out values, such as -999, in rows that also hide a covariate.
+
+The model fills such a row with whatever makes it fit, so only a fit without it shows the harm.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from halfseen.base.errors import DataError, EstimationError, listing, name_rows
+from halfseen.engines.assumptions.influence import is_far_out
+from halfseen.fitting.verdicts import CHECK_ROWS, MOVED_BY_ROWS, NAMES, Yardstick
+from halfseen.formula.hidden_design import PartialDesign
+from halfseen.numerics.arrays import Mask
+from halfseen.numerics.iteration import Solution
+from halfseen.results.checks import Check, p_text
+
+_LEVEL = 0.005
+Refit = Callable[[Mask], Solution]  # on some of the rows
+
+
+def stray_rows(design: PartialDesign, yardstick: Yardstick, refit: Refit) -> Check | None:
+    """None unless such rows move the fit."""
+    data, names = design.data, (*design.data.terms, design.formula.outcome.text)
+    far = np.array([is_far_out(column) for column in (*data.as_measured(slice(None)).T, data.y)])
+    stray = far.any(axis=0)
+    if not (stray & (~data.complete | np.isnan(data.y))).any():
+        return None
+    try:
+        without = refit(~stray)
+    except (DataError, EstimationError):
+        return None
+    shift, errors = without.beta - yardstick.beta, without.standard_errors
+    # If the rows belong, the shift varies less than the estimate without them does.
+    p_value = min(2 * len(shift) * float(special.ndtr(-np.abs(shift / errors).max())), 1.0)
+    one, own = stray.sum() == 1, yardstick._replace(errors=np.minimum(yardstick.errors, errors))
+    matters, move = own.move(shift, f"Leaving {'it' if one else 'them'} out", MOVED_BY_ROWS)
+    if not (without.converged and matters and p_value < _LEVEL):
+        return None
+    columns = listing([name for name, rows in zip(names, far, strict=True) if rows.any()])
+    evidence = (
+        f"{columns}, {name_used_rows(design, stray)}: {'this lies' if one else 'these lie'} far "
+        f"from every other value, and from the line of the other rows ({p_text(p_value)}). {move}"
+    )
+    return Check(NAMES["rows"], evidence, p_value, False, True, CHECK_ROWS)
+
+
+def name_used_rows(design: PartialDesign, among: Mask) -> str:
+    chosen = design.used.copy()
+    chosen[design.used] = among
+    return name_rows(design.table.index, chosen)
