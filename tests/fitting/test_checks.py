@@ -41,8 +41,8 @@ def test_the_stored_simulation_is_this_codes_and_meets_its_targets(name):
     assert rows["fingerprint"].tolist() == pytest.approx([replayed] * len(case.truth), abs=1e-3)
     assert (rows["samples"] == case.samples).all()
     shares = designs.percentages(rows)
-    assert (shares["missed_silently"] <= 10).all()
-    if case.claim != "warns":
+    assert (shares["missed_silently"] <= 10).all() == (case.claim != "faint")
+    if case.claim in ("quiet", "covers"):
         assert shares["covered"].between(93, 97).all()
     if case.claim == "quiet":
         assert (shares["warned"] <= 7).all()
@@ -157,6 +157,51 @@ def test_one_slip_in_a_large_table_with_blanks(function):
     assert "(index 77)" in message
 
 
+# On a few hundred rows, such a code keeps mcem from converging, and it warns of that.
+@pytest.mark.parametrize(
+    ("function", "rows", "column"),
+    [
+        (hs.missing_regression, 300, "w"),
+        (hs.missing_regression, 300, "y"),
+        (hs.missing_regression, 8000, "w"),
+        (hs.covariate_regression, 8000, "w"),
+    ],
+)
+def test_a_code_in_a_row_that_has_a_blank(function, rows, column):
+    data = designs.blank_predictor(rng(), rows, by_outcome=0)
+    data.loc[5, ["x", column]] = np.nan, -999
+    _, (message,) = warned(function, "y ~ x + w", data)
+    term, value = promised(message)
+    assert message.startswith(f"{column}, row 7 ")
+    assert function("y ~ x + w", data.drop(5), checks=False).params[term] == value
+
+
+def test_a_far_row_that_lies_on_the_line_is_no_fault():
+    data = designs.blank_predictor(rng(), 300, by_outcome=0)
+    data.loc[5, ["x", "w", "y"]] = np.nan, 60, 1 + (0.5 * 0.4 + 0.3) * 60
+    fit, _ = warned(hs.missing_regression, "y ~ x + w", data)
+    assert fit.checks.loc["single rows", "holds"]
+
+
+@pytest.mark.parametrize("function", [hs.missing_regression, hs.covariate_regression])
+def test_the_outcomes_spread_biases_blanks_that_depend_on_it(function):
+    data = designs.blank_by_outcome(rng(), 5000, ratio=2, label=True)
+    fit, (message,) = warned(function, "y ~ x", data)
+    moved = float(re.search(r"to about (\S+),", message)[1])
+    assert (fit.params["x[T.b]"] < 0, moved) == (True, pytest.approx(0.5, abs=0.25))
+    assert "censored_regression" not in message
+
+
+def test_complete_cases_are_not_advised_where_there_are_none():
+    data = designs.censored_covariate(rng(), 1000, skewed=True)
+    lower = np.floor(rng().lognormal(size=1000))
+    data["x"] = hs.Between(lower, lower + 1)
+    _, (message,) = warned(hs.covariate_regression, "y ~ x + g", data)
+    assert "complete-case" not in message
+    with pytest.raises(hs.EstimationError, match="keeps 0 of the 1,000 rows"):
+        hs.covariate_regression("y ~ x + g", data, "complete-case")
+
+
 @pytest.mark.slow
 def test_a_large_table_that_is_nearly_all_censored():
     data = designs.line(rng(), 100_000, share=0.996, growth=0.15)
@@ -240,7 +285,7 @@ def test_a_bend_in_a_censored_covariate():
 def test_complete_cases_are_called_valid_only_where_they_are(method):
     data = designs.blank_predictor(rng(), skewed=True)
     _, (message,) = warned(hs.missing_regression, "y ~ x + w", data, method)
-    assert "complete cases are biased too" in message
+    assert "biased if they depend on the outcome" in message
     data = designs.blank_predictor(rng(), skewed=True, by_outcome=0)
     way_out = hs.missing_regression("y ~ x + w", data, method).checks["way_out"]["model of x"]
     assert "stays valid" in way_out

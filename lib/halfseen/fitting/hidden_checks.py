@@ -21,7 +21,7 @@ from halfseen.fitting.candidates import candidates, main_effects
 from halfseen.fitting.complete_cases import AGREEMENT, COMPLETE, CompleteCases
 from halfseen.fitting.line_checks import add_terms, log_advice
 from halfseen.fitting.stray_rows import Refit, name_used_rows, stray_rows
-from halfseen.fitting.verdicts import CHECK_ROWS, NAMES, Harm, Judge, Yardstick, factor_text, unlike
+from halfseen.fitting.verdicts import CHECK_ROWS, NAMES, Harm, Judge, Yardstick, by_a_factor, unlike
 from halfseen.formula.hidden_design import PartialDesign
 from halfseen.numerics.arrays import Bounds, Mask, Matrix, Positions, Vector
 from halfseen.numerics.iteration import Solution
@@ -158,9 +158,8 @@ class HiddenChecks:
         )
 
         def named(among: Mask) -> str:
-            return name_used_rows(
-                self.design, np.isin(np.arange(len(self.design.data)), rows[among])
-            )
+            used = np.arange(len(self.design.data))
+            return name_used_rows(self.design, np.isin(used, rows[among]))
 
         judge = Judge(
             self.yardstick,
@@ -171,6 +170,7 @@ class HiddenChecks:
             self._way_out,
             hides=False,
             harm=self._harm_of_filling,
+            filled=bool(self.filled.data.blank.any()),
         )
         advice = log_advice(outcome) if examined.rescale == "log" else ""
         return judge.checks(examined, len(y), advice)
@@ -238,7 +238,7 @@ class HiddenChecks:
         if not tested:
             return Check(name, "The data have too few rows to test this.")
         p_value = min(min(tested) * len(tested), 1.0)
-        if not (faults := list(_faults(examined))):
+        if not (faults := list(_faults(examined, bool(x.bounds.missing.any())))):
             return Check(
                 name, f"No clear departure from a normal law ({p_text(p_value)}).", p_value, True
             )
@@ -255,7 +255,7 @@ class HiddenChecks:
         return Check(name, f"{evidence} {move}", p_value, False, matters, way_out)
 
 
-def _faults(examined: Examined) -> Iterator[str]:
+def _faults(examined: Examined, filled: bool) -> Iterator[str]:
     for kind, found in examined.findings.items():
         if found.same_as:
             continue
@@ -263,6 +263,6 @@ def _faults(examined: Examined) -> Iterator[str]:
             yield f"its values {unlike(found, 'normal')}"
         elif found.fails and kind == "spread":
             terms = listing(found.terms)
-            yield f"its spread changes with {terms}, by a factor of about {factor_text(found.size)}"
+            yield f"its spread changes with {terms}, {by_a_factor(found.size, filled)}"
         elif found.fails:
             yield f"its mean needs {listing(found.terms)}"

@@ -24,7 +24,7 @@ def stray_rows(design: PartialDesign, yardstick: Yardstick, refit: Refit) -> Che
     """None unless such rows move the fit."""
     data, names = design.data, (*design.data.terms, design.formula.outcome.text)
     far = np.array([is_far_out(column) for column in (*data.as_measured(slice(None)).T, data.y)])
-    stray = far.any(axis=0)
+    stray = np.asarray(far.any(axis=0))
     if not (stray & (~data.complete | np.isnan(data.y))).any():
         return None
     try:

@@ -87,6 +87,7 @@ class Judge:
     trusts_spread: bool = True  # whether its standard errors take the spread as constant
     hides: bool = True  # whether the law has anything to fill in
     harm: Callable[[], Harm | None] = lambda: None  # of a wrong spread or law, if measured apart
+    filled: bool = False  # whether some blanks were drawn from the fit
 
     def checks(self, examined: Examined, rows: int, rescale: str = "") -> list[Check]:
         """`rescale` is advice to change the outcome's scale, which cures several faults at once."""
@@ -111,17 +112,15 @@ class Judge:
                 continue
             matters, evidence = getattr(judge, f"_{kind}")(found, rows)
             way_out = self.way_out(kind, found)
+            quiet = bool(rescale) and said
             if kind in ("spread", "law") and (harm := self.harm()) and harm.matters:
-                matters, way_out = True, harm.way_out
-                evidence = (
-                    f"{self._fault(kind, found)} So the blanks are filled in wrongly. {harm.move}"
-                )
+                matters, way_out, quiet = True, harm.way_out, said
+                evidence = f"{self._fault(kind, found)} So blanks are filled wrongly. {harm.move}"
             if found.same_as and not rescale:
                 evidence += (
                     f" This may be the fault of the {NAMES[found.same_as]}, seen another way."
                 )
             way_out = rescale or way_out
-            quiet = bool(rescale) and said
             checks.append(
                 Check(NAMES[kind], evidence, found.p_value, False, matters, way_out, not quiet)
             )
@@ -133,8 +132,8 @@ class Judge:
         if kind == "law":
             return f"The errors of {self.outcome} {unlike(found, self.law)} ({p})."
         return (
-            f"The spread of {self.outcome} changes with {listing(found.terms)}, by a factor of "
-            f"about {factor_text(found.size)} ({p}), and this fit ignores that."
+            f"The spread of {self.outcome} changes with {listing(found.terms)}, "
+            f"{by_a_factor(found.size, self.filled)} ({p}), and this fit ignores that."
         )
 
     def _spread(self, found: Finding, rows: int) -> tuple[bool, str]:
@@ -219,6 +218,11 @@ CHECK_ROWS = (
 
 def factor_text(factor: float) -> str:
     return f"{factor:,.{2 if factor < 1.5 else 1 if factor < 10 else 0}f}"
+
+
+def by_a_factor(factor: float, filled: bool) -> str:
+    """Blanks that were drawn with one spread make a change of spread look smaller."""
+    return f"by a factor of about {factor_text(factor)}" + " or more" * filled
 
 
 def unlike(found: Finding, law: str) -> str:

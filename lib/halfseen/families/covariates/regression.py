@@ -106,9 +106,7 @@ def solve(design: PartialDesign, plan: CovariatePlan) -> CovariateFitted:
         bias=None if kept.complete.all() else plan.method.bias,
     )
     if plan.options["checks"] and solution.converged and not description.bias and not cautions:
-        checks = checks_of(
-            design, family, solution, joint, lambda rows: plan.run(data[rows]).solution
-        )
+        checks = checks_of(design, family, solution, joint, lambda k: plan.run(data[k]).solution)
         description = with_checks(description, checks)
     return CovariateFitted(plan.name, data.terms, solution, description, design, plan, joint, found)
 
