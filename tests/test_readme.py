@@ -44,8 +44,15 @@ def test_a_report_is_of_its_kinds_example_so_one_run_tests_both(kind):
 
 @pytest.mark.slow
 def test_the_fit_is_that_of_the_python_example(tmp_path):
-    done = from_readme("halfseen fit", cwd=tmp_path)
+    done = from_readme("halfseen fit censored data/ammonium", cwd=tmp_path)
     assert done.stdout == f"{hs.censored_regression('log(ammonium) ~ week', hs.load('ammonium'))}\n"
+
+
+@pytest.mark.slow
+def test_the_survey_fit_is_that_of_the_library(tmp_path):
+    done = from_readme("halfseen fit censored data/schools", cwd=tmp_path)
+    model, design = "Limits(score, upper=750) ~ meals", {"cluster": "district", "weights": "weight"}
+    assert done.stdout == f"{hs.censored_regression(model, hs.load('schools'), **design)}\n"
 
 
 @pytest.mark.slow

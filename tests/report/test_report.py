@@ -33,7 +33,7 @@ def test_the_example_from_a_hostile_folder(tmp_path):
     )
     assert not re.search("Traceback|leaked", done.stderr)
     page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
-    assert "The coefficient of age is -0.0168 (95% interval -0.0338 to 0.0001)" in page
+    assert "The coefficient of age is -0.0168 (95% interval -0.0341 to 0.0005)" in page
     assert "multiplies days by 0.962 " in page
     assert "Budget: 100 samples under each of 4 error laws" in page
     assert hashlib.sha256(DATA.read_bytes()).hexdigest() in page

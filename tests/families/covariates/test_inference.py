@@ -78,7 +78,7 @@ def test_the_check_sees_skew_and_is_not_fooled_by_censoring_or_blanks():
         for x in ("mercury", "log(mercury)")
     )
     assert raw.normality()["skewness"].item() > 3 > 0.3 > logged.normality()["skewness"].item()
-    assert "normal law does not fit mercury" in raw.summary()
+    assert "write log(mercury)" in raw.checks.loc["model of mercury", "way_out"]
 
 
 def test_with_hardly_anything_hidden_the_check_is_jarque_and_bera():
