@@ -77,6 +77,13 @@ def name_rows(index: pd.Index, rows: _Rows) -> str:
     return f"{'the row' if len(labels) == 1 else 'rows'} at {by_label}"
 
 
+def name_used_rows(index: pd.Index, used: _Rows, rows: _Rows) -> str:
+    """Name some `rows` of those that are `used`."""
+    whole = used.copy()
+    whole[used] = rows
+    return name_rows(index, whole)
+
+
 def _counted(one: str, many: str, labels: Collection[object]) -> str:
     return f"{one if len(labels) == 1 else many} {listing(labels)}"
 

@@ -59,7 +59,7 @@ class CompleteCases:
 
     def agreement(self) -> list[Check]:
         """Hausman's test, which can see a fault that lies wholly past a limit."""
-        censored = any(not (x.bounds.exact | x.bounds.missing).all() for x in self.data.continuous)
+        censored = any(x.is_censored for x in self.data.continuous)
         # Heavy weights rest on their own model, and would fail a right fit.
         if not censored or self.reference is None or self.reference.least_chance < _FAIR:
             return []

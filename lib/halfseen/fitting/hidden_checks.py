@@ -20,7 +20,7 @@ from halfseen.engines.intervals.model import Model
 from halfseen.fitting.candidates import candidates, main_effects
 from halfseen.fitting.complete_cases import AGREEMENT, COMPLETE, CompleteCases
 from halfseen.fitting.line_checks import add_terms, log_advice
-from halfseen.fitting.stray_rows import Refit, name_used_rows, stray_rows
+from halfseen.fitting.stray_rows import Refit, stray_rows
 from halfseen.fitting.verdicts import CHECK_ROWS, NAMES, Harm, Judge, Yardstick, by_a_factor, unlike
 from halfseen.formula.hidden_design import PartialDesign
 from halfseen.numerics.arrays import Bounds, Mask, Matrix, Positions, Vector
@@ -60,7 +60,7 @@ class Filled:
         for x in data.continuous:
             own, drawn = x.bounds, self.x[:, x.column]
             seen = Bounds(drawn, drawn)
-            if own.missing.any() and not (own.exact | own.missing).all():
+            if own.missing.any() and x.is_censored:
                 given = data.design[:, data.observed_columns]
                 patterns = np.unique(given, axis=0, return_inverse=True)[1].ravel()
                 seen = Censoring.despite_blanks(own, patterns).apply(drawn, rng)
@@ -158,8 +158,7 @@ class HiddenChecks:
         )
 
         def named(among: Mask) -> str:
-            used = np.arange(len(self.design.data))
-            return name_used_rows(self.design, np.isin(used, rows[among]))
+            return self.design.name_rows(np.isin(np.arange(len(self.design.data)), rows[among]))
 
         judge = Judge(
             self.yardstick,

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from halfseen.base.errors import DataError, EstimationError, listing, name_rows
+from halfseen.base.errors import DataError, EstimationError, listing
 from halfseen.engines.assumptions.influence import is_far_out
 from halfseen.fitting.verdicts import CHECK_ROWS, MOVED_BY_ROWS, NAMES, Yardstick
 from halfseen.formula.hidden_design import PartialDesign
@@ -40,13 +40,7 @@ def stray_rows(design: PartialDesign, yardstick: Yardstick, refit: Refit) -> Che
         return None
     columns = listing([name for name, rows in zip(names, far, strict=True) if rows.any()])
     evidence = (
-        f"{columns}, {name_used_rows(design, stray)}: {'this lies' if one else 'these lie'} far "
+        f"{columns}, {design.name_rows(stray)}: {'this lies' if one else 'these lie'} far "
         f"from every other value, and from the line of the other rows ({p_text(p_value)}). {move}"
     )
     return Check(NAMES["rows"], evidence, p_value, False, True, CHECK_ROWS)
-
-
-def name_used_rows(design: PartialDesign, among: Mask) -> str:
-    chosen = design.used.copy()
-    chosen[design.used] = among
-    return name_rows(design.table.index, chosen)

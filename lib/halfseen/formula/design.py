@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from halfseen.base.alarms import Doubt, warn_of_doubts
-from halfseen.base.errors import DataError, as_written, listing, name_rows
+from halfseen.base.errors import DataError, as_written, listing, name_used_rows
 from halfseen.column.precision import as_floats
 from halfseen.formula.covariates import bare_dates, complete_rows, covariate_frame
 from halfseen.formula.hiding import require_hidden_everywhere
@@ -48,9 +48,7 @@ class Sample:
 
     def name_rows(self, rows: Mask) -> str:
         """Name some of the usable rows as the user knows them."""
-        whole = self.used.copy()
-        whole[self.used] = rows
-        return name_rows(self.table.index, whole)
+        return name_used_rows(self.table.index, self.used, rows)
 
 
 class Needs(NamedTuple):

@@ -11,7 +11,14 @@ from formulaic.formula import SimpleFormula
 from formulaic.parser.types import Factor, Term
 
 from halfseen.base.alarms import warn_of_doubts
-from halfseen.base.errors import DataError, EstimationError, listing, name_rows, quoted
+from halfseen.base.errors import (
+    DataError,
+    EstimationError,
+    listing,
+    name_rows,
+    name_used_rows,
+    quoted,
+)
 from halfseen.formula.covariates import bare_dates, covariate_frame
 from halfseen.formula.design import require_more_rows, twin_levels
 from halfseen.formula.expression import Expression
@@ -48,6 +55,9 @@ class PartialDesign:
     @property
     def index(self) -> pd.Index:
         return self.table.index[self.used]
+
+    def name_rows(self, rows: Mask) -> str:
+        return name_used_rows(self.table.index, self.used, rows)
 
     def encode(self, table: pd.DataFrame) -> tuple[Partial, Mask]:
         """The new rows that are hidden only where the fitted ones were, and which those are."""

@@ -26,6 +26,11 @@ class Continuous:
         substitutes = {fraction: values[rows] for fraction, values in self.substitutes.items()}
         return replace(self, bounds=self.bounds[rows], substitutes=substitutes)
 
+    @property
+    def is_censored(self) -> bool:
+        """In some row, and not merely blank."""
+        return not (self.bounds.exact | self.bounds.missing).all()
+
 
 @dataclass(frozen=True, eq=False)
 class Categorical:

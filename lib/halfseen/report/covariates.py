@@ -25,9 +25,7 @@ class CovariatesReport(ModelReport[CovariateFit]):
     def _leading_term(self) -> str:
         """A censored term if there is one, since those are what such a file is about."""
         data = self._design.data
-        censored = [
-            x.name for x in data.continuous if not (x.bounds.exact | x.bounds.missing).all()
-        ]
+        censored = [x.name for x in data.continuous if x.is_censored]
         return leading_term(self.main_fit, censored)
 
     def _sentence(self) -> str:

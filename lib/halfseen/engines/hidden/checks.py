@@ -90,7 +90,7 @@ def _require_detected_throughout(
 
 
 def _undetected(x: Continuous, where: str) -> EstimationError:
-    verb = "seen" if (x.bounds.exact | x.bounds.missing).all() else "detected"
+    verb = "detected" if x.is_censored else "seen"
     return EstimationError(
         f"{x.name} is never {verb} {where}, so its mean there has no finite estimate. Merge "
         "that level with another, or drop its rows."

@@ -82,7 +82,8 @@ class Profile(Inference):
             last = found[0]
             while 2 * (self._top.llf - last.llf) < most and last.theta[k] < self._widest:
                 move = np.eye(k + 1)[k] * stride * (1 + max(last.theta[k] - self.theta[k], 0) * 3)
-                last = climb(self.model.at, last.theta + move, self.model.stride, _FINE, 60, lines)
+                start = last.theta + move
+                last = climb(self.model.at, start, self.model.stride, _FINE, _MOST_STEPS, lines)
                 found.append(last)
         return found
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from halfseen.engines.hidden.joint import Joint
-from halfseen.families.covariates.methods import METHODS
 from halfseen.fitting.hidden_checks import Filled, HiddenChecks, rows_to_check
 from halfseen.fitting.stray_rows import Refit
 from halfseen.fitting.verdicts import dispersion
@@ -48,8 +47,7 @@ def _filled(whole: Partial, rows: Positions, joint: Joint | None) -> Filled:
 
 
 def _dispersion(data: Partial, solution: Solution, family: Response) -> list[Check]:
-    complete = data[data.complete]
-    if family.name != "poisson" or (df := len(complete) - len(data.terms)) <= 0:
+    if family.name != "poisson" or (df := int(data.complete.sum()) - len(data.terms)) <= 0:
         return []
-    mean = family.mean(METHODS["complete-case"].design(complete, complete, None) @ solution.beta)
-    return [dispersion(complete.y, mean, df, "The complete rows' counts")]
+    mean = family.mean(data.as_measured(data.complete) @ solution.beta)
+    return [dispersion(data.y[data.complete], mean, df, "The complete rows' counts")]

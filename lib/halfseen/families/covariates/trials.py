@@ -21,7 +21,7 @@ def like(fit: CovariateFitted, bootstrap: int) -> Trial:
         raise DataError("No covariate is hidden, so every method gives the same fit.")
     joint = fit.joint or fit_joint(data, family, stop_of(DEFAULT_SAMPLER), np.random.default_rng(0))
     require_truth("mcem", joint.ascent.converged)
-    censored = any((~x.bounds.exact & ~x.bounds.missing).any() for x in data.continuous)
+    censored = any(x.is_censored for x in data.continuous)
     names = [name for name, method in METHODS.items() if censored or method.fill is None]
     whose = "each hidden continuous covariate about its mean"
     whose += ", and of the outcome" if joint.model.family.dispersed else ""

@@ -34,7 +34,7 @@ def curve_checks(
     checks = _as_a_line(design, expansion, family, curves, linear)
     if family.name != "poisson" or (df := len(y) - whole.shares.sum()) <= 0:
         return checks
-    eta = np.concatenate([expansion.matrix(design.x[k]) @ beta for k in blocks(len(y))])
+    eta = curves + (design.x[:, own] - expansion.centre[own]) @ beta[: len(own)]
     return [dispersion(y.face, family.mean(eta), df, "The counts"), *checks]
 
 
