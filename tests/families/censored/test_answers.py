@@ -189,8 +189,9 @@ def test_a_joint_test_takes_terms_as_they_were_typed():
 @pytest.mark.slow
 @pytest.mark.parametrize("design", ["small", "clusters", "spread", "groups"])
 def test_tests_hold_their_level(design):
-    rng, samples, rejected = np.random.default_rng(2), 500, []
-    for _ in range(samples):
+    rng, rejected = np.random.default_rng(2), []
+    # Hotelling's test is cautious with few clusters, so it needs more samples to clear the bound.
+    for _ in range(2000 if design == "clusters" else 500):
         data = designs.line(rng, 24, slopes=(1, 0, 0, 0), share=0.3).assign(site=np.arange(24) % 6)
         if design == "clusters":
             data = designs.sites(rng, 12, limit=-0.5).eval("h = site % 2")
@@ -205,8 +206,8 @@ def test_tests_hold_their_level(design):
             fit = hs.censored_regression(f"y ~ x0{more}", data, spread=spread, checks=False)
             test = fit.lr_test(hs.censored_regression("y ~ x0", data, checks=False))
         rejected.append(test.pvalue < 0.05)
-    # With few groups, Hotelling's test and that of a variance of 0 are known to be cautious.
-    assert (0.005 if design in ("groups", "clusters") else 0.02) < np.mean(rejected) < 0.08
+    # The test of a variance of 0 is known to be cautious with few groups.
+    assert (0.005 if design == "groups" else 0.02) < np.mean(rejected) < 0.08
 
 
 def test_fits_that_cannot_be_compared(plain):
