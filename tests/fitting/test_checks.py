@@ -138,6 +138,16 @@ def test_slips_in_typing(rows, column, slips):
     assert hs.censored_regression(formula, data.drop(wrong)).params[term] == value
 
 
+@pytest.mark.parametrize("slip", [20, 999])
+def test_a_slip_above_a_positive_limit_is_named_and_not_tamed_by_a_logarithm(slip):
+    data = pd.DataFrame({"group": np.arange(400) % 2, "y": rng().normal(size=400)})
+    data.loc[7, "y"], formula = slip, "Limits(y, lower=0.25) ~ group"
+    _, (message,) = warned(hs.censored_regression, formula, data)
+    term, value = promised(message)
+    assert "(index 7)" in message
+    assert hs.censored_regression(formula, data.drop(7)).params[term] == value
+
+
 @pytest.mark.parametrize("column", ["x0", "latent"])
 def test_many_codes_for_missing_do_not_mask_each_other(column):
     data, formula = designs.line(rng(), 150), "latent ~ x0"

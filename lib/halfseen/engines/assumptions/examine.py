@@ -32,6 +32,7 @@ from halfseen.numerics.responses import Response
 
 MOST_ROWS = 10_000  # a larger sample is tested on about this many
 _AS_GOOD = 0.8  # of what mending the faults gains, for a simpler cure to be advised
+_CLEAR_LOSS = 2.0  # of log-likelihood
 Candidates = Callable[[Positions], Mapping[str, Sequence[Candidate]]]  # for some of the rows
 
 
@@ -114,9 +115,12 @@ def examine(
         rescale = None
         if not law_free and any(v.mends for k, v in verdicts.items() if k != "shape"):
             rescale = _better_scale(search, log_rate)
-        if suspect is not None and rescale is None:  # a fault of those rows alone is theirs
-            rest = searched(np.setdiff1d(rows, suspect))[0].run()
-            verdicts |= {kind: verdict for kind, verdict in rest.items() if not verdict.mends}
+        if suspect is not None:  # a fault of those rows alone is theirs
+            rest = searched(np.setdiff1d(rows, suspect))[0]
+            if rescale and _gain_by_rescaling(rest, log_rate) < -_CLEAR_LOSS:
+                rescale = None  # a logarithm would only tame them, and spoil the others
+            if rescale is None:
+                verdicts |= {kind: v for kind, v in rest.run().items() if not v.mends}
         findings |= {kind: _measured(kind, verdict, search) for kind, verdict in verdicts.items()}
     except (EstimationError, np.linalg.LinAlgError):
         lost = {k: replace(f, lost=True) for k, f in findings.items() if math.isnan(f.p_value)}
@@ -258,11 +262,20 @@ def _better_law(base: Tried, flexible: Tried) -> str | None:
 def _better_scale(search: Search, log_rate: float | None) -> str | None:
     """Whether the plain model fits about as well on another scale as the mended one does here."""
     base = search.base.unpenalised()
+    bar = _llf(search.mended) - _llf(base) - (len(search.mended.theta) - len(base.theta))
+    if _gain_by_rescaling(search, log_rate) > max(_AS_GOOD * bar, 1):
+        return "log" if log_rate is None else "exp"
+    return None
+
+
+def _gain_by_rescaling(search: Search, log_rate: float | None) -> float:
+    """In log-likelihood, from taking the outcome's logarithm or undoing it. NaN if that fails."""
+    base = search.base.unpenalised()
     model, y = replace(base.model, tilt=None), base.model.y
     mass = y.exact * (1.0 if model.layout.mass is None else model.layout.mass)
     if log_rate is None:
         if (y.upper <= 0).any() or (np.isfinite(y.lower) & (y.lower < 0)).any():
-            return None
+            return math.nan
         stretch = -np.log(np.where(y.exact, y.face, 1.0))
     else:
         stretch = math.log(log_rate) + log_rate * (y.face - y.face.max())
@@ -278,9 +291,5 @@ def _better_scale(search: Search, log_rate: float | None) -> str | None:
     try:
         other = _plain(replace(model, y=outcome, layout=layout))
     except EstimationError:
-        return None
-    gain = _llf(other) + mass @ stretch - _llf(base)
-    bar = _llf(search.mended) - _llf(base) - (len(search.mended.theta) - len(base.theta))
-    if not (other.summit.converged and gain > max(_AS_GOOD * bar, 1)):
-        return None
-    return "log" if log_rate is None else "exp"
+        return math.nan
+    return _llf(other) + mass @ stretch - _llf(base) if other.summit.converged else math.nan
