@@ -6,13 +6,16 @@ COMPILED := compiled-series compiled-regressions
 # Python compiles what it imports once, and the tests start many processes.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: report book check lint test types suite quick lowest at-lowest $(COMPILED) chapters benchmark pins
+.PHONY: report book pdf check lint test types suite quick lowest at-lowest $(COMPILED) chapters simulations benchmark pins
 
 report: $(READY)
 	$(BIN)/halfseen report
 
 book: $(READY)
 	$(BIN)/halfseen book
+
+pdf: $(READY)
+	$(BIN)/halfseen book --pdf
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -63,6 +66,10 @@ $(COMPILED): compiled-%: $(READY)
 
 chapters: $(READY)
 	$(BIN)/python tools/run_chapters.py
+
+# About an hour on one core. ONLY="arma liu" runs some of them. Run `make chapters` afterwards.
+simulations: $(READY)
+	$(BIN)/python tools/run_simulations.py $(ONLY)
 
 benchmark: export TQDM_DISABLE = 1
 benchmark: $(READY)

@@ -16,6 +16,10 @@ from halfseen.results.figures import (
     new_figure,
     shared_legend,
 )
+from halfseen.study.figures import across_scenarios
+
+# nbval can compare a table only if all of it is shown.
+pd.set_option("display.max_columns", None, "display.max_colwidth", None, "display.width", 160)
 
 
 def scatter(
@@ -101,6 +105,11 @@ def fills(x: ArrayLike, limits: ArrayLike, filled: dict[str, ArrayLike], **label
     return figure
 
 
+def study(table: pd.DataFrame, factors: list[str]) -> Figure:
+    """Stored results for one term, drawn as `StudyResult.plot` draws them."""
+    return across_scenarios(table, factors, None, None, {})
+
+
 def labelled(figure: Figure, xlabel: str, ylabel: str) -> Figure:
     figure.axes[0].set(xlabel=xlabel, ylabel=ylabel)
     return figure
@@ -179,7 +188,7 @@ def envelope(log_density, points: ArrayLike, lower: float, upper: float) -> Figu
 def beside_thesis(ours: pd.DataFrame, theirs: pd.Series, truth: dict[str, float]) -> Figure:
     """Mean estimates by share censored. `ours` is a study's performance, with a `mean`."""
     figure, axes = new_figure(
-        "The thesis's mean estimates drift from the truth as more is censored, and ours do not.",
+        "Liu's mean estimates drift from the truth as more is censored, and ours do not.",
         len(truth),
         height=2.7,
         sharex=True,
@@ -194,7 +203,7 @@ def beside_thesis(ours: pd.DataFrame, theirs: pd.Series, truth: dict[str, float]
             at, reach = 100 * rows["share"] + shift, 2 * rows["bias_mcse"]
             ax.errorbar(at, rows["mean"], reach, fmt="o-", color=colour, ms=4, label=method)
         printed = theirs.xs(term, level="term")
-        ax.plot(100 * printed.index, printed, "s:", color=CENSORED, label="MCEM in the thesis")
+        ax.plot(100 * printed.index, printed, "s:", color=CENSORED, label="Liu's tables")
         ax.set(ylabel=f"coefficient of {term}", xticks=[10, 30, 50])
     for ax in axes[-2:]:
         ax.set_xlabel("percent of each x censored")
@@ -202,21 +211,15 @@ def beside_thesis(ours: pd.DataFrame, theirs: pd.Series, truth: dict[str, float]
     return figure
 
 
-def thesis_table(ours: pd.DataFrame, theirs: pd.DataFrame, share: float) -> pd.DataFrame:
-    """Our means beside those of one of Liu's tables, with their errors in brackets."""
-
-    def cells(means: pd.Series, errors: pd.Series | None) -> pd.Series:
-        text = (means.round(2) + 0).map("{:.2f}".format)
-        return text if errors is None else text + errors.map(" ({:.2f})".format)
-
-    printed, columns = theirs.loc[share], {}
-    rows = ours[ours["share"] == share].set_index("term")
-    for method, own in rows.groupby("method", sort=False):
-        columns["truth"] = own["truth"].map("{:g}".format)
-        columns[method] = cells(own["mean"], own["bias_mcse"])
-        if method in printed:
-            columns[f"thesis's {method}"] = cells(printed[method], printed.get(f"{method}_se"))
-    return pd.DataFrame(columns).rename_axis(None)
+def beside_liu(ours, theirs: pd.DataFrame, share: float) -> pd.DataFrame:
+    """The mean estimates of our stored results, beside one of Liu's tables."""
+    rows, columns = ours.where(share=share), {}
+    means = rows.wide("mean", "term", "method", digits=2)
+    columns["", "truth"] = rows.table.groupby("term")["truth"].first().map("{:g}".format)
+    for method in ("mcem", "schisterman", "complete-case"):
+        columns[method, "ours"] = means[method]
+        columns[method, "Liu"] = theirs.loc[share, method].map("{:.2f}".format)
+    return pd.DataFrame(columns, means.index).rename_axis(None)
 
 
 def two_kinds(series: dict[str, pd.DataFrame]) -> Figure:
@@ -246,6 +249,27 @@ def two_kinds(series: dict[str, pd.DataFrame]) -> Figure:
         slope = np.polyfit(y[:-1], y[1:], 1)
         lagged.plot(ends, np.polyval(slope, ends), color=method_colour("cls"), label="cls")
         lagged.set(xlabel="the value before", ylabel="value")
+    shared_legend(figure)
+    return figure
+
+
+def valley(squares, minimum: ArrayLike) -> Figure:
+    """A sum of squares over phi and theta, with the grid of starts and the minimum."""
+    figure, (ax,) = new_figure(
+        "The sum of squares has a long valley, and the best point of the grid lies in it.",
+        height=4.2,
+    )
+    fine, coarse = (np.meshgrid(*[np.linspace(-a, a, n)] * 2) for a, n in ((0.97, 60), (0.9, 7)))
+    heights = np.log(np.vectorize(squares)(*fine))
+    levels = heights.min() + np.array([0, 0.02, 0.06, 0.15, 0.3, 0.6, 1, 2])
+    shades = [str(shade) for shade in np.linspace(0.45, 0.96, len(levels) - 1)]
+    ax.contourf(*fine, heights, levels, colors=shades)
+    phi, theta = (axis.ravel() for axis in coarse)
+    best = np.vectorize(squares)(phi, theta).argmin()
+    ax.plot(phi, theta, ".", color=INK, ms=4, label="the grid")
+    ax.plot(phi[best], theta[best], "s", color=CENSORED, label="its best point")
+    ax.plot(*minimum, "o", color=method_colour("cls"), mec="white", ms=8, label="cls")
+    ax.set(xlabel="φ", ylabel="θ")
     shared_legend(figure)
     return figure
 
@@ -375,8 +399,7 @@ def windows(shapes: dict[str, tuple[ArrayLike, ArrayLike]], line: ArrayLike) -> 
     figure, axes = new_figure(
         f"The outcomes that lie in the window, against the fitted value, for {', '.join(shapes)}.",
         len(shapes),
-        per_row=4,
-        height=2.7,
+        height=3.2,
         sharex=True,
         sharey=True,
     )
@@ -384,9 +407,7 @@ def windows(shapes: dict[str, tuple[ArrayLike, ArrayLike]], line: ArrayLike) -> 
         ax.fill_between(line, *edges, color=method_colour(label), alpha=0.35, lw=0)
         ax.plot(line, line, "--", color=INK, linewidth=1, label="the line")
         ax.axhline(0, color=CENSORED, label="the limit")
-        ax.set(title=label, ylim=(-1, 6))
-    figure.supylabel("outcome", fontsize="medium")
-    for ax in axes[-4:]:
-        ax.set_xlabel("fitted value")
+        ax.set(title=label, xlabel="fitted value", ylim=(-1, 6))
+    axes[0].set_ylabel("outcome")
     shared_legend(figure)
     return figure

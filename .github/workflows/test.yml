@@ -21,4 +21,7 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
           cache: pip
+      - run: >-
+          sudo apt-get update && sudo apt-get install -y --no-install-recommends
+          texlive-latex-recommended texlive-latex-extra lmodern poppler-utils
       - run: make test

@@ -9,14 +9,21 @@ from halfseen.base.bundled import bundled, is_checkout
 from halfseen.base.files import write_whole
 
 
+def chapter_files() -> dict[str, Path]:
+    """The chapters and all that they need to run, by their names within the folder."""
+    source = bundled("notebooks")
+    found = sorted([*source.iterdir(), *(source / "results").iterdir()])
+    kinds = (".ipynb", ".md", ".py", ".js", ".csv")
+    return {path.relative_to(source).as_posix(): path for path in found if path.suffix in kinds}
+
+
 def chapters_in(folder: Path | None) -> Path:
     """A checkout's own chapters, or a copy. A file already there may hold a reader's work."""
-    source = bundled("notebooks")
     if folder is None and is_checkout():
-        return source
+        return bundled("notebooks")
     folder = folder or Path("halfseen-chapters")
-    files = [path for path in source.iterdir() if path.suffix in (".ipynb", ".py", ".csv")]
-    write_whole({folder / f.name: f.read_bytes() for f in files if not (folder / f.name).exists()})
+    files = {folder / name: path for name, path in chapter_files().items()}
+    write_whole({copy: path.read_bytes() for copy, path in files.items() if not copy.exists()})
     return folder
 
 

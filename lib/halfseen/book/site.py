@@ -1,37 +1,50 @@
 """`halfseen book`: the stored chapters, the manual and the API reference as one offline site."""
 
-import importlib.util
+import io
 import json
+import posixpath
 import re
 import shutil
-import subprocess
-import sys
 import tempfile
+import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import halfseen
 from halfseen.base.bundled import bundled
 from halfseen.base.errors import DataError
+from halfseen.book.builder import raw, require_sphinx, run_sphinx, toctree
+from halfseen.book.cells import (
+    SLIDER,
+    Cell,
+    caption_of,
+    is_folded,
+    is_heading,
+    opens_solution,
+    read_chapter,
+    with_targets,
+)
+from halfseen.book.contents import Contents, contents
+from halfseen.book.lab import chapter_files
+from halfseen.book.pdf import PDF
 from halfseen.book.reference import api_page, label
 
 _HERE, _MARK = Path(__file__).parent, ".halfseen-book"  # in every folder that is ours to replace
-_NEEDS = ("myst_nb", "sphinx_book_theme", "sphinx-mathjax-offline")
+_ARCHIVE = "halfseen-chapters"
 # A public name, unless it stands in a block of code, a heading or a link: those match first.
 _NAME = re.compile(
     rf"^```(?s:.*?)^```|^#.*|\[[^\]\n]*\]\(|`({'|'.join(halfseen.__all__)})`", re.MULTILINE
 )
 _SETTINGS = {
-    "project": "halfseen",
     "html_title": "halfseen",
-    "release": halfseen.__version__,
     "extensions": ["myst_nb", "sphinx-mathjax-offline"],
     "nb_execution_mode": "off",
-    "myst_enable_extensions": ["dollarmath"],
-    "myst_heading_anchors": 3,
+    "exclude_patterns": ["_extra"],
     "html_theme": "sphinx_book_theme",
     "html_theme_options": {"use_download_button": False, "navbar_persistent": []},
     "html_context": {"default_mode": "light"},  # the figures are drawn on white
     "html_static_path": ["_static"],
+    "html_extra_path": ["_extra"],
     "html_css_files": ["book.css"],
     "html_show_copyright": False,
     "html_show_search_summary": False,  # it fetches pages, which a browser refuses from a folder
@@ -41,19 +54,18 @@ _SETTINGS = {
 
 def build_book(output: Path) -> Path:
     """Write the site to the folder `output`, whole or not at all. Returns its first page."""
-    if not all(map(importlib.util.find_spec, _NEEDS)):
-        raise DataError(
-            "The book needs halfseen's extra `book`: pip install myst-nb sphinx-book-theme "
-            "sphinx-mathjax-offline"
-        )
-    is_empty = output.is_dir() and not any(output.iterdir())
-    if output.exists() and not (is_empty or (output / _MARK).exists()):
+    require_sphinx()
+    is_free = output.is_dir() and all(path.name == PDF for path in output.iterdir())
+    if output.exists() and not (is_free or (output / _MARK).exists()):
         raise DataError(f"{output} exists and is not a halfseen book. Choose another with -o.")
     try:
         target = output.resolve()
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".book-", dir=target.parent) as scratch:
-            site = _built(Path(scratch))
+            site = run_sphinx("html", _pages() | _attachments(), _SETTINGS, Path(scratch))
+            (site / _MARK).touch()
+            if (target / PDF).exists():
+                shutil.copy2(target / PDF, site)
             if target.exists():
                 target.rename(Path(scratch, "earlier"))
             site.rename(target)
@@ -62,50 +74,50 @@ def build_book(output: Path) -> Path:
     return output / "index.html"
 
 
-def _built(scratch: Path) -> Path:
-    source, site = scratch / "source", scratch / "site"
-    _gather(source)
-    flags = ["-q", "-W", "--keep-going", "-b", "html", "-d", str(scratch / "trees")]
-    command = [sys.executable, "-P", "-m", "sphinx", *flags, str(source), str(site)]
-    done = subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace")
-    if done.returncode:
-        faults = done.stderr.replace(f"{source}/", "").strip()[-2000:]
-        raise DataError(f"The book was not written, since Sphinx warned: {faults}")
-    (site / _MARK).touch()
-    return site
-
-
-def _gather(source: Path) -> None:
+def _pages() -> dict[str, str | bytes]:
     """Laid out as the repository is, so that its links hold."""
-    for folder in ("notebooks", "docs", "data", "_static"):
-        (source / folder).mkdir(parents=True)
-    for path in bundled("docs").glob("*.png"):
-        shutil.copyfile(path, source / "docs" / path.name)
-    shutil.copyfile(_HERE / "book.css", source / "_static" / "book.css")
-    chapters = sorted(bundled("notebooks").glob("*.ipynb"))
-    for path in chapters:
-        (source / "notebooks" / path.name).write_text(_chapter(path), encoding="utf-8")
-
-    readme = bundled("README.md").read_text(encoding="utf-8")
-    contents = {
-        "The book": [f"notebooks/{path.stem}" for path in chapters],
-        "The manual": dict.fromkeys(re.findall(r"^\| \[.*?\((docs/[\w-]+)\.md\)", readme, re.M)),
-        "Reference": ["api", "data/SOURCES"],
-    }
-    for caption, pages in contents.items():
-        readme += "\n".join(["\n```{toctree}", ":hidden:", f":caption: {caption}", *pages, "```\n"])
-    settings = "".join(f"{name} = {value!r}\n" for name, value in _SETTINGS.items())
-    (source / "conf.py").write_text(settings, encoding="utf-8")
-    texts = {"index.md": readme, "api.md": api_page()}
-    for path in [*bundled("docs").glob("*.md"), bundled("data") / "SOURCES.md"]:
+    book, readme = contents(), bundled("README.md").read_text(encoding="utf-8")
+    readme = re.sub("^# .*", "# Installing and running", readme, count=1)
+    texts = {"index.md": _title_page(book, readme), "README.md": readme, "api.md": api_page()}
+    for path in [*bundled("docs").glob("*.md"), *bundled("notebooks").glob("*.md")]:
         texts[f"{path.parent.name}/{path.name}"] = path.read_text(encoding="utf-8")
+    texts["data/SOURCES.md"] = (bundled("data") / "SOURCES.md").read_text(encoding="utf-8")
+    del texts["notebooks/title.md"]
+    pages: dict[str, str | bytes] = {}
     for name, text in texts.items():
         text = text.replace("\n\n```\n", "\n```\n")  # only doctest needs that blank line
-        (source / name).write_text(_linked(text), encoding="utf-8")
+        pages[name] = _linked(re.sub(r"\]\([\w./]*title\.md", "](/index.md", text))
+    for path in bundled("notebooks").glob("*.ipynb"):
+        pages[f"notebooks/{path.name}"] = _chapter(path)
+    return pages
+
+
+def _title_page(book: Contents, readme: str) -> str:
+    def from_root(name: str) -> str:
+        return posixpath.normpath(f"notebooks/{name}")
+
+    manual = re.findall(r"^\| \[.*?\((docs/[\w-]+\.md)\)", readme, re.MULTILINE)
+    parts = {heading: list(map(from_root, names)) for heading, names in book.parts.items()}
+    parts["The manual"] = ["README.md", *dict.fromkeys(manual), "api.md"]
+    trees = [toctree(pages, ":hidden:", f":caption: {name}") for name, pages in parts.items()]
+    text = re.sub(r"\]\((.+?)\)", lambda link: f"]({from_root(link[1])})", book.text)
+    return "\n\n".join([text, *trees])
+
+
+def _attachments() -> dict[str, str | bytes]:
+    files: dict[str, str | bytes] = {"_static/book.css": (_HERE / "book.css").read_bytes()}
+    files |= {f"docs/{path.name}": path.read_bytes() for path in bundled("docs").glob("*.png")}
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as packed:
+        for name, path in chapter_files().items():
+            packed.writestr(f"{_ARCHIVE}/{name}", path.read_bytes())
+            if path.suffix == ".ipynb":
+                files[f"_extra/downloads/{name}"] = path.read_bytes()
+    return files | {f"_extra/downloads/{_ARCHIVE}.zip": archive.getvalue()}
 
 
 def _linked(text: str) -> str:
-    return _NAME.sub(lambda found: _link(found[1]) if found[1] else found[0], text)
+    return with_targets(_NAME.sub(lambda found: _link(found[1]) if found[1] else found[0], text))
 
 
 def _link(name: str) -> str:
@@ -113,18 +125,55 @@ def _link(name: str) -> str:
 
 
 def _chapter(path: Path) -> str:
-    """With each figure's description where Sphinx looks for it, and links to the API."""
-    notebook = json.loads(path.read_text(encoding="utf-8"))
-    code = [cell for cell in notebook["cells"] if cell["cell_type"] == "code"]
-    for cell in code:
-        for output in cell["outputs"]:
-            if alt := output.get("metadata", {}).get("image/png", {}).get("alt"):
-                cell["metadata"]["mystnb"] = {"image": {"alt": alt}}
-    for cell in notebook["cells"]:
-        if cell["cell_type"] == "markdown":
-            cell["source"] = _linked("".join(cell["source"]))
-    used = set(re.findall(r"\bhs\.(\w+)", "".join("".join(cell["source"]) for cell in code)))
+    """With its solutions folded, its sliders alive, and links to the API and to its own file."""
+    notebook = read_chapter(path)
+    code = "\n".join(cell["source"] for cell in notebook["cells"] if cell["cell_type"] == "code")
+    used = set(re.findall(r"\bhs\.(\w+)", code))
     links = ", ".join(_link(name) for name in halfseen.__all__ if name in used)
-    ending = {"cell_type": "markdown", "id": "api", "metadata": {}}
-    notebook["cells"].append(ending | {"source": f"This chapter uses {links}."})
-    return json.dumps(notebook)
+    downloads = (
+        f'<p class="downloads">Download <a download href="../downloads/{path.name}">this '
+        f'notebook</a>, or <a download href="../downloads/{_ARCHIVE}.zip">all the chapters</a> '
+        "with the files that they need to run.</p>"
+    )
+    cells = [*_for_site(notebook["cells"]), _markdown(f"This chapter uses {links}.")]
+    cells[0]["source"] = cells[0]["source"].replace("\n", f"\n\n{raw('html', downloads)}\n", 1)
+    return json.dumps(notebook | {"cells": [c | {"id": f"c{k}"} for k, c in enumerate(cells)]})
+
+
+def _for_site(cells: list[Cell]) -> Iterator[Cell]:
+    in_solution = False
+    for cell in cells:
+        if in_solution and is_heading(cell):
+            in_solution = False
+            yield _markdown(raw("html", "</details>"))
+        if opens_solution(cell):
+            in_solution = True
+            yield _markdown(raw("html", '<details class="solution"><summary>Solution</summary>'))
+        elif cell["cell_type"] == "code":
+            yield _code(cell)
+        elif caption := caption_of(cell):
+            start = f'<div class="book-caption" id="{caption.kind.lower()}-{caption.number}">'
+            parts = [raw("html", start), _linked(cell["source"]), raw("html", "</div>")]
+            yield _markdown("\n\n".join(parts))
+        else:
+            yield _markdown(_linked(cell["source"]))
+
+
+def _markdown(text: str) -> Cell:
+    return {"cell_type": "markdown", "metadata": {}, "source": text}
+
+
+def _code(cell: Cell) -> Cell:
+    settings: dict[str, object] = {}
+    if is_folded(cell):
+        purpose = cell["source"].partition("\n")[0].strip("# ")
+        settings = {"code_prompt_show": purpose, "code_prompt_hide": purpose}
+        cell["metadata"]["tags"] = ["hide-input"]
+    for output in cell["outputs"]:
+        if alt := output.get("metadata", {}).get("image/png", {}).get("alt"):
+            settings["image"] = {"alt": alt}
+        if script := output.get("data", {}).get(SLIDER):
+            element = "const element = document.currentScript.parentElement;"
+            output["data"] = {"text/html": f"<script>{{{element}\n{script}}}</script>"}
+    cell["metadata"]["mystnb"] = settings
+    return cell

@@ -152,12 +152,18 @@ def fit(
 
 @app.command()
 def book(
-    output: Annotated[Path, typer.Option("--output", "-o", help="A folder.")] = _OUT / "book",
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="A folder.")] = None,
+    pdf: Annotated[bool, typer.Option("--pdf", help="Typeset the book, with LaTeX.")] = False,
 ) -> None:
-    """Build the chapters, the manual and the API reference into a site that works offline."""
-    from halfseen.book.site import build_book  # it imports every family's results
+    """Build the chapters, the manual and the API reference into a site that works offline.
 
-    print(build_book(output))
+    It is written to reports/out/book, or with --pdf to reports/out/halfseen.pdf.
+    """
+    # These import every family's results.
+    from halfseen.book.pdf import build_pdf
+    from halfseen.book.site import build_book
+
+    print(build_pdf(output or _OUT) if pdf else build_book(output or _OUT / "book"))
 
 
 @app.command(context_settings={"ignore_unknown_options": True})

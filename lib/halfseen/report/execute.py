@@ -92,6 +92,7 @@ _AT_START = (
     # joblib's helpers end with the kernel, which would first wait for them until it is killed.
     "get_ipython().kernel._process_children = list"
 )
+_LASTING = ("tags", "jupyter", "jp-MarkdownHeadingCollapsed")  # the last two fold cells
 _PERSONAL = ("PYTHONSTARTUP", "MPLBACKEND")
 _OURS = {"DataError": DataError, "EstimationError": EstimationError}
 
@@ -143,9 +144,10 @@ def _without_run_details(notebook: NotebookNode, template: NotebookNode) -> Note
     """Drop times and paths, so that the same run gives the same file."""
     notebook.metadata = template.metadata
     for cell in notebook.cells:
-        tags = cell.metadata.get("tags")
-        cell.metadata = nbformat.from_dict({"tags": tags} if tags else {})
-        if tags == ["injected-parameters"]:
+        cell.metadata = nbformat.from_dict(
+            {key: cell.metadata[key] for key in _LASTING if cell.metadata.get(key)}
+        )
+        if cell.metadata.get("tags") == ["injected-parameters"]:
             cell.id = "injected-parameters"
         if cell.cell_type == "code":
             kept: list[NotebookNode] = []

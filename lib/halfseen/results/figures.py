@@ -70,10 +70,15 @@ class DescribedFigure(Figure):
     def _ipython_display_(self) -> None:
         from IPython.display import display
 
+        bundle, metadata = self.bundle()
+        display(bundle, metadata=metadata, raw=True)
+
+    def bundle(self) -> tuple[dict[str, str], dict[str, Any]]:
+        """The data and metadata of a notebook's output."""
         kind, image = self._as_svg() if needs_a_browser(self) else self._as_png()
         plt.close(self)  # or the end of the cell would show it again
         bundle = {kind: image, "text/plain": f"Figure: {self.description}"}
-        display(bundle, metadata={kind: {"alt": self.description}}, raw=True)
+        return bundle, {kind: {"alt": self.description}}
 
     def _as_png(self) -> tuple[str, str]:
         png = io.BytesIO()

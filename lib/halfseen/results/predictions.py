@@ -58,7 +58,7 @@ def predict_censored(
 def observed_mean(
     errors: Parametric | Discrete, location: Vector, limits: Bounds, stretch: Vector
 ) -> Vector:
-    """Chapter 3, equation (3.8)."""
+    """Chapter 3, equation (3.13)."""
     mean = location + errors.mean * stretch
     lower, upper = (limits.lower - location) / stretch, (limits.upper - location) / stretch
     floor, ceiling = np.isfinite(lower), np.isfinite(upper)

@@ -103,9 +103,11 @@ def window_notes(solution: Windowed, design: Design, to_terms: Matrix) -> list[s
         when = "unless the errors are symmetric"
         if window.near != window.far:
             when = "since the window is unequal"
+        also = "" if window.near != window.far else ", or are symmetric in every row"
         notes = [
             f"The line runs through the errors' {loss.centre}, so its intercept is not consistent "
-            f"for the mean, {when}. The slopes are, if the errors have one shape in every row."
+            f"for the mean, {when}. The slopes are, if the errors have one shape in every row"
+            f"{also}."
         ]
     if solution.rival is not None:
         own, other = to_terms @ solution.beta, to_terms @ solution.rival

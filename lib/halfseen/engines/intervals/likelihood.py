@@ -1,4 +1,4 @@
-"""The log-likelihood of a censored sample; chapter 3, equations (3.6) and (3.7).
+"""The log-likelihood of a censored sample; chapter 3, equations (3.10) and (3.11).
 
 Olsen's parameters are taken about the estimate at hand: with `r` the standardised residuals there,
 `z = t r + x d`, and the estimate itself is `d = 0, t = 1`. Newton's step is the same as in

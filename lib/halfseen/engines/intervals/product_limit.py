@@ -44,7 +44,7 @@ class Curve:
 
 
 def product_limit(times: Vector, event: Mask, entry: Vector | None = None) -> Curve:
-    """Kaplan and Meier (1958); chapter 1, equations (1.6) and (1.7).
+    """Kaplan and Meier (1958); chapter 1, equations (1.10) and (1.12).
 
     Neighbouring times are tied if they differ by less than `TIE_TOLERANCE` times the smaller of
     their size and the sample's range. With an `entry`, a row is at risk only after it.

@@ -19,7 +19,7 @@ _RUNAWAY = 1e4  # a path that strays this many residual sizes is not coming back
 def buckley_james(x: Matrix, y: Bounds, stop: Stop, tail: str = "efron") -> Solution:
     """Least squares, with each censored value filled from the Kaplan-Meier curve of the residuals.
 
-    Buckley and James (1979); chapter 2, equations (2.4) to (2.6). `y` is censored on one side.
+    Buckley and James (1979); chapter 2, equations (2.6) to (2.8). `y` is censored on one side.
     A censored largest residual counts as an event (`"efron"`), or the other weights are rescaled
     to sum to 1 (`"renormalise"`). Where the iteration cycles, the estimate is the cycle's mean.
     """

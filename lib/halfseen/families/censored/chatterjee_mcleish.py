@@ -10,7 +10,7 @@ from halfseen.numerics.linear import least_squares, root_mean_square
 def chatterjee_mcleish(x: Matrix, y: Bounds, stop: Stop) -> Solution:
     """Least squares, with each censored value moved to its fitted value if its interval allows.
 
-    Chatterjee and McLeish (1986); chapter 2, equation (2.3). Biased toward zero, since the fill
+    Chatterjee and McLeish (1986); chapter 2, equation (2.5). Biased toward zero, since the fill
     ignores the error.
     """
     solve = least_squares(x)

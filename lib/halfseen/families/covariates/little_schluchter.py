@@ -80,7 +80,7 @@ def _patterns(codes: Positions, cells: Positions, x: Matrix) -> list[_Pattern]:
 def _step(
     patterns: list[_Pattern], probabilities: Vector, means: Matrix, covariance: Matrix
 ) -> tuple[tuple[Vector, Matrix, Matrix], float]:
-    """The next parameters, and the log-likelihood of these. Equations (8.4) to (8.6)."""
+    """The next parameters, and the log-likelihood of these. Equations (8.8) to (8.9)."""
     counts, sums = np.zeros_like(probabilities), np.zeros_like(means)
     squares, llf = np.zeros_like(covariance), 0.0
     for pattern in patterns:

@@ -68,7 +68,7 @@ class Patterns:
         rng: np.random.Generator | None = None,
         out: Matrix | None = None,
     ) -> Matrix:
-        """`u`, which is 0 at its gaps, with their means given the rest of the row; (7.8).
+        """`u`, which is 0 at its gaps, with their means given the rest of the row; (7.9).
 
         With `rng`, draws in place of means. `out` is an earlier result, whose memory is reused.
         """

@@ -1,4 +1,4 @@
-"""The direction of a single index. Chapter 4, equation (4.9).
+"""The direction of a single index. Chapter 4, equation (4.11).
 
 Ichimura's least squares, and Klein and Spady's likelihood, with a spline for the unknown link where
 they have a kernel. A kernel's cross-validated criterion is jagged: its minimum varies more than

@@ -1,4 +1,4 @@
-"""Penalised least squares and penalised likelihood. Chapter 4, equations (4.2) and (4.7)."""
+"""Penalised least squares and penalised likelihood. Chapter 4, equations (4.1) and (4.8)."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""Robinson's estimator of a partially linear model. Chapter 4, equation (4.6)."""
+"""Robinson's estimator of a partially linear model. Chapter 4, equation (4.7)."""
 
 from collections.abc import Sequence
 from dataclasses import replace
