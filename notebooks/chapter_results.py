@@ -73,16 +73,20 @@ class Results:
         )
         return (value + " (" + error + ")").where(self.table[measure].notna(), "")
 
-    def wide(self, measures: str | list[str], rows, columns=(), digits: int = 3) -> pd.DataFrame:
-        """A table for the reader: one measure by `columns`, or several side by side."""
-        keys = [[key] if isinstance(key, str) else list(key) for key in (rows, columns)]
+    def wide(
+        self, measures: str | list[str], rows: str | list[str], columns: str = "", digits: int = 3
+    ) -> pd.DataFrame:
+        """A table for the reader: one measure by the factor `columns`, or several side by side."""
+        keys = [[rows] if isinstance(rows, str) else rows, [columns] if columns else []]
         names = [measures] if isinstance(measures, str) else measures
         text = self.table[keys[0] + keys[1]].assign(**{m: self.cells(m, digits) for m in names})
         if not keys[1]:
             return text.set_index(keys[0])
         found = text.pivot(index=keys[0], columns=keys[1], values=measures)
         index, across = (text[k].drop_duplicates().set_index(k).index for k in keys)
-        return found.reindex(index=index, columns=across).fillna("")
+        found = found.reindex(index=index, columns=across).fillna("")
+        numeric = pd.api.types.is_numeric_dtype(across)
+        return found.set_axis([f"{columns} {c:g}" if numeric else c for c in across], axis=1)
 
 
 def load(*names: str) -> Results:

@@ -66,18 +66,18 @@ def figure(
     xlabel: str | Sequence[str],
     ylabel: str | Sequence[str],
     per_row: int | None = None,
-    **limits: tuple[float, float],
+    **settings: ArrayLike,
 ) -> Figure:
     """One panel, or several by title. Panels with one label for y share that axis."""
     panels = panels if isinstance(panels, dict) else {"": panels}
     shared, count = isinstance(ylabel, str), len(panels)
-    height = 3.4 if count <= 3 else 2.8
+    height = (3.4 if count <= 3 else 2.8) + 0.2 * max(title.count("\n") for title in panels)
     drawn, axes = new_figure(description, count, per_row, height, sharey=shared)
     xlabels, ylabels = (np.broadcast_to(labels, count) for labels in (xlabel, ylabel))
     for ax, (title, layers), x, y in zip(axes, panels.items(), xlabels, ylabels, strict=True):
         for layer in layers:
             _draw(ax, layer)
-        ax.set(xlabel=x, **limits)
+        ax.set(xlabel=x, **settings)
         ax.set_title(title, fontsize=10.5)
         if not shared or ax.get_subplotspec().is_first_col():
             ax.set_ylabel(y)
@@ -112,6 +112,7 @@ def slider(
     ylabel: str,
     xlim: tuple[float, float],
     ylim: tuple[float, float],
+    xticks: ArrayLike | None = None,
 ) -> None:
     """Every frame is stored with the output, so moving the slider needs no kernel.
 
@@ -120,15 +121,17 @@ def slider(
     frames = list(frames)
     shown = [frames[0], frames[len(frames) // 2], frames[-1]]
     panels = {f"{f.setting}\n{f.reading.replace('; ', chr(10))}": f.layers for f in shown}
-    still = figure(description, panels, xlabel, ylabel, xlim=xlim, ylim=ylim)
+    xticks = _ticks(xlim) if xticks is None else xticks
+    still = figure(description, panels, xlabel, ylabel, xlim=xlim, ylim=ylim, xticks=xticks)
     layers: dict[str, int] = {}  # most layers are the same in every frame
     scenes = []
     for frame in frames:
         texts = [_encoded(layer, xlim, ylim) for layer in frame.layers]
         places = [layers.setdefault(text, len(layers)) for text in texts]
         scenes.append({"setting": frame.setting, "reading": frame.reading, "layers": places})
-    scene = {"description": description, "x": _axis(xlabel, xlim), "y": _axis(ylabel, ylim)}
-    scene |= {"steps": _STEPS, "frames": scenes, "layers": [json.loads(text) for text in layers]}
+    scene = {"description": description, "steps": _STEPS}
+    scene |= {"x": _axis(xlabel, xlim, xticks), "y": _axis(ylabel, ylim, _ticks(ylim))}
+    scene |= {"frames": scenes, "layers": [json.loads(text) for text in layers]}
     script = Path(__file__).with_name("slider.js").read_text(encoding="utf-8")
     bundle, metadata = still.bundle()
     call = f"({script.strip()})(element, {json.dumps(scene, separators=(',', ':'))});"
@@ -146,7 +149,10 @@ def _encoded(layer: Layer, xlim: tuple[float, float], ylim: tuple[float, float])
     return json.dumps({"kind": layer.kind, "label": layer.label, "colour": layer.colour, **points})
 
 
-def _axis(label: str, ends: tuple[float, float]) -> dict[str, object]:
+def _ticks(ends: tuple[float, float]) -> np.ndarray:
     ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(*ends).round(9)
-    ticks = ticks[(ticks >= ends[0]) & (ticks <= ends[1])]
+    return ticks[(ticks >= ends[0]) & (ticks <= ends[1])]
+
+
+def _axis(label: str, ends: tuple[float, float], ticks: ArrayLike) -> dict[str, object]:
     return {"label": label, "at": _scaled(ticks, ends), "ticks": [f"{t + 0:g}" for t in ticks]}

@@ -8,6 +8,8 @@ import sys
 import nbformat
 import pytest
 
+from halfseen.book.cells import caption_of, is_folded, opens_solution
+from halfseen.book.contents import contents
 from support import ROOT
 
 FOLDER = ROOT / "notebooks"
@@ -21,7 +23,7 @@ def code_cells(notebook):
 
 
 @every_chapter
-def test_every_cell_was_run_once_in_order_and_none_is_hidden(path):
+def test_every_cell_was_run_once_in_order_and_none_is_skipped(path):
     cells = code_cells(nbformat.read(path, 4))
     assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
     assert [cell.metadata.get("tags") for cell in cells] == [["parameters"]] + [None] * (
@@ -40,6 +42,63 @@ def test_stored_output_is_whole_rounded_and_small(path):
     assert path.stat().st_size < 1_000_000
 
 
+def prose(path):
+    if path.suffix == ".md":
+        return path.read_text("utf-8")
+    cells = nbformat.read(path, 4).cells
+    return "\n\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+
+
+PAGES = {path.name: prose(path) for path in [*FOLDER.glob("*.ipynb"), *FOLDER.glob("*.md")]}
+WHOLE = "\n\n".join(PAGES.values())
+
+
+def needs_caption(cell):
+    shown = [output.get("data", {}) for output in cell.get("outputs", [])]
+    if any("image/png" in data for data in shown):
+        return "Figure"
+    is_frame = any('class="dataframe"' in data.get("text/html", "") for data in shown)
+    return "Table" if is_frame or re.search(r"^\| ---", cell.source, re.MULTILINE) else None
+
+
+@every_chapter
+def test_every_figure_and_table_has_its_caption_and_they_count_up(path):
+    cells = nbformat.read(path, 4).cells
+    captions = [caption_of(cell) for cell in cells]
+    assert [c and c.kind for c in captions[1:]] + [None] == list(map(needs_caption, cells))
+    numbers = [[c.number for c in captions if c and c.kind == k] for k in ("Figure", "Table")]
+    for found in [*numbers, re.findall(r"\\tag\{(.*?)\}", PAGES[path.name])]:
+        assert found == [f"{int(path.name[:2])}.{k + 1}" for k in range(len(found))]
+
+
+def test_every_number_that_is_cited_exists():
+    for cited in set(re.findall(r"(?:Figure|Table) \d+\.\d+", WHOLE)):
+        assert f"**{cited}.**" in WHOLE
+    docstrings = "".join(path.read_text("utf-8") for path in ROOT.glob("lib/**/*.py"))
+    cited = re.findall(r"\[\((\d+\.\d+)\)\]", WHOLE)
+    cited += re.findall(r"quations? \((\d+\.\d+)\)", docstrings)
+    assert len(cited) > 30
+    assert [number for number in cited if f"\\tag{{{number}}}" not in WHOLE] == []
+
+
+def test_the_bibliography_holds_just_what_is_cited():
+    listed = set(re.findall(r'<a id="([\w-]+)"></a>(?!\*\*)', PAGES["bibliography.md"]))
+    assert set(re.findall(r"\(bibliography\.md#([\w-]+)\)", WHOLE)) == listed
+
+
+def test_the_title_page_lists_every_page():
+    listed = {name for names in contents().parts.values() for name in names}
+    assert listed == set(PAGES) - {"title.md"} | {"../data/SOURCES.md"}
+
+
+@every_chapter
+def test_solutions_are_folded_and_folded_code_says_what_it_does(path):
+    cells = nbformat.read(path, 4).cells
+    is_exercise = [cell.source.startswith("### Exercise") for cell in cells]
+    assert [opens_solution(cell) for cell in cells] == [False, *is_exercise[:-1]]
+    assert all(cell.source.startswith("# ") for cell in cells if is_folded(cell))
+
+
 def test_the_errata_name_tests_that_exist():
     text = "\n".join(cell.source for cell in nbformat.read(FOLDER / "10_errata.ipynb", 4).cells)
     named = re.findall(r"`(\w+/test_\w+\.py)`: ([\w ]+) \|", text)
@@ -52,7 +111,7 @@ def test_the_errata_name_tests_that_exist():
 @pytest.mark.slow
 def test_a_changed_digit_fails_nbval(tmp_path):
     notebook = nbformat.read(FOLDER / "01_censoring.ipynb", 4)
-    changes = {"text": ("mean 0.19", "mean 0.18"), "text/html": ("<td>0.82", "<td>0.83")}
+    changes = {"text": ("mean 0.40", "mean 0.41"), "text/html": ("<td>0.82", "<td>0.83")}
     expected = set()
     for number, cell in enumerate(code_cells(notebook)):
         for output in cell.outputs:
@@ -63,7 +122,8 @@ def test_a_changed_digit_fails_nbval(tmp_path):
                     expected.add(number)
     assert len(expected) == 2
     nbformat.write(notebook, tmp_path / "changed.ipynb")
-    shutil.copy(FOLDER / "chapter_figures.py", tmp_path)
+    for helper in FOLDER.glob("chapter_*.py"):
+        shutil.copy(helper, tmp_path)
 
     # The flags that `make test` itself uses.
     flags = re.findall(r"--nbval\S*", (ROOT / "Makefile").read_text())

@@ -1,6 +1,8 @@
 """The wheel, used away from the checkout, and its pages in a browser with no network."""
 
 import doctest
+import html
+import json
 import os
 import re
 import shutil
@@ -38,12 +40,12 @@ def book(home):
     return (home / installed(home, "book", "-o", "book").stdout.strip()).parent
 
 
-def in_browser(page, profile):
+def in_browser(page, profile, width=1400):
     if CHROMIUM is None:
         pytest.skip("Chromium is not installed")
     flags = ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking"]
     flags += ["--disable-component-update", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    flags += ["--window-size=1400,900"]
+    flags += [f"--window-size={width},900"]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     flags += [f"--user-data-dir={profile}", "--enable-logging=stderr", "--virtual-time-budget=9000"]
     command = [CHROMIUM, *flags, "--dump-dom", page]
@@ -58,6 +60,7 @@ def in_browser(page, profile):
 def test_the_wheel_holds_what_it_needs_and_no_more(home):
     names = zipfile.ZipFile(next(home.glob("*.whl"))).namelist()
     wanted = ["py.typed", "LICENSE", "data/SOURCES.md", "liu_tables.csv", "chapter_figures.py"]
+    wanted += ["slider.js", "results/arma.csv", "thesis.sty"]
     for name in [*wanted, *(f"bundled/reports/{kind}.ipynb" for kind in [*FAMILIES, "study"])]:
         assert any(found.endswith(name) for found in names), name
     assert not [name for name in names if re.search("__pycache__|checkpoints|/out/", name)]
@@ -92,7 +95,7 @@ def test_a_chapter_has_mathematics_and_described_figures(book, tmp_path):
     assert page.count("<mjx-container") > 50
     assert "<mjx-merror" not in page
     figures = re.findall(r'<img alt="[^"]{30,}" src="\.\./(_images/[^"]+)"', page)
-    assert len(figures) == 7
+    assert len(figures) == 7  # and one more is a slider
     assert all((book / figure).exists() for figure in figures)
     assert "api.html#api-single-index" in page
 
@@ -115,6 +118,62 @@ def test_every_equation_of_the_book_is_typeset_and_fits_its_page(book, tmp_path)
     assert "<mjx-merror" not in page
     assert "<title>too wide: 0</title>" in page
     assert not re.search(r'<img alt="(?![^"]{30})[^"]*" src="\.\./_images', page)
+
+
+def with_script(page, script):
+    """A copy of the page that runs `script` once loaded, and has the result as its title."""
+    run = f"<script>setTimeout(() => document.title = JSON.stringify({script}), 3000)</script>"
+    copy = page.with_name("scripted.htm")
+    copy.write_text(page.read_text("utf-8").replace("</body>", f"{run}</body>"), "utf-8")
+    return copy.as_uri()
+
+
+def title_of(page):
+    return json.loads(html.unescape(re.search("<title>(.*?)</title>", page)[1]))
+
+
+@pytest.mark.slow
+def test_a_slider_moves_with_no_kernel(book, tmp_path):
+    move = """[0, 6].map(place => {
+        const box = document.querySelector(".halfseen-slider"), input = box.querySelector("input");
+        input.value = place;
+        input.dispatchEvent(new Event("input"));
+        const lines = [...box.querySelectorAll("[role=img] polyline")].map(({points}) =>
+            (points[0].y - points[1].y) / (points[1].x - points[0].x));
+        return [box.querySelector("strong").textContent, lines.map(slope => slope / lines[0])];
+    })"""
+    page = with_script(book / "notebooks" / "02_buckley_james.html", move)
+    (first, before), (last, after) = title_of(in_browser(page, tmp_path))
+    assert (first, last) == ("10% censored", "70% censored")
+    # Beside the true line, least squares keeps the share of its slope that is not censored.
+    assert [before[1], after[1]] == pytest.approx([0.9, 0.3], abs=0.1)
+    assert [before[3], after[3]] == pytest.approx([1, 1], abs=0.15)
+
+
+@pytest.mark.slow
+def test_solutions_are_folded_and_no_table_is_cut_off(book, tmp_path):
+    look = """[
+        [...document.querySelectorAll(".solution")].map(s => [s.open, s.children.length > 1]),
+        [...document.querySelectorAll("article table")].map(table =>
+            table.scrollWidth - table.parentElement.clientWidth),
+    ]"""
+    page = with_script(book / "notebooks" / "09_monte_carlo_em.html", look)
+    solutions, excess = title_of(in_browser(page, tmp_path, width=1300))
+    assert solutions == [[False, True]] * 3
+    assert len(excess) > 8
+    assert max(excess) <= 1
+
+
+@pytest.mark.slow
+def test_the_site_opens_on_the_title_page_and_gives_each_notebook(book):
+    front = re.search("<article.*</article>", (book / "index.html").read_text("utf-8"), re.DOTALL)
+    assert "Abstract" in front[0]
+    archive = zipfile.ZipFile(book / "downloads" / "halfseen-chapters.zip")
+    assert "halfseen-chapters/results/liu-replay.csv" in archive.namelist()
+    for path in ROOT.glob("notebooks/*.ipynb"):
+        page = (book / "notebooks" / f"{path.stem}.html").read_text("utf-8")
+        assert f'href="../downloads/{path.name}"' in page
+        assert (book / "downloads" / path.name).read_bytes() == path.read_bytes()
 
 
 @pytest.mark.slow
@@ -154,4 +213,5 @@ def test_the_lab_works_on_a_copy_and_keeps_a_readers_changes(home):
     tour.write_text("mine")
     assert chapters_in(tour.parent) == tour.parent
     assert tour.read_text() == "mine"
+    assert (tour.parent / "results" / "towns.csv").exists()
     assert chapters_in(None) == ROOT / "notebooks"

@@ -25,6 +25,7 @@ def test_every_command_is_run_by_some_test():
 
 # The report and the book are themselves tested, and the tests cannot run the tests.
 MADE = {"report": "halfseen report\n", "book": "halfseen book\n", "test": "pytest --nbval"}
+MADE["pdf"] = "halfseen book --pdf\n"
 MADE["check"] = 'pytest -q -m "not slow"'
 
 

@@ -1,10 +1,12 @@
 """A stored chapter as a page for Sphinx's LaTeX writer: MyST, with its outputs set in LaTeX."""
 
 import base64
+import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 from bs4 import BeautifulSoup, Tag
 
 from halfseen.book.builder import raw
@@ -15,6 +17,7 @@ _ESCAPES = str.maketrans(
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"[": "{[}", "]": "{]}", '"': r"\textquotedbl{}"}
 )
+_PAGE, _SMALL_PAGE, _ROWS = 85, 100, 15  # the characters across a page, and a long table's rows
 _WRAPPED = 32  # a column with a longer cell is set as paragraphs
 
 
@@ -42,9 +45,32 @@ def with_latex_equations(text: str) -> str:
 
     def equation(found: re.Match[str]) -> str:
         body = found[1].replace(r"\cr", r"\\")
-        return raw("latex", f"\\begin{{displayed}}\n{body}\n\\end{{displayed}}")
+        return raw("latex", f"\\begin{{equation*}}\n{body}\n\\end{{equation*}}")
 
     return re.sub(r"^\$\$\n(.*?)\n\$\$$", equation, text, flags=re.MULTILINE | re.DOTALL)
+
+
+def with_column_widths(text: str) -> str:
+    """Markdown tables that are too wide for the page, in small type and with columns that wrap."""
+
+    def sized(found: re.Match[str]) -> str:
+        plain = re.sub(r"\]\(.*?\)|[`\[*]|\\[a-zA-Z]+", "", found[0])
+        rows = [line.strip("| ").split(" | ") for line in plain.splitlines()]
+        columns = list(itertools.zip_longest(*rows, fillvalue=""))
+        longest = np.array([max(map(len, column)) for column in columns])
+        if longest.sum() <= _PAGE:
+            return found[0]
+        words = np.array([max(map(len, " ".join(column).split())) for column in columns])
+        widths = words + 4 + max(_SMALL_PAGE - words.sum(), 0) * (longest - words) / longest.sum()
+        shares = "".join(
+            rf">{{\raggedright\arraybackslash}}\Y{{{w:.3f}}}" for w in widths / widths.sum()
+        )
+        breaks = ":class: longtable\n" * (len(rows) > _ROWS)
+        table = f"```{{tabularcolumns}} {shares}\n```\n\n```{{table}}\n{breaks}\n{found[0]}\n```"
+        small, large = raw("latex", r"\begingroup\footnotesize"), raw("latex", r"\endgroup")
+        return f"{small}\n\n{table}\n\n{large}"
+
+    return re.sub(r"^\|.*(\n\|.*)+", sized, text, flags=re.MULTILINE)
 
 
 def escaped(text: str) -> str:
@@ -93,7 +119,7 @@ def _block(tag: Tag) -> str:
 
 def _table(table: Tag) -> str:
     """Labels to the left and numbers to the right. A table that is too wide is shrunk."""
-    rows, lines = table.find_all("tr"), []
+    rows, grid = table.find_all("tr"), []
     longest: dict[int, int] = {}
     is_label: dict[int, bool] = {}
     covered: dict[int, int] = {}  # the last row that a cell from above reaches, by column
@@ -110,11 +136,17 @@ def _table(table: Tag) -> str:
                 longest[column] = max(longest.get(column, 0), len(text) * (cell.name == "td"))
             texts.append(rf"\multicolumn{{{span}}}{{c}}{{{text}}}" if span > 1 else text)
             column += span
-        lines.append(" & ".join(texts) + r" \\")
+        grid.append(texts)
     kinds = "".join(
         "Y" if longest[k] > _WRAPPED else "l" if is_label[k] else "r" for k in sorted(longest)
     )
-    if head := len(table.select("thead tr")):
+    head = len(table.select("thead tr"))
+    if head > 1 and not any(a and b for a, b in zip(*grid[head - 2 : head], strict=False)):
+        # pandas gives the names of the rows a line of their own.
+        grid[head - 2 : head] = [[a or b for a, b in zip(*grid[head - 2 : head], strict=False)]]
+        head -= 1
+    lines = [" & ".join(texts) + r" \\" for texts in grid]
+    if head:
         lines = [r"\toprule", *lines[:head], r"\midrule", *lines[head:], r"\bottomrule"]
     name = "wrappedtable" if "Y" in kinds else "fittedtable"
     return "\n".join([rf"\{name}{{{kinds}}}{{%", *lines, r"}\par"])

@@ -13,7 +13,7 @@ from halfseen.base.files import write_whole
 from halfseen.book.builder import raw, require_sphinx, run_sphinx, toctree
 from halfseen.book.cells import with_targets
 from halfseen.book.contents import Contents, contents
-from halfseen.book.latex import chapter_page, escaped, with_latex_equations
+from halfseen.book.latex import chapter_page, escaped, with_column_widths, with_latex_equations
 
 PDF = "halfseen.pdf"
 _ENGINE, _STYLE = "pdflatex", Path(__file__).with_name("thesis.sty")
@@ -43,9 +43,12 @@ def typeset(scratch: Path) -> Path:
     folder = run_sphinx("latex", pages, _settings(book), scratch)
     for name, content in (images | {_STYLE.name: _STYLE.read_bytes()}).items():
         (folder / name).write_bytes(content)
+    source = folder / Path(PDF).with_suffix(".tex")
+    # An equation belongs to the paragraph before it, or it would get a blank line of its own.
+    source.write_bytes(re.sub(rb"\s+(?=\\begin\{equation\*)", b"\n", source.read_bytes()))
     command = [_ENGINE, "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape"]
     for left in reversed(range(_PASSES)):
-        flags = ["-draftmode"] * (left > 0) + [Path(PDF).stem]
+        flags = ["-draftmode"] * (left > 0) + [source.name]
         done = subprocess.run([*command, *flags], cwd=folder, capture_output=True)
         if done.returncode:
             raise _failure(done.stdout.decode(errors="replace"))
@@ -87,7 +90,7 @@ def _pages(book: Contents) -> tuple[dict[str, str], dict[str, bytes]]:
         if part := re.fullmatch(r"Part \w+\. (.*)", heading):
             index.append(raw("latex", rf"\part{{{escaped(part[1])}}}"))
         else:
-            index.append(raw("latex", r"\outsideparts"))
+            index.append(raw("latex", rf"\outsideparts{{{escaped(heading)}}}"))
         for name in names:
             path = bundled("notebooks") / name if "/" not in name else bundled(name[3:])
             if path.suffix == ".ipynb":
@@ -116,4 +119,4 @@ def _for_print(text: str) -> str:
     text = re.sub(
         r"^### (Exercise .*)", lambda h: raw("latex", rf"\exercise{{{h[1]}}}"), text, flags=re.M
     )
-    return with_latex_equations(text)
+    return with_column_widths(with_latex_equations(text))
