@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -83,6 +84,11 @@ def widening(rng: np.random.Generator, n: int) -> pd.DataFrame:
     """A slope of 1, and normal errors whose spread grows with x."""
     x = rng.uniform(0, 4, n)
     return pd.DataFrame({"x": x, "y": x + (0.3 + 0.5 * x) * rng.standard_normal(n)})
+
+
+def normal(rng: np.random.Generator, n: int) -> pd.DataFrame:
+    x = rng.uniform(0, 4, n)
+    return pd.DataFrame({"x": x, "y": x + rng.standard_normal(n)})
 
 
 def skewed(rng: np.random.Generator, n: int) -> pd.DataFrame:
@@ -181,6 +187,23 @@ def spreads() -> hs.Study:
     return hs.Study(two_spreads, methods, {"group": 0.0}, {"ratio": [1.0, 1.25, 1.5, 2.0]})
 
 
+def _as_fit(params: pd.Series, bse: pd.Series, intervals: Callable) -> SimpleNamespace:
+    return SimpleNamespace(params=params, bse=bse, conf_int=intervals)
+
+
+def warnings_of_spread() -> hs.Study:
+    """Each "estimate" is 0 or 1, so its mean is how often a check failed, or the fit warned."""
+
+    def checked(data: pd.DataFrame, rng: np.random.Generator) -> SimpleNamespace:
+        checks = hs.censored_regression("y ~ group", data).checks
+        found = {"a check fails": not checks["holds"].all(), "it warns": checks["matters"].any()}
+        none = np.full((2, 2), np.nan)
+        return _as_fit(pd.Series(found, dtype=float), none[0], lambda: none)
+
+    truth = {"a check fails": 0.0, "it warns": 0.0}
+    return hs.Study(two_spreads, {"ml": checked}, truth, {"ratio": [1.0, 1.25, 1.5, 2.0]})
+
+
 def samples_by_site(rng: np.random.Generator, sites: int) -> pd.DataFrame:
     """Ten samples from each site. Half of the sites are urban, which makes no difference."""
     site = np.arange(sites).repeat(10)
@@ -227,6 +250,23 @@ def late_entry() -> hs.Study:
     return hs.Study(late_comers, methods, {"Intercept": 0.0, "x": 0.5}, {"n": [600]})
 
 
+def few_rows(rng: np.random.Generator, n: int) -> pd.DataFrame:
+    """A slope of 1, with half of the outcomes hidden."""
+    x = rng.standard_normal(n)
+    return pd.DataFrame({"x": x, "y": hs.Limits(pd.Series(x + rng.standard_normal(n)), lower=0)})
+
+
+def small_samples() -> hs.Study:
+    default = censored("y ~ x")
+
+    def parabola(data: pd.DataFrame, rng: np.random.Generator) -> SimpleNamespace:
+        fit = default(data, rng)
+        return _as_fit(fit.params, fit.bse, partial(fit.conf_int, method="wald"))
+
+    methods = {"from the parabola": parabola, "the default": default}
+    return hs.Study(few_rows, methods, {"x": 1.0}, {"n": [12, 25, 100]})
+
+
 DESIGNS = {
     "towns": Design(towns, 0),
     "censored": Design(partial(bundled_study, "censored", bootstrap=RESAMPLES), 2),
@@ -235,6 +275,7 @@ DESIGNS = {
     "truncated_large": Design(
         partial(bundled_study, "truncated", ["stls", "qme", "lt"], n=[4000], covariates=[3]), 5
     ),
+    "windows_under_normal": Design(partial(windows, normal), 5),
     "windows_under_skew": Design(partial(windows, skewed), 5),
     "windows_under_spread": Design(partial(windows, widening), 5),
     "arma": Design(partial(bundled_study, "arma"), 6),
@@ -247,7 +288,9 @@ DESIGNS = {
         for share in liu.TOLERANCES
     },
     "spreads": Design(spreads, 11),
+    "spread_warnings": Design(warnings_of_spread, 11),
     "clusters": Design(clusters, 11),
     "weights": Design(weights, 11),
     "late_entry": Design(late_entry, 11),
+    "small_samples": Design(small_samples, 11, 4000),
 }

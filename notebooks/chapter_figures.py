@@ -341,7 +341,15 @@ def filled_points(
         ax.scatter(x[seen], y[seen], 9, FAINT, linewidths=0, label="complete")
         ax.scatter(x[lacks_y], y[lacks_y], 16, INK, marker="s", lw=0, zorder=3, label="y filled")
         ax.scatter(
-            x[lacks_x], y[lacks_x], 34, CENSORED, "D", ec=INK, lw=0.5, zorder=4, label="x filled"
+            x[lacks_x],
+            y[lacks_x],
+            34,
+            CENSORED,
+            marker="D",
+            ec=INK,
+            lw=0.5,
+            zorder=4,
+            label="x filled",
         )
         intercept, slope = lines[method]
         ax.axline((0, intercept), slope=slope, color=colour, linewidth=2)

@@ -29,7 +29,8 @@ _COLOURS = {
     "hidden": CENSORED,
     **dict(enumerate(PALETTE)),
 }
-_STYLES = {"line": "-", "dashed": "--", "dots": "o", "rings": "o", "up": "^", "down": "v"}
+_MARKS = {"dots": "o", "rings": "o", "up": "^", "down": "v"}
+_STYLES = {"line": "-", "dashed": "--", **_MARKS}
 _STEPS = 1000  # a slider's points are rounded to this many across each axis
 
 
@@ -75,8 +76,9 @@ def figure(
     drawn, axes = new_figure(description, count, per_row, height, sharey=shared)
     xlabels, ylabels = (np.broadcast_to(labels, count) for labels in (xlabel, ylabel))
     for ax, (title, layers), x, y in zip(axes, panels.items(), xlabels, ylabels, strict=True):
+        points = sum(len(layer.x) for layer in layers if layer.kind in _MARKS)
         for layer in layers:
-            _draw(ax, layer)
+            _draw(ax, layer, 7 if points < 30 else 3.6)
         ax.set(xlabel=x, **settings)
         ax.set_title(title, fontsize=10.5)
         if not shared or ax.get_subplotspec().is_first_col():
@@ -86,14 +88,14 @@ def figure(
     return drawn
 
 
-def _draw(ax: Axes, layer: Layer) -> None:
+def _draw(ax: Axes, layer: Layer, size: float) -> None:
     style = {"color": layer.colour, "label": layer.label or None}
     if layer.kind == "band":
         ax.fill_between(layer.x, layer.y, layer.top, alpha=0.25, linewidth=0, **style)
     elif layer.kind == "sticks":
         ax.vlines(layer.x, layer.y, layer.top, linewidth=1.2, **style)
     else:
-        size, face = (7 if len(layer.x) < 30 else 3.2), "white" if layer.kind == "rings" else None
+        face = "white" if layer.kind == "rings" else None
         width = 1.1 if layer.kind == "dashed" else 2
         ax.plot(layer.x, layer.y, _STYLES[layer.kind], ms=size, mfc=face, lw=width, **style)
 

@@ -64,6 +64,9 @@ function (element, scene) {
     input.setAttribute("aria-valuetext", frame.setting);
   };
   input.addEventListener("input", draw);
+  // JupyterLab would take the focus, and use the arrow keys to move between cells.
+  input.dataset.lmSuppressShortcuts = "true";
+  for (const kind of ["mousedown", "keydown"]) input.addEventListener(kind, (e) => e.stopPropagation());
   new ResizeObserver(() => requestAnimationFrame(draw)).observe(control);
   draw();
 }

@@ -1,5 +1,6 @@
 """What nbval cannot see, and proof that it sees the rest."""
 
+import ast
 import re
 import shutil
 import subprocess
@@ -97,6 +98,23 @@ def test_solutions_are_folded_and_folded_code_says_what_it_does(path):
     is_exercise = [cell.source.startswith("### Exercise") for cell in cells]
     assert [opens_solution(cell) for cell in cells] == [False, *is_exercise[:-1]]
     assert all(cell.source.startswith("# ") for cell in cells if is_folded(cell))
+
+
+@every_chapter
+def test_code_that_is_shown_uses_no_name_that_only_folded_code_defines(path):
+    """The PDF leaves folded code out."""
+    folded, shown = set(), set()
+    for cell in code_cells(nbformat.read(path, 4)):
+        nodes = list(ast.walk(ast.parse(cell.source)))
+        names = [node for node in nodes if isinstance(node, ast.Name)]
+        bound = {name.id for name in names if isinstance(name.ctx, ast.Store)}
+        bound |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        if is_folded(cell):
+            folded |= bound - shown
+        else:
+            local = {node.arg for node in nodes if isinstance(node, ast.arg)}
+            assert not {name.id for name in names} - bound - local & folded, cell.source
+            folded, shown = folded - bound, shown | bound
 
 
 def test_the_errata_name_tests_that_exist():

@@ -95,7 +95,7 @@ def test_a_chapter_has_mathematics_and_described_figures(book, tmp_path):
     assert page.count("<mjx-container") > 50
     assert "<mjx-merror" not in page
     figures = re.findall(r'<img alt="[^"]{30,}" src="\.\./(_images/[^"]+)"', page)
-    assert len(figures) == 7  # and one more is a slider
+    assert len(figures) == 9  # and one more is a slider
     assert all((book / figure).exists() for figure in figures)
     assert "api.html#api-single-index" in page
 
@@ -177,6 +177,14 @@ def test_the_site_opens_on_the_title_page_and_gives_each_notebook(book):
 
 
 @pytest.mark.slow
+def test_a_link_to_an_equation_or_a_figure_leads_to_it(book):
+    pages = {path.name: path.read_text("utf-8") for path in book.glob("notebooks/*.html")}
+    links = re.findall(r'href="(\w+\.html)#([EFT]\w+-[\d.]+)"', "".join(pages.values()))
+    assert len(links) > 30
+    assert [link for link in links if f'id="{link[1]}"' not in pages[link[0]]] == []
+
+
+@pytest.mark.slow
 def test_the_manual_links_to_the_api(book):
     assert 'href="../api.html#api-study"' in (book / "docs" / "studies.html").read_text("utf-8")
     assert not [page for page in book.rglob("*.html") if "](#api" in page.read_text("utf-8")]
@@ -210,8 +218,12 @@ def test_the_book_replaces_no_other_folder(home):
 def test_the_lab_works_on_a_copy_and_keeps_a_readers_changes(home):
     tour = home / "halfseen-chapters" / "00_tour.ipynb"
     assert re.match(r"4\.\d", installed(home, "lab", "--", "--version").stdout)
+    assert (tour.parent / "results" / "towns.csv").exists()
+    for page in [*tour.parent.glob("*.ipynb"), *tour.parent.rglob("*.md")]:
+        for target in re.findall(r"\]\(([\w./-]+\.(?:md|ipynb|png))", page.read_text("utf-8")):
+            found = (page.parent / target).resolve()  # JupyterLab opens nothing above its folder
+            assert (found.exists(), tour.parent.resolve() in found.parents) == (True, True), target
     tour.write_text("mine")
     assert chapters_in(tour.parent) == tour.parent
     assert tour.read_text() == "mine"
-    assert (tour.parent / "results" / "towns.csv").exists()
     assert chapters_in(None) == ROOT / "notebooks"

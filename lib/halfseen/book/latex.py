@@ -14,10 +14,11 @@ from halfseen.book.cells import Caption, Cell, caption_of, is_folded, opens_solu
 
 _ESCAPES = str.maketrans(
     {sign: f"\\{sign}" for sign in "#$%&_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"\\": r"\textbackslash{}", "~": r"$\sim$", "^": r"\textasciicircum{}"}
     | {"[": "{[}", "]": "{]}", '"': r"\textquotedbl{}"}
 )
-_PAGE, _SMALL_PAGE, _ROWS = 85, 100, 15  # the characters across a page, and a long table's rows
+_PAGE, _SMALL_PAGE, _PADDING = 85, 95, 4  # in characters
+_ROWS = 15  # a longer table may break across pages
 _WRAPPED = 32  # a column with a longer cell is set as paragraphs
 
 
@@ -29,7 +30,7 @@ def chapter_page(path: Path) -> tuple[str, dict[str, bytes]]:
         if opens_solution(cell):
             blocks.append(raw("latex", r"\solution"))
         elif cell["cell_type"] == "code":
-            if not (is_folded(cell) or cell["metadata"].get("tags")):
+            if not is_folded(cell):
                 blocks.append(f"```python\n{cell['source']}\n```")
             blocks += _outputs(cell, caption, images)
         elif caption:  # of a table written in Markdown
@@ -61,13 +62,12 @@ def with_column_widths(text: str) -> str:
         if longest.sum() <= _PAGE:
             return found[0]
         words = np.array([max(map(len, " ".join(column).split())) for column in columns])
-        widths = words + 4 + max(_SMALL_PAGE - words.sum(), 0) * (longest - words) / longest.sum()
-        shares = "".join(
-            rf">{{\raggedright\arraybackslash}}\Y{{{w:.3f}}}" for w in widths / widths.sum()
-        )
+        least, wanted = words + _PADDING, np.sqrt(longest - words + 1)
+        widths = least + max(_SMALL_PAGE - least.sum(), 0) * wanted / wanted.sum()
+        shares = "".join(rf"\Y{{{width:.3f}}}" for width in widths / widths.sum())
         breaks = ":class: longtable\n" * (len(rows) > _ROWS)
         table = f"```{{tabularcolumns}} {shares}\n```\n\n```{{table}}\n{breaks}\n{found[0]}\n```"
-        small, large = raw("latex", r"\begingroup\footnotesize"), raw("latex", r"\endgroup")
+        small, large = raw("latex", r"\begingroup\tablecells"), raw("latex", r"\endgroup")
         return f"{small}\n\n{table}\n\n{large}"
 
     return re.sub(r"^\|.*(\n\|.*)+", sized, text, flags=re.MULTILINE)
@@ -92,7 +92,8 @@ def _outputs(cell: Cell, caption: Caption | None, images: dict[str, bytes]) -> I
             else:
                 yield from (raw("latex", r"\begin{result}"), parts, raw("latex", r"\end{result}"))
         else:
-            yield raw("latex", r"\begingroup\printed")
+            closer = "" if is_folded(cell) else r"\vspace{-0.6\baselineskip}"  # to its code
+            yield raw("latex", rf"\begingroup\printed{closer}")
             yield f"```text\n{(output.get('text') or data['text/plain']).rstrip()}\n```"
             yield raw("latex", r"\endgroup")
 

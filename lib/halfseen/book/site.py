@@ -35,6 +35,7 @@ _ARCHIVE = "halfseen-chapters"
 _NAME = re.compile(
     rf"^```(?s:.*?)^```|^#.*|\[[^\]\n]*\]\(|`({'|'.join(halfseen.__all__)})`", re.MULTILINE
 )
+_NUMBERED = re.compile(r"\[((?:(Figure|Table) |\()(\d+\.\d+)\)?)\]\((\w+)\.ipynb\)")
 _SETTINGS = {
     "html_title": "halfseen",
     "extensions": ["myst_nb", "sphinx-mathjax-offline"],
@@ -109,10 +110,10 @@ def _attachments() -> dict[str, str | bytes]:
     files |= {f"docs/{path.name}": path.read_bytes() for path in bundled("docs").glob("*.png")}
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as packed:
-        for name, path in chapter_files().items():
-            packed.writestr(f"{_ARCHIVE}/{name}", path.read_bytes())
-            if path.suffix == ".ipynb":
-                files[f"_extra/downloads/{name}"] = path.read_bytes()
+        for name, content in chapter_files().items():
+            packed.writestr(f"{_ARCHIVE}/{name}", content)
+    for path in bundled("notebooks").glob("*.ipynb"):
+        files[f"_extra/downloads/{path.name}"] = path.read_bytes()
     return files | {f"_extra/downloads/{_ARCHIVE}.zip": archive.getvalue()}
 
 
@@ -152,11 +153,25 @@ def _for_site(cells: list[Cell]) -> Iterator[Cell]:
         elif cell["cell_type"] == "code":
             yield _code(cell)
         elif caption := caption_of(cell):
-            start = f'<div class="book-caption" id="{caption.kind.lower()}-{caption.number}">'
-            parts = [raw("html", start), _linked(cell["source"]), raw("html", "</div>")]
-            yield _markdown("\n\n".join(parts))
+            start = f'<div class="book-caption" id="{caption.kind}-{caption.number}">'
+            yield _markdown("\n\n".join([raw("html", start), _prose(cell), raw("html", "</div>")]))
         else:
-            yield _markdown(_linked(cell["source"]))
+            yield _markdown(_prose(cell))
+
+
+def _prose(cell: Cell) -> str:
+    """A link to another chapter's equation, figure or table leads to the thing itself."""
+
+    def link(found: re.Match[str]) -> str:
+        words, kind, number, page = found.groups()
+        return f'<a href="{page}.html#{kind or "Equation"}-{number}">{words}</a>'
+
+    def anchored(found: re.Match[str]) -> str:
+        number = re.search(r"\\tag\{(.*?)\}", found[0])
+        return f'<div id="Equation-{number[1]}"></div>\n\n{found[0]}' if number else found[0]
+
+    text = _NUMBERED.sub(link, cell["source"])
+    return _linked(re.sub(r"^\$\$\n.*?\n\$\$$", anchored, text, flags=re.MULTILINE | re.DOTALL))
 
 
 def _markdown(text: str) -> Cell:
