@@ -165,6 +165,21 @@ def test_solutions_are_folded_and_no_table_is_cut_off(book, tmp_path):
 
 
 @pytest.mark.slow
+def test_on_a_phone_nothing_is_out_of_reach(book, tmp_path):
+    look = """[
+        document.documentElement.scrollWidth - innerWidth,
+        [...document.querySelectorAll("div.math")].map(box => Math.min(
+            ...[...box.querySelectorAll("mjx-c")].map(sign => sign.getBoundingClientRect().left)
+        ) - box.getBoundingClientRect().left),
+    ]"""
+    page = with_script(book / "notebooks" / "03_em_and_tobit.html", look)
+    excess, starts = title_of(in_browser(page, tmp_path, width=390))
+    assert excess <= 0
+    assert len(starts) > 20
+    assert min(starts) > -1  # a wide equation scrolls, but only to the right
+
+
+@pytest.mark.slow
 def test_the_site_opens_on_the_title_page_and_gives_each_notebook(book):
     front = re.search("<article.*</article>", (book / "index.html").read_text("utf-8"), re.DOTALL)
     assert "Abstract" in front[0]

@@ -170,7 +170,10 @@ def _prose(cell: Cell) -> str:
         number = re.search(r"\\tag\{(.*?)\}", found[0])
         return f'<div id="Equation-{number[1]}"></div>\n\n{found[0]}' if number else found[0]
 
-    text = _NUMBERED.sub(link, cell["source"])
+    def unbroken(found: re.Match[str]) -> str:  # or a full stop could start a line
+        return f'<span class="unbroken">{found[0]}</span>' if found[1] else found[0]
+
+    text = re.sub(r"\$[^$\n]+\$([.,:;?)]*)", unbroken, _NUMBERED.sub(link, cell["source"]))
     return _linked(re.sub(r"^\$\$\n.*?\n\$\$$", anchored, text, flags=re.MULTILINE | re.DOTALL))
 
 
