@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from types import SimpleNamespace
 from typing import NamedTuple
 
@@ -160,7 +161,7 @@ def lius_study() -> hs.Study:
 
 def stopped_early(share: float) -> hs.Study:
     """Liu's stopping rule from four starts, on the samples of `lius_study`."""
-    printed = pd.read_csv("liu_tables.csv", index_col=["share", "term"])
+    printed = pd.read_csv(Path(__file__).with_name("liu_tables.csv"), index_col=["share", "term"])
     truth = liu.COEFFICIENTS | liu.NUISANCE
     starts = {
         "zero": dict.fromkeys(truth, 0.0) | {"P(z = 0)": 0.5},

@@ -1,13 +1,11 @@
 """Run the book's simulations at full size: python tools/run_simulations.py [NAME ...]"""
 
-import os
 import sys
 from pathlib import Path
 
 CHAPTERS = Path(__file__).resolve().parents[1] / "notebooks"
 
 if __name__ == "__main__":
-    os.chdir(CHAPTERS)
     sys.path.insert(0, str(CHAPTERS))  # workers are given this path too
     from joblib import cpu_count
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 Cell = dict[str, Any]
 SLIDER = "application/javascript"
+EQUATION = re.compile(r"^\$\$\n(.*?)\n\$\$$", re.MULTILINE | re.DOTALL)
 _CAPTION = re.compile(r"\*\*(Figure|Table) (\d+\.\d+)\.\*\* (.*)", re.DOTALL)
 
 

@@ -1,5 +1,6 @@
 """The order of the book, as its title page lists it."""
 
+import posixpath
 import re
 from dataclasses import dataclass
 
@@ -14,6 +15,11 @@ class Contents:
     author: str
     abstract: str
     parts: dict[str, list[str]]  # each heading's files, relative to the chapters' folder
+
+
+def from_root(link: str) -> str:
+    """The file that a link on the title page leads to, by its name in the repository."""
+    return posixpath.normpath(f"notebooks/{link}")
 
 
 def contents() -> Contents:

@@ -10,7 +10,15 @@ import numpy as np
 from bs4 import BeautifulSoup, Tag
 
 from halfseen.book.builder import raw
-from halfseen.book.cells import Caption, Cell, caption_of, is_folded, opens_solution, read_chapter
+from halfseen.book.cells import (
+    EQUATION,
+    Caption,
+    Cell,
+    caption_of,
+    is_folded,
+    opens_solution,
+    read_chapter,
+)
 
 _ESCAPES = str.maketrans(
     {sign: f"\\{sign}" for sign in "#$%&_{}"}
@@ -48,7 +56,7 @@ def with_latex_equations(text: str) -> str:
         body = found[1].replace(r"\cr", r"\\")
         return raw("latex", f"\\begin{{equation*}}\n{body}\n\\end{{equation*}}")
 
-    return re.sub(r"^\$\$\n(.*?)\n\$\$$", equation, text, flags=re.MULTILINE | re.DOTALL)
+    return EQUATION.sub(equation, text)
 
 
 def with_column_widths(text: str) -> str:

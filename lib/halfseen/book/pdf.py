@@ -12,7 +12,7 @@ from halfseen.base.errors import DataError
 from halfseen.base.files import write_whole
 from halfseen.book.builder import raw, require_sphinx, run_sphinx, toctree
 from halfseen.book.cells import with_targets
-from halfseen.book.contents import Contents, contents
+from halfseen.book.contents import Contents, contents, from_root
 from halfseen.book.latex import chapter_page, escaped, with_column_widths, with_latex_equations
 
 PDF = "halfseen.pdf"
@@ -92,7 +92,7 @@ def _pages(book: Contents) -> tuple[dict[str, str], dict[str, bytes]]:
         else:
             index.append(raw("latex", rf"\outsideparts{{{escaped(heading)}}}"))
         for name in names:
-            path = bundled("notebooks") / name if "/" not in name else bundled(name[3:])
+            path = bundled(from_root(name))
             if path.suffix == ".ipynb":
                 text, figures = chapter_page(path)
                 images |= figures

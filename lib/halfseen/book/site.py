@@ -2,7 +2,6 @@
 
 import io
 import json
-import posixpath
 import re
 import shutil
 import tempfile
@@ -15,6 +14,7 @@ from halfseen.base.bundled import bundled
 from halfseen.base.errors import DataError
 from halfseen.book.builder import raw, require_sphinx, run_sphinx, toctree
 from halfseen.book.cells import (
+    EQUATION,
     SLIDER,
     Cell,
     caption_of,
@@ -24,7 +24,7 @@ from halfseen.book.cells import (
     read_chapter,
     with_targets,
 )
-from halfseen.book.contents import Contents, contents
+from halfseen.book.contents import Contents, contents, from_root
 from halfseen.book.lab import chapter_files
 from halfseen.book.pdf import PDF
 from halfseen.book.reference import api_page, label
@@ -94,9 +94,6 @@ def _pages() -> dict[str, str | bytes]:
 
 
 def _title_page(book: Contents, readme: str) -> str:
-    def from_root(name: str) -> str:
-        return posixpath.normpath(f"notebooks/{name}")
-
     manual = re.findall(r"^\| \[.*?\((docs/[\w-]+\.md)\)", readme, re.MULTILINE)
     parts = {heading: list(map(from_root, names)) for heading, names in book.parts.items()}
     parts["The manual"] = ["README.md", *dict.fromkeys(manual), "api.md"]
@@ -174,7 +171,7 @@ def _prose(cell: Cell) -> str:
         return f'<span class="unbroken">{found[0]}</span>' if found[1] else found[0]
 
     text = re.sub(r"\$[^$\n]+\$([.,:;?)]*)", unbroken, _NUMBERED.sub(link, cell["source"]))
-    return _linked(re.sub(r"^\$\$\n.*?\n\$\$$", anchored, text, flags=re.MULTILINE | re.DOTALL))
+    return _linked(EQUATION.sub(anchored, text))
 
 
 def _markdown(text: str) -> Cell:

@@ -117,7 +117,7 @@ def examine(
             rescale = _better_scale(search, log_rate)
         if suspect is not None:  # a fault of those rows alone is theirs
             rest = searched(np.setdiff1d(rows, suspect))[0]
-            if rescale and _gain_by_rescaling(rest, log_rate) < -_CLEAR_LOSS:
+            if rescale and _gain_by_rescaling(rest.base.unpenalised(), log_rate) < -_CLEAR_LOSS:
                 rescale = None  # a logarithm would only tame them, and spoil the others
             if rescale is None:
                 verdicts |= {kind: v for kind, v in rest.run().items() if not v.mends}
@@ -263,14 +263,13 @@ def _better_scale(search: Search, log_rate: float | None) -> str | None:
     """Whether the plain model fits about as well on another scale as the mended one does here."""
     base = search.base.unpenalised()
     bar = _llf(search.mended) - _llf(base) - (len(search.mended.theta) - len(base.theta))
-    if _gain_by_rescaling(search, log_rate) > max(_AS_GOOD * bar, 1):
+    if _gain_by_rescaling(base, log_rate) > max(_AS_GOOD * bar, 1):
         return "log" if log_rate is None else "exp"
     return None
 
 
-def _gain_by_rescaling(search: Search, log_rate: float | None) -> float:
+def _gain_by_rescaling(base: Tried, log_rate: float | None) -> float:
     """In log-likelihood, from taking the outcome's logarithm or undoing it. NaN if that fails."""
-    base = search.base.unpenalised()
     model, y = replace(base.model, tilt=None), base.model.y
     mass = y.exact * (1.0 if model.layout.mass is None else model.layout.mass)
     if log_rate is None:
