@@ -16,6 +16,10 @@ from halfseen.families.censored.regression import censored_regression
 from halfseen.families.censored.simulate import simulate_censored
 from halfseen.families.covariates.general_location import general_location
 from halfseen.families.covariates.regression import covariate_regression
+from halfseen.families.joint.correlation import correlation
+from halfseen.families.joint.imputation import impute
+from halfseen.families.joint.pooling import pool
+from halfseen.families.joint.regression import regression
 from halfseen.families.missing.missingness import missingness
 from halfseen.families.missing.regression import missing_regression
 from halfseen.families.series.regression import robust_arima
@@ -51,16 +55,20 @@ __all__ = [
     "Surv",
     "censored_regression",
     "compare",
+    "correlation",
     "covariate_regression",
     "general_location",
+    "impute",
     "kaplan_meier",
     "load",
     "missing_regression",
     "missingness",
     "partially_linear",
+    "pool",
     "rank_methods",
     "read_study",
     "read_table",
+    "regression",
     "robust_arima",
     "simulate_arma",
     "simulate_censored",

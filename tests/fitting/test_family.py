@@ -13,7 +13,7 @@ import halfseen as hs
 from halfseen.base.options import Option
 from halfseen.cli import app
 from halfseen.families import FAMILIES
-from halfseen.families.censored.fit import CensoredFit
+from halfseen.fitting.censored_fit import CensoredFit
 from halfseen.fitting.family import Family, Trial, by_term
 from halfseen.fitting.line import Line, LineMethod, LinePlan, solve_line
 from halfseen.fitting.options import BOOTSTRAP, ITERATION

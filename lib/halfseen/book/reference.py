@@ -6,7 +6,6 @@ import textwrap
 from typing import Any
 
 import halfseen
-from halfseen.families.censored.fit import CensoredFit
 from halfseen.families.censored.kaplan_meier import KaplanMeier
 from halfseen.families.covariates.covariate_model import CovariateModel
 from halfseen.families.covariates.fit import CovariateFit
@@ -16,6 +15,7 @@ from halfseen.families.missing.missingness import Missingness
 from halfseen.families.series.fit import SeriesFit
 from halfseen.families.smoothing.fit import SmoothFit
 from halfseen.families.truncated.fit import TruncatedFit
+from halfseen.fitting.censored_fit import CensoredFit
 from halfseen.results.hypotheses import Test
 from halfseen.study.ranking import Ranking
 from halfseen.study.result import StudyResult

@@ -49,10 +49,12 @@ def require_errors(spread: float, y: Vector) -> None:
         )
 
 
-def climb(x: Matrix, y: Vector, family: Response, ridge: float = 0.0) -> Solution:
+def climb(
+    x: Matrix, y: Vector, family: Response, ridge: float = 0.0, offset: Vector | float = 0.0
+) -> Solution:
     """Newton-Raphson with step halving, on an orthonormal basis, less `ridge * beta**2 / 2`."""
-    beta = family.guess(y) @ x / len(y)
-    curve = family.density(y, x @ beta, 1.0)
+    beta = (family.guess(y) - offset) @ x / len(y)
+    curve = family.density(y, x @ beta + offset, 1.0)
     height = curve.value.sum() - ridge * beta @ beta / 2
     for n_iter in range(1, _MOST_STEPS + 1):
         information = (x.T * -curve.curvature) @ x + ridge * np.eye(len(beta))
@@ -65,7 +67,7 @@ def climb(x: Matrix, y: Vector, family: Response, ridge: float = 0.0) -> Solutio
             return Solution(beta + step, True, n_iter, 1.0, llf, covariance)
         for _ in range(60):
             trial = beta + step
-            curve = family.density(y, x @ trial, 1.0)
+            curve = family.density(y, x @ trial + offset, 1.0)
             reached = curve.value.sum() - ridge * trial @ trial / 2
             if reached >= height - 1e-9 * (1 + abs(height)):
                 break

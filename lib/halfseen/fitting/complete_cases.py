@@ -1,8 +1,10 @@
 """How far a wrong model of hidden covariates moves a fit, as measured by its complete rows."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -11,7 +13,7 @@ from halfseen.base.errors import DataError, EstimationError
 from halfseen.engines.assumptions.complete_rows import Reference, complete_rows_fit
 from halfseen.fitting.verdicts import MOVED, Harm, Yardstick
 from halfseen.numerics.linear import orthonormal_basis
-from halfseen.numerics.partial import Continuous, Partial
+from halfseen.numerics.partial import Partial
 from halfseen.numerics.responses import Response
 from halfseen.results.checks import Check, p_text
 
@@ -22,26 +24,41 @@ _MISPLACED = 0.5  # how far a wrong model may put hidden values, in their standa
 _RARE, _FAIR = 0.05, 0.2  # chances for a row to have no blank
 
 
+def partial_reference(whole: Partial, family: Response) -> Reference | None:
+    data = whole[~np.isnan(whole.y)]
+    if data.complete.sum() < len(data.terms) + 3:
+        return None
+    basis = orthonormal_basis(data.as_measured(data.complete), data.terms)
+    found = complete_rows_fit(data, basis.x, family)
+    covariance = basis.to_terms @ found.covariance @ basis.to_terms.T
+    return found._replace(beta=basis.to_terms @ found.beta, covariance=covariance)
+
+
+class Suspect(NamedTuple):
+    """A covariate whose model has failed a test."""
+
+    terms: Sequence[int]
+    seen: float  # its share of the rows
+
+
 @dataclass(frozen=True, eq=False)
 class CompleteCases:
-    data: Partial  # all the rows, since the estimate of a part differs from the fit by chance
-    family: Response
+    """Of all the rows, since the estimate of a part differs from the fit by chance."""
+
+    fit: Callable[[], Reference | None]
     yardstick: Yardstick
+    rows: int  # that are complete
+    has_censored: bool
+    has_blank: bool
 
     @cached_property
     def reference(self) -> Reference | None:
-        data = self.data[~np.isnan(self.data.y)]
-        if data.complete.sum() < len(data.terms) + 3:
-            return None
         try:
-            basis = orthonormal_basis(data.as_measured(data.complete), data.terms)
-            found = complete_rows_fit(data, basis.x, self.family)
+            return self.fit()
         except (DataError, EstimationError):
             return None
-        covariance = basis.to_terms @ found.covariance @ basis.to_terms.T
-        return found._replace(beta=basis.to_terms @ found.beta, covariance=covariance)
 
-    def harm(self, x: Continuous | None = None) -> Harm:
+    def harm(self, x: Suspect | None = None) -> Harm:
         """Of a fault that was found in the model of `x`, or else in that of the outcome."""
         if (reference := self.reference) is None:
             move = "Too few rows are complete to show how far that moves the answer."
@@ -59,11 +76,10 @@ class CompleteCases:
 
     def agreement(self) -> list[Check]:
         """Hausman's test, which can see a fault that lies wholly past a limit."""
-        censored = any(x.is_censored for x in self.data.continuous)
         # Heavy weights rest on their own model, and would fail a right fit.
-        if not censored or self.reference is None or self.reference.least_chance < _FAIR:
+        if not self.has_censored or self.reference is None or self.reference.least_chance < _FAIR:
             return []
-        if not (p_value := self._hausman(self.reference)) < _HAUSMAN_LEVEL:
+        if not (p_value := self.hausman(self.reference)) < _HAUSMAN_LEVEL:
             evidence = f"The complete rows alone give about the same ({p_text(p_value)})."
             return [Check(AGREEMENT, evidence, p_value, True)]
         matters, move, way_out = self.harm()
@@ -79,25 +95,25 @@ class CompleteCases:
                 f"Report {COMPLETE} too. Blanks go with the outcome here, so it is valid if they "
                 "depend on the covariates alone, and biased if they depend on the outcome."
             )
-        proviso = ", unless being blank depends on the outcome" * bool(self.data.blank.any())
+        proviso = ", unless being blank depends on the outcome" * self.has_blank
         return f"{COMPLETE} stays valid{proviso}."
 
-    def _is_too_weak(self, x: Continuous, reference: Reference) -> bool:
+    def _is_too_weak(self, x: Suspect, reference: Reference) -> bool:
         """Whether only chance can part the fit from the complete rows' estimate.
 
         Hidden values that are all wrong by `d` deviations of `x` move no coefficient by more than
         about `d * t * sqrt(hidden / seen)` standard errors, where `t` is the statistic of `x`.
         """
-        own, j, seen = self.yardstick, x.column, x.bounds.exact.mean()
-        t = max(abs(own.beta[j]), abs(reference.beta[j])) / own.errors[j]
+        own, j, seen = self.yardstick, list(x.terms), x.seen
+        t = np.linalg.norm(np.maximum(abs(own.beta[j]), abs(reference.beta[j])) / own.errors[j])
         reach = _MISPLACED * t * math.sqrt((1 - seen) / max(seen, 1e-9)) / own.slack
-        return bool(reach <= MOVED and self._hausman(reference) >= _HAUSMAN_LEVEL)
+        return bool(reach <= MOVED and self.hausman(reference) >= _HAUSMAN_LEVEL)
 
-    def _hausman(self, reference: Reference) -> float:
+    def hausman(self, reference: Reference) -> float:
         own = self.yardstick
         shift, theirs = reference.beta - own.beta, reference.covariance.diagonal()
         # The difference of two estimated variances can come out far too small.
         variance = np.maximum(theirs - own.errors**2, 0.3 * theirs) * 1.2
-        df = int(self.data.complete.sum()) - len(shift)
+        df = self.rows - len(shift)
         t = float(np.abs(shift / np.sqrt(variance)).max())
         return min(2 * len(shift) * float(special.stdtr(df, -t)), 1.0)

@@ -8,9 +8,10 @@ from halfseen.base.ceilings import COUNTED
 from halfseen.base.errors import EstimationError, InapplicableError, as_written, listing, quoted
 from halfseen.engines.intervals.designed import UndeterminedError
 from halfseen.engines.intervals.profile import Profile
-from halfseen.formula.design import Design
+from halfseen.formula.design import Design, Structure
 from halfseen.numerics.bootstrap import Bootstrap
 from halfseen.numerics.iteration import Likely, Solution
+from halfseen.numerics.layout import Layout
 
 # What a method can take, beyond counts. Any method can take those by repeating rows.
 RESAMPLED = ("cluster", "strata")
@@ -72,9 +73,9 @@ def explain_undetermined(fault: UndeterminedError, design: Design) -> Estimation
     )
 
 
-def design_facts(design: Design, solution: Solution) -> dict[str, str]:
+def design_facts(layout: Layout, structure: Structure, solution: Solution) -> dict[str, str]:
     """The lines that a summary gains."""
-    layout, names, facts = design.layout, design.structure.names, {}
+    names, facts = structure.names, {}
     if isinstance(solution, Likely) and layout.groups is not None:
         facts["Random intercept"] = (
             f"{layout.groups.max() + 1:,} levels of {names['group']}, standard deviation "
@@ -89,14 +90,13 @@ def design_facts(design: Design, solution: Solution) -> dict[str, str]:
         parts.append(f"sampling weights from {names['weights']}")
     if layout.counts is not None:
         parts.append(f"{len(layout.counts):,} rows of the table, counted by {names['counts']}")
-    if design.sample.window is not None:
+    if layout.window is not None:
         parts.append("late entry")
     return facts | ({"Design": "; ".join(parts)} if parts else {})
 
 
-def errors_in_words(design: Design, own: str | None, draws: Bootstrap | None) -> str:
+def errors_in_words(layout: Layout, own: str | None, draws: Bootstrap | None) -> str:
     """How the standard errors were made. `own` is the method's way with independent rows."""
-    layout = design.layout
     if own is None:
         of = "rows" if layout.clusters is None else "whole clusters"
         of += " within strata" * (layout.strata is not None)

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,8 +18,14 @@ from halfseen.engines.assumptions.influence import far_out
 from halfseen.engines.intervals.limits import Censoring
 from halfseen.engines.intervals.model import Model
 from halfseen.fitting.candidates import candidates, main_effects
-from halfseen.fitting.complete_cases import AGREEMENT, COMPLETE, CompleteCases
-from halfseen.fitting.line_checks import add_terms, log_advice
+from halfseen.fitting.complete_cases import (
+    AGREEMENT,
+    COMPLETE,
+    CompleteCases,
+    Suspect,
+    partial_reference,
+)
+from halfseen.fitting.line_checks import add_terms, rescaling
 from halfseen.fitting.stray_rows import Refit, stray_rows
 from halfseen.fitting.verdicts import CHECK_ROWS, NAMES, Harm, Judge, Yardstick, by_a_factor, unlike
 from halfseen.formula.hidden_design import PartialDesign
@@ -90,8 +96,12 @@ class HiddenChecks:
     ) -> list[Check]:
         """`count` rows were fitted."""
         yardstick = Yardstick.of(design.data.terms, solution, count)
-        if count == len(design.data) and (stray := stray_rows(design, yardstick, refit)):
-            return [stray, Check("the model", "Those rows would decide every other test.")]
+        if count == len(data := design.data):
+            columns = dict(zip(data.terms, data.as_measured(slice(None)).T, strict=True))
+            columns[design.formula.outcome.text] = data.y
+            hides = ~data.complete | np.isnan(data.y)
+            if stray := stray_rows(columns, hides, design.name_rows, yardstick, refit):
+                return stray
         try:
             own = cls(design, family, yardstick, fill())
         except (DataError, EstimationError):
@@ -171,7 +181,7 @@ class HiddenChecks:
             harm=self._harm_of_filling,
             filled=bool(self.filled.data.blank.any()),
         )
-        advice = log_advice(outcome) if examined.rescale == "log" else ""
+        advice = rescaling(examined.rescale, outcome)
         return judge.checks(examined, len(y), advice)
 
     def _harm_of_filling(self) -> Harm | None:
@@ -186,18 +196,13 @@ class HiddenChecks:
         if kind == "law":
             return "Try a transform of the outcome."
         if kind == "spread":
-            return (
-                f'censored_regression takes spread="{" + ".join(found.terms)}", on the rows with '
-                "no hidden covariate."
-            )
+            return f'Use hs.regression with spread="{" + ".join(found.terms)}".'
         hidden = [
             name for name, places in self._effects.items() if places[0] not in data.observed_columns
         ]
         advice = add_terms(self.design.formula.text, found)
         if any(name in term for name in hidden for term in found.terms):
-            return (
-                f"{advice} A hidden covariate can stand in one term only, so drop its hidden rows."
-            )
+            return f"{advice} That needs hs.regression, where a hidden covariate can stand in any term."
         return advice
 
     def of_covariates(self) -> list[Check]:
@@ -209,7 +214,12 @@ class HiddenChecks:
 
     @cached_property
     def _complete(self) -> CompleteCases:
-        return CompleteCases(self.design.data, self.family, self.yardstick)
+        data = self.design.data
+        fit = partial(partial_reference, data, self.family)
+        censored = any(x.is_censored for x in data.continuous)
+        return CompleteCases(
+            fit, self.yardstick, int(data.complete.sum()), censored, bool(data.blank.any())
+        )
 
     def _examined(self, x: Continuous, strictness: float) -> Examined:
         """Its regression on all but the continuous hidden terms, which the model makes normal."""
@@ -245,7 +255,7 @@ class HiddenChecks:
             f"{x.name} is hidden in {1 - x.bounds.exact.mean():.0%} of the rows, and is taken as "
             f"normal with one spread, but {listing(faults)} ({p_text(p_value)})."
         )
-        matters, move, way_out = self._complete.harm(x)
+        matters, move, way_out = self._complete.harm(Suspect([x.column], x.bounds.exact.mean()))
         if examined.rescale == "log":
             own = as_written(x.name) if x.name in self.design.table else x.name
             way_out += (

@@ -202,14 +202,15 @@ def solve_line(
         label=plan.label,
         formula=design.sample.formula.text,
         counts=design.sample.counts,
-        standard_errors=errors_in_words(design, method.standard_errors, draws),
+        standard_errors=errors_in_words(design.layout, method.standard_errors, draws),
         errors="",
         alarms=tuple(resampled_alarms(plan.name, solution, draws, advice)),
         notes=tuple(notes),
         bias=bias,
-        facts=design_facts(design, solution) | intervals_in_words(in_terms),
+        facts=design_facts(design.layout, design.structure, solution)
+        | intervals_in_words(in_terms),
     )
-    checks = lone_clusters(design, in_terms)
+    checks = lone_clusters(terms, design.layout, design.structure, in_terms)
     if ways is not None and plan.options["checks"] and method.assumes and solution.converged:
         model = plan.model(basis.x, y, design.layout)
         checks = line_checks(design, basis, model, solution, method.assumes, ways) + checks

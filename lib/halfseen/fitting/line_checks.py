@@ -12,12 +12,14 @@ from halfseen.engines.assumptions.examine import Finding, examine, telling_share
 from halfseen.engines.assumptions.influence import far_out
 from halfseen.engines.intervals.model import Model
 from halfseen.fitting.candidates import candidates, main_effects
+from halfseen.fitting.designs import RESAMPLED, parts_of
 from halfseen.fitting.verdicts import CHECK_ROWS, Judge, Yardstick
-from halfseen.formula.design import Design
+from halfseen.formula.design import Design, Structure
 from halfseen.formula.expression import Expression
 from halfseen.formula.outcome import log_base
 from halfseen.numerics.iteration import Likely, Solution
 from halfseen.numerics.laws import LAWS
+from halfseen.numerics.layout import Layout
 from halfseen.numerics.linear import Basis
 from halfseen.results.checks import Check
 
@@ -28,6 +30,18 @@ class Ways(NamedTuple):
     law_free: str | None  # a method that assumes no law, if one applies to this sample
     logged: Callable[[], str | None]  # how to fit the outcome's logarithm, as a clause
     takes_laws: bool = False
+    function: str = ""  # that has the law-free method, if the family's own does not
+
+
+def censored_ways(design: Design, function: str = "") -> Ways:
+    y, outcome = design.sample.y, design.sample.formula.outcome.as_argument
+    resampled = y.one_sided and y.exact.any() and set(parts_of(design)) <= set(RESAMPLED)
+    return Ways(
+        "buckley-james" if resampled else None,
+        lambda: f"make the left side log({outcome})",
+        takes_laws=design.layout.groups is None,
+        function=function,
+    )
 
 
 def line_checks(
@@ -60,9 +74,7 @@ def line_checks(
     if examined.rescale == "log" and (logged := ways.logged()):
         rescale = f"Its logarithm fits the model, so {logged}."
     elif examined.rescale == "exp" and layout.window is sample.window:
-        assert isinstance(outcome.tree, ast.Call)
-        plain = outcome.written(outcome.tree.args[0])
-        rescale = f"It fits the model without the logarithm, so make the left side {plain}."
+        rescale = rescaling("exp", outcome)
     law = next(name for name, each in LAWS.items() if each is model.law)
     rows, share = layout.size(len(model.x)), telling_share(model.y, layout.counts)
     judge = Judge(
@@ -89,27 +101,35 @@ def _way_out(kind: str, found: Finding, design: Design, ways: Ways, is_ml: bool)
     if found.law and ways.takes_laws:
         return f"Use errors={found.law!r}, which fits them."
     if ways.law_free:
-        return f"Use method={ways.law_free!r}, which assumes no law."
+        return f"Use {ways.function and ways.function + ' with '}method={ways.law_free!r}, which assumes no law."
     return "No method that assumes no law takes this design, so try a transform of the outcome."
 
 
-def log_advice(outcome: Expression) -> str:
-    return f"Its logarithm fits the model, so make the left side log({outcome.as_argument})."
+def rescaling(better: str | None, outcome: Expression) -> str:
+    """Advice on the outcome's scale, from an `Examined`."""
+    if better == "exp":
+        assert isinstance(outcome.tree, ast.Call)
+        plain = outcome.written(outcome.tree.args[0])
+        return f"It fits the model without the logarithm, so make the left side {plain}."
+    advice = f"Its logarithm fits the model, so make the left side log({outcome.as_argument})."
+    return advice if better else ""
 
 
 def add_terms(formula: str, found: Finding) -> str:
     return f"Use the formula {quoted(' + '.join([formula, *found.terms]))}."
 
 
-def lone_clusters(design: Design, solution: Solution) -> list[Check]:
+def lone_clusters(
+    terms: Sequence[str], layout: Layout, structure: Structure, solution: Solution
+) -> list[Check]:
     """A coefficient that one cluster fixes has no spread between clusters to show its error."""
-    if solution.inference is None or not design.layout.is_survey:
+    if solution.inference is None or not layout.is_survey:
         return []
     df = solution.inference.allowance(solution.contrasts).df
-    terms = [term for term, own in zip(design.encoder.terms, df, strict=True) if np.isnan(own)]
+    terms = [term for term, own in zip(terms, df, strict=True) if np.isnan(own)]
     if not terms:
         return []
-    unit = design.structure.names.get("cluster", design.structure.names.get("group"))
+    unit = structure.names.get("cluster", structure.names.get("group"))
     evidence = (
         f"Only one {'row' if unit is None else f'level of {unit}'} bears on {listing(terms)}, so "
         "the standard error is too small, and there is no interval."

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from halfseen.base.errors import DataError
@@ -15,6 +14,7 @@ from halfseen.formula.units import Units, units_of
 from halfseen.numerics.iteration import Likely, Solution
 from halfseen.results.fit import Fit, inner, tidy_table
 from halfseen.results.hypotheses import Test
+from halfseen.results.ratios import ratio_table
 from halfseen.results.summary import ratio_cells
 
 
@@ -44,14 +44,9 @@ class LineFit(Fit):
                 f"{self._inner.design.sample.formula.outcome.text} is not a logarithm, so its "
                 "coefficients are differences, and there are no ratios."
             )
-        table = self.conf_int(alpha).set_axis(["lower", "upper"][:: 1 if rate > 0 else -1], axis=1)
-        table = table.assign(ratio=self.params)[["ratio", "lower", "upper"]].rename_axis("term")
-        with np.errstate(over="ignore"):
-            table = np.exp(rate * table.drop("Intercept", errors="ignore"))
-        percents = (100 * (table - 1)).set_axis(
-            ["percent", "percent_lower", "percent_upper"], axis=1
+        return ratio_table(self.params, self.conf_int(alpha), rate).rename_axis(
+            columns=f"of {self._units.logged}"
         )
-        return pd.concat([table, percents], axis=1).rename_axis(columns=f"of {self._units.logged}")
 
     def predict_interval(
         self,

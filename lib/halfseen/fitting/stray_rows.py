@@ -3,7 +3,7 @@
 The model fills such a row with whatever makes it fit, so only a fit without it shows the harm.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from scipy import special
@@ -11,8 +11,7 @@ from scipy import special
 from halfseen.base.errors import DataError, EstimationError, listing
 from halfseen.engines.assumptions.influence import is_far_out
 from halfseen.fitting.verdicts import CHECK_ROWS, MOVED_BY_ROWS, NAMES, Yardstick
-from halfseen.formula.hidden_design import PartialDesign
-from halfseen.numerics.arrays import Mask
+from halfseen.numerics.arrays import Mask, Vector
 from halfseen.numerics.iteration import Solution
 from halfseen.results.checks import Check, p_text
 
@@ -20,12 +19,17 @@ _LEVEL = 0.005
 Refit = Callable[[Mask], Solution]  # on some of the rows
 
 
-def stray_rows(design: PartialDesign, yardstick: Yardstick, refit: Refit) -> Check | None:
-    """None unless such rows move the fit."""
-    data, names = design.data, (*design.data.terms, design.formula.outcome.text)
-    far = np.array([is_far_out(column) for column in (*data.as_measured(slice(None)).T, data.y)])
+def stray_rows(
+    measured: Mapping[str, Vector],
+    hides: Mask,
+    name_rows: Callable[[Mask], str],
+    yardstick: Yardstick,
+    refit: Refit,
+) -> list[Check] | None:
+    """All that is worth saying, if such rows move the fit. What is not `measured` is NaN."""
+    far = np.array([is_far_out(column) for column in measured.values()])
     stray = np.asarray(far.any(axis=0))
-    if not (stray & (~data.complete | np.isnan(data.y))).any():
+    if not (stray & hides).any():
         return None
     try:
         without = refit(~stray)
@@ -38,9 +42,12 @@ def stray_rows(design: PartialDesign, yardstick: Yardstick, refit: Refit) -> Che
     matters, move = own.move(shift, f"Leaving {'it' if one else 'them'} out", MOVED_BY_ROWS)
     if not (without.converged and matters and p_value < _LEVEL):
         return None
-    columns = listing([name for name, rows in zip(names, far, strict=True) if rows.any()])
+    columns = listing([name for name, rows in zip(measured, far, strict=True) if rows.any()])
     evidence = (
-        f"{columns}, {design.name_rows(stray)}: {'this lies' if one else 'these lie'} far "
+        f"{columns}, {name_rows(stray)}: {'this lies' if one else 'these lie'} far "
         f"from every other value, and from the line of the other rows ({p_text(p_value)}). {move}"
     )
-    return Check(NAMES["rows"], evidence, p_value, False, True, CHECK_ROWS)
+    return [
+        Check(NAMES["rows"], evidence, p_value, False, True, CHECK_ROWS),
+        Check("the model", "Those rows would decide every other test."),
+    ]

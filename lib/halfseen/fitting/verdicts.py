@@ -87,6 +87,7 @@ class Judge:
     trusts_spread: bool = True  # whether its standard errors take the spread as constant
     hides: bool = True  # whether the law has anything to fill in
     harm: Callable[[], Harm | None] = lambda: None  # of a wrong spread or law, if measured apart
+    hidden: str = "blanks"
     filled: bool = False  # whether some blanks were drawn from the fit
 
     def checks(self, examined: Examined, rows: int, rescale: str = "") -> list[Check]:
@@ -114,8 +115,8 @@ class Judge:
             way_out = self.way_out(kind, found)
             quiet = bool(rescale) and said
             if kind in ("spread", "law") and (harm := self.harm()) and harm.matters:
-                matters, way_out, quiet = True, harm.way_out, said
-                evidence = f"{self._fault(kind, found)} So blanks are filled wrongly. {harm.move}"
+                matters, way_out, quiet = True, harm.way_out or way_out, said
+                evidence = f"{self._fault(kind, found)} So {self.hidden} are filled wrongly. {harm.move}"
             if found.same_as and not rescale:
                 evidence += (
                     f" This may be the fault of the {NAMES[found.same_as]}, seen another way."
@@ -210,6 +211,7 @@ class Judge:
         )
 
 
+BINARY = "The outcome is 0 or 1, but the model is linear. family='binomial' gives odds ratios."
 CHECK_ROWS = (
     "Check the cells for a slip in typing or in units. If they are right, report the fit with and "
     "without them."
@@ -250,7 +252,7 @@ def _unfaulted(kind: str, found: Finding) -> Check:
     return Check(NAMES[kind], evidence[kind], found.p_value, True)
 
 
-def dispersion(y: Vector, mean: Vector, df: float, counts: str) -> Check:
+def dispersion(y: Vector, mean: Vector, df: float, counts: str, way_out: str = "") -> Check:
     """Pearson's test of a Poisson spread. `counts` names them."""
     pearson = float(((y - mean) ** 2 / np.maximum(mean, 1e-300)).sum())
     # Small counts make the statistic vary more than a chi-squared one does.
@@ -263,7 +265,9 @@ def dispersion(y: Vector, mean: Vector, df: float, counts: str) -> Check:
     if p_value >= _CLEAR:
         return Check("spread", f"{evidence}.", p_value, True)
     evidence += f", so the standard errors are about {(pearson / df) ** 0.5:.2f} times too small."
-    way_out = "A gaussian model of the counts' logarithm or root has a spread of its own."
+    way_out = (
+        way_out or "A gaussian model of the counts' logarithm or root has a spread of its own."
+    )
     return Check("spread", evidence, p_value, False, pearson > _DISPERSED * df, way_out)
 
 

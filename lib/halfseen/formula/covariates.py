@@ -62,11 +62,11 @@ def covariate_frame(formula: Formula, data: pd.DataFrame, rows: Mask) -> pd.Data
         column = used[name]
         try:
             if name in labelled:
-                columns[name] = _labels(column)
+                columns[name] = as_labels(column)
             elif name not in bare and (name in dated or column.dtype.kind in "mM"):
                 columns[name] = column
             else:
-                columns[name] = _covariate(column)
+                columns[name] = as_covariate(column)
         except RowError as error:
             raise RowError(among(rows, error.rows), error.cause).located(name, data.index) from None
     return pd.DataFrame(columns, index=used.index, copy=False).reset_index(drop=True)
@@ -90,7 +90,7 @@ def censored_covariate(rows: Mask, labels: str = "") -> RowError:
     return RowError(
         rows,
         "a covariate is censored, and this model needs its covariates exact. "
-        f"covariate_regression takes it, in no interaction and with an exact outcome.{advice}",
+        f"Use hs.regression, which takes any column censored or blank.{advice}",
     )
 
 
@@ -103,23 +103,23 @@ def not_a_number_yet(name: str, kind: str) -> DataError:
     return DataError(f"{name} holds dates or durations. Write {advice}.")
 
 
-def _covariate(column: pd.Series) -> pd.Series:
+def as_covariate(column: pd.Series) -> pd.Series:
     if is_numeric_dtype(column):
         # Whole numbers would overflow silently in x**3 or a:b.
         return column if column.dtype == float else pd.Series(as_floats(column), column.index)
     if column.dtype.kind in "mM":
         raise not_a_number_yet(as_written(str(column.name)), column.dtype.kind)
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return _labels(column)
+        return as_labels(column)
     y = bounds_of(column) if is_censored(column) else parse_column(column, labels_allowed=True)
     if y is not None and (censored := ~y.exact & ~y.missing).any():
         raise censored_covariate(censored, str(column.name))
     if y is None or infer_dtype(column) == "string":
-        return _labels(column)
+        return as_labels(column)
     return pd.Series(numbers_only(y), index=column.index)
 
 
-def _labels(column: pd.Series) -> pd.Series:
+def as_labels(column: pd.Series) -> pd.Series:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.cat.remove_unused_categories()
     if is_numeric_dtype(column):

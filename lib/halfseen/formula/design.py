@@ -57,6 +57,7 @@ class Needs(NamedTuple):
     columns: tuple[str, ...]
     usable: Mask
     counts: Vector | None
+    offsets: bool = False  # whether the model can have them
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +108,10 @@ def model_table(
         raise DataError(
             f"This model takes no random intercept. Leave (1 | {as_written(parsed.group)}) out of "
             "the formula, or use censored_regression, which also takes an exact outcome."
+        )
+    if parsed.offsets and not (needs and needs.offsets):
+        raise DataError(
+            f"This model takes no {parsed.offsets[0].text}. Use hs.regression, which does."
         )
     names = dict.fromkeys([*parsed.columns, *(needs.columns if needs else ())])
     # By position, since looking up a list of names takes four times as long.

@@ -31,9 +31,9 @@ from halfseen.formula.hidden_factors import (
 )
 from halfseen.formula.hiding import require_hidden_everywhere
 from halfseen.formula.matrix import Encoder, build_matrix
-from halfseen.formula.outcome import evaluate_outcome
+from halfseen.formula.outcome import Outcome, evaluate_outcome
 from halfseen.formula.parsing import Formula
-from halfseen.numerics.arrays import Bounds, Mask, Matrix, Vector
+from halfseen.numerics.arrays import Mask, Matrix, Vector
 from halfseen.numerics.partial import Categorical, Continuous, Partial
 from halfseen.numerics.responses import Response
 
@@ -146,9 +146,13 @@ def partial_design(parsed: Formula, table: pd.DataFrame, y: Vector, used: Mask) 
     return PartialDesign(parsed, table, used, partial, encoder, evaluated, tuple(notes))
 
 
-def read_outcome(outcome: Expression, table: pd.DataFrame, family: Response) -> Bounds:
+def read_outcome(
+    outcome: Expression, table: pd.DataFrame, family: Response, intervals: bool = False
+) -> Outcome:
+    """`intervals` allows a gaussian outcome to be censored, and to have entry times."""
+    intervals = intervals and family.dispersed
     try:
-        y, notes, *_ = evaluate_outcome(outcome, table)
+        found = evaluate_outcome(outcome, table, late=intervals)
     except DataError as error:
         labels = table[outcome.names()[0]].dropna().unique() if outcome.is_column else []
         if len(labels) != 2:
@@ -159,13 +163,15 @@ def read_outcome(outcome: Expression, table: pd.DataFrame, family: Response) -> 
             f"{_comparisons(name, labels)} on the left side."
             + ("" if family.name == "binomial" else " Use family='binomial' too.")
         ) from error
-    warn_of_doubts(notes)
-    if y.missing.all():
+    if (y := found.y).missing.all():
         raise DataError(f"{outcome.text} is blank in every row.")
-    if (censored := ~y.exact & ~y.missing).any():
+    if (censored := ~y.exact & ~y.missing).any() and not intervals:
+        advice = "hs.regression takes that, with hidden covariates too."
+        if not family.dispersed:
+            advice = "hs.regression takes a censored outcome with family='gaussian'."
         raise DataError(
             f"{outcome.text}, {name_rows(table.index, censored)}: the outcome is censored, and "
-            "this model needs it exact. censored_regression takes that, with exact covariates."
+            f"this model needs it exact. {advice}"
         )
     if (wrong := y.exact & family.impossible(np.where(y.exact, y.lower, 0))).any():
         advice = "Correct it, or choose another family=."
@@ -177,7 +183,7 @@ def read_outcome(outcome: Expression, table: pd.DataFrame, family: Response) -> 
             f"{outcome.text}, {name_rows(table.index, wrong)}: a {family.name} outcome is "
             f"{family.values}, not {y.lower[wrong][0]:g}. {advice}"
         )
-    return y
+    return found
 
 
 def _comparisons(name: str, codes: list[Any]) -> str:
@@ -210,8 +216,7 @@ def _require_separate_terms(formula: Formula, hidden: Mapping[str, Reading]) -> 
         if inside and len(term.factors) > 1:
             raise TangledError(
                 f"The term {term} is an interaction with {listing(inside)}, which is hidden in "
-                "some rows, and this model cannot fit that. Leave the term out, or fit each "
-                "group on its own."
+                "some rows, and this model cannot fit that. Use hs.regression, or leave the term out."
             )
     for name, reading in hidden.items():
         if reading.blank.all():
@@ -221,7 +226,7 @@ def _require_separate_terms(formula: Formula, hidden: Mapping[str, Reading]) -> 
         if one.sources and set(one.sources) <= set(two.sources):
             raise TangledError(
                 f"The terms {name} and {other} both use {listing(one.sources)}, which is hidden in "
-                "some rows, and this model gives a hidden value one term. Leave one out."
+                "some rows, and this model gives a hidden value one term. Use hs.regression, or leave one out."
             )
 
 

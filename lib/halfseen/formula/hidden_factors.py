@@ -59,7 +59,9 @@ def read_factor(factor: Expression, table: pd.DataFrame, used: Mask) -> Reading:
     flags = factor.names(
         a for c in factor.calls("Below") for a in arguments_of(c, slice(1, 2), "flag")
     )
-    censored = [name for name in columns if not labelled and _censored(table[name], table.index)]
+    censored = [
+        name for name in columns if not labelled and holds_censored(table[name], table.index)
+    ]
     blanks = {n: b & (n not in flags or table[n].dtype.kind != "O") for n, b in blanks.items()}
     sources = tuple(name for name in columns if name in censored or blanks[name][used].any())
     blank = np.any([np.zeros(len(table), bool), *blanks.values()], axis=0)
@@ -75,7 +77,11 @@ def read_factor(factor: Expression, table: pd.DataFrame, used: Mask) -> Reading:
     bare = isinstance(factor.tree, ast.Name)
     if labelled or (bare and not censored and _holds_labels(table[columns[0]])):
         if len(columns) > 1:
-            raise _refused(factor, "makes a category of several columns", "Make it a column.")
+            raise _refused(
+                factor,
+                "makes a category of several columns",
+                "Make it a column, or use hs.regression.",
+            )
         return Reading(factor, sources, blank, hidden=True)
     if "season" in called:
         raise _refused(factor, "makes two columns", "Fill in the dates, or leave out those rows.")
@@ -84,7 +90,7 @@ def read_factor(factor: Expression, table: pd.DataFrame, used: Mask) -> Reading:
     )
     if any(stateful):
         raise _refused(
-            factor, "depends on all of a column", "Use the column itself, or log() or the like."
+            factor, "depends on all of a column", "Use hs.regression, or the column itself."
         )
     bounds, notes, fitted, _ = evaluate_outcome(factor, table)
     seen, hidden = used & ~bounds.missing, bool((used & ~bounds.exact).any())
@@ -130,7 +136,7 @@ def substitutes(factor: Expression, table: pd.DataFrame, bounds: Bounds) -> dict
     return found
 
 
-def _censored(column: pd.Series, index: pd.Index) -> bool:
+def holds_censored(column: pd.Series, index: pd.Index) -> bool:
     if is_censored(column):
         return True
     if not _is_text(column):

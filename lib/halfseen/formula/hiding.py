@@ -26,7 +26,7 @@ def require_hidden_everywhere(
     if source.is_column or (values.exact | values.missing).all():
         return
     is_outcome = source is formula.outcome
-    for call, name in _hidden_columns(source, values, table, is_outcome):
+    for call, name in hidden_columns(source, values, table, is_outcome):
         users = [f.text for f in formula.factors if f.text != source.text and name in f.names()]
         if not is_outcome and name in source.names(outside=[call]):
             users.append(source.text)
@@ -36,11 +36,12 @@ def require_hidden_everywhere(
                 raise InapplicableError(
                     f"The term {term} {kind} {name}, which {ast.unparse(call.func)}() in "
                     f"{source.text} censors in some rows, so it would take limits as values. This "
-                    "model gives a hidden value one term. Leave that one out."
+                    "model gives a hidden value one term. Leave that one out"
+                    f"{'' if is_outcome else ', or use hs.regression'}."
                 )
 
 
-def _hidden_columns(
+def hidden_columns(
     source: Expression, values: Bounds, table: pd.DataFrame, is_outcome: bool
 ) -> Iterator[tuple[ast.Call, str]]:
     # A survival time's start and an interval's ends are known, and may explain the outcome.

@@ -63,7 +63,7 @@ class Encoder:
                 )
             if levels is not None and not is_numeric_dtype(frame[name]):
                 frame[name] = pd.Categorical(frame[name].astype(object), categories=levels)
-        values, _ = _factor_values(self.formula, frame, data.index, rows)
+        values, _ = factor_values(self.formula, frame, data.index, rows)
         x = (
             _stack(self.terms, frame)
             if self.spec is None
@@ -97,7 +97,7 @@ def build_matrix(
             )
     if "Intercept" in levels:
         raise DataError('A covariate is named "Intercept", as the constant term is. Rename it.')
-    values, factors = _factor_values(formula, frame, index, rows)
+    values, factors = factor_values(formula, frame, index, rows)
     _require_room(formula, values, len(frame))
     terms, spec = ["Intercept" if term == "1" else str(term) for term in formula.terms], None
     if all(term == "Intercept" or levels.get(term, ()) is None for term in terms):
@@ -112,7 +112,7 @@ def build_matrix(
     return x, Encoder(replace(formula, factors=factors), spec, terms, levels)
 
 
-def _factor_values(
+def factor_values(
     formula: Formula, frame: pd.DataFrame, index: pd.Index, rows: Mask
 ) -> tuple[dict[str, Any], tuple[Expression, ...]]:
     values, fitted = {}, []

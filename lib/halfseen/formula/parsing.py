@@ -28,6 +28,7 @@ FUNCTIONS: dict[str, Any] = {
     "exp10": lambda x: 10.0**x,  # formulaic 1.2 computes x**10 under this name
     "inf": np.inf,
     "log1p": np.log1p,
+    "offset": TRANSFORMS["I"],  # a term whose coefficient is 1, where a model takes one
     "sqrt": np.sqrt,
 }
 
@@ -48,6 +49,10 @@ class Formula:
     def columns(self) -> list[str]:
         group = () if self.group is None else (self.group,)
         return list(dict.fromkeys(self.outcome_columns + self.covariates + group))
+
+    @property
+    def offsets(self) -> list[Expression]:
+        return [factor for factor in self.factors if factor.calls("offset")]
 
     def labelled(self) -> set[str]:
         """The columns that stand alone inside `C()`, and so are labels whatever they hold."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -48,44 +48,84 @@ def spread_formula(text: Any, formula: Formula, columns: Any) -> Formula | None:
             f"spread={quoted(text)} must keep its intercept, and takes no random one. Give its "
             "terms alone, joined by +."
         )
+    if found.offsets:
+        raise DataError(f"spread= takes no offset. Leave {found.offsets[0].text} out of it.")
     if (own := units_of(formula.outcome).name) in found.covariates:
         raise DataError(f"The spread cannot depend on the outcome, {own}. Use covariates.")
     return found if found.factors else None
 
 
-def real_design(formula: str, data: Any, options: Mapping[str, Any], within: Mask | None) -> Design:
-    """A design whose rows may differ in spread, be weighted or counted, or belong together."""
+class Request(NamedTuple):
+    """The options of a real design, read against a whole table."""
+
+    names: dict[str, str]  # the column of each option, and of the random intercept's `group`
+    spread: Formula | None
+    amounts: dict[str, Vector]  # the weights and the counts
+    usable: Mask  # the rows that have all of `names`
+    sandwich: bool
+
+    @classmethod
+    def of(cls, parsed: Formula, data: pd.DataFrame, options: Mapping[str, Any]) -> "Request":
+        names = {k: _column(k, options[k], data) for k in _COLUMNS if options[k] is not None}
+        names |= {} if parsed.group is None else {"group": parsed.group}
+        spread = spread_formula(options["spread"], parsed, data.columns)
+        amounts = {k: _amounts(k, data[names[k]]) for k in ("weights", "counts") if k in names}
+        usable = np.ones(len(data), bool)
+        for key, name in names.items():
+            if key not in amounts:
+                _require_labels(data[name])
+            usable &= amounts[key] > 0 if key in amounts else data[name].notna().to_numpy()
+        return cls(names, spread, amounts, usable, options["standard_errors"] == "sandwich")
+
+    @property
+    def needs(self) -> Needs:
+        columns = (*self.names.values(), *(self.spread.covariates if self.spread else ()))
+        return Needs(columns, self.usable, self.amounts.get("counts"))
+
+    @property
+    def spread_text(self) -> str | None:
+        own = self.spread
+        return own and own.text.removeprefix(f"{own.outcome.as_argument} ~").strip()
+
+    def layout(
+        self, parsed: Formula, table: pd.DataFrame, used: Mask, within: Mask | None
+    ) -> tuple[Layout, list[str]]:
+        """Of the `used` rows of `table`, which holds those `within`; and notes on it."""
+        amounts = {k: own if within is None else own[within] for k, own in self.amounts.items()}
+        counts, weights = (
+            amounts[k][used] if k in amounts else None for k in ("counts", "weights")
+        )
+        if weights is not None:
+            weights = weights / weights.max()
+            weights /= np.average(weights, weights=counts)
+        layout = Layout(weights=weights, counts=counts, sandwich=self.sandwich)
+        layout, notes = _with_units(layout, table, used, self.names, amounts.get("counts"))
+        units = dict.fromkeys(name for key, name in self.names.items() if key not in amounts)
+        texts = [n for n in units if table[n].dtype.kind == "O" and n not in parsed.covariates]
+        return layout, [*notes, *twin_levels(table[texts].astype("category"))]
+
+
+def parsed_on(formula: str, data: Any) -> tuple[Formula, pd.DataFrame]:
     if isinstance(formula, pd.DataFrame):
         parse_formula(formula, [])  # says that the arguments are the wrong way round
     data = as_table(data)
-    parsed = parse_formula(formula, data.columns)
-    names = {key: _column(key, options[key], data) for key in _COLUMNS if options[key] is not None}
-    names |= {} if parsed.group is None else {"group": parsed.group}
-    spread = spread_formula(options["spread"], parsed, data.columns)
-    numbers = {k: _amounts(k, data[names[k]]) for k in ("weights", "counts") if k in names}
-    units = list(dict.fromkeys(name for key, name in names.items() if key not in numbers))
-    for name in units:
-        _require_labels(data[name])
-    usable = np.ones(len(data), bool) if spread is None else complete_rows(spread, data)
-    for key, name in names.items():
-        usable &= numbers[key] > 0 if key in numbers else data[name].notna().to_numpy()
-    columns = (*names.values(), *(spread.covariates if spread else ()))
-    design = build_design(formula, data, within, Needs(columns, usable, numbers.get("counts")))
-    sample, sandwich = design.sample, options["standard_errors"] == "sandwich"
-    if not (names or spread or sandwich or sample.window):
+    return parse_formula(formula, data.columns), data
+
+
+def real_design(formula: str, data: Any, options: Mapping[str, Any], within: Mask | None) -> Design:
+    """A design whose rows may differ in spread, be weighted or counted, or belong together."""
+    parsed, data = parsed_on(formula, data)
+    request = Request.of(parsed, data, options)
+    names, spread, needs = request.names, request.spread, request.needs
+    if spread is not None:
+        needs = needs._replace(usable=needs.usable & complete_rows(spread, data))
+    design = build_design(formula, data, within, needs)
+    sample = design.sample
+    if not (names or spread or request.sandwich or sample.window):
         return design
 
-    numbers = {key: values if within is None else values[within] for key, values in numbers.items()}
-    counts, weights = (
-        numbers[k][sample.used] if k in numbers else None for k in ("counts", "weights")
-    )
-    if weights is not None:
-        weights = weights / weights.max()
-        weights /= np.average(weights, weights=counts)
-    layout = Layout(weights=weights, counts=counts, window=sample.window, sandwich=sandwich)
-    layout, notes = _with_units(layout, sample, names, numbers.get("counts"))
-    texts = [n for n in units if data[n].dtype.kind == "O" and n not in parsed.covariates]
-    notes += twin_levels(sample.table[texts].astype("category"))
+    layout, notes = request.layout(parsed, sample.table, sample.used, within)
+    layout = replace(layout, window=sample.window)
     structure = Structure(names)
     if "group" in names:
         layout = _with_groups(layout, sample, names)
@@ -98,9 +138,8 @@ def real_design(formula: str, data: Any, options: Mapping[str, Any], within: Mas
         except DataError as error:
             raise DataError(f"spread={quoted(options['spread'])}: {error}") from None
         sign = np.append(np.sign(basis.x[0, 0]), np.ones(matrix.shape[1] - 1))
-        text = spread.text.removeprefix(f"{parsed.outcome.as_argument} ~").strip()
         layout = replace(layout, spread=basis.x * sign)
-        structure = Structure(names, text, encoder, basis.to_terms * sign)
+        structure = Structure(names, request.spread_text, encoder, basis.to_terms * sign)
     sample = replace(sample, notes=(*sample.notes, *notes))
     return replace(design, sample=sample, layout=layout, structure=structure)
 
@@ -158,11 +197,10 @@ def _codes(column: pd.Series) -> Positions:
 
 
 def _with_units(
-    layout: Layout, sample: Sample, names: Mapping[str, str], counts: Vector | None
+    layout: Layout, table: pd.DataFrame, used: Mask, names: Mapping[str, str], counts: Vector | None
 ) -> tuple[Layout, list[str]]:
     """With clusters and strata. One that was drawn counts even if it has no usable row, as in R."""
-    table, used, notes = sample.table, sample.used, list[str]()
-    unit = names.get("cluster", names.get("group"))
+    unit, notes = names.get("cluster", names.get("group")), list[str]()
     strata = _codes(table[names["strata"]]) if "strata" in names else np.zeros(len(table), np.intp)
     layout = replace(layout, strata=strata[used]) if "strata" in names else layout
     if not layout.is_survey and "cluster" not in names:

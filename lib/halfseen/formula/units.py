@@ -51,6 +51,9 @@ class Units:
             values = step.back(values)
         return values
 
+    def halved(self, values: Vector) -> Vector:
+        return self.forward(self.back(values) / 2) if self.rises else values
+
     @property
     def rises(self) -> bool:
         return math.prod(step.number for step in self.steps if step.kind == "factor") > 0

@@ -7,8 +7,8 @@ import pandas as pd
 
 from halfseen.base.ceilings import COUNTED
 from halfseen.families import FAMILIES
-from halfseen.families.censored.fit import CensoredFit
 from halfseen.families.censored.kaplan_meier import curves_of
+from halfseen.fitting.censored_fit import CensoredFit
 from halfseen.numerics.laws import LAWS
 from halfseen.report.markup import Html, element, in_flags
 from halfseen.report.model import ModelReport, about, window_of

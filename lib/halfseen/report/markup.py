@@ -22,7 +22,8 @@ _OPTION = re.compile(
     rf"""|\{{(?P<key>{_STRING}): (?P<entry>[^}}]*)\}})?"""
 )
 _KINDS = {family.function.__name__: kind for kind, family in FAMILIES.items()}
-_FUNCTION = re.compile(rf"\b(?:{'|'.join(_KINDS)})\b(?!\()")
+_KINDS["hs.regression"] = _KINDS.pop("regression")  # as messages tell it from the plain word
+_FUNCTION = re.compile(rf"\b(?:{'|'.join(map(re.escape, _KINDS))})\b(?!\()")
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,7 +9,7 @@ from halfseen.base.errors import EstimationError
 from halfseen.engines.assumptions.relaxed import FINE, Relaxed, Tried, beyond
 from halfseen.engines.glm import climb
 from halfseen.engines.intervals.model import Model
-from halfseen.numerics.arrays import Bounds, Matrix, Vector
+from halfseen.numerics.arrays import Bounds, Mask, Matrix, Vector
 from halfseen.numerics.laws import LAWS
 from halfseen.numerics.layout import Layout
 from halfseen.numerics.linear import inverse_gram
@@ -17,7 +17,7 @@ from halfseen.numerics.partial import Partial
 from halfseen.numerics.responses import RESPONSES, Response
 
 _RIDGE = 0.1  # keeps the chances finite where the outcome tells every blank
-_LEAST_CHANCE = 0.05
+LEAST_CHANCE = 0.05
 _TIED = 0.05  # the p-value under which blanks are taken to depend on the outcome
 
 
@@ -34,10 +34,10 @@ def complete_rows_fit(data: Partial, x: Matrix, family: Response) -> Reference:
     Blanks may depend on the outcome. Each row is then weighted by the inverse of its chance to
     have none. `x` is a basis of the complete rows' design.
     """
-    chances = _chances(data) if data.blank.any() else None
+    chances = chances_of_no_blank(data.blank, data.design[:, data.observed_columns], data.y)
     rows = data.complete
     y = data.y[rows]
-    w = np.ones(len(y)) if chances is None else 1 / np.maximum(chances[rows], _LEAST_CHANCE)
+    w = np.ones(len(y)) if chances is None else 1 / np.maximum(chances[rows], LEAST_CHANCE)
     w /= w.mean()
     effect = float(w @ w) / len(w)  # of the weights on a variance, by Kish's rule
     about = chances is not None, 1.0 if chances is None else float(np.quantile(chances, 0.01))
@@ -53,11 +53,13 @@ def complete_rows_fit(data: Partial, x: Matrix, family: Response) -> Reference:
     return Reference(found.theta, effect * found.covariance(), *about)
 
 
-def _chances(data: Partial) -> Vector | None:
-    """Of having no blank; or None if the outcome does not tell which rows have one."""
-    ones, seen = np.ones((len(data), 1)), 1.0 * ~data.blank
-    given = np.hstack([ones, beyond(data.design[:, data.observed_columns], ones)])
-    y = (data.y - data.y.mean())[:, None]
+def chances_of_no_blank(blank: Mask, observed: Matrix, outcome: Vector) -> Vector | None:
+    """None if the outcome does not tell which rows have one."""
+    if not blank.any():
+        return None
+    ones, seen = np.ones((len(blank), 1)), 1.0 * ~blank
+    given = np.hstack([ones, beyond(observed, ones)])
+    y = (outcome - outcome.mean())[:, None]
     wide = np.hstack([given, beyond(np.hstack([y, y * y]), given)])
     without, with_outcome = (climb(x, seen, RESPONSES["binomial"], _RIDGE) for x in (given, wide))
     ratio = 2 * max(with_outcome.llf - without.llf, 0)

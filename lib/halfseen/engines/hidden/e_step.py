@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from halfseen.engines.hidden.cells import Block, Cells, cells_of
+from halfseen.engines.hidden.mcem import Louis
 from halfseen.engines.hidden.model import RIDGE, JointModel, Parameters, Rows, log_shares
 from halfseen.numerics.arrays import Matrix, Positions, Vector
 from halfseen.numerics.laws import Curve
@@ -38,14 +39,7 @@ class Posterior(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Sums:
-    """Over all rows. The observed information is `complete - missing` (Louis, 1982)."""
-
-    llf: float
-    score: Vector
-    complete: Matrix
-    missing: Matrix
-    noise: Matrix  # the Monte Carlo mean square error of the score
+class Sums(Louis):
     products: Matrix  # of the rows' expected scores, if they were given weights
     moments: Matrix  # the mean products of each x and its regressors
 

@@ -2,15 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import eigh
 
-from halfseen.engines.hidden.e_step import Sums
-from halfseen.engines.hidden.m_step import m_step
-from halfseen.engines.hidden.samplers import Simulator
 from halfseen.numerics.arrays import Matrix, Vector
 from halfseen.numerics.iteration import Stop
 
@@ -22,6 +19,52 @@ _SATURATED = 50.0  # a typical linear predictor past which a logit or a log link
 _COLLAPSED = 1e-6  # a standard deviation, relative to its start
 _SLOW = 15  # steps
 _PATIENCE = 8  # steps that change the coefficients and gain nothing
+
+
+@dataclass(frozen=True, eq=False)
+class Louis:
+    """Sums over all rows. The observed information is `complete - missing` (Louis, 1982)."""
+
+    llf: float
+    score: Vector
+    complete: Matrix
+    missing: Matrix
+    noise: Matrix  # the Monte Carlo mean square error of the score
+    jitter: float = field(default=0.0, kw_only=True)  # of `llf`, if its draws can change
+
+
+class Watch(NamedTuple):
+    """The parameters that the iteration keeps an eye on."""
+
+    part: slice
+    to_terms: Matrix  # from there to the coefficients whose Monte Carlo error counts
+    linked: bool  # whether they are on the scale of a link, where they can run off
+    scales: list[int]  # the places of the logarithms of standard deviations
+
+
+class Climber(Protocol):
+    """A model with its rows and its draws."""
+
+    size: int
+    drawn_for: int  # rows
+
+    @property
+    def watch(self) -> Watch: ...
+
+    @property
+    def rate(self) -> float:
+        """The Monte Carlo error falls at least as fast as the size to this power."""
+
+    @property
+    def most_draws(self) -> int: ...
+
+    def room(self) -> int: ...
+
+    def resize(self, size: int) -> None: ...
+
+    def sums(self, theta: Vector) -> Louis: ...
+
+    def m_step(self, theta: Vector, sums: Any) -> Vector: ...
 
 
 class Iterate(NamedTuple):
@@ -47,7 +90,7 @@ class Ascent:
 class _Curvature:
     """The directions in which complete and observed information are both diagonal."""
 
-    def __init__(self, sums: Sums) -> None:
+    def __init__(self, sums: Louis) -> None:
         lost, self.axes = eigh(sums.missing, sums.complete, check_finite=False)
         self.kept = 1 - lost
         self.positive = bool(self.kept.min() > _LEAST_SHARE)
@@ -76,32 +119,37 @@ class _Curvature:
 
 @np.errstate(all="ignore")  # a step may overshoot and overflow; it is then taken back
 def mcem(
-    simulator: Simulator, first: Vector, stop: Stop, tick: Callable[[], object] = lambda: None
+    simulator: Climber,
+    first: Vector,
+    stop: Stop,
+    tick: Callable[[], object] = lambda: None,
+    near: float = _NEAR,
+    floor: float = 0.5,
 ) -> Ascent:
     """Iterate until each coefficient's Monte Carlo error is `stop.tolerance` standard errors.
 
-    Wei and Tanner (1990), with the acceleration and the standard errors of Louis (1982).
+    Wei and Tanner (1990), with the acceleration and the standard errors of Louis (1982). The
+    last step starts `near` the top. A start that is close already can have a lower `floor`.
     """
-    model, sampler = simulator.model, simulator.sampler
-    theta = first
+    watch, theta = simulator.watch, first
     sums, path = simulator.sums(theta), [Iterate(theta, 0)]
-    floor, idle = 0.5, 0
+    idle = 0
     while True:
         try:
-            curvature, em_step = _Curvature(sums), m_step(model, theta, sums) - theta
+            curvature, em_step = _Curvature(sums), simulator.m_step(theta, sums) - theta
         except np.linalg.LinAlgError:
             return Ascent(path, drift=theta - path[max(len(path) - 2, 0)].theta)
         errors, noise = (
-            np.einsum("ij,jk,ik->i", model.to_terms, matrix[model.beta, model.beta], model.to_terms)
+            np.einsum("ij,jk,ik->i", watch.to_terms, matrix[watch.part, watch.part], watch.to_terms)
             for matrix in (curvature.covariance, curvature.noise)
         )
         shortfall = math.sqrt(max((noise / errors).max(), 0)) / stop.tolerance
-        arrived = curvature.distance <= _NEAR**2 + 2 * curvature.blur
+        arrived = curvature.distance <= near**2 + 2 * curvature.blur
         wanting = max(shortfall, curvature.roughness(simulator.drawn_for) / stop.tolerance)
         sharp = wanting <= 1 or not simulator.room()
 
         step = curvature.stretched(em_step, _LEAST_SHARE if arrived else floor)
-        still = model.family.dispersed or np.linalg.norm(step[model.beta]) < _STILL
+        still = not watch.linked or np.linalg.norm(step[watch.part]) < _STILL
         if len(path) > stop.max_iter:
             return (
                 Ascent(path, curvature.covariance, curvature.noise)
@@ -112,12 +160,12 @@ def mcem(
             path.append(Iterate(theta + step, simulator.most_draws))
             return Ascent(path, curvature.covariance, curvature.noise, shortfall <= 1)
         idle += arrived and sharp
-        if idle > _PATIENCE or _out_of_range(simulator, theta, first):
+        if idle > _PATIENCE or _out_of_range(watch, theta, first):
             return Ascent(path, drift=curvature.axes[:, -1] if still else step)
 
         draws = simulator.most_draws
-        if not sharp and curvature.distance <= _APPROACHING**2 + 2 * curvature.blur:
-            wanted = math.log2(1.2 * wanting) / sampler.rate if curvature.positive else 1
+        if not sharp and curvature.distance <= max(_APPROACHING, near) ** 2 + 2 * curvature.blur:
+            wanted = math.log2(1.2 * wanting) / simulator.rate if curvature.positive else 1
             simulator.resize(simulator.size << min(math.ceil(wanted), 4, simulator.room()))
         elif (
             len(path) % _SLOW == 0
@@ -131,14 +179,14 @@ def mcem(
 
 
 def _advance(
-    simulator: Simulator,
+    simulator: Climber,
     theta: Vector,
-    sums: Sums,
+    sums: Louis,
     curvature: _Curvature,
     em_step: Vector,
     floor: float,
     draws: int,
-) -> tuple[Vector, Sums, float]:
+) -> tuple[Vector, Louis, float]:
     """Take the boldest step that does not lose likelihood, and say how bold the next may be."""
     for _ in range(30):
         step = curvature.stretched(em_step, floor)
@@ -151,17 +199,14 @@ def _advance(
             if math.isnan(sums.llf) or draws != simulator.most_draws:
                 gain = float((sums.score + reached.score) @ step) / 2  # the trapezoid rule
             slack = 1e-9 + 3 * math.sqrt(abs(step @ sums.noise @ step)) + curvature.blur
+            slack += 3 * sums.jitter
         if gain >= -slack and np.isfinite(reached.missing).all():
             return theta + step, reached, max(floor / 4, _LEAST_SHARE)
         floor = 4 * max(floor, float(np.abs(curvature.kept).min()))
     return theta, sums, 1.0
 
 
-def _out_of_range(simulator: Simulator, theta: Vector, first: Vector) -> bool:
-    model = simulator.model
-    scales = [part.stop - 1 for part in model.linear]
-    if model.family.dispersed:
-        scales.append(model.beta.stop)
-    elif np.linalg.norm(theta[model.beta]) > _SATURATED:
+def _out_of_range(watch: Watch, theta: Vector, first: Vector) -> bool:
+    if watch.linked and np.linalg.norm(theta[watch.part]) > _SATURATED:
         return True
-    return bool((np.abs(theta - first)[scales] > -math.log(_COLLAPSED)).any())
+    return bool((np.abs(theta - first)[watch.scales] > -math.log(_COLLAPSED)).any())

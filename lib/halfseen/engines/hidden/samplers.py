@@ -8,6 +8,8 @@ import numpy as np
 from halfseen.engines.hidden.cells import MOST_CELLS, Block, Cells, blocks_of, possible_cells
 from halfseen.engines.hidden.e_step import Draw, Posterior, Sums, e_step, posteriors
 from halfseen.engines.hidden.importance import draws_for, importance_draws
+from halfseen.engines.hidden.m_step import m_step
+from halfseen.engines.hidden.mcem import Watch
 from halfseen.engines.hidden.model import RIDGE, JointModel, Parameters, Rows
 from halfseen.numerics.arrays import Matrix, Vector
 
@@ -75,6 +77,21 @@ class Simulator:
         while size * self.drawn_for < _FEWEST_DRAWS:
             size *= 2
         self.resize(size)
+
+    @property
+    def watch(self) -> Watch:
+        model = self.model
+        scales = [part.stop - 1 for part in model.linear] + [
+            model.beta.stop
+        ] * model.family.dispersed
+        return Watch(model.beta, model.to_terms, not model.family.dispersed, scales)
+
+    @property
+    def rate(self) -> float:
+        return self.sampler.rate
+
+    def m_step(self, theta: Vector, sums: Sums) -> Vector:
+        return m_step(self.model, theta, sums)
 
     def resize(self, size: int) -> None:
         self.size = size

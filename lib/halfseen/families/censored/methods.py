@@ -7,7 +7,6 @@ import numpy as np
 
 from halfseen.base.options import Option
 from halfseen.engines.intervals import checks
-from halfseen.engines.intervals.ml import maximum_likelihood
 from halfseen.engines.intervals.ols import ordinary_least_squares
 from halfseen.engines.windows.losses import LOSSES
 from halfseen.engines.windows.search import STOP
@@ -15,7 +14,8 @@ from halfseen.families.censored.buckley_james import TAILS, buckley_james
 from halfseen.families.censored.chatterjee_mcleish import chatterjee_mcleish
 from halfseen.families.censored.em import expectation_maximisation
 from halfseen.families.censored.windows import known_limits, window_estimate
-from halfseen.fitting.designs import EVERYTHING, RESAMPLED, SURVEYED
+from halfseen.fitting.censored_fit import MAXIMUM_LIKELIHOOD
+from halfseen.fitting.designs import RESAMPLED, SURVEYED
 from halfseen.fitting.line import Line, LineMethod, LinePlan
 from halfseen.fitting.options import (
     BOOTSTRAP,
@@ -33,15 +33,7 @@ from halfseen.numerics.laws import LAWS
 from halfseen.numerics.linear import least_squares
 
 METHODS = {
-    "ml": LineMethod(
-        "maximum likelihood",
-        maximum_likelihood,
-        Stop(1e-8, 200),
-        "observed information",
-        checks.finite_likelihood,
-        LIKELIHOOD_ASSUMES,
-        EVERYTHING,
-    ),
+    "ml": MAXIMUM_LIKELIHOOD,
     "em": LineMethod(
         "maximum likelihood through EM",
         expectation_maximisation,

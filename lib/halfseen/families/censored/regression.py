@@ -7,14 +7,13 @@ import numpy as np
 
 from halfseen.engines.intervals.distributions import Discrete, Parametric, residual_distribution
 from halfseen.engines.windows.losses import LOSSES
-from halfseen.families.censored.fit import CensoredFit, CensoredFitted
 from halfseen.families.censored.methods import CensoredPlan, outcome_for
 from halfseen.families.censored.thesis import COMPARISON
 from halfseen.families.censored.trials import like
-from halfseen.fitting.designs import RESAMPLED, parts_of
+from halfseen.fitting.censored_fit import CensoredFit, CensoredFitted
 from halfseen.fitting.family import Family
 from halfseen.fitting.line import LinePlan, checked_basis, describe_errors, solve_line
-from halfseen.fitting.line_checks import Ways
+from halfseen.fitting.line_checks import censored_ways
 from halfseen.formula.design import Design
 from halfseen.formula.structure import real_design
 from halfseen.numerics.bootstrap import DEFAULT_RESAMPLES, Seed
@@ -85,7 +84,7 @@ def solve(design: Design, plan: LinePlan) -> CensoredFitted:
     y, windowed = outcome_for(design, plan), plan.name in LOSSES
     advice = f"Merge levels that have few {'rows in the window' if windowed else 'uncensored rows'}"
     found = solve_line(
-        "Censored regression", design, y, plan, not y.exact.all(), advice, _ways(design)
+        "Censored regression", design, y, plan, not y.exact.all(), advice, censored_ways(design)
     )
 
     errors: Parametric | Discrete
@@ -103,16 +102,6 @@ def solve(design: Design, plan: LinePlan) -> CensoredFitted:
     about = replace(found.description, errors=describe_errors(found, errors), notes=notes)
     found = replace(found, solution=replace(found.solution, scale=scale), description=about)
     return CensoredFitted(**vars(found), errors=errors)
-
-
-def _ways(design: Design) -> Ways:
-    y, outcome = design.sample.y, design.sample.formula.outcome.as_argument
-    resampled = y.one_sided and y.exact.any() and set(parts_of(design)) <= set(RESAMPLED)
-    return Ways(
-        "buckley-james" if resampled else None,
-        lambda: f"make the left side log({outcome})",
-        takes_laws=design.layout.groups is None,
-    )
 
 
 def _tail_note(distribution: Parametric | Discrete) -> list[str]:

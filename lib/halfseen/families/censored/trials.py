@@ -9,8 +9,8 @@ from halfseen.engines.intervals.distributions import Parametric
 from halfseen.engines.intervals.imitation import Latent
 from halfseen.engines.intervals.limits import Censoring
 from halfseen.engines.windows.losses import LOSSES
-from halfseen.families.censored.fit import CensoredFitted
 from halfseen.families.censored.methods import METHODS, CensoredPlan, outcome_for
+from halfseen.fitting.censored_fit import CensoredFitted
 from halfseen.fitting.designs import require_supported
 from halfseen.fitting.family import Trial, by_term, left_out, require_truth
 from halfseen.fitting.line import Line, solve_line

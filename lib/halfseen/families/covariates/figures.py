@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from halfseen.engines.hidden.joint import Joint
@@ -13,6 +12,7 @@ from halfseen.engines.intervals.distributions import Parametric
 from halfseen.families.covariates.normality import standardised_residuals
 from halfseen.numerics.arrays import Vector
 from halfseen.results.figures import FAINT, draw_quantiles, method_colour, new_figure, plain
+from halfseen.results.residual_figures import draw_calibration
 
 _MOST_PANELS = 12
 
@@ -26,7 +26,7 @@ def diagnostics(
         f"Mean {outcome} in bins of the {method} prediction{plots}.", 1 + len(terms), height=3.3
     )
     colour = method_colour(method)
-    _calibration(first, y, predicted, colour)
+    draw_calibration(first, y, predicted, colour)
     first.set(xlabel="prediction", ylabel=plain(f"mean {outcome}", 30))
     first.set_title("The outcome, in bins", fontsize=10)
     residuals = standardised_residuals(joint) if joint is not None and terms else []
@@ -36,18 +36,6 @@ def diagnostics(
         ax.set(xlabel="normal quantile", ylabel=f"{estimate} quantile of residuals")
         ax.set_title(plain(term.name, 30), fontsize=10)
     return figure
-
-
-def _calibration(ax: Axes, y: Vector, predicted: Vector, colour: str) -> None:
-    count = int(np.clip(len(y) // 20, 2, 10))
-    edges = np.quantile(predicted, np.arange(1, count) / count, method="lower")
-    bins = pd.DataFrame({"y": y, "at": predicted}).groupby(np.searchsorted(edges, predicted))
-    residuals = pd.Series(y - predicted).groupby(bins.ngroup())
-    centre = bins["at"].mean()
-    ax.errorbar(
-        centre, bins["y"].mean(), 2 * residuals.sem().fillna(0), fmt="s", color=colour, ms=4
-    )
-    ax.axline((centre.mean(), centre.mean()), slope=1, color=FAINT, linewidth=0.8)
 
 
 def traces(trace: pd.DataFrame, errors: pd.Series) -> Figure:

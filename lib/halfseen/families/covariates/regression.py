@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from halfseen.base.alarms import warn_of_doubts
 from halfseen.engines.hidden.joint import alarms_of
 from halfseen.engines.hidden.marginal import require_detected
 from halfseen.families.covariates.checks import checks_of
@@ -14,7 +15,7 @@ from halfseen.families.covariates.normality import shapes
 from halfseen.families.covariates.thesis import COMPARISON
 from halfseen.families.covariates.trials import like
 from halfseen.fitting.family import Family
-from halfseen.fitting.verdicts import with_checks
+from halfseen.fitting.verdicts import BINARY, with_checks
 from halfseen.formula.design import model_table
 from halfseen.formula.hidden_design import PartialDesign, partial_design, read_outcome
 from halfseen.numerics.arrays import Mask
@@ -23,7 +24,6 @@ from halfseen.numerics.partial import FRACTIONS, Partial
 from halfseen.numerics.responses import RESPONSES
 from halfseen.results.fit import Description
 
-_BINARY = "The outcome is 0 or 1, but the model is linear. family='binomial' gives odds ratios."
 _UNCONVERGED = "Newton's method did not converge, so the estimate is not final. Use fewer terms."
 
 
@@ -81,7 +81,7 @@ def solve(design: PartialDesign, plan: CovariatePlan) -> CovariateFitted:
         if joint is not None and data.continuous and solution.converged
         else np.empty((0, 2))
     )
-    cautions = (_BINARY,) if family.dispersed and np.isin(data.y, (0, 1)).all() else ()
+    cautions = (BINARY,) if family.dispersed and np.isin(data.y, (0, 1)).all() else ()
     standard_errors = "observed information, by Louis's identity over all parameters"
     if joint is None:
         standard_errors = "least squares" if family.dispersed else "observed information"
@@ -136,7 +136,8 @@ def build_partial(
 ) -> PartialDesign:
     """`within` keeps one group of rows, as if the others were not there."""
     parsed, table = model_table(formula, data, within)
-    y = read_outcome(parsed.outcome, table, RESPONSES[options["family"]])
+    y, notes, *_ = read_outcome(parsed.outcome, table, RESPONSES[options["family"]])
+    warn_of_doubts(notes)
     return partial_design(parsed, table, y.lower, ~y.missing)
 
 

@@ -48,10 +48,10 @@ def read_model(formula: str, data: Any, within: Mask | None = None) -> Table:
             raise DataError(f"{name} is blank in every row. {advice}")
     y, notes, *_ = evaluate_outcome(parsed.outcome, cells)
     warn_of_doubts(notes)
-    _refuse_censored(parsed.outcome.text, y, cells.index, "censored_regression")
+    _refuse_censored(parsed.outcome.text, y, cells.index)
     for name in filter(lambda name: is_censored(cells[name]), parsed.covariates):
         if name not in parsed.labelled():
-            _refuse_censored(name, bounds_of(cells[name]), cells.index, "covariate_regression")
+            _refuse_censored(name, bounds_of(cells[name]), cells.index)
     some = cells[list(parsed.covariates)].notna().any(axis=1).to_numpy()
     return Table(parsed, cells, y, Shown(y.exact, complete_rows(parsed, cells), y.exact | some))
 
@@ -86,7 +86,7 @@ def _design(table: Table, used: Mask, *notes: str) -> MissingDesign:
     except TangledError as error:
         raise TangledError(f"{error} method='complete-case' takes any formula.") from None
     for x in partial.data.continuous:
-        _refuse_censored(x.name, x.bounds, partial.index, "covariate_regression")
+        _refuse_censored(x.name, x.bounds, partial.index)
     sample = Incomplete.of(partial.data, table.formula.outcome.text)
     return MissingDesign(table, partial, sample, (*notes, *partial.notes))
 
@@ -95,14 +95,14 @@ def new_rows(design: MissingDesign, data: pd.DataFrame) -> tuple[Incomplete, Mas
     """The rows of `data` that have gaps only where the fitted ones had, and which those are."""
     partial, rows = design.partial.encode(data)
     for x in partial.continuous:
-        _refuse_censored(x.name, x.bounds, data.index[rows], "covariate_regression")
+        _refuse_censored(x.name, x.bounds, data.index[rows])
     return Incomplete.of(partial, design.sample.names[-1]), rows
 
 
-def _refuse_censored(name: str, values: Bounds, index: pd.Index, function: str) -> None:
+def _refuse_censored(name: str, values: Bounds, index: pd.Index) -> None:
     censored = np.asarray(~values.exact & ~values.missing)
     if censored.any():
         raise DataError(
             f"{name}, {name_rows(index, censored)}: the value is censored, and this model takes "
-            f"only blanks. That is a job for {function}."
+            "only blanks. That is a job for hs.regression."
         )

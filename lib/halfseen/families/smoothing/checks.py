@@ -11,7 +11,7 @@ from halfseen.engines.intervals.model import Model
 from halfseen.families.smoothing.design import Expansion
 from halfseen.families.smoothing.penalised import Penalised
 from halfseen.fitting.candidates import candidates, main_effects
-from halfseen.fitting.line_checks import add_terms, log_advice
+from halfseen.fitting.line_checks import add_terms, rescaling
 from halfseen.fitting.verdicts import CHECK_ROWS, NAMES, Judge, Yardstick, dispersion
 from halfseen.formula.design import Design
 from halfseen.numerics.arrays import Vector
@@ -81,7 +81,7 @@ def _as_a_line(
             hides=hides,
         )
         uneven = examined.findings.get("spread", Finding()).size > _UNEVEN
-        advice = log_advice(sample.formula.outcome) if examined.rescale == "log" else ""
+        advice = rescaling("log", sample.formula.outcome) if examined.rescale == "log" else ""
         band = " A curve's band is too narrow where the spread is large."
         return [
             check._replace(matters=True, evidence=check.evidence + band)

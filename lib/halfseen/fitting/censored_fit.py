@@ -1,4 +1,4 @@
-"""The result of a censored regression: predictions and residuals."""
+"""A line through a censored outcome: its usual method, its predictions and its residuals."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,16 +6,30 @@ from typing import Any
 import pandas as pd
 
 from halfseen.column.array import from_bounds
+from halfseen.engines.intervals import checks
 from halfseen.engines.intervals.diagnostics import standardised
 from halfseen.engines.intervals.distributions import Discrete, Parametric
-from halfseen.families.censored.margins import marginal_effects
+from halfseen.engines.intervals.ml import maximum_likelihood
 from halfseen.fitting.answers import scales_of
-from halfseen.fitting.line import LineFitted
+from halfseen.fitting.designs import EVERYTHING
+from halfseen.fitting.line import LineFitted, LineMethod
 from halfseen.fitting.line_fit import LineFit
-from halfseen.numerics.iteration import Likely
+from halfseen.fitting.margins import marginal_effects
+from halfseen.fitting.options import LIKELIHOOD_ASSUMES
+from halfseen.numerics.iteration import Likely, Stop
 from halfseen.results.fit import Figure
 from halfseen.results.predictions import predict_censored, recording_limits
 from halfseen.results.window import WINDOW_MEMBERS
+
+MAXIMUM_LIKELIHOOD = LineMethod(
+    "maximum likelihood",
+    maximum_likelihood,
+    Stop(1e-8, 200),
+    "observed information",
+    checks.finite_likelihood,
+    LIKELIHOOD_ASSUMES,
+    EVERYTHING,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +101,7 @@ class CensoredFit(LineFit):
 
     def plot(self) -> Figure:
         """Residuals against fitted values, and a Q-Q plot, both of which respect censoring."""
-        from halfseen.families.censored.figures import (
+        from halfseen.results.residual_figures import (
             diagnostics,  # matplotlib loads only when needed
         )
 

@@ -1,0 +1,1 @@
+"""A chain of regressions, for a table in which any variable may be hidden. Chapter 12."""

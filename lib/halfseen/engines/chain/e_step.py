@@ -1,0 +1,130 @@
+"""The E step of a chain, and the chain as Monte Carlo EM climbs it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from halfseen.engines.chain.draws import Posterior
+from halfseen.engines.chain.model import BASE, SPREAD, Chain
+from halfseen.engines.chain.sampler import Sampler
+from halfseen.engines.hidden.mcem import Louis, Watch
+from halfseen.numerics.arrays import Matrix, Vector
+
+# Standard errors are judged by the worst known direction, which here is seldom a coefficient's.
+_LENIENCE = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Sums(Louis):
+    by_row: Matrix | None  # each row's score, a column a row, before any weight
+
+
+def scores_of(found: Posterior, size: int, root: Matrix) -> Matrix:
+    """The complete-data score of each draw, times `root`."""
+    scores = np.empty((size, *root.shape))
+    for piece in found.pieces:
+        for predictor, slope in zip(piece.predictors, piece.slopes(), strict=True):
+            predictor.times(slope * root, scores[predictor.part])
+    return scores
+
+
+def e_step(sampler: Sampler, theta: Vector, keeps_rows: bool) -> Sums:
+    chain, size, mass = sampler.chain, sampler.chain.size, sampler.table.data.layout.mass
+    precision, centre = chain.prior
+    llf, jitter = -float(precision @ (theta - centre) ** 2) / 2, 0.0
+    score, bias = -precision * (theta - centre), np.zeros(size)
+    complete, (missing, noise) = np.diag(precision), np.zeros((2, size, size))
+    kept = np.empty((size, len(sampler.drawn))) if keeps_rows else None
+    for found, settled in sampler.posteriors(theta):
+        rows = found.batch.rows
+        own = settled if mass is None else settled * mass[rows]
+        llf += float(own @ np.where(settled, found.llf, 0))
+        if not np.isfinite(llf):
+            raise np.linalg.LinAlgError("The likelihood is 0.")
+        weight = np.nan_to_num(found.weight, copy=False) * own[found.place]
+        for a, b, block in _information(found, weight):
+            complete[a, b] += block
+            complete[b, a] += block.T * (a != b)
+
+        root = np.sqrt(weight)
+        scores = scores_of(found, size, root)
+        by_half = np.add.reduceat(np.einsum("ike,ke->ie", scores, root), found.starts, axis=1)
+        by_row = by_half if found.batch.halves == 1 else by_half[:, ::2] + by_half[:, 1::2]
+        score += by_row.sum(axis=1)
+        alone = by_row / np.maximum(own, 1e-300)
+        if kept is not None:
+            kept[:, rows] = alone
+        if weight.size > len(rows):
+            flat = scores.reshape(size, -1)
+            missing += flat @ flat.T - alone @ by_row.T
+        if found.batch.halves == 2:
+            shares = np.add.reduceat(np.nan_to_num(found.weight).sum(axis=0), found.starts)
+            by_half /= np.maximum(shares, 1e-300)
+            gap = (by_half[:, ::2] - by_half[:, 1::2]) / 2
+            noise += gap @ gap.T
+            # A ratio of sums is biased, by half as much for a whole row as for a half.
+            bias += by_half.sum(axis=1) / 2 - by_row.sum(axis=1)
+            jitter += float(((own * (shares[::2] - shares[1::2])) ** 2).sum())
+    if not np.isfinite(complete + missing).all():
+        raise np.linalg.LinAlgError("The information is not finite.")
+    repair = _repair(complete)
+    noise += np.outer(bias, bias)
+    return Sums(llf, score, complete + repair, missing + repair, noise, kept, jitter=jitter**0.5)
+
+
+def _information(found: Posterior, weight: Matrix) -> Iterator[tuple[slice, slice, Matrix]]:
+    for piece in found.pieces:
+        for (a, b), curvature in piece.curvatures().items():
+            one, other = piece.predictors[a], piece.predictors[b]
+            yield one.part, other.part, one.cross(other, curvature * weight)
+
+
+def _repair(complete: Matrix) -> Matrix:
+    """What makes the matrix positive. Far from the top, a spread or a bend can curve upward."""
+    size = np.sqrt(np.maximum(np.abs(complete.diagonal()), 1e-300))
+    values, vectors = np.linalg.eigh(complete / size / size[:, None])
+    vectors *= size[:, None]
+    lift = np.where(values > 0, 0, np.maximum(-2 * values, 0.1 - values))
+    return (vectors * lift) @ vectors.T
+
+
+class Ascender:
+    """With spreads and bends there are no closed forms, so its M step is one of Newton's."""
+
+    rate = 1.0
+
+    def __init__(self, sampler: Sampler, keeps_rows: bool = False) -> None:
+        self.sampler, self._keeps_rows = sampler, keeps_rows
+        self.size, self.drawn_for = sampler.size, _LENIENCE * max(int(sampler.drawn.sum()), 1)
+        self.last: Sums | None = None
+
+    @property
+    def watch(self) -> Watch:
+        return watch_of(self.sampler.chain)
+
+    @property
+    def most_draws(self) -> int:
+        return self.sampler.most_draws
+
+    def room(self) -> int:
+        return self.sampler.room()
+
+    def resize(self, size: int) -> None:
+        self.size = self.sampler.size = size
+
+    def sums(self, theta: Vector) -> Sums:
+        self.last = None  # its rows' scores need not share the memory with the next ones
+        self.last = e_step(self.sampler, theta, self._keeps_rows)
+        return self.last
+
+    def m_step(self, theta: Vector, sums: Louis) -> Vector:
+        return theta + np.linalg.solve(sums.complete, sums.score)
+
+
+def watch_of(chain: Chain) -> Watch:
+    scales = [chain.places[name, SPREAD, 0, BASE].start for name in chain.scales]
+    if (outcome := chain.outcome) is None:
+        return Watch(slice(0, chain.size), np.eye(chain.size), False, scales)
+    scales += range(outcome.gamma.start, outcome.gamma.stop)
+    return Watch(outcome.beta, outcome.mean.to_terms, not outcome.family.dispersed, scales)

@@ -1,0 +1,81 @@
+"""Which column of a table comes last in its chain, when no formula says.
+
+If `y` is a line in a lognormal `x`, then `x` given `y` has no simple law, and a chain that runs
+that way imputes it badly. So the likeliest response is also tried at the end of the chain.
+"""
+
+from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from halfseen.base.errors import DataError, EstimationError
+from halfseen.engines.chain.model import BASE, MEAN
+from halfseen.engines.chain.sampler import Sampler
+from halfseen.engines.chain.search import Peak, Search
+from halfseen.numerics.arrays import Bounds
+from halfseen.numerics.iteration import Stop
+from halfseen.numerics.unknowns import Number, Unknowns
+
+_TIED = 4.0  # standard errors of a slope, under which the direction cannot matter
+_FEWEST_VALUES = 10
+_MOST_NUMBERS = 6  # hidden; among more, one response is a small part of each one's model
+_MOST_TRIED = 2
+
+
+def fit_in_best_order(search: Search, data: Unknowns, stop: Stop) -> Peak:
+    """Its data may have one more number than `data`: a column that hides nothing."""
+    best = first = search.scout(data)
+    chosen, gain = data, 0.0
+    for name in _responses(first) if first and len(data.numbers) <= _MOST_NUMBERS else ():
+        assert first is not None
+        with suppress(DataError, EstimationError):
+            whole = _with_last(data, name)
+            other = search.chosen(search.first_chain(whole), _with_last(first.data, name))
+            if other.is_found and (own := _merit(other, name) - _merit(first, name)) > gain:
+                best, chosen, gain = other, whole, own
+    return search.finish(chosen, best, stop)
+
+
+def _responses(peak: Peak) -> list[str]:
+    """The numbers that are most involved in bends and spreads, and then those most tied to others."""
+    chain, data, covariance = peak.chain, peak.data, peak.ascent.covariance
+    assert covariance is not None
+    involved = Counter(n for k, law in chain.laws.items() for t in law.mean + law.spread for n in {k, *t})
+    ties = {name: 0.0 for name in list(chain.scales)[:-1] if involved[name]}
+    for name, effect in chain.given.effects.items():
+        if effect.curves and len(np.unique(data.given[:, effect.columns])) >= _FEWEST_VALUES:
+            slope = np.append(0.0, chain.given.whitening[effect.columns[0]])
+            parts = [chain.places[x, MEAN, 0, BASE] for x in chain.scales]
+            sizes = [abs(slope @ peak.theta[p]) / np.sqrt(slope @ covariance[p, p] @ slope) for p in parts]
+            if max(sizes, default=0) > _TIED:
+                ties[name] = max(sizes)
+    return sorted(ties, key=lambda name: (-involved[name], -ties[name]))[:_MOST_TRIED]
+
+
+def _with_last(data: Unknowns, name: str) -> Unknowns:
+    if name not in data.effects:
+        return replace(data, numbers=tuple(sorted(data.numbers, key=lambda x: x.name == name)))
+    (column,) = data.effects[name]
+    values = data.given[:, column]
+    effects = {k: [j - (j > column) for j in own] for k, own in data.effects.items() if k != name}
+    numbers = (*data.numbers, Number(name, Bounds(values, values)))
+    return replace(data, numbers=numbers, given=np.delete(data.given, column, 1), effects=effects)
+
+
+@np.errstate(all="ignore")
+def _merit(peak: Peak, name: str) -> float:
+    """The log-likelihood of the hidden columns given the others, less 1 for each added term."""
+    chain, table = peak.chain, peak.sampler.table
+    merit = peak.llf() - sum(chain.width(t) for law in chain.laws.values() for t in law.mean + law.spread)
+    if peak.data.numbers[-1].name != name or not peak.data.numbers[-1].bounds.exact.all():
+        return merit
+    # The response is a given in the other order, so its own likelihood must not count.
+    lower, upper = table.lower.copy(), table.upper.copy()
+    lower[:-1], upper[:-1] = -np.inf, np.inf
+    labels = tuple(replace(z, codes=np.full(len(z.codes), -1)) for z in peak.data.labels)
+    alone = table._replace(data=replace(peak.data, labels=labels), lower=lower, upper=upper)
+    passes = Sampler(chain, alone, np.random.default_rng(0), 8).posteriors(peak.theta)
+    merit -= sum(float(np.where(settled, found.llf, 0).sum()) for found, settled in passes)
+    return merit - float(chain.scales[name].log_slope(lower[-1]).sum())

@@ -1,0 +1,115 @@
+"""The scale on which a hidden measurement is normal.
+
+A fixed map takes the measurement to `v`: its standardised logarithm if it is positive, and
+otherwise `sign(u) log(1 + |u|)` of its standard score `u`. One parameter then bends `v` into
+`t = (exp(a v) - 1) / a`. That is the transform of Box and Cox (1964) in the first case, and of Yeo
+and Johnson (2000) in the second.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from halfseen.engines.hidden.marginal import Marginal
+from halfseen.numerics.arrays import Bounds, Matrix, Vector
+from halfseen.numerics.partial import Continuous
+from halfseen.numerics.unknowns import Number
+
+_FLAT = 1e-5  # a smaller bend would lose its digits, and does not differ from none
+_FAR = 60.0  # in `v`; nothing overflows short of it
+_NARROW = 1e-6  # an interval this small a part of the spread is as good as its middle
+
+
+@dataclass(frozen=True)
+class Scale:
+    logged: bool
+    centre: float
+    unit: float
+    bend: float  # at which the variable is a regressor of later ones
+    shift: float = 0.0  # added before the logarithm
+    zeros: bool = False  # whether 0 stands for every latent value below it
+
+    @classmethod
+    def logarithm(cls, x: Number, shift: float = 0.0, power: float = 0.0) -> "Scale":
+        scale = cls(True, 0.0, 1.0, 0.0, shift)
+        law = Marginal.of(Continuous(x.name, 0, scale.bounds(x.bounds)))
+        return replace(scale, centre=law.centre, unit=law.spread, bend=power * law.spread)
+
+    @classmethod
+    def linear(cls, x: Number, zeros: bool = False) -> "Scale":
+        law = Marginal.of(Continuous(x.name, 0, _latent(x.bounds) if zeros else x.bounds))
+        return cls(False, law.centre, law.spread, 1.0, zeros=zeros)
+
+    @property
+    def usual_bend(self) -> float:
+        """That of the lognormal law, or of the normal."""
+        return 0.0 if self.logged else 1.0
+
+    @property
+    def reach(self) -> tuple[float, float]:
+        """In `v`: five standard deviations, and a long step past the furthest value."""
+        return (5.0, 1.5) if self.logged else (math.log1p(5.0), 0.7)
+
+    @property
+    def per_bend(self) -> float:
+        """The power that one unit of bend stands for."""
+        return 1 / self.unit if self.logged else 1.0
+
+    @np.errstate(divide="ignore")
+    def forward(self, x: Vector) -> Vector:
+        if self.logged:
+            return (np.log(np.maximum(x + self.shift, 0)) - self.centre) / self.unit
+        u = (x - self.centre) / self.unit
+        return np.sign(u) * np.log1p(np.abs(u))
+
+    def back(self, v: Matrix) -> Matrix:
+        if self.logged:
+            return np.exp(self.centre + self.unit * v) - self.shift
+        x = self.centre + self.unit * np.copysign(np.expm1(np.abs(v)), v)
+        return np.maximum(x, 0) if self.zeros else x
+
+    def bounds(self, x: Bounds) -> Bounds:
+        x = _latent(x) if self.zeros else x
+        v = Bounds(self.forward(x.lower), self.forward(x.upper))
+        narrow = v.upper - v.lower < _NARROW
+        return Bounds(np.where(narrow, v.face, v.lower), np.where(narrow, v.face, v.upper))
+
+    def log_slope(self, v: Vector) -> Vector:
+        """Of `v` in the measurement, which makes likelihoods on two scales comparable."""
+        stretch = self.centre + self.unit * v if self.logged else np.abs(v)
+        return -stretch - math.log(self.unit)
+
+    def rate(self, v: Matrix, bend: float) -> Matrix | float:
+        """The `a` of each value, or of each `t`, which has the same sign."""
+        right = _off_zero(bend)
+        return right if self.logged else np.where(v < 0, _off_zero(bend - 2), right)
+
+    def bent(self, v: Matrix, bend: float) -> Matrix:
+        a = self.rate(v, bend)
+        return np.expm1(a * v) / a
+
+    def unbent(self, t: Matrix, bend: float) -> Matrix:
+        a = self.rate(t, bend)
+        return np.clip(np.log1p(np.maximum(a * t, 1e-15 - 1)) / a, -_FAR, _FAR)
+
+
+def is_positive(x: Bounds, shift: float = 0.0) -> bool:
+    """Whether nothing that is known of the column lies at 0 or below."""
+    return bool(
+        (x.upper + shift > 0).all() and not (np.isfinite(x.lower) & (x.lower < -shift)).any()
+    )
+
+
+def has_zeros(x: Bounds) -> bool:
+    """Whether it is never negative, and sometimes exactly 0."""
+    negative = (x.upper < 0) | (np.isfinite(x.lower) & (x.lower < 0))
+    return bool(not negative.any() and (x.exact & (x.lower == 0)).any())
+
+
+def _latent(x: Bounds) -> Bounds:
+    return Bounds(np.where(x.lower <= 0, -np.inf, x.lower), x.upper)
+
+
+def _off_zero(a: float) -> float:
+    return a if abs(a) > _FLAT else _FLAT

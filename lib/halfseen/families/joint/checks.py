@@ -1,0 +1,281 @@
+"""The checks of one model: of each hidden covariate's law, and of the outcome's regression.
+
+The outcome is checked on the table with one draw in place of each hidden covariate. Under a right
+model that table follows the model, so the checks of a line apply to it.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from halfseen.base.errors import DataError, EstimationError, listing, quoted
+from halfseen.engines.assumptions.complete_rows import LEAST_CHANCE, Reference, chances_of_no_blank
+from halfseen.engines.assumptions.examine import Finding, examine, telling_share
+from halfseen.engines.assumptions.influence import far_out
+from halfseen.engines.chain.estimate import completed, predictors_of, solution_of
+from halfseen.engines.chain.model import BEND, MEAN, SPREAD
+from halfseen.engines.chain.sampler import Sampler
+from halfseen.engines.chain.search import PILOT_ROWS, Peak, Search, sampled_rows
+from halfseen.engines.chain.trials import SHAPE, Trial, Tried, candidates
+from halfseen.engines.intervals.model import Model
+from halfseen.families.joint.design import JointDesign
+from halfseen.families.joint.methods import JointPlan
+from halfseen.families.joint.wording import law_of, term_in_words
+from halfseen.fitting.candidates import candidates as terms_to_try
+from halfseen.fitting.candidates import main_effects
+from halfseen.fitting.complete_cases import CompleteCases, Suspect
+from halfseen.fitting.line_checks import add_terms, rescaling
+from halfseen.fitting.stray_rows import stray_rows
+from halfseen.fitting.verdicts import CHECK_ROWS, Harm, Judge, Yardstick, dispersion
+from halfseen.formula.outcome import log_base
+from halfseen.numerics.arrays import Mask, Positions
+from halfseen.numerics.iteration import Solution
+from halfseen.numerics.laws import LAWS
+from halfseen.numerics.linear import orthonormal_basis
+from halfseen.numerics.unknowns import Number, Unknowns
+from halfseen.results.checks import Check, p_text
+
+_LAW_LEVEL = 0.01  # for all the hidden covariates together
+_DISAGREES = 0.05
+_MOSTLY = 0.8  # censored, past which the rest cannot show a law's shape
+
+
+@dataclass(frozen=True, eq=False)
+class JointChecks:
+    design: JointDesign
+    plan: JointPlan
+    peak: Peak
+    solution: Solution
+    source: Positions  # the place in the design of each row that the method kept
+
+    def run(self) -> list[Check]:
+        if stray := self._stray():
+            return stray
+        of_covariates, of_outcome = list(self._of_covariates()), list[Check]()
+        warns = not any(check.matters for check in of_covariates)
+        agreement = [check._replace(warns=warns) for check in self._complete.agreement()]
+        with suppress(DataError, EstimationError):  # the rows that it reads are collinear
+            of_outcome = self._of_outcome()
+        if any(check.matters for check in of_outcome):  # complete cases share such a fault
+            agreement = [check._replace(warns=False) for check in agreement]
+        return of_covariates + agreement + of_outcome + self._dispersion()
+
+    @property
+    def _data(self) -> Unknowns:
+        return self.peak.data
+
+    @cached_property
+    def _yardstick(self) -> Yardstick:
+        assert self._data.y is not None
+        known = self._data[~self._data.y.missing]
+        assert known.y is not None
+        rows, share = known.layout.size(len(known)), telling_share(known.y, known.layout.counts)
+        return Yardstick.of(known.terms, self.solution, rows, share)
+
+    @cached_property
+    def _filled(self) -> Unknowns:
+        return completed(self.peak)
+
+    def _name_rows(self, data: Unknowns, rows: Mask) -> str:
+        return self.design.name_rows(self.source[data.source[rows]])
+
+    def _stray(self) -> list[Check] | None:
+        data = self._data
+        if not data.variables or len(data) > 2 * PILOT_ROWS:
+            return None
+        assert data.y is not None
+        assert data.mean is not None
+        exact = {
+            x.name: x.bounds.exact if isinstance(x, Number) else x.seen for x in data.variables
+        }
+        columns = zip(
+            data.mean.names, data.mean.reads, self._filled.matrix(data.mean).T, strict=True
+        )
+        measured = {
+            name: np.where(
+                np.all([np.ones(len(data), bool), *(exact[n] for n in reads)], axis=0),
+                values,
+                np.nan,
+            )
+            for name, reads, values in columns
+        }
+        if self.plan.family.dispersed:
+            measured[self.design.formula.outcome.text] = np.where(
+                data.y.exact, data.y.lower, np.nan
+            )
+        return stray_rows(
+            measured,
+            ~data.complete | data.y.missing,
+            lambda rows: self._name_rows(data, rows),
+            self._yardstick,
+            lambda rows: self.plan.run(data.alone(rows), np.random.default_rng(0)).solution,
+        )
+
+    @cached_property
+    def _complete(self) -> CompleteCases:
+        data = self._data
+        has = bool(data.censored.any()), bool(data.blank.any())
+        return CompleteCases(self._reference, self._yardstick, int(data.complete.sum()), *has)
+
+    def _reference(self) -> Reference | None:
+        """The complete rows, weighted to stand for the others if blanks go with the outcome."""
+        assert self._data.y is not None
+        data = self._data[~self._data.y.missing]
+        assert data.y is not None
+        if data.complete.sum() < len(data.terms) + 3:
+            return None
+        chances, rows = (
+            chances_of_no_blank(data.blank, data.given, data.y.face),
+            data.alone(data.complete).plain(),
+        )
+        if chances is not None:
+            weights = 1 / np.maximum(chances[data.complete], LEAST_CHANCE)
+            weights *= 1.0 if rows.layout.weights is None else rows.layout.weights
+            rows = replace(rows, layout=replace(rows.layout, weights=weights / weights.mean()))
+        found = solution_of(
+            Search(self.plan.settings, np.random.default_rng(0)).fit(rows, self.plan.stop)
+        )
+        if not found.converged or found.covariance is None:
+            return None
+        least = 1.0 if chances is None else float(np.quantile(chances, 0.01))
+        return Reference(found.beta, found.covariance, chances is not None, least)
+
+    def _of_covariates(self) -> Iterator[Check]:
+        if not self._data.numbers:
+            return
+        chain, sampler = self.peak.chain, self.peak.sampler
+        if len(rows := sampled_rows(self._data, chain, PILOT_ROWS)) < len(self._data):
+            with np.errstate(all="ignore"):
+                sampler = Sampler(
+                    chain, chain.rows(self._data.alone(rows)), np.random.default_rng(0), 16
+                )
+        trials = []
+        if self.plan.settings.by_formula:
+            trials = [t for t in candidates(chain, sampler.table.data) if t.kind != "product"]
+            trials += [Trial(name, BEND) for name in chain.scales]
+        tried = Tried.of(sampler, self.peak.theta, trials)
+        for x in self._data.numbers:
+            found = {t: tried.p_value(t) for t in tried.places if t.variable == x.name}
+            yield self._of_number(x, found)
+
+    def _of_number(self, x: Number, p_values: dict[Trial, float]) -> Check:
+        name, law, hidden = (
+            f"model of {x.name}",
+            law_of(self.peak, x.name),
+            1 - x.bounds.exact.mean(),
+        )
+        worst = min(p_values, key=p_values.__getitem__)
+        p_value = min(p_values[worst] * len(p_values), 1.0)
+        opening = f"{x.name} is hidden in {hidden:.0%} of the rows, and is taken as {law}"
+        assert self._data.mean is not None
+        reads = [self._data.mean.reads[j] for j in self._data.mean.order]
+        suspect = Suspect([j for j, own in enumerate(reads) if x.name in own], 1 - hidden)
+        if p_value < _LAW_LEVEL / len(self._data.numbers):
+            matters, move, way_out = self._complete.harm(suspect)
+            if self.plan.settings.by_formula:
+                way_out = "Use covariate_law='auto', which chooses its transform and its spread."
+            evidence = f"{opening}, but {_fault(worst)} ({p_text(p_value)}). {move}"
+            return Check(name, evidence, p_value, False, matters, way_out)
+        if (past := x.bounds.below | x.bounds.above).sum() > _MOSTLY * (~x.bounds.missing).sum():
+            evidence = (
+                f"{opening}. With {past.mean():.0%} past a limit, the rest can hardly show whether "
+                "that is right, and the estimate leans on it."
+            )
+            way_out = "Report method='complete-case' too, which assumes no law for it."
+            return Check(name, evidence, p_value, None, True, way_out)
+        return Check(name, f"No clear departure from its law ({p_text(p_value)}).", p_value, True)
+
+    def _of_outcome(self) -> list[Check]:
+        assert self._data.y is not None
+        data, family = self._filled.alone(~self._data.y.missing), self.plan.family
+        kinds = ("spread", "law", "shape", "rows") if family.dispersed else ("shape", "rows")
+        return self._of_rows(data, kinds)
+
+    def _of_rows(self, data: Unknowns, kinds: Sequence[str]) -> list[Check]:
+        assert data.mean is not None
+        assert data.y is not None
+        columns, family, layout = data.mean, self.plan.family, data.layout
+        x, outcome = data.matrix(columns), self.design.formula.outcome
+        # An offset gets a coefficient here, which the tests do not mind.
+        own = [*columns.order, *(j for j in columns.offsets.nonzero()[0] if np.ptp(x[:, j]) > 0)]
+        basis = orthonormal_basis(x[:, own], [columns.names[j] for j in own])
+        if data.spread is not None:
+            spread = orthonormal_basis(data.matrix(data.spread), data.spread.names).x
+            layout = replace(layout, spread=spread * np.sign(spread[0, 0]))
+        names = self.design.encoder.terms
+        effects = {
+            name: [columns.names.index(names[j]) for j in places]
+            for name, places in main_effects(self.design.encoder, self.design.table.columns).items()
+            if not name.startswith("offset(")
+        }
+        base = log_base(outcome)
+        examined = examine(
+            Model(basis.x, data.y, LAWS[self.plan.errors], layout),
+            None,
+            kinds,
+            lambda rows: terms_to_try(x[rows], effects),
+            apart=far_out(x, data.y),
+            response=None if family.dispersed else family,
+            log_rate=None if base is None else math.log(base),
+            strictness=0.6 if data.variables else 1.0,
+        )
+        judge = Judge(
+            self._yardstick,
+            basis.to_terms[: len(columns.order)],
+            outcome.text,
+            self.plan.errors,
+            lambda rows: self._name_rows(data, rows),
+            self._way_out,
+            trusts_spread=not layout.is_survey,
+            hides=not data.y.exact.all()
+            or layout.window is not None
+            or self.plan.errors != "normal",
+            harm=self._harm_of_filling,
+            hidden="hidden covariates",
+            filled=bool(data.variables),
+        )
+        return judge.checks(examined, len(data), rescaling(examined.rescale, outcome))
+
+    def _harm_of_filling(self) -> Harm | None:
+        """Hidden values are filled by the outcome's law and spread, so a fault in those can bias."""
+        if not self._data.variables or self._complete.reference is None:
+            return None
+        reference = self._complete.reference
+        if not (reference.weighted or self._complete.hausman(reference) < _DISAGREES):
+            return None
+        return self._complete.harm()._replace(way_out="")
+
+    def _way_out(self, kind: str, found: Finding) -> str:
+        if kind == "spread":
+            terms = " + ".join([*filter(None, [self.design.structure.spread]), *found.terms])
+            return f"Use spread={quoted(terms)}."
+        if kind == "law" and found.law:
+            return f"Use errors={found.law!r}, which fits them."
+        if kind == "law":
+            return "Try a transform of the outcome."
+        return CHECK_ROWS if kind == "rows" else add_terms(self.design.formula.text, found)
+
+    def _dispersion(self) -> list[Check]:
+        data = self._data
+        assert data.y is not None
+        if self.plan.family.name != "poisson" or data.layout.is_survey:
+            return []
+        rows = self._filled[~data.y.missing]
+        rows = rows[rows.layout.spelled_out(len(rows))[0]]
+        assert rows.y is not None
+        mean = self.plan.family.mean(predictors_of(self.peak, rows)[0])
+        way_out = "Use standard_errors='sandwich', which allows for that."
+        return [dispersion(rows.y.lower, mean, len(rows) - len(rows.terms), "The counts", way_out)]
+
+
+def _fault(trial: Trial) -> str:
+    return {
+        SHAPE: "its values are skewed or have other tails than that law has",
+        BEND: "another transform fits it better",
+        SPREAD: f"its spread changes with {listing(trial.term)}",
+        MEAN: f"its mean needs {term_in_words(trial.term) if trial.term else ''}",
+    }[trial.role]
