@@ -76,6 +76,7 @@ benchmark: $(READY)
 	$(BIN)/python benchmarks/censored.py
 	$(BIN)/python benchmarks/covariates.py
 	$(BIN)/python benchmarks/designs.py
+	$(BIN)/python benchmarks/joint.py
 	$(BIN)/python benchmarks/missing.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/series.py

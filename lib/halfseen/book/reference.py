@@ -10,6 +10,9 @@ from halfseen.families.censored.kaplan_meier import KaplanMeier
 from halfseen.families.covariates.covariate_model import CovariateModel
 from halfseen.families.covariates.fit import CovariateFit
 from halfseen.families.covariates.general_location import GeneralLocation
+from halfseen.families.joint.fit import ExactFit, JointFit
+from halfseen.families.joint.imputation import Imputations
+from halfseen.families.joint.pooling import PooledFit
 from halfseen.families.missing.fit import MissingFit
 from halfseen.families.missing.missingness import Missingness
 from halfseen.families.series.fit import SeriesFit
@@ -22,6 +25,10 @@ from halfseen.study.result import StudyResult
 
 # What the functions return. Only their members are public, so they go by a description.
 RESULTS = {
+    "A fit of one model": JointFit,
+    "An exact fit of one model": ExactFit,
+    "Completed tables": Imputations,
+    "A pooled fit": PooledFit,
     "A censored fit": CensoredFit,
     "A truncated fit": TruncatedFit,
     "A fit with curves": SmoothFit,

@@ -23,7 +23,7 @@ from halfseen.book.lab import chapters_in, open_lab
 from halfseen.cli.flags import Grouped, flag_of, model_flags, with_flags
 from halfseen.families import FAMILIES
 from halfseen.report.batch import publish_batch
-from halfseen.report.kinds import checked_report, complete
+from halfseen.report.kinds import checked_report, complete, kind_and_file
 from halfseen.report.markup import in_flags
 from halfseen.report.model import about
 from halfseen.report.parameters import read_parameters
@@ -40,7 +40,10 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-KindName = Annotated[str, typer.Argument(help=f"The kind of model: {', '.join(FAMILIES)}.")]
+KindName = Annotated[
+    str,
+    typer.Argument(help=f"The kind of model: {', '.join(FAMILIES)}. Left out, it is the first."),
+]
 Formula = Annotated[str | None, typer.Option(help='Such as "log(lead) ~ depth + site".')]
 _OUT = Path("reports", "out")
 
@@ -64,7 +67,7 @@ def _root(
 @with_flags(model_flags(for_report=True))
 def report(
     context: typer.Context,
-    kind: KindName = "censored",
+    kind: KindName = "",
     file: Annotated[
         Path | None, typer.Argument(help="A data file; without it, an example.")
     ] = None,
@@ -82,6 +85,7 @@ def report(
     """
     given = _given(context)
     if not kind.lower().endswith(".toml"):
+        kind, file = kind_and_file(kind, file)
         parameters = complete(kind, file, given)
     elif file is not None:
         raise DataError(f"{kind} names its own files. Leave out {file}.")
@@ -133,12 +137,15 @@ def study(
 def fit(
     context: typer.Context,
     kind: KindName,
-    file: Annotated[Path, typer.Argument(help="A data file.")],
+    file: Annotated[Path | None, typer.Argument(help="A data file.")] = None,
     formula: Formula = None,
     method: Annotated[str | None, typer.Option(help="Default: the kind's own, such as ml.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
 ) -> None:
     """Fit one model and print its table."""
+    kind, file = kind_and_file(kind, file)
+    if file is None:
+        raise DataError(f"Name a data file after the kind, as: {kind} wells.csv")
     parameters = complete(kind, file, _given(context))
     parameters["methods"] = [method or next(iter(FAMILIES[kind].plan.methods))]
     checked = checked_report(kind, parameters)

@@ -116,7 +116,9 @@ class Judge:
             quiet = bool(rescale) and said
             if kind in ("spread", "law") and (harm := self.harm()) and harm.matters:
                 matters, way_out, quiet = True, harm.way_out or way_out, said
-                evidence = f"{self._fault(kind, found)} So {self.hidden} are filled wrongly. {harm.move}"
+                evidence = (
+                    f"{self._fault(kind, found)} So {self.hidden} are filled wrongly. {harm.move}"
+                )
             if found.same_as and not rescale:
                 evidence += (
                     f" This may be the fault of the {NAMES[found.same_as]}, seen another way."

@@ -1,11 +1,13 @@
 """The picture of a file with hidden covariates."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from halfseen.numerics.arrays import Mask
-from halfseen.numerics.partial import Categorical, Continuous, Partial
+from halfseen.numerics.arrays import Bounds, Mask, Positions, Vector
+from halfseen.numerics.partial import Partial
 from halfseen.report.figures import MOST_PANELS, label_first_column
 from halfseen.results.figures import CENSORED, FAINT, INK, new_figure, plain, shared_legend
 
@@ -21,8 +23,12 @@ Group = tuple[str, str, Mask]  # a label, a key of _STYLES, and the rows
 
 
 def outcome_by_hidden_terms(data: Partial, outcome: str) -> Figure:
-    groups = {x.name: _ranges(x) for x in data.continuous}
-    groups |= {z.name: _levels(z) for z in data.categorical}
+    groups = {x.name: ranges_of(x.bounds) for x in data.continuous}
+    groups |= {z.name: levels_of(z.levels, z.codes) for z in data.categorical}
+    return mean_outcomes(groups, data.y, outcome)
+
+
+def mean_outcomes(groups: Mapping[str, list[Group]], values: Vector, outcome: str) -> Figure:
     groups = dict(list(groups.items())[:MOST_PANELS])
     figure, axes = new_figure(
         f"Mean {outcome} by ranges of {', '.join(groups)}, with censored and blank rows apart.",
@@ -33,7 +39,7 @@ def outcome_by_hidden_terms(data: Partial, outcome: str) -> Figure:
     for ax, (name, found) in zip(axes, groups.items(), strict=True):
         shown = [group for group in found if group[2].any()]
         for place, (_, kind, rows) in enumerate(shown):
-            (marker, colour), y = _STYLES[kind], pd.Series(data.y[rows])
+            (marker, colour), y = _STYLES[kind], pd.Series(values[rows])
             ax.errorbar(place, y.mean(), 2 * y.sem(), fmt=marker, color=colour, label=kind)
         labels = [f"{plain(label, 24)} ({rows.sum():,})" for label, _, rows in shown]
         ax.set_xticks(
@@ -46,8 +52,7 @@ def outcome_by_hidden_terms(data: Partial, outcome: str) -> Figure:
     return figure
 
 
-def _ranges(x: Continuous) -> list[Group]:
-    seen = x.bounds
+def ranges_of(seen: Bounds) -> list[Group]:
     values = np.where(seen.exact, seen.lower, np.nan)
     shares = np.arange(1, _BINS) / _BINS
     edges = np.nanquantile(values, shares, method="lower") if seen.exact.any() else shares
@@ -61,6 +66,6 @@ def _ranges(x: Continuous) -> list[Group]:
     ]
 
 
-def _levels(z: Categorical) -> list[Group]:
-    first = [(level, "exact", z.codes == k) for k, level in enumerate(z.levels[:_MOST_LEVELS])]
-    return [*first, ("others", "exact", z.codes >= _MOST_LEVELS), ("blank", "blank", z.codes < 0)]
+def levels_of(levels: Sequence[str], codes: Positions) -> list[Group]:
+    first = [(level, "exact", codes == k) for k, level in enumerate(levels[:_MOST_LEVELS])]
+    return [*first, ("others", "exact", codes >= _MOST_LEVELS), ("blank", "blank", codes < 0)]

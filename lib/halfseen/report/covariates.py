@@ -1,16 +1,13 @@
 """The parts of the report on hidden covariates, which `reports/covariates.ipynb` shows in order."""
 
-import math
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from halfseen.families import FAMILIES
 from halfseen.families.covariates.fit import CovariateFit
 from halfseen.families.covariates.methods import METHODS
-from halfseen.formula.outcome import log_base
-from halfseen.report.finding import Effect, Step, effect_on, finding, leading_term, logged, step_of
+from halfseen.report.finding import doubling, effect_on, finding, leading_term, step_of
 from halfseen.report.markup import Html, element
 from halfseen.report.model import ModelReport
 from halfseen.results.fit import Figure, inner
@@ -31,14 +28,9 @@ class CovariatesReport(ModelReport[CovariateFit]):
     def _sentence(self) -> str:
         fit, design, term = self.main_fit, self._design, self._leading_term
         outcome = design.formula.outcome
-        effect = effect_on(outcome)
-        if ratio := inner(fit).plan.family.ratio:
-            effect = Effect(math.e, f"the {ratio.split()[0]} of {outcome.text}")
         step = step_of(term, design.encoder)
-        factor = next((f for f in design.formula.factors if f.text == term), None)
-        if step and factor and (base := log_base(factor)) and logged(factor) in design.table:
-            step = Step(f"Doubling {logged(factor)}", np.log(2) / np.log(base))
-        return finding(fit, term, outcome, step, effect)
+        step = step and (doubling(term, design.formula, design.table.columns) or step)
+        return finding(fit, term, outcome, step, effect_on(outcome, inner(fit).plan.family.ratio))
 
     def _context(self) -> str:
         titles = {name: METHODS[name].title for name in ("complete-case", "half-limit")}

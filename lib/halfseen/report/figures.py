@@ -45,7 +45,7 @@ def outcome_against_covariates(sample: Sample, limits: Bounds | None = None) -> 
             draw_limits(ax, x[thinned(rows)], limits[thinned(rows)])
         return label
 
-    return _against(outcome, columns, marks, draw)
+    return against(outcome, columns, marks, draw)
 
 
 def outcome_with_margins(y: Vector, outcome: str, columns: dict[str, pd.Series]) -> Figure:
@@ -58,10 +58,10 @@ def outcome_with_margins(y: Vector, outcome: str, columns: dict[str, pd.Series])
         draw_margins(ax, x, y)
         return label
 
-    return _against(outcome, columns, "rows that lack either in the margins", draw)
+    return against(outcome, columns, "rows that lack either in the margins", draw)
 
 
-def _against(
+def against(
     outcome: str, columns: Mapping[str, pd.Series], marks: str, draw: Callable[..., str]
 ) -> Figure:
     """A panel for each column. `draw` fills it, and gives the label of its axis."""

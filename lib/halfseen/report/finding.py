@@ -1,7 +1,7 @@
 """A fit's result in plain sentences."""
 
 import ast
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from halfseen.base.errors import as_written, listing
 from halfseen.formula.expression import Expression
 from halfseen.formula.matrix import Encoder
 from halfseen.formula.outcome import log_base
+from halfseen.formula.parsing import Formula
 from halfseen.results.fit import Fit, terms_of_interest
 from halfseen.results.summary import rounded
 
@@ -73,7 +74,20 @@ def as_ratio(row: pd.Series, step: Step, effect: Effect) -> str:
     return f"{step.words} multiplies {effect.what} by {with_interval(ratio)}."
 
 
-def effect_on(outcome: Expression) -> Effect | None:
+def doubling(term: str, formula: Formula, columns: Collection[str]) -> Step | None:
+    """If the term is the logarithm of a column that the model has in no other way."""
+    factor = next((f for f in formula.factors if f.text == term), None)
+    if factor is None or not (base := log_base(factor)) or (name := logged(factor)) not in columns:
+        return None
+    readers = {f.text for f in formula.factors if name in f.names()}
+    uses = sum(any(f.expr in readers for f in t.factors) for t in formula.terms)
+    return Step(f"Doubling {name}", np.log(2) / np.log(base)) if uses == 1 else None
+
+
+def effect_on(outcome: Expression, ratio: str | None = None) -> Effect | None:
+    """`ratio` is that of a binary outcome or of a count."""
+    if ratio:
+        return Effect(np.e, f"the {ratio.split()[0]} of {outcome.text}")
     return Effect(base, logged(outcome)) if (base := log_base(outcome)) else None
 
 

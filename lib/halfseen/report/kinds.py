@@ -12,11 +12,19 @@ from halfseen.report.censored import CensoredReport
 from halfseen.report.covariates import CovariatesReport
 from halfseen.report.missing import MissingReport
 from halfseen.report.model import NESTED, ModelReport
+from halfseen.report.regression import RegressionReport
 from halfseen.report.series import SeriesReport
 from halfseen.report.truncated import TruncatedReport
 from halfseen.tables.options import READING
 
-_OWN = (CensoredReport, TruncatedReport, CovariatesReport, MissingReport, SeriesReport)
+_OWN = (
+    RegressionReport,
+    CensoredReport,
+    TruncatedReport,
+    CovariatesReport,
+    MissingReport,
+    SeriesReport,
+)
 
 
 def report_type(kind: str) -> type[ModelReport[Any]]:
@@ -40,10 +48,19 @@ def every_option() -> dict[str, tuple[Option, list[str]]]:
     return found
 
 
+def kind_and_file(first: str, second: Path | None) -> tuple[str, Path | None]:
+    """The command's two arguments, of which the kind or both may be left out."""
+    if not first:  # a script may give this example's formula with no file
+        return "censored", None
+    if first in FAMILIES or not (Path(first).suffix or Path(first).is_file()):
+        return first, second
+    if second is not None:
+        raise DataError(f"Name the kind of model before the file, as: {second} {first}")
+    return next(iter(FAMILIES)), Path(first)
+
+
 def complete(kind: str, file: Path | None, given: Mapping[str, Any]) -> dict[str, Any]:
     """The `given` parameters with their file: with no file, the kind's example."""
-    if kind not in FAMILIES and Path(kind).suffix:
-        raise DataError(f"Name the kind of model before the file, as: censored {kind}")
     require_choice("The kind", kind, list(FAMILIES))
     family = FAMILIES[kind]
     if file is None:

@@ -57,7 +57,7 @@ class Request:
 def read_parameters(path: Path, overrides: Mapping[str, Any]) -> Request:
     """Paths in the file are relative to the file. `overrides` are template parameters."""
     keys = _checked_keys(path)
-    kind, formula = keys.pop("kind"), keys.pop("formula")
+    kind, formula = keys.pop("kind", next(iter(FAMILIES))), keys.pop("formula")
     require_choice(f"{path.name}: kind", kind, list(FAMILIES))
     formula = overrides.get("formula", formula)
     names, outcomes = keys.pop("file"), keys.pop("outcome", None)
@@ -118,7 +118,7 @@ def _checked_keys(path: Path) -> dict[str, Any]:
             )
         words = [str(item) for item in items] if known[key].main_kind is str else items
         keys[key] = words if many else value
-    if absent := [key for key in ("kind", "file", "formula") if not keys.get(key)]:
+    if absent := [key for key in ("file", "formula") if not keys.get(key)]:
         raise DataError(f"{path.name} needs {listing(absent)}. Add a line for each.")
     if keys.get("outcome") == []:
         raise DataError(f"{path.name}: outcome is an empty list. Name at least one column.")

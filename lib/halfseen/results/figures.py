@@ -11,6 +11,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from halfseen.numerics.arrays import Bounds, Positions, Vector
 from halfseen.results.scripts import add_fallback_fonts, needs_a_browser
@@ -150,6 +151,15 @@ def shared_legend(figure: Figure) -> None:
         frameon=False,
         columnspacing=1.2,
     )
+
+
+def log_axis(ax: Axes, ratio: float) -> None:
+    """With plain numbers along the bottom, which spans about this `ratio`."""
+    ax.set_xscale("log")
+    steps = (1, 2, 5) if ratio < 60 else (1, 3) if ratio < 1000 else (1,)
+    ax.xaxis.set_major_locator(LogLocator(subs=steps, numticks=8))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
 
 
 def thinned(rows: int) -> Positions:

@@ -6,36 +6,68 @@ from dataclasses import replace
 
 import numpy as np
 
-from halfseen.engines.chain.estimate import filled_in, predictors_of
-from halfseen.engines.chain.model import BASE, MEAN, SPREAD
+from halfseen.engines.chain.e_step import scores_of
+from halfseen.engines.chain.estimate import filled_in, predictors_of, with_values
+from halfseen.engines.chain.model import BASE, MEAN, SPREAD, Chain
 from halfseen.engines.chain.sampler import Sampler
 from halfseen.engines.chain.search import Peak
 from halfseen.numerics import truncated_normal
-from halfseen.numerics.arrays import Bounds, Vector
+from halfseen.numerics.arrays import Bounds, Matrix, Vector
 from halfseen.numerics.unknowns import Unknowns
 
-# A draw is picked by weight from these, which is exact only as they grow, or if the weights agree.
-_DRAWS_IF_PLAIN, _DRAWS = 2, 16
-_DRAWS_WITH_OUTCOME = 32
+_WELL_SEEN = 700  # values of each number, which leave the parameters little room
+_AT_ONCE = 20  # tables that share their draws
 
 
 def completions(peak: Peak, count: int, rng: np.random.Generator) -> Iterator[Unknowns]:
-    chain, ascent = peak.chain, peak.ascent
-    assert ascent.covariance is not None
-    assert ascent.noise is not None
-    size = _DRAWS_WITH_OUTCOME if chain.outcome else _DRAWS_IF_PLAIN if chain.is_plain else _DRAWS
+    chain, data, covariance = peak.chain, peak.data, peak.ascent.covariance
+    assert covariance is not None
+    centre, factor = peak.theta + _lost_degrees(peak), np.linalg.cholesky(covariance)
+    thetas = centre + rng.standard_normal((count, len(centre))) @ factor.T
+    is_sure = all(x.seen.sum() >= _WELL_SEEN for x in data.variables)
+    size = 16 if is_sure or not _is_drawn_exactly(chain) else 1
     sampler = Sampler(chain, chain.reined(*[peak.sampler.table] * 2), rng, size, halves=1)
     sampler.learn_from(peak.sampler)
-    centre, factor = (
-        peak.theta + _lost_degrees(peak),
-        np.linalg.cholesky(ascent.covariance + ascent.noise),
-    )
-    for _ in range(count):
-        theta = centre + factor @ rng.standard_normal(len(centre))
-        filled = filled_in(sampler, theta, rng)
-        if filled.y is not None and not filled.y.exact.all():
-            filled = _with_outcomes(peak, theta, filled, rng)
-        yield filled
+    for start in range(0, count, _AT_ONCE):
+        own = thetas[start : start + _AT_ONCE]
+        if is_sure:
+            tables = _tilted(sampler, peak.theta, own, rng)
+        else:
+            tables = (filled_in(sampler, theta, rng) for theta in own)
+        for theta, filled in zip(own, tables, strict=True):
+            is_whole = filled.y is None or filled.y.exact.all()
+            yield filled if is_whole else _with_outcomes(peak, theta, filled, rng)
+
+
+def _is_drawn_exactly(chain: Chain) -> bool:
+    """Otherwise a value must be picked by weight from several.
+
+    A number's regressor keeps its shape while that of its law is drawn, which no normal law has.
+    """
+    regressors = list(chain.scales)[:-1]
+    return not chain.outcome and chain.is_plain and not any(chain.laws[x].free for x in regressors)
+
+
+def _tilted(
+    sampler: Sampler, centre: Vector, thetas: Matrix, rng: np.random.Generator
+) -> Iterator[Unknowns]:
+    """From one set of draws, whose scores give their weights under parameters close by."""
+    table, picks = sampler.table, []
+    with np.errstate(all="ignore"):
+        for found in sampler.afresh(centre, rng):
+            scores = scores_of(found, len(centre), 1.0 * (found.weight > 0))
+            tilts = np.tensordot(thetas - centre, scores, 1).clip(-30, 30)
+            weights = found.weight * np.exp(tilts)
+            weights /= found.by_row(weights.sum(axis=1))[:, None, found.place]
+            rows = found.batch.rows
+            hidden = table.lower[:, rows] != table.upper[:, rows]
+            each = [found._replace(weight=w).picked(rng.random(len(rows))) for w in weights]
+            picks.append((rows, hidden.nonzero(), [(v[hidden], codes) for v, codes in each]))
+    for number in range(len(thetas)):
+        v, codes = table.lower.copy(), table.data.codes.copy()
+        for rows, (which, places), each in picks:
+            v[which, rows[places]], codes[:, rows] = each[number]
+        yield with_values(sampler, v, codes)
 
 
 def _lost_degrees(peak: Peak) -> Vector:

@@ -177,7 +177,9 @@ def _numbers(
     for count in np.unique(hidden[hidden > 0]).tolist():
         own = slice(*np.searchsorted(hidden, [count, count + 1]))
         entries = np.arange(firsts[own.start], firsts[own.stop])
-        uniform, log_weight = _points(points[own], shifts[:count, own], width)
+        uniform, log_weight = _points(
+            points[own], shifts[:count, own], width
+        )
         which, drawn, density = guide.draw(own, count, repeats[own], uniform)
         t[which, :, entries] = drawn.transpose(0, 2, 1)
         log_density[:, entries[0] : entries[-1] + 1] += density - log_weight
@@ -185,18 +187,16 @@ def _numbers(
     is_hidden = (lower != table.upper[:, rows]).repeat(repeats, axis=1)
     for j, (name, scale) in enumerate(chain.scales.items()):
         if (own := is_hidden[j].nonzero()[0]).size:
-            bend = chain.bend(name, theta)
-            v[j][:, own] = drawn = scale.unbent(t[j][:, own], bend)
-            log_density[:, own] += scale.rate(drawn, bend) * drawn
+            shape, bent = chain.shape(name, theta), t[j][:, own]
+            v[j][:, own] = drawn = scale.unbent(bent, shape)
+            log_density[:, own] += scale.log_stretch(drawn, bent, shape)
     return Drawn(v, log_density, t, log_weights, firsts[:-1])
 
 
 def _points(counts: Positions, shifts: Matrix, width: int) -> tuple[Matrix, Matrix]:
     """By dimension, draw and entry. Equal counts lie together."""
     edges = [*np.flatnonzero(np.diff(counts, prepend=0)).tolist(), len(counts)]
-    found = [
-        lattice(int(counts[a]), shifts[:, a:b]) for a, b in pairwise(edges)
-    ]
+    found = [lattice(int(counts[a]), shifts[:, a:b], width == WIDTH) for a, b in pairwise(edges)]
     points = [each.reshape(len(shifts), -1, width).transpose(0, 2, 1) for each, _ in found]
     return np.concatenate(points, axis=2), np.hstack([w.reshape(-1, width).T for _, w in found])
 
@@ -227,9 +227,9 @@ class _Guide(NamedTuple):
         root = np.eye(len(lower))
         precision, residual, anchor = np.empty((3, *lower.shape))
         for j, (name, scale) in enumerate(chain.scales.items()):
-            bend, (mean, spread, *_) = chain.bend(name, theta), chain.predictors(name, at)
+            shape, (mean, spread, *_) = chain.shape(name, theta), chain.predictors(name, at)
             anchor[j], lower[j], upper[j] = (
-                scale.bent(v, bend) for v in (at.v[j, 0], lower[j], upper[j])
+                scale.bent(v, shape) for v in (at.v[j, 0], lower[j], upper[j])
             )
             precision[j], residual[j] = np.exp(-spread.at(theta)), anchor[j] - mean.at(theta)
             for k, other in enumerate(list(chain.scales)[:j]):

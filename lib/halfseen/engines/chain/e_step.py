@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from halfseen.numerics.arrays import Matrix, Vector
 
 # Standard errors are judged by the worst known direction, which here is seldom a coefficient's.
 _LENIENCE = 9
+_STRIDE = 1.5  # for all but the outcome's coefficients, which alone have units
+_ROUGH = 0.003  # the usual error of a row's log-likelihood, where no halves measure it
+_WORSE = 5.0  # in log-likelihood
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +62,9 @@ def e_step(sampler: Sampler, theta: Vector, keeps_rows: bool) -> Sums:
         if weight.size > len(rows):
             flat = scores.reshape(size, -1)
             missing += flat @ flat.T - alone @ by_row.T
-        if found.batch.halves == 2:
+        if found.batch.halves == 1:
+            jitter += _ROUGH**2 * float(own**2 @ sampler.drawn[rows])
+        else:
             shares = np.add.reduceat(np.nan_to_num(found.weight).sum(axis=0), found.starts)
             by_half /= np.maximum(shares, 1e-300)
             gap = (by_half[:, ::2] - by_half[:, 1::2]) / 2
@@ -89,15 +95,29 @@ def _repair(complete: Matrix) -> Matrix:
     return (vectors * lift) @ vectors.T
 
 
+class Budget(NamedTuple):
+    doublings: int  # of the size
+    passes: int  # over the rows
+
+
 class Ascender:
     """With spreads and bends there are no closed forms, so its M step is one of Newton's."""
 
     rate = 1.0
 
-    def __init__(self, sampler: Sampler, keeps_rows: bool = False) -> None:
-        self.sampler, self._keeps_rows = sampler, keeps_rows
+    def __init__(self, sampler: Sampler, keeps_rows: bool, budget: Budget) -> None:
+        self._passes = budget.passes
+        self.sampler, self._keeps_rows, self._largest = (
+            sampler,
+            keeps_rows,
+            sampler.size << budget.doublings,
+        )
         self.size, self.drawn_for = sampler.size, _LENIENCE * max(int(sampler.drawn.sum()), 1)
         self.last: Sums | None = None
+        self._best: tuple[float, Vector] | None = None
+        self._stride = np.full(sampler.chain.size, _STRIDE)
+        if (outcome := sampler.chain.outcome) is not None:
+            self._stride[outcome.beta] = np.inf
 
     @property
     def watch(self) -> Watch:
@@ -108,15 +128,25 @@ class Ascender:
         return self.sampler.most_draws
 
     def room(self) -> int:
-        return self.sampler.room()
+        return min(self.sampler.room(), (self._largest // self.size).bit_length() - 1)
 
     def resize(self, size: int) -> None:
         self.size = self.sampler.size = size
 
     def sums(self, theta: Vector) -> Sums:
+        """Raises `LinAlgError` for a step that is plainly too bold, and learns nothing from it."""
         self.last = None  # its rows' scores need not share the memory with the next ones
-        self.last = e_step(self.sampler, theta, self._keeps_rows)
-        return self.last
+        if self._best is not None and (np.abs(theta - self._best[1]) > self._stride).any():
+            raise np.linalg.LinAlgError("The step is too long.")
+        if (passes := self._passes) == 0:
+            raise np.linalg.LinAlgError("The climb has taken too long.")
+        self._passes = passes - 1
+        trying = self.sampler.of_chain(self.sampler.chain)
+        self.last = sums = e_step(trying, theta, self._keeps_rows)
+        if self._best is None or sums.llf > self._best[0] - _WORSE - 3 * sums.jitter:
+            self._best = (sums.llf, theta)
+            self.sampler.learn_from(trying)
+        return sums
 
     def m_step(self, theta: Vector, sums: Louis) -> Vector:
         return theta + np.linalg.solve(sums.complete, sums.score)

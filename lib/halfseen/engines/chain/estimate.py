@@ -9,7 +9,7 @@ from halfseen.engines.chain.sampler import Sampler
 from halfseen.engines.chain.search import Peak
 from halfseen.engines.intervals.allowance import one_spread
 from halfseen.engines.intervals.clusters import Clustered, Leverage
-from halfseen.numerics.arrays import Matrix, Vector
+from halfseen.numerics.arrays import Matrix, Positions, Vector
 from halfseen.numerics.inference import Inference
 from halfseen.numerics.iteration import Likely
 from halfseen.numerics.unknowns import Unknowns
@@ -22,13 +22,19 @@ def completed(peak: Peak, seed: int = 0) -> Unknowns:
 
 @np.errstate(all="ignore")
 def filled_in(sampler: Sampler, theta: Vector, rng: np.random.Generator) -> Unknowns:
-    data = sampler.table.data
-    if not data.variables:
-        return data
-    v, codes = sampler.completion(theta, rng)
-    x = sampler.chain.measured(v)
-    for values, number in zip(x, data.numbers, strict=True):  # seen values keep every digit
-        np.clip(values, number.bounds.lower, number.bounds.upper, out=values)
+    v, codes = sampler.table.lower.copy(), sampler.table.data.codes.copy()
+    for found in sampler.afresh(theta, rng):
+        rows = found.batch.rows
+        v[:, rows], codes[:, rows] = found.picked(rng.random(len(rows)))
+    return with_values(sampler, v, codes)
+
+
+def with_values(sampler: Sampler, v: Matrix, codes: Positions) -> Unknowns:
+    """The table with the chain's `v` in its hidden cells. A seen value keeps every digit."""
+    data, x = sampler.table.data, np.empty_like(v)
+    for j, (number, scale) in enumerate(zip(data.numbers, sampler.chain.scales.values(), strict=True)):
+        x[j], (rows,) = number.bounds.lower, (~number.bounds.exact).nonzero()
+        x[j, rows] = np.clip(scale.back(v[j, rows]), x[j, rows], number.bounds.upper[rows])
     return data.filled(x, codes)
 
 

@@ -18,14 +18,14 @@ _FEWEST_TO_BEND = 15  # seen values
 
 def first_law(x: Number, by_formula: bool) -> Law:
     """`by_formula` makes it normal after the formula's transform, and leaves nothing to choose."""
-    is_bent = not by_formula and int(x.seen.sum()) >= _FEWEST_TO_BEND
+    free = (BEND,) if not by_formula and x.seen.sum() >= _FEWEST_TO_BEND else ()
     positive = is_positive(x.bounds)
     takes_stated = by_formula or not (positive or has_zeros(x.bounds))
     if x.stated is not None and takes_stated and is_positive(x.bounds, x.stated[0]):
-        return Law(Scale.logarithm(x, *x.stated), is_bent)
+        return Law(Scale.logarithm(x, *x.stated), free)
     if positive and (x.positive or not by_formula):
-        return Law(Scale.logarithm(x), is_bent)
-    return Law(Scale.linear(x, has_zeros(x.bounds) and (x.positive or not by_formula)), is_bent)
+        return Law(Scale.logarithm(x), free)
+    return Law(Scale.linear(x, has_zeros(x.bounds) and (x.positive or not by_formula)), free)
 
 
 def marginal_llf(x: Number, scale: Scale) -> float:
@@ -34,13 +34,13 @@ def marginal_llf(x: Number, scale: Scale) -> float:
     t = _bent(scale, v)
     llf = maximum_likelihood(np.ones((len(v), 1)), t, Stop(1e-3, 50)).llf
     seen = v.lower[v.exact]
-    return llf + float((scale.rate(seen, scale.bend) * seen + scale.log_slope(seen)).sum())
+    return llf + float(
+        (scale.log_stretch(seen, t.lower[v.exact], scale.shape) + scale.log_slope(seen)).sum()
+    )
 
 
 def _bent(scale: Scale, v: Bounds) -> Bounds:
-    return Bounds(
-        *(np.where(np.isinf(e), e, scale.bent(e, scale.bend)) for e in (v.lower, v.upper))
-    )
+    return Bounds(*(np.where(np.isinf(e), e, scale.bent(e)) for e in (v.lower, v.upper)))
 
 
 @np.errstate(all="ignore")
@@ -50,12 +50,12 @@ def rough_number(x: Number, scale: Scale, rng: np.random.Generator) -> Vector:
     Whatever the order of the rows, the column gets the same values, and so the same statistics.
     """
     v = scale.bounds(x.bounds)
-    t = Bounds(scale.bent(v.lower, scale.bend), scale.bent(v.upper, scale.bend))
+    t = Bounds(scale.bent(v.lower), scale.bent(v.upper))
     (rows,) = (t.lower != t.upper).nonzero()
     rows = rows[np.lexsort([rng.random(len(rows)), t.lower[rows], t.upper[rows]])]
     evenly = (0.5 + GOLDEN * np.arange(len(rows))) % 1
     values, drawn = x.bounds.face.copy(), quantile(t.lower[rows], t.upper[rows], evenly)[0]
-    values[rows] = scale.back(scale.unbent(drawn, scale.bend))
+    values[rows] = scale.back(scale.unbent(drawn))
     return np.clip(values, x.bounds.lower, x.bounds.upper)
 
 
@@ -90,6 +90,6 @@ def start(chain: Chain, data: Unknowns) -> Vector:
         theta[mean.part] = np.linalg.solve(u @ u.T + np.eye(len(u)), u @ t)
         spread = np.sqrt(np.mean((t - theta[mean.part] @ u) ** 2))
         theta[chain.places[name, SPREAD, 0, BASE]] = math.log(max(spread, 1e-3))
-        if chain.laws[name].is_bent:
-            theta[chain.places[name, BEND, 0, BASE]] = scale.bend
+        if chain.laws[name].free:
+            theta[chain.places[name, BEND, 0, BASE]] = scale.shape.bend
     return theta

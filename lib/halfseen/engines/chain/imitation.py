@@ -74,7 +74,7 @@ class Imitation:
             mean, log_scale = (p.at(theta) for p in chain.predictors(name, at)[:2])
             t = mean + np.exp(log_scale) * draw_errors(rng, errors, count)
             far = max(scale.reach[0], np.abs(table.upper[j]).max())
-            v[j] = np.clip(scale.unbent(t, chain.bend(name, theta)), -far, far)
+            v[j] = np.clip(scale.unbent(t, chain.shape(name, theta)), -far, far)
         return chain.measured(v[:, 0]), codes
 
     def _outcome(self, filled: Unknowns, rng: np.random.Generator, errors: str) -> Bounds:

@@ -17,17 +17,19 @@ from halfseen.engines.chain.given import REACH, Given
 from halfseen.engines.chain.outcome import Outcome
 from halfseen.engines.chain.pieces import Piece, Predictor, label_piece, normal_piece
 from halfseen.engines.chain.scales import Scale
+from halfseen.engines.chain.shapes import Shape
 from halfseen.numerics.arrays import Matrix, Positions, Vector
 from halfseen.numerics.unknowns import Unknowns
 
 Term = tuple[str, ...]  # the variables that it multiplies
-MEAN, SPREAD, BEND = "mean", "spread", "bend"
+MEAN, SPREAD = "mean", "spread"
+BEND, TAILS = Shape._fields
 BASE: Term = ()  # a mean's linear part, or a spread's constant
 RAW = ""  # after a hidden number in a term, it stands for that number in its own units
 Key = tuple[str, str, int, Term]  # the variable, the predictor, the level of a category, the term
 
 # Weak normal priors, as precisions. They keep a small sample's law finite and near the usual one.
-_BEND_PRIOR, _TERM_PRIOR = 4.0, 2.0
+_SHAPE_PRIOR, _TERM_PRIOR = 4.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Law:
     """What sets one variable's regression apart from the plain one. A category has no scale."""
 
     scale: Scale | None = None
-    is_bent: bool = False  # whether the bend is estimated
+    free: tuple[str, ...] = ()  # what of its shape is estimated
     mean: tuple[Term, ...] = ()
     spread: tuple[Term, ...] = ()
 
@@ -91,8 +93,8 @@ class Chain:
     def _terms(self, name: str, role: str) -> list[tuple[Term, int]]:
         """With their widths. Those that no draw changes come first."""
         law, earlier = self.laws[name], self.earlier(name)
-        if role == BEND:
-            return [(BASE, 1)] * law.is_bent
+        if role in law.free:
+            return [(BASE, 1)]
         extra = law.mean if role == MEAN else law.spread
         own = [*((other,) for other in earlier if role == MEAN), *extra]
         own.sort(key=lambda term: any(part in self.scales for part in term))
@@ -101,7 +103,7 @@ class Chain:
     def _predictors_of(self, name: str) -> list[tuple[str, int]]:
         if name in self.levels:
             return [(MEAN, level) for level in range(self.levels[name] - 1)]
-        return [(MEAN, 0), (SPREAD, 0), *[(BEND, 0)] * self.laws[name].is_bent]
+        return [(MEAN, 0), (SPREAD, 0), *((role, 0) for role in self.laws[name].free)]
 
     @cached_property
     def places(self) -> dict[Key, slice]:
@@ -135,8 +137,9 @@ class Chain:
         """The precision and the centre of each parameter."""
         precision, centre = np.zeros((2, self.size))
         for (name, role, _, term), part in self.places.items():
-            if role == BEND:
-                precision[part], centre[part] = _BEND_PRIOR, self.scales[name].usual_bend
+            if role in Shape._fields:
+                precision[part] = _SHAPE_PRIOR
+                centre[part] = self.scales[name].usual_bend * (role == BEND)
             elif term in (self.laws[name].mean if role == MEAN else self.laws[name].spread):
                 precision[part] = _TERM_PRIOR
             elif role == MEAN:
@@ -144,10 +147,11 @@ class Chain:
                 precision[part.start + (term == BASE) : part.stop] = ridge
         return precision, centre
 
-    def bend(self, name: str, theta: Vector) -> float:
-        if self.laws[name].is_bent:
-            return float(theta[self.places[name, BEND, 0, BASE].start])
-        return self.scales[name].bend
+    def shape(self, name: str, theta: Vector) -> Shape:
+        free = {
+            role: theta[self.places[name, role, 0, BASE].start] for role in self.laws[name].free
+        }
+        return self.scales[name].shape._replace(**free)
 
     def carried(self, other: "Chain", theta: Vector) -> Vector:
         """The parameters of `other`, with any new term at 0."""
@@ -157,8 +161,8 @@ class Chain:
         for key, part in self.places.items():
             if key in other.places:
                 new[part] = theta[other.places[key]]
-            elif key[1] == BEND:
-                new[part] = self.scales[key[0]].bend
+            elif key[1] in Shape._fields:
+                new[part] = getattr(other.shape(key[0], theta), key[1])
         return new
 
     def rows(self, data: Unknowns) -> Rows:
@@ -204,8 +208,8 @@ class Chain:
             for name, codes in zip(self.levels, at.codes, strict=True)
         ]
         for (name, scale), v in zip(self.scales.items(), at.v, strict=True):
-            bend = self.bend(name, theta)
-            found.append(normal_piece(theta, self.predictors(name, at), scale, v, bend))
+            shape = self.shape(name, theta)
+            found.append(normal_piece(theta, self.predictors(name, at), scale, v, shape))
         return found
 
     def measured(self, v: Matrix) -> Matrix:
@@ -238,7 +242,7 @@ class Regressors:
                 self._made[name] = 1.0 * (codes == np.arange(1, self.chain.levels[name])[:, None])
             else:
                 scale, v = self.chain.scales[name], self.v[list(self.chain.scales).index(name)]
-                self._made[name] = scale.bent(v, scale.bend)[None]
+                self._made[name] = scale.bent(v)[None]
         return self._made[name]
 
     def _effect(self, name: str) -> Matrix:
@@ -254,7 +258,9 @@ class Regressors:
         if term[-1] == RAW:
             unit = self.chain.scales[term[0]].unit
             v = self.v[list(self.chain.scales).index(term[0])]
-            return np.expm1(unit * np.minimum(v, 20))[None] / math.sqrt(math.exp(unit**2) * math.expm1(unit**2))
+            return np.expm1(unit * np.minimum(v, 20))[None] / math.sqrt(
+                math.exp(unit**2) * math.expm1(unit**2)
+            )
         return reduce(_products, map(self._effect, term))
 
 

@@ -11,9 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from halfseen.base.errors import DataError, EstimationError
-from halfseen.engines.chain.model import BASE, MEAN
+from halfseen.engines.chain.model import BASE, BEND, MEAN
 from halfseen.engines.chain.sampler import Sampler
 from halfseen.engines.chain.search import Peak, Search
+from halfseen.engines.chain.shapes import Shape
 from halfseen.numerics.arrays import Bounds
 from halfseen.numerics.iteration import Stop
 from halfseen.numerics.unknowns import Number, Unknowns
@@ -21,13 +22,14 @@ from halfseen.numerics.unknowns import Number, Unknowns
 _TIED = 4.0  # standard errors of a slope, under which the direction cannot matter
 _FEWEST_VALUES = 10
 _MOST_NUMBERS = 6  # hidden; among more, one response is a small part of each one's model
-_MOST_TRIED = 2
+_FEW_ROWS = 1_000  # in which the likeliest response is often not the true one
+_CLEAR = 3.0  # in log-likelihood. A choice between equally good orders would only add noise.
 
 
 def fit_in_best_order(search: Search, data: Unknowns, stop: Stop) -> Peak:
     """Its data may have one more number than `data`: a column that hides nothing."""
     best = first = search.scout(data)
-    chosen, gain = data, 0.0
+    chosen, gain = data, _CLEAR
     for name in _responses(first) if first and len(data.numbers) <= _MOST_NUMBERS else ():
         assert first is not None
         with suppress(DataError, EstimationError):
@@ -35,23 +37,47 @@ def fit_in_best_order(search: Search, data: Unknowns, stop: Stop) -> Peak:
             other = search.chosen(search.first_chain(whole), _with_last(first.data, name))
             if other.is_found and (own := _merit(other, name) - _merit(first, name)) > gain:
                 best, chosen, gain = other, whole, own
+    if best is not None and len(chosen.numbers) > len(data.numbers):
+        best = _straightened(search, best)
     return search.finish(chosen, best, stop)
+
+
+def _straightened(search: Search, peak: Peak) -> Peak:
+    """With the response on its own scale or its logarithm's, if the data allow either.
+
+    Its bend would trade off against those of the hidden numbers, and blur their draws.
+    """
+    name, scale = list(peak.chain.scales.items())[-1]
+    power, error = peak.power(name)
+    usual = 1.0 if power > 0.5 or not scale.logged else 0.0
+    if abs(power - usual) > 2.5 * error or peak.chain.laws[name].free != (BEND,):
+        return peak
+    chain = peak.chain.with_law(
+        name, free=(), scale=replace(scale, shape=Shape(usual / scale.per_bend))
+    )
+    other = search.climb(chain, peak.data, chain.carried(peak.chain, peak.theta), peak)
+    return other if other.is_found else peak
 
 
 def _responses(peak: Peak) -> list[str]:
     """The numbers that are most involved in bends and spreads, and then those most tied to others."""
     chain, data, covariance = peak.chain, peak.data, peak.ascent.covariance
     assert covariance is not None
-    involved = Counter(n for k, law in chain.laws.items() for t in law.mean + law.spread for n in {k, *t})
+    involved = Counter(
+        n for k, law in chain.laws.items() for t in law.mean + law.spread for n in {k, *t}
+    )
     ties = {name: 0.0 for name in list(chain.scales)[:-1] if involved[name]}
     for name, effect in chain.given.effects.items():
         if effect.curves and len(np.unique(data.given[:, effect.columns])) >= _FEWEST_VALUES:
             slope = np.append(0.0, chain.given.whitening[effect.columns[0]])
             parts = [chain.places[x, MEAN, 0, BASE] for x in chain.scales]
-            sizes = [abs(slope @ peak.theta[p]) / np.sqrt(slope @ covariance[p, p] @ slope) for p in parts]
+            sizes = [
+                abs(slope @ peak.theta[p]) / np.sqrt(slope @ covariance[p, p] @ slope)
+                for p in parts
+            ]
             if max(sizes, default=0) > _TIED:
                 ties[name] = max(sizes)
-    return sorted(ties, key=lambda name: (-involved[name], -ties[name]))[:_MOST_TRIED]
+    return sorted(ties, key=lambda name: (-involved[name], -ties[name]))[: 2 if len(data) <= _FEW_ROWS else 1]
 
 
 def _with_last(data: Unknowns, name: str) -> Unknowns:
@@ -68,7 +94,9 @@ def _with_last(data: Unknowns, name: str) -> Unknowns:
 def _merit(peak: Peak, name: str) -> float:
     """The log-likelihood of the hidden columns given the others, less 1 for each added term."""
     chain, table = peak.chain, peak.sampler.table
-    merit = peak.llf() - sum(chain.width(t) for law in chain.laws.values() for t in law.mean + law.spread)
+    merit = peak.llf() - sum(
+        chain.width(t) for law in chain.laws.values() for t in law.mean + law.spread
+    )
     if peak.data.numbers[-1].name != name or not peak.data.numbers[-1].bounds.exact.all():
         return merit
     # The response is a given in the other order, so its own likelihood must not count.

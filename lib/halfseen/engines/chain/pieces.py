@@ -6,11 +6,14 @@ Arrays end in the axes draw and entry. A regressor that no draw changes has the 
 
 import math
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from halfseen.engines.chain import shapes
 from halfseen.engines.chain.scales import Scale
+from halfseen.engines.chain.shapes import Shape, Slopes
 from halfseen.numerics.arrays import Matrix, Positions, Vector
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
@@ -73,39 +76,33 @@ class Piece(NamedTuple):
 
 
 def normal_piece(
-    theta: Vector, predictors: list[Predictor], scale: Scale, v: Matrix, bend: float
+    theta: Vector, predictors: list[Predictor], scale: Scale, v: Matrix, shape: Shape
 ) -> Piece:
-    """The density of `v`. The predictors are its mean, its log scale, and its bend if estimated."""
-    a, log_scale = scale.rate(v, bend), predictors[1].at(theta)
-    stretch, precision = a * v, np.exp(-log_scale)
-    t = np.expm1(stretch) / a
+    """The density of `v`. The predictors are its mean, its log scale, and what of `shape` is free."""
+    a, log_scale, free = scale.rate(v, shape.bend), predictors[1].at(theta), len(predictors) - 2
+    t, precision = shapes.bent(v, a, shape.tails), np.exp(-log_scale)
     r = (t - predictors[0].at(theta)) * precision
-    squares, is_bent = r * r, len(predictors) == 3
-    kept: list[Matrix] = []
+    squares = r * r
 
-    def by_bend() -> list[Matrix]:
-        """`exp(a v) v`, the derivative of `t`, and that of `r`."""
-        if not kept:
-            growth = (a * t + 1) * v
-            kept.extend([growth, first := (growth - t) / a, first * precision])
-        return kept
+    @cache
+    def by_shape() -> tuple[list[Slopes], dict[tuple[int, int], Slopes]]:
+        return shapes.derivatives(v, t, a, shape.tails, free) if free else ([], {})
 
     def slopes() -> list[Matrix]:
-        return [r * precision, squares - 1] + ([v - r * by_bend()[2]] if is_bent else [])
+        pull = r * precision
+        return [pull, squares - 1, *(own.stretch - pull * own.t for own in by_shape()[0])]
 
     def curvatures() -> Curvatures:
-        found: Curvatures = {(0, 0): precision**2, (0, 1): 2 * precision * r, (1, 1): 2 * squares}
-        if is_bent:
-            growth, first, pull = by_bend()
-            second = (growth * v - 2 * first) * (precision / a)
-            found |= {
-                (0, 2): -precision * pull,
-                (1, 2): -2 * r * pull,
-                (2, 2): pull**2 + r * second,
-            }
+        first, second = by_shape()
+        pull, moves = r * precision, [own.t * precision for own in first]
+        found: Curvatures = {(0, 0): precision**2, (0, 1): 2 * pull, (1, 1): 2 * squares}
+        for j, move in enumerate(moves, 2):
+            found |= {(0, j): -precision * move, (1, j): -2 * r * move}
+        for (j, k), own in second.items():
+            found[j + 2, k + 2] = moves[j] * moves[k] + pull * own.t - own.stretch
         return found
 
-    value = stretch - 0.5 * squares - (log_scale + _LOG_ROOT_2PI)
+    value = shapes.log_stretch(v, t, a, shape.tails) - 0.5 * squares - (log_scale + _LOG_ROOT_2PI)
     return Piece(value, predictors, slopes, curvatures, r)
 
 

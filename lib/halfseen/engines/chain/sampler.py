@@ -16,6 +16,7 @@ from halfseen.numerics.arrays import Matrix, Positions, Vector
 _BATCH_NUMBERS = 800_000  # draws times parameters
 _LISTED, _LISTED_ALONE = 32, 512  # the most cells of a row with hidden numbers, and of one without
 _TELLING = 0.25  # of a row's first draws, that its weights must be worth
+_STRIDE, _FURTHEST = 3.0, 15.0  # of a row's lean, in a pass and in all
 _MOST_POINTS = 2**12  # in a half
 _MOST_GROWTH, _SPARE_DRAWS = 8, 1_500_000  # that the rows with few telling draws may add to a pass
 
@@ -101,7 +102,9 @@ class Sampler:
                 spare -= cost * (cost <= spare)
                 self.doublings[batch.rows] += more
                 if leans and batch.hidden.any():
-                    self.lean[:, batch.rows] += found.drift()
+                    # A few draws could lean a row toward one of two peaks, and lose the other.
+                    drift = np.clip(found.drift(), -_STRIDE, _STRIDE) * (more <= 0)
+                    self.lean[:, batch.rows] = np.clip(batch.lean + drift, -_FURTHEST, _FURTHEST)
                 again.append(batch.rows[more > 0])
                 yield found, 1.0 * (more <= 0)
             waiting = np.concatenate(again)
@@ -116,14 +119,8 @@ class Sampler:
         fewer = (shortfall < 1 / 5) & (self.doublings[rows] > 0)
         return np.maximum(more, 0).astype(np.intp) - fewer
 
-    def completion(
-        self, theta: Vector, rng: np.random.Generator, with_outcome: bool = True
-    ) -> tuple[Matrix, Positions]:
-        """One draw of each hidden value, in the chain's units, with fresh random numbers."""
-        v, codes = self.table.lower.copy(), self.table.data.codes.copy()
+    def afresh(self, theta: Vector, rng: np.random.Generator) -> Iterator[Posterior]:
+        """Of the rows that hide something, with new random numbers. A row's last one counts."""
         self._shifts = rng.random(self._shifts.shape)
         (rows,) = (self.drawn | (self._cells > 1)).nonzero()
-        for found, _ in self.posteriors(theta, with_outcome, rows):
-            own = found.batch.rows
-            v[:, own], codes[:, own] = found.picked(rng.random(len(own)))
-        return v, codes
+        return (found for found, _ in self.posteriors(theta, rows=rows))

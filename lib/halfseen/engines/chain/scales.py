@@ -1,9 +1,9 @@
 """The scale on which a hidden measurement is normal.
 
 A fixed map takes the measurement to `v`: its standardised logarithm if it is positive, and
-otherwise `sign(u) log(1 + |u|)` of its standard score `u`. One parameter then bends `v` into
-`t = (exp(a v) - 1) / a`. That is the transform of Box and Cox (1964) in the first case, and of Yeo
-and Johnson (2000) in the second.
+otherwise `sign(u) log(1 + |u|)` of its standard score `u`. A `Shape` then turns `v` into `t`.
+Its bend is the transform of Box and Cox (1964) in the first case, and of Yeo and Johnson (2000) in
+the second.
 """
 
 import math
@@ -11,13 +11,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from halfseen.engines.chain import shapes
+from halfseen.engines.chain.shapes import Shape
 from halfseen.engines.hidden.marginal import Marginal
 from halfseen.numerics.arrays import Bounds, Matrix, Vector
 from halfseen.numerics.partial import Continuous
 from halfseen.numerics.unknowns import Number
 
 _FLAT = 1e-5  # a smaller bend would lose its digits, and does not differ from none
-_FAR = 60.0  # in `v`; nothing overflows short of it
 _NARROW = 1e-6  # an interval this small a part of the spread is as good as its middle
 
 
@@ -26,20 +27,20 @@ class Scale:
     logged: bool
     centre: float
     unit: float
-    bend: float  # at which the variable is a regressor of later ones
+    shape: Shape  # at which the variable is a regressor of later ones
     shift: float = 0.0  # added before the logarithm
     zeros: bool = False  # whether 0 stands for every latent value below it
 
     @classmethod
     def logarithm(cls, x: Number, shift: float = 0.0, power: float = 0.0) -> "Scale":
-        scale = cls(True, 0.0, 1.0, 0.0, shift)
+        scale = cls(True, 0.0, 1.0, Shape(0.0), shift)
         law = Marginal.of(Continuous(x.name, 0, scale.bounds(x.bounds)))
-        return replace(scale, centre=law.centre, unit=law.spread, bend=power * law.spread)
+        return replace(scale, centre=law.centre, unit=law.spread, shape=Shape(power * law.spread))
 
     @classmethod
     def linear(cls, x: Number, zeros: bool = False) -> "Scale":
         law = Marginal.of(Continuous(x.name, 0, _latent(x.bounds) if zeros else x.bounds))
-        return cls(False, law.centre, law.spread, 1.0, zeros=zeros)
+        return cls(False, law.centre, law.spread, Shape(1.0), zeros=zeros)
 
     @property
     def usual_bend(self) -> float:
@@ -85,13 +86,17 @@ class Scale:
         right = _off_zero(bend)
         return right if self.logged else np.where(v < 0, _off_zero(bend - 2), right)
 
-    def bent(self, v: Matrix, bend: float) -> Matrix:
-        a = self.rate(v, bend)
-        return np.expm1(a * v) / a
+    def bent(self, v: Matrix, shape: Shape | None = None) -> Matrix:
+        bend, tails = shape or self.shape
+        return shapes.bent(v, self.rate(v, bend), tails)
 
-    def unbent(self, t: Matrix, bend: float) -> Matrix:
-        a = self.rate(t, bend)
-        return np.clip(np.log1p(np.maximum(a * t, 1e-15 - 1)) / a, -_FAR, _FAR)
+    def unbent(self, t: Matrix, shape: Shape | None = None) -> Matrix:
+        bend, tails = shape or self.shape
+        return shapes.unbent(t, self.rate(t, bend), tails)
+
+    def log_stretch(self, v: Matrix, t: Matrix, shape: Shape) -> Matrix:
+        """Of `t` in `v`."""
+        return shapes.log_stretch(v, t, self.rate(v, shape.bend), shape.tails)
 
 
 def is_positive(x: Bounds, shift: float = 0.0) -> bool:

@@ -13,14 +13,15 @@ import numpy as np
 from scipy import special
 
 from halfseen.base.errors import DataError, EstimationError
-from halfseen.engines.chain.e_step import Ascender, Sums
+from halfseen.engines.chain.e_step import Ascender, Budget, Sums
 from halfseen.engines.chain.first import first_law, marginal_llf, rough_completion, start
 from halfseen.engines.chain.given import Given
-from halfseen.engines.chain.model import Chain, Law, Ridges
+from halfseen.engines.chain.model import BASE, BEND, Chain, Law, Ridges
 from halfseen.engines.chain.outcome import Outcome
 from halfseen.engines.chain.refusals import explain_drift, require_estimable, require_small
 from halfseen.engines.chain.sampler import Sampler
 from halfseen.engines.chain.scales import Scale
+from halfseen.engines.chain.shapes import Shape
 from halfseen.engines.chain.trials import Trial, Tried, candidates, with_trials
 from halfseen.engines.hidden.mcem import Ascent, mcem
 from halfseen.numerics.arrays import Positions, Vector
@@ -29,9 +30,12 @@ from halfseen.numerics.responses import Response
 from halfseen.numerics.unknowns import Number, Unknowns
 
 PILOT_ROWS = 3_000  # a larger table has its laws chosen on about this many
-_ROUNDS = 3
-_SCOUT, _SCOUT_NEAR = Stop(0.15, 40), 0.7
+_FIRST_SIZE = 8  # draws in half a row
+_ROUNDS = 4
+_SCOUT, _SCOUT_NEAR = Stop(0.15, 30), 0.7
 _EXACT = 1e-4  # standard errors from the top, where nothing is drawn
+# A squared distance in standard errors, for each row and in all, that one Newton step will cover.
+_ONE_STEP, _LONGEST_STEP = 0.05, 1e4
 _MOVED_BEND = 0.05
 _NEGATIVE = 0.01  # the share of a normal law below 0 that makes it worth trying
 _PLAUSIBLE, _CLEAR = 4.0, 1.0  # in log-likelihood
@@ -42,7 +46,8 @@ class Settings(NamedTuple):
     errors: str = "normal"
     by_formula: bool = False  # as for `first_law`
     ridges: Ridges = Ridges(0.01, 0.05)
-    size: int = 8  # the first number of draws in half a row
+    # Whether the parameters are only to be drawn from, so that their Monte Carlo error is no matter.
+    is_rough: bool = False
     near: float = 0.1  # standard errors from the top, where the last step may start
     keeps_sign: bool = False  # whether a column that is seen to be positive must be so throughout
 
@@ -68,6 +73,15 @@ class Peak:
     @property
     def is_found(self) -> bool:
         return self.ascent.covariance is not None and self.sums is not None
+
+    def power(self, name: str) -> tuple[float, float]:
+        """Of a number's transform, with its standard error, which is 0 if it is not estimated."""
+        chain, covariance, error = self.chain, self.ascent.covariance, 0.0
+        if chain.laws[name].free and covariance is not None:
+            place = chain.places[name, BEND, 0, BASE].start
+            error = float(np.sqrt(covariance[place, place]))
+        per_bend = chain.scales[name].per_bend
+        return chain.shape(name, self.theta).bend * per_bend, error * per_bend
 
     def llf(self) -> float:
         """In the variables' own units."""
@@ -104,6 +118,8 @@ class Search:
         return own if (own := self.chosen(chain, data)).is_found else None
 
     def finish(self, data: Unknowns, scout: Peak | None, stop: Stop) -> Peak:
+        if scout is not None and self.settings.is_rough and len(scout.data) == len(data):
+            return scout
         if scout is None:
             peak = self.climb(self.first_chain(data), data, None, None, stop)
         else:
@@ -137,11 +153,16 @@ class Search:
     ) -> Peak:
         """From `theta`, which is close, or else from the start. Without a `stop` it only scouts."""
         with np.errstate(all="ignore"):
-            sampler = Sampler(chain, chain.rows(data), self.rng, self.settings.size)
+            sampler = Sampler(chain, chain.rows(data), self.rng, _FIRST_SIZE, 2 - self.settings.is_rough)
         if after is not None:
             sampler.learn_from(after.sampler)
-        ascender = Ascender(sampler, keeps_rows=stop is not None and chain.outcome is not None)
+        budget = Budget(2, 60 if theta is None else 25) if stop is None else Budget(8, 3 * stop.max_iter + 20)
+        ascender = Ascender(
+            sampler, stop is not None and chain.outcome is not None, budget
+        )
         near = _SCOUT_NEAR if stop is None else self.settings.near
+        if stop is not None and theta is not None and self.settings.is_rough:
+            near = min(_ONE_STEP * len(data), _LONGEST_STEP) ** 0.5
         near = near if stop is None or sampler.drawn.any() else _EXACT
         first, floor = (start(chain, data), 0.25) if theta is None else (theta, 0.02)
         try:
@@ -179,7 +200,7 @@ class Search:
     def _far(peak: Peak, anchored: Chain) -> bool:
         """A regressor on the wrong scale would pass for a want of squares."""
         old = peak.chain.scales
-        return any(abs(s.bend - old[name].bend) > 0.2 for name, s in anchored.scales.items())
+        return any(_gap(s.shape, old[name].shape) > 0.2 for name, s in anchored.scales.items())
 
     @staticmethod
     def _wanted(peak: Peak) -> list[Trial]:
@@ -194,10 +215,10 @@ class Search:
         assert law.scale is not None
         if x.positive or self.settings.keeps_sign or not law.scale.logged:
             return peak
-        if not (x.bounds.below.any() or not law.is_bent):
+        if not (x.bounds.below.any() or not law.free):
             return peak
         linear = Scale.linear(x)
-        if law.is_bent and special.ndtr(-linear.centre / linear.unit) < _NEGATIVE:
+        if law.free and special.ndtr(-linear.centre / linear.unit) < _NEGATIVE:
             return peak
         if marginal_llf(x, linear) < marginal_llf(x, law.scale) - _PLAUSIBLE:
             return peak
@@ -205,11 +226,15 @@ class Search:
         return other if other.llf() > peak.llf() + _CLEAR else peak
 
 
+def _gap(one: Shape, other: Shape) -> float:
+    return float(np.abs(np.subtract(one, other)).max())
+
+
 def _anchored(chain: Chain, theta: Vector) -> Chain:
     """With each number a regressor on the scale that was estimated for it, if that has moved."""
     for name, scale in list(chain.scales.items())[:-1]:
-        if abs((bend := chain.bend(name, theta)) - scale.bend) > _MOVED_BEND:
-            chain = chain.with_law(name, scale=replace(scale, bend=bend))
+        if _gap(shape := chain.shape(name, theta), scale.shape) > _MOVED_BEND:
+            chain = chain.with_law(name, scale=replace(scale, shape=shape))
     return chain
 
 

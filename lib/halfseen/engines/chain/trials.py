@@ -1,9 +1,10 @@
-"""Score tests of what a chain lacks: a spread, a bend, a square or a product.
+"""Score tests of what a chain lacks: other tails, a spread, a square or a product.
 
 All come from one pass over the rows, from the products of the rows' own scores.
 """
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,17 +13,19 @@ import numpy as np
 from scipy import special
 
 from halfseen.engines.chain.e_step import scores_of
-from halfseen.engines.chain.model import BASE, BEND, MEAN, RAW, SPREAD, Chain, Term
+from halfseen.engines.chain.model import BASE, BEND, MEAN, RAW, SPREAD, TAILS, Chain, Term
 from halfseen.engines.chain.sampler import Sampler
 from halfseen.numerics.arrays import Matrix, Positions, Vector
 from halfseen.numerics.layout import Layout, totals
 from halfseen.numerics.unknowns import Unknowns
 
-SHAPE = "shape"  # skewness and kurtosis that no bend removes
+SHAPE = "shape"  # skewness and kurtosis that are left
+PAST = "past"  # an outcome in the censored rows that the law does not account for
 # A term that is not needed costs a little precision, and one that is missed biases the answer.
-_LEVELS = {"spread": 0.05, "square": 0.02, "product": 0.01}
+_LEVELS = {TAILS: 0.01, "spread": 0.05, "square": 0.02, "product": 0.01}
 _MOST_PAIRED, _WIDEST = 6, 8  # variables that are tried in products; and columns of a term
 _STRAIGHT = 0.7  # a power from which a scale is as good as the measurement's own
+_FEW = 3  # terms of one kind, past which they share their levels
 _MOST_TRIED = 250  # parameters
 _ROWS_A_TERM = 15  # seen values, for each parameter that is added
 
@@ -34,7 +37,13 @@ class Trial(NamedTuple):
 
     @property
     def kind(self) -> str:
-        return self.role if self.role != MEAN else "square" if len({*self.term} - {RAW}) == 1 else "product"
+        return (
+            self.role
+            if self.role != MEAN
+            else "square"
+            if len({*self.term} - {RAW}) == 1
+            else "product"
+        )
 
 
 def candidates(chain: Chain, data: Unknowns) -> list[Trial]:
@@ -51,11 +60,15 @@ def _candidates_of(chain: Chain, name: str) -> Iterator[Trial]:
     law, effects = chain.laws[name], chain.given.effects
     names = [*effects, *chain.earlier(name)]
     curved = [n for n in names if n in chain.scales or (n in effects and effects[n].curves)]
-    logged = [n for n, s in chain.scales.items() if s.logged and s.bend * s.per_bend < _STRAIGHT]
+    logged = [
+        n for n, s in chain.scales.items() if s.logged and s.shape.bend * s.per_bend < _STRAIGHT
+    ]
     means: list[Term] = [(n,) for n in effects if effects[n].logged]
     means += [(n, RAW) for n in logged if n in names] + [(n, n) for n in curved]
     means += itertools.combinations(names if len(names) <= _MOST_PAIRED else (), 2)
     yield from (Trial(name, MEAN, term) for term in means if term not in law.mean)
+    if law.free == (BEND,):
+        yield Trial(name, TAILS)
     if law.scale is not None:
         yield from (Trial(name, SPREAD, (n,)) for n in names if (n,) not in law.spread)
 
@@ -73,8 +86,8 @@ def _room(chain: Chain, name: str, seen: int) -> int:
 
 def with_trials(chain: Chain, trials: list[Trial]) -> Chain:
     for name, role, term in trials:
-        if role == BEND:
-            chain = chain.with_law(name, is_bent=True)
+        if role in (BEND, TAILS):
+            chain = chain.with_law(name, free=(*chain.laws[name].free, role))
         else:
             chain = chain.with_law(name, **{role: (*getattr(chain.laws[name], role), term)})
     return chain
@@ -93,10 +106,12 @@ class Tried:
 
     @classmethod
     def of(cls, sampler: Sampler, theta: Vector, trials: list[Trial]) -> "Tried":
-        """Each number's `SHAPE` is tried too."""
+        """Each number's `SHAPE` is tried too, and with an outcome what lies `PAST` its limits."""
         chain, data = sampler.chain, sampler.table.data
         wide = with_trials(chain, trials)
-        theta, size = wide.carried(chain, theta), wide.size + 2 * len(chain.scales)
+        sides = [(x.name, x.bounds.above - 1.0 * x.bounds.below) for x in data.numbers]
+        sides = [(name, side) for name, side in sides if chain.outcome and side.any()]
+        theta, size = wide.carried(chain, theta), wide.size + 2 * len(chain.scales) + len(sides)
         scores = np.empty((size, len(data)))
         with np.errstate(all="ignore"):
             for found, _ in sampler.of_chain(wide).posteriors(theta):
@@ -107,6 +122,8 @@ class Tried:
                     if piece.residual is not None
                     for polynomial in _hermite(piece.residual)
                 ]
+                pull = (found.pieces[-1].slopes()[0] * found.weight).sum(axis=0) if sides else 0
+                shapes += [pull * side[found.at.rows] for _, side in sides]
                 scores[:, found.batch.rows] = found.by_row(np.vstack([own, *shapes]))
 
         def places_of(trial: Trial) -> Positions:
@@ -116,6 +133,8 @@ class Tried:
         places = {trial: places_of(trial) for trial in trials}
         for j, name in enumerate(chain.scales):
             places[Trial(name, SHAPE)] = wide.size + 2 * j + np.arange(2)
+        for j, (name, _) in enumerate(sides, size - len(sides)):
+            places[Trial(name, PAST)] = np.array([j])
         fitted = np.setdiff1d(np.arange(size), np.concatenate([[-1], *places.values()]))
         layout, (precision, centre) = data.layout, np.zeros((2, size))
         precision[: wide.size], centre[: wide.size] = wide.prior
@@ -131,9 +150,11 @@ class Tried:
         total, products = _swept(self.total, self.products, self.fitted)
         room = {x.name: _room(chain, x.name, int(x.seen.sum())) for x in data.variables}
         waiting, found = {t: js for t, js in self.places.items() if t.kind in _LEVELS}, []
+        kinds = Counter((t.variable, t.kind) for t in waiting)
+        levels = {t: _LEVELS[t.kind] * min(_FEW / kinds[t.variable, t.kind], 1) for t in waiting}
         while waiting := {t: js for t, js in waiting.items() if len(js) <= room[t.variable]}:
             margins = {
-                t: _p_value(total[js], products[js][:, js]) / _LEVELS[t.kind]
+                t: _p_value(total[js], products[js][:, js]) / levels[t]
                 for t, js in waiting.items()
             }
             if not margins[best := min(margins, key=margins.__getitem__)] < 1:
@@ -141,6 +162,8 @@ class Tried:
             found.append(best)
             room[best.variable] -= len(waiting[best])
             total, products = _swept(total, products, waiting.pop(best))
+            if best.role != TAILS:  # any other fault makes them look wrong, so they wait their turn
+                waiting = {t: js for t, js in waiting.items() if t.role != TAILS}
         return found
 
     def p_value(self, trial: Trial) -> float:

@@ -12,7 +12,7 @@ _CANDIDATES = 64
 _EDGE = 1e-15
 
 
-def lattice(count: int, shifts: Matrix) -> tuple[Matrix, Matrix]:
+def lattice(count: int, shifts: Matrix, smooth: bool = True) -> tuple[Matrix, Matrix]:
     """`count` points for each column of `shifts`, and the logarithms of their weights.
 
     The points are indexed by dimension, shift and number. A lattice is best on a periodic
@@ -21,7 +21,7 @@ def lattice(count: int, shifts: Matrix) -> tuple[Matrix, Matrix]:
     steps = np.outer(_generator(count, len(shifts)), np.arange(count)) % count / count
     t = steps[:, None, :] + shifts[:, :, None]
     t -= t >= 1
-    if len(shifts) > _SMOOTHED:
+    if len(shifts) > _SMOOTHED or not smooth:
         return np.clip(1 - np.abs(2 * t - 1), _EDGE, 1 - _EDGE), np.zeros(t.shape[1:])
     weight = np.maximum((6 * t * (1 - t)).prod(axis=0), _EDGE)
     return np.clip(t * t * (3 - 2 * t), _EDGE, 1 - _EDGE), np.log(weight)

@@ -199,7 +199,7 @@ def _advance(
             if math.isnan(sums.llf) or draws != simulator.most_draws:
                 gain = float((sums.score + reached.score) @ step) / 2  # the trapezoid rule
             slack = 1e-9 + 3 * math.sqrt(abs(step @ sums.noise @ step)) + curvature.blur
-            slack += 3 * sums.jitter
+            slack += sums.jitter
         if gain >= -slack and np.isfinite(reached.missing).all():
             return theta + step, reached, max(floor / 4, _LEAST_SHARE)
         floor = 4 * max(floor, float(np.abs(curvature.kept).min()))

@@ -17,10 +17,10 @@ from halfseen.engines.assumptions.complete_rows import LEAST_CHANCE, Reference, 
 from halfseen.engines.assumptions.examine import Finding, examine, telling_share
 from halfseen.engines.assumptions.influence import far_out
 from halfseen.engines.chain.estimate import completed, predictors_of, solution_of
-from halfseen.engines.chain.model import BEND, MEAN, SPREAD
+from halfseen.engines.chain.model import BEND, MEAN, SPREAD, TAILS
 from halfseen.engines.chain.sampler import Sampler
 from halfseen.engines.chain.search import PILOT_ROWS, Peak, Search, sampled_rows
-from halfseen.engines.chain.trials import SHAPE, Trial, Tried, candidates
+from halfseen.engines.chain.trials import PAST, SHAPE, Trial, Tried, candidates
 from halfseen.engines.intervals.model import Model
 from halfseen.families.joint.design import JointDesign
 from halfseen.families.joint.methods import JointPlan
@@ -39,8 +39,8 @@ from halfseen.numerics.linear import orthonormal_basis
 from halfseen.numerics.unknowns import Number, Unknowns
 from halfseen.results.checks import Check, p_text
 
-_LAW_LEVEL = 0.01  # for all the hidden covariates together
-_DISAGREES = 0.05
+_LAW_LEVEL = 0.02  # for all the hidden covariates together
+_DISAGREES = 0.1  # a p-value, once another test has found a fault
 _MOSTLY = 0.8  # censored, past which the rest cannot show a law's shape
 
 
@@ -176,6 +176,13 @@ class JointChecks:
         suspect = Suspect([j for j, own in enumerate(reads) if x.name in own], 1 - hidden)
         if p_value < _LAW_LEVEL / len(self._data.numbers):
             matters, move, way_out = self._complete.harm(suspect)
+            reference = self._complete.reference
+            has_tails = TAILS in self.peak.chain.laws[x.name].free
+            if has_tails and worst.role == SHAPE and reference and not self._disagrees(reference):
+                matters, move = (
+                    False,
+                    "The law has taken up most of that, and the complete rows agree.",
+                )
             if self.plan.settings.by_formula:
                 way_out = "Use covariate_law='auto', which chooses its transform and its spread."
             evidence = f"{opening}, but {_fault(worst)} ({p_text(p_value)}). {move}"
@@ -188,6 +195,9 @@ class JointChecks:
             way_out = "Report method='complete-case' too, which assumes no law for it."
             return Check(name, evidence, p_value, None, True, way_out)
         return Check(name, f"No clear departure from its law ({p_text(p_value)}).", p_value, True)
+
+    def _disagrees(self, reference: Reference) -> bool:
+        return self._complete.hausman(reference) < _DISAGREES
 
     def _of_outcome(self) -> list[Check]:
         assert self._data.y is not None
@@ -245,7 +255,7 @@ class JointChecks:
         if not self._data.variables or self._complete.reference is None:
             return None
         reference = self._complete.reference
-        if not (reference.weighted or self._complete.hausman(reference) < _DISAGREES):
+        if not (reference.weighted or self._disagrees(reference)):
             return None
         return self._complete.harm()._replace(way_out="")
 
@@ -275,6 +285,7 @@ class JointChecks:
 def _fault(trial: Trial) -> str:
     return {
         SHAPE: "its values are skewed or have other tails than that law has",
+        PAST: "the outcome in its censored rows is not what that law implies",
         BEND: "another transform fits it better",
         SPREAD: f"its spread changes with {listing(trial.term)}",
         MEAN: f"its mean needs {term_in_words(trial.term) if trial.term else ''}",

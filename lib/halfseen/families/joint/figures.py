@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from halfseen.engines.chain.scales import Scale
 from halfseen.numerics.arrays import Matrix, Vector
@@ -15,6 +15,7 @@ from halfseen.results.figures import (
     CENSORED,
     FAINT,
     INK,
+    log_axis,
     method_colour,
     new_figure,
     plain,
@@ -48,9 +49,7 @@ def seen_and_filled(
             values = np.array([draw.numbers[j].bounds.lower for draw in draws])
             _draw_number(ax, x, values, scale.logged and not scale.shift and scale.unit > 0.35)
         else:
-            _draw_label(
-                ax, x, np.array([draw.labels[j - len(numbers)].codes for draw in draws])
-            )
+            _draw_label(ax, x, np.array([draw.labels[j - len(numbers)].codes for draw in draws]))
         ax.set(xlabel=plain(x.name, 30), ylabel="rows")
         ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     shared_legend(figure)
@@ -80,10 +79,7 @@ def _draw_number(ax: Axes, x: Number, values: Matrix, logged: bool) -> None:
     for limit in limits if len(limits) <= _MOST_LIMITS else ():
         ax.axvline(limit, color=INK, linewidth=0.7, linestyle=":", label="a limit")
     if logged:
-        ax.set_xscale("log")
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 3) if high - low < 6 else (1,), numticks=8))
-        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        ax.xaxis.set_minor_formatter(NullFormatter())
+        log_axis(ax, edges[-1] / edges[0])
 
 
 def _draw_label(ax: Axes, z: Label, codes: Matrix) -> None:

@@ -30,7 +30,6 @@ from halfseen.results.fit import Figure
 from halfseen.results.summary import Summarised, Summary
 from halfseen.tables.frames import as_table
 
-# The draws of the parameters carry this Monte Carlo error, which adds 2% to their variance.
 _STOP = Stop(0.15, 100)
 # A level with no seen value must get a finite mean, and the draws of that must not be wild.
 _RIDGES = Ridges(1.0, 0.25)
@@ -112,10 +111,12 @@ def impute(
 
     order = sheet.data.fixed_order()
     settings = Settings(
-        formula and RESPONSES[family], ridges=_RIDGES, size=4, near=0.7, keeps_sign=True
+        formula and RESPONSES[family], ridges=_RIDGES, is_rough=True, near=0.7, keeps_sign=True
     )  # type: ignore[arg-type]
     with one_thread(), ticking(None, "impute", "step") as tick:
-        peak = (Search.fit if formula else fit_in_best_order)(Search(settings, rng, tick), sheet.data[order], _STOP)
+        peak = (Search.fit if formula else fit_in_best_order)(
+            Search(settings, rng, tick), sheet.data[order], _STOP
+        )
         if not peak.is_found:
             raise EstimationError(
                 "The model of the hidden columns did not converge. Use fewer columns=."

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from halfseen.base.errors import listing
-from halfseen.engines.chain.model import BASE, BEND, RAW, Term
+from halfseen.engines.chain.model import RAW, TAILS, Term
 from halfseen.engines.chain.search import Peak
 from halfseen.numerics.arrays import Bounds
 from halfseen.numerics.unknowns import Label, Number
@@ -24,27 +24,17 @@ def hidden_in(x: Bounds) -> str:
     return listing([f"{int(rows.sum()):,} {kind}" for kind, rows in kinds.items() if rows.any()])
 
 
-def power_of(peak: Peak, name: str) -> tuple[float, float]:
-    """With its standard error, which is 0 if it was not estimated."""
-    chain, covariance = peak.chain, peak.ascent.covariance
-    per_bend, error = chain.scales[name].per_bend, 0.0
-    if chain.laws[name].is_bent and covariance is not None:
-        place = chain.places[name, BEND, 0, BASE].start
-        error = math.sqrt(covariance[place, place])
-    return chain.bend(name, peak.theta) * per_bend, error * per_bend
-
-
 def law_of(peak: Peak, name: str) -> str:
     law = peak.chain.laws[name]
     if (scale := law.scale) is None:
         return "multinomial"
-    power, error = power_of(peak, name)
+    power, error = peak.power(name)
     names = {0.0: "lognormal", 1.0: "normal"} if scale.logged else {1.0: "normal"}
     nearest, kind = (
         min(names, key=lambda p: abs(p - power)),
         "Box-Cox" if scale.logged else "Yeo-Johnson",
     )
-    if not law.is_bent:
+    if not law.free:
         words = (
             names[nearest] if math.isclose(power, nearest) else f"normal after the power {power:g}"
         )
@@ -52,6 +42,9 @@ def law_of(peak: Peak, name: str) -> str:
         words = f"about {names[nearest]} ({kind} power {round(power, 2) + 0.0:.2f})"
     else:
         words = f"normal after a {kind} power of {power:.2f}"
+    if TAILS in law.free:
+        lighter = peak.chain.shape(name, peak.theta).tails > 0
+        words += f", but with {'lighter' if lighter else 'heavier'} tails"
     return (
         words
         + f" once {scale.shift:g} is added" * bool(scale.shift)
@@ -78,7 +71,7 @@ def covariate_table(peak: Peak | None) -> pd.DataFrame:
             "censored": int(x.censored.sum()) if isinstance(x, Number) else 0,
             "blank": int((x.bounds.missing if isinstance(x, Number) else ~x.seen).sum()),
             "law": law_of(peak, x.name),
-            "power": power_of(peak, x.name)[0] if is_number else np.nan,
+            "power": peak.power(x.name)[0] if is_number else np.nan,
             "mean": ", ".join(on),
             "spread": ", ".join(name for (name,) in law.spread),
         }
