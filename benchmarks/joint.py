@@ -61,12 +61,18 @@ def beside_mice() -> None:
     survey = hs.load("nhanes_metals")
     tables = {
         "nhanes_metals": survey,
-        **{f"{rows:,} rows, ten columns with blanks": with_blanks(rows) for rows in (1000, 100_000)},
+        **{
+            f"{rows:,} rows, ten columns with blanks": with_blanks(rows) for rows in (1000, 100_000)
+        },
         "100,000 rows, three hidden columns": three_hidden(100_000),
     }
     for name, data in tables.items():
         seconds, _ = timed(partial(hs.impute, data), 3)
-        peer = run_r("joint.R", as_numbers(data), factors=[*data.select_dtypes(exclude=["number", "censored"])])
+        peer = run_r(
+            "joint.R",
+            as_numbers(data),
+            factors=[*data.select_dtypes(exclude=["number", "censored"])],
+        )
         ratio = peer["seconds"] / seconds
         print(
             f"impute, {name}: {seconds:.2f} s, mice {peer['seconds']:.1f} s: {ratio:.1f} times "

@@ -56,7 +56,8 @@ def apply_arithmetic(operation: np.ufunc, y: Bounds, numbers: Vector) -> Bounds:
 
 def unsupported(operation: str) -> HiddenValueError:
     return HiddenValueError(
-        f"A censored value cannot pass through {operation}. Use {SUPPORTED}. For more, hs.regression takes any term on its right side, and hs.impute gives plain numbers."
+        f"A censored value cannot pass through {operation}. Use {SUPPORTED}. For more, "
+        "hs.regression takes any term on its right side, and hs.impute gives plain numbers."
     )
 
 

@@ -202,7 +202,7 @@ class HiddenChecks:
         ]
         advice = add_terms(self.design.formula.text, found)
         if any(name in term for name in hidden for term in found.terms):
-            return f"{advice} That needs hs.regression, where a hidden covariate can stand in any term."
+            return f"{advice} Fit it with hs.regression, which takes any term."
         return advice
 
     def of_covariates(self) -> list[Check]:

@@ -101,7 +101,8 @@ def _way_out(kind: str, found: Finding, design: Design, ways: Ways, is_ml: bool)
     if found.law and ways.takes_laws:
         return f"Use errors={found.law!r}, which fits them."
     if ways.law_free:
-        return f"Use {ways.function and ways.function + ' with '}method={ways.law_free!r}, which assumes no law."
+        function = ways.function and f"{ways.function} with "
+        return f"Use {function}method={ways.law_free!r}, which assumes no law."
     return "No method that assumes no law takes this design, so try a transform of the outcome."
 
 

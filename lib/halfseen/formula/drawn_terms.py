@@ -127,11 +127,13 @@ class DrawnTerms:
         whole = x[rows][:, [self.encoder.terms.index(name) for name in columns.names]]
         close = np.isclose(found, whole, rtol=1e-9, atol=1e-9 * np.abs(whole).max(axis=0))
         if wrong := [
-            n for n, same in zip(columns.names, close.all(axis=0), strict=True) if not same
+            n
+            for n, same in zip(columns.names, np.asarray(close.all(axis=0)), strict=True)
+            if not same
         ]:
             raise DataError(
-                f"The value of {listing(wrong)} in one row depends on the other rows, some of which "
-                "are hidden. Use a function of each row alone, or compute it as a column first."
+                f"The value of {listing(wrong)} in one row depends on the other rows, some of "
+                "which are hidden. Use a function of one row, or compute it as a column first."
             )
         return columns
 
@@ -210,7 +212,7 @@ def _recipes(
     if (spec := encoder.spec) is None:
         parts = [((_Coded(term, False), 0),) * (term != "Intercept") for term in encoder.terms]
         return tuple(_Recipe(1.0, own) for own in parts), {}
-    recipes, codings, widths = [], {}, {}
+    recipes, codings, widths = [], {}, dict[_Coded, int]()
     factors = {factor.text: factor for factor in encoder.formula.factors}
     for scoped in (scoped for term in spec.structure or () for scoped in term.scoped_terms):
         coded = [_Coded(part.factor.expr, part.reduced) for part in scoped.factors]

@@ -216,7 +216,7 @@ def _require_separate_terms(formula: Formula, hidden: Mapping[str, Reading]) -> 
         if inside and len(term.factors) > 1:
             raise TangledError(
                 f"The term {term} is an interaction with {listing(inside)}, which is hidden in "
-                "some rows, and this model cannot fit that. Use hs.regression, or leave the term out."
+                "some rows, and this model cannot fit that. Use hs.regression, or leave it out."
             )
     for name, reading in hidden.items():
         if reading.blank.all():
@@ -226,7 +226,8 @@ def _require_separate_terms(formula: Formula, hidden: Mapping[str, Reading]) -> 
         if one.sources and set(one.sources) <= set(two.sources):
             raise TangledError(
                 f"The terms {name} and {other} both use {listing(one.sources)}, which is hidden in "
-                "some rows, and this model gives a hidden value one term. Use hs.regression, or leave one out."
+                "some rows, and this model gives a hidden value one term. Use hs.regression, or "
+                "leave one out."
             )
 
 

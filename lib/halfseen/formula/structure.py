@@ -69,7 +69,9 @@ class Request(NamedTuple):
         names = {k: _column(k, options[k], data) for k in _COLUMNS if options[k] is not None}
         names |= {} if parsed.group is None else {"group": parsed.group}
         spread = spread_formula(options["spread"], parsed, data.columns)
-        amounts = {k: _amounts(k, data[names[k]]) for k in ("weights", "counts") if k in names}
+        amounts: dict[str, Vector] = {
+            k: _amounts(k, data[names[k]]) for k in ("weights", "counts") if k in names
+        }
         usable = np.ones(len(data), bool)
         for key, name in names.items():
             if key not in amounts:
@@ -85,7 +87,7 @@ class Request(NamedTuple):
     @property
     def spread_text(self) -> str | None:
         own = self.spread
-        return own and own.text.removeprefix(f"{own.outcome.as_argument} ~").strip()
+        return own.text.removeprefix(f"{own.outcome.as_argument} ~").strip() if own else None
 
     def layout(
         self, parsed: Formula, table: pd.DataFrame, used: Mask, within: Mask | None

@@ -72,8 +72,8 @@ class Variables:
             )
         if (unknown := seen & (codes < 0)).any():
             raise DataError(
-                f'{column.name}, {name_rows(column.index, unknown)}: "{column[unknown].iloc[0]}" is '
-                "not a level that the fit has seen. Correct it."
+                f'{column.name}, {name_rows(column.index, unknown)}: "{column[unknown].iloc[0]}" '
+                "is not a level that the fit has seen. Correct it."
             )
         names = (f"{level:g}" if isinstance(level, float) else str(level) for level in levels)
         return Label(str(column.name), tuple(names), codes[rows])
@@ -100,6 +100,15 @@ def is_censored_in(column: pd.Series, rows: Mask | None = None) -> bool:
             return False
     x = _bounds(column.to_frame(), str(column.name))
     return bool((~x.exact & ~x.missing)[slice(None) if rows is None else rows].any())
+
+
+def is_exact(table: pd.DataFrame, name: str) -> Mask:
+    """The rows in which a column is neither censored nor blank."""
+    return (
+        _bounds(table, name).exact
+        if is_censored_in(table[name])
+        else table[name].notna().to_numpy()
+    )
 
 
 def _bounds(table: pd.DataFrame, name: str) -> Bounds:

@@ -1,4 +1,4 @@
-"""A table as arrays, in which any variable may be hidden and any term may be a function of those."""
+"""A table as arrays, in which any variable may be hidden, and any term may be built from those."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -74,21 +74,32 @@ class Columns:
         return np.hstack([self.fixed[rows], self.varying(rows, x[:, None], codes)[:, 0].T])
 
 
+def _counted(rows: Positions) -> str:
+    return f"{len(rows):,} rows"
+
+
 @dataclass(frozen=True, eq=False)
 class Unknowns(Shared):
-    """The rows of a table. Without an outcome `y`, only the hidden variables are modelled."""
+    """The rows of a table. Without a `mean`, `y` is blank and only the variables are modelled."""
 
     numbers: tuple[Number, ...]
     labels: tuple[Label, ...]
     given: Matrix  # what is seen in every row, without a constant
     effects: Mapping[str, list[int]]  # the columns of `given` that each of its variables has
     source: Positions  # each row's place in `mean` and `spread`
-    y: Bounds | None = None
+    y: Bounds
     mean: Columns | None = None
     spread: Columns | None = None
     layout: Layout = PLAIN
+    name_rows: Callable[[Positions], str] = _counted  # by `source`, as the user knows them
     # From a left-censored outcome's limit to half that limit, in the units that it was measured in.
-    halved: Callable[[Vector], Vector] | None = None
+    halved: Callable[[Vector], Vector] = np.asarray
+
+    @classmethod
+    def of(cls, numbers: tuple[Number, ...], labels: tuple[Label, ...], rows: int) -> "Unknowns":
+        """With nothing given, and no outcome."""
+        blank = Bounds(np.full(rows, -np.inf), np.full(rows, np.inf))
+        return cls(numbers, labels, np.empty((rows, 0)), {}, np.arange(rows), blank)
 
     def __len__(self) -> int:
         return len(self.source)
@@ -100,7 +111,7 @@ class Unknowns(Shared):
             labels=tuple(z[rows] for z in self.labels),
             given=self.given[rows],
             source=self.source[rows],
-            y=None if self.y is None else self.y[rows],
+            y=self.y[rows],
             layout=self.layout[rows],
         )
 
@@ -161,7 +172,7 @@ class Unknowns(Shared):
 
     def fixed_order(self) -> Positions:
         """By content, so that a row gets the same random numbers wherever it stood."""
-        intervals = [x.bounds for x in self.numbers] + ([] if self.y is None else [self.y])
+        intervals = [*(x.bounds for x in self.numbers), self.y]
         keys: list[Vector | Positions] = [*self.codes, *self.given.T]
         keys += [end for x in intervals for end in (x.lower, x.upper)]
         design = (self.layout.mass, self.layout.clusters, self.layout.strata)

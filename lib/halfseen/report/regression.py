@@ -31,7 +31,6 @@ class RegressionReport(ModelReport[JointFit | ExactFit]):
         joint = self._joint
         y = self._design.sample.y if joint is None else joint.data.y
         if plan.method.halves:
-            assert y is not None
             return bool((~y.exact & ~y.missing).any() or (joint and joint.data.censored.any()))
         return plan.method.keeps is None or bool(joint and joint.data.variables)
 
@@ -91,8 +90,8 @@ class RegressionReport(ModelReport[JointFit | ExactFit]):
             lines[name] = f"{facts[key]}." if (key := f"Column {name}") in facts else own
         words = (
             "A hidden covariate has a model of its own, which says where its hidden values "
-            "probably lie. Its transform does not change what a coefficient means, since the formula "
-            "sets that."
+            "probably lie. Its transform does not change what a coefficient means, since the "
+            "formula sets that."
         )
         return Html(html_facts(lines)) + element("p", words * self._has_models, "aside")
 

@@ -1,5 +1,7 @@
 """The picture of a table in which both the outcome and the covariates may be hidden."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -17,10 +19,8 @@ _SKEWED = 2.0  # how much further from its median the top of a column lies than 
 
 def outcome_against_hidden(design: JointDesign, is_measured: bool) -> Figure:
     """A binary outcome or a count is shown by its mean in groups of rows."""
-    assert design.data.y is not None
     known = ~design.data.y.missing
     data, outcome = design.data[known], design.formula.outcome.text
-    assert data.y is not None
     y, formula, numbers = data.y, design.encoder.formula, {x.name: x for x in data.numbers}
     table = design.built.added_to(design.table)[design.used][known].reset_index(drop=True)
     seen = panels_of(table[[n for n in formula.covariates if n not in numbers]], formula)
@@ -42,7 +42,7 @@ def outcome_against_hidden(design: JointDesign, is_measured: bool) -> Figure:
             _draw_censored(ax, numbers[name], y)
         if not shown.all():
             blank = y.face[~shown][thinned(int((~shown).sum()))]
-            style = {"color": FAINT, "ms": 9, "label": "covariate blank"}
+            style: dict[str, Any] = {"color": FAINT, "ms": 9, "label": "covariate blank"}
             ax.plot(
                 np.full(len(blank), 0.015), blank, "_", transform=ax.get_yaxis_transform(), **style
             )
@@ -66,7 +66,7 @@ def _groups(column: pd.Series) -> list[Group]:
 def _draw_censored(ax: Axes, x: Number, y: Bounds) -> None:
     rows = thinned(len(y))
     own, height = x.bounds[rows], y.face[rows]
-    style = {"facecolors": "none", "edgecolors": CENSORED, "linewidths": 0.9}
+    style: dict[str, Any] = {"facecolors": "none", "edgecolors": CENSORED, "linewidths": 0.9}
     for which, marker, side in (
         (own.below, "<", "below its limit"),
         (own.above, ">", "above its limit"),

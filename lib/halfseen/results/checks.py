@@ -20,7 +20,7 @@ class Check(NamedTuple):
 
     @property
     def message(self) -> str:
-        return f"{self.evidence} {self.way_out}"
+        return f"{self.evidence} {self.way_out}".rstrip()
 
 
 def warnings_of(checks: Sequence[Check]) -> tuple[str, ...]:

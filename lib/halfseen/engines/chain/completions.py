@@ -8,7 +8,7 @@ import numpy as np
 
 from halfseen.engines.chain.e_step import scores_of
 from halfseen.engines.chain.estimate import filled_in, predictors_of, with_values
-from halfseen.engines.chain.model import BASE, MEAN, SPREAD, Chain
+from halfseen.engines.chain.model import BASE, BEND, MEAN, SPREAD, Chain
 from halfseen.engines.chain.sampler import Sampler
 from halfseen.engines.chain.search import Peak
 from halfseen.numerics import truncated_normal
@@ -16,14 +16,19 @@ from halfseen.numerics.arrays import Bounds, Matrix, Vector
 from halfseen.numerics.unknowns import Unknowns
 
 _WELL_SEEN = 700  # values of each number, which leave the parameters little room
+_USUAL_ODDS = 1.0  # before the data are seen
 _AT_ONCE = 20  # tables that share their draws
 
 
-def completions(peak: Peak, count: int, rng: np.random.Generator) -> Iterator[Unknowns]:
+def completions(
+    peak: Peak, count: int, rng: np.random.Generator, floor: float = -math.inf
+) -> Iterator[Unknowns]:
+    """No outcome is drawn below the `floor`."""
     chain, data, covariance = peak.chain, peak.data, peak.ascent.covariance
     assert covariance is not None
     centre, factor = peak.theta + _lost_degrees(peak), np.linalg.cholesky(covariance)
-    thetas = centre + rng.standard_normal((count, len(centre))) @ factor.T
+    thetas: Matrix = centre + rng.standard_normal((count, len(centre))) @ factor.T
+    thetas = _with_usual_laws(peak, thetas, rng)
     is_sure = all(x.seen.sum() >= _WELL_SEEN for x in data.variables)
     size = 16 if is_sure or not _is_drawn_exactly(chain) else 1
     sampler = Sampler(chain, chain.reined(*[peak.sampler.table] * 2), rng, size, halves=1)
@@ -35,8 +40,32 @@ def completions(peak: Peak, count: int, rng: np.random.Generator) -> Iterator[Un
         else:
             tables = (filled_in(sampler, theta, rng) for theta in own)
         for theta, filled in zip(own, tables, strict=True):
-            is_whole = filled.y is None or filled.y.exact.all()
-            yield filled if is_whole else _with_outcomes(peak, theta, filled, rng)
+            is_whole = chain.outcome is None or filled.y.exact.all()
+            yield filled if is_whole else _with_outcomes(peak, theta, filled, rng, floor)
+
+
+def _with_usual_laws(peak: Peak, thetas: Matrix, rng: np.random.Generator) -> Matrix:
+    """With a number exactly lognormal, or normal, in as many draws as the data make that probable.
+
+    A free bend alone would give many tables a tail that nothing in the data suggests. The odds are
+    the ratio of its posterior density to its prior one (Dickey, 1971).
+    """
+    chain, covariance = peak.chain, peak.ascent.covariance
+    assert covariance is not None
+    names = [name for name in chain.scales if chain.laws[name].free == (BEND,)]
+    places = np.array([chain.places[name, BEND, 0, BASE].start for name in names], np.intp)
+    precision, usual = (part[places] for part in chain.prior)
+    variance = covariance[places, places]
+    odds = _USUAL_ODDS * np.exp(-((peak.theta[places] - usual) ** 2) / variance / 2)
+    odds /= np.sqrt(precision * variance)
+    for theta, is_usual in zip(
+        thetas, rng.random((len(thetas), len(names))) < odds / (1 + odds), strict=True
+    ):
+        own = places[is_usual]
+        theta -= covariance[:, own] @ np.linalg.solve(
+            covariance[np.ix_(own, own)], theta[own] - usual[is_usual]
+        )
+    return thetas
 
 
 def _is_drawn_exactly(chain: Chain) -> bool:
@@ -83,14 +112,16 @@ def _lost_degrees(peak: Peak) -> Vector:
 
 
 def _with_outcomes(
-    peak: Peak, theta: Vector, filled: Unknowns, rng: np.random.Generator
+    peak: Peak, theta: Vector, filled: Unknowns, rng: np.random.Generator, floor: float
 ) -> Unknowns:
     assert peak.chain.outcome is not None
-    assert filled.y is not None
     y, (mean, *log_scale) = filled.y, predictors_of(peak, filled, theta)
     values, rows = y.lower.copy(), ~y.exact
     if log_scale:
-        scale, z = np.exp(log_scale[0][rows]), y[rows] - mean[rows]
+        scale, z = (
+            np.exp(log_scale[0][rows]),
+            Bounds(np.maximum(y.lower, floor), y.upper)[rows] - mean[rows],
+        )
         p = rng.uniform(1e-12, 1 - 1e-12, len(scale))
         drawn = truncated_normal.quantile(z.lower / scale, z.upper / scale, p)[0]
         values[rows] = mean[rows] + scale * drawn

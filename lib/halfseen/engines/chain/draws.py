@@ -177,9 +177,7 @@ def _numbers(
     for count in np.unique(hidden[hidden > 0]).tolist():
         own = slice(*np.searchsorted(hidden, [count, count + 1]))
         entries = np.arange(firsts[own.start], firsts[own.stop])
-        uniform, log_weight = _points(
-            points[own], shifts[:count, own], width
-        )
+        uniform, log_weight = _points(points[own], shifts[:count, own], width)
         which, drawn, density = guide.draw(own, count, repeats[own], uniform)
         t[which, :, entries] = drawn.transpose(0, 2, 1)
         log_density[:, entries[0] : entries[-1] + 1] += density - log_weight
@@ -249,8 +247,8 @@ class _Guide(NamedTuple):
         factor = _root_of_inverse(np.einsum("jae,jbe->abe", loadings, loadings))
         step = np.einsum("abe,ae->be", factor, self.pull[:, cells][which, own])
         mean = self.anchor[:, cells][which, own] + np.einsum("abe,be->ae", factor, step)
-        parts = [mean, lower[which, own], upper[which, own], self.wider * factor, which]
-        mean, lower, upper, factor, which = (part.repeat(repeats, axis=-1) for part in parts)
+        parts = [mean, lower[which, own], upper[which, own], self.wider * factor]
+        mean, lower, upper, factor = (part.repeat(repeats, axis=-1) for part in parts)
 
         t, normal = np.empty_like(uniform), np.empty_like(uniform)
         log_density = np.full(uniform.shape[1:], -0.5 * count * math.log(2 * math.pi))
@@ -263,7 +261,7 @@ class _Guide(NamedTuple):
             )
             t[k] = centre + spread * normal[k]
             log_density -= 0.5 * normal[k] ** 2 + (log_mass + np.log(spread))
-        return which, t, log_density
+        return which.repeat(repeats, axis=1), t, log_density
 
 
 def _root_of_inverse(precision: Matrix) -> Matrix:

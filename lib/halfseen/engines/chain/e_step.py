@@ -9,19 +9,21 @@ import numpy as np
 from halfseen.engines.chain.draws import Posterior
 from halfseen.engines.chain.model import BASE, SPREAD, Chain
 from halfseen.engines.chain.sampler import Sampler
-from halfseen.engines.hidden.mcem import Louis, Watch
+from halfseen.engines.hidden.mcem import Louis, SpentError, Watch
 from halfseen.numerics.arrays import Matrix, Vector
 
 # Standard errors are judged by the worst known direction, which here is seldom a coefficient's.
 _LENIENCE = 9
 _STRIDE = 1.5  # for all but the outcome's coefficients, which alone have units
 _ROUGH = 0.003  # the usual error of a row's log-likelihood, where no halves measure it
+_SPARE = 60_000  # draws that a pass may take on average, beyond twice its first ones
 _WORSE = 5.0  # in log-likelihood
 
 
 @dataclass(frozen=True, eq=False)
 class Sums(Louis):
     by_row: Matrix | None  # each row's score, a column a row, before any weight
+    draws: int
 
 
 def scores_of(found: Posterior, size: int, root: Matrix) -> Matrix:
@@ -37,11 +39,12 @@ def e_step(sampler: Sampler, theta: Vector, keeps_rows: bool) -> Sums:
     chain, size, mass = sampler.chain, sampler.chain.size, sampler.table.data.layout.mass
     precision, centre = chain.prior
     llf, jitter = -float(precision @ (theta - centre) ** 2) / 2, 0.0
+    draws = 0
     score, bias = -precision * (theta - centre), np.zeros(size)
     complete, (missing, noise) = np.diag(precision), np.zeros((2, size, size))
     kept = np.empty((size, len(sampler.drawn))) if keeps_rows else None
     for found, settled in sampler.posteriors(theta):
-        rows = found.batch.rows
+        rows, draws = found.batch.rows, draws + found.weight.size
         own = settled if mass is None else settled * mass[rows]
         llf += float(own @ np.where(settled, found.llf, 0))
         if not np.isfinite(llf):
@@ -76,7 +79,9 @@ def e_step(sampler: Sampler, theta: Vector, keeps_rows: bool) -> Sums:
         raise np.linalg.LinAlgError("The information is not finite.")
     repair = _repair(complete)
     noise += np.outer(bias, bias)
-    return Sums(llf, score, complete + repair, missing + repair, noise, kept, jitter=jitter**0.5)
+    return Sums(
+        llf, score, complete + repair, missing + repair, noise, kept, draws, jitter=jitter**0.5
+    )
 
 
 def _information(found: Posterior, weight: Matrix) -> Iterator[tuple[slice, slice, Matrix]]:
@@ -107,6 +112,7 @@ class Ascender:
 
     def __init__(self, sampler: Sampler, keeps_rows: bool, budget: Budget) -> None:
         self._passes = budget.passes
+        self._draws = budget.passes * (_SPARE + 2 * sampler.first_draws)
         self.sampler, self._keeps_rows, self._largest = (
             sampler,
             keeps_rows,
@@ -135,16 +141,16 @@ class Ascender:
 
     def sums(self, theta: Vector) -> Sums:
         """Raises `LinAlgError` for a step that is plainly too bold, and learns nothing from it."""
-        self.last = None  # its rows' scores need not share the memory with the next ones
         if self._best is not None and (np.abs(theta - self._best[1]) > self._stride).any():
             raise np.linalg.LinAlgError("The step is too long.")
-        if (passes := self._passes) == 0:
-            raise np.linalg.LinAlgError("The climb has taken too long.")
-        self._passes = passes - 1
+        if self._passes == 0 or self._draws < 0:
+            raise SpentError
+        self._passes -= 1
         trying = self.sampler.of_chain(self.sampler.chain)
-        self.last = sums = e_step(trying, theta, self._keeps_rows)
+        sums = e_step(trying, theta, self._keeps_rows)
+        self._draws -= sums.draws
         if self._best is None or sums.llf > self._best[0] - _WORSE - 3 * sums.jitter:
-            self._best = (sums.llf, theta)
+            self._best, self.last = (sums.llf, theta), sums
             self.sampler.learn_from(trying)
         return sums
 

@@ -32,7 +32,9 @@ def filled_in(sampler: Sampler, theta: Vector, rng: np.random.Generator) -> Unkn
 def with_values(sampler: Sampler, v: Matrix, codes: Positions) -> Unknowns:
     """The table with the chain's `v` in its hidden cells. A seen value keeps every digit."""
     data, x = sampler.table.data, np.empty_like(v)
-    for j, (number, scale) in enumerate(zip(data.numbers, sampler.chain.scales.values(), strict=True)):
+    for j, (number, scale) in enumerate(
+        zip(data.numbers, sampler.chain.scales.values(), strict=True)
+    ):
         x[j], (rows,) = number.bounds.lower, (~number.bounds.exact).nonzero()
         x[j, rows] = np.clip(scale.back(v[j, rows]), x[j, rows], number.bounds.upper[rows])
     return data.filled(x, codes)
@@ -57,7 +59,6 @@ def solution_of(peak: Peak) -> Likely:
     """In the formula's terms. `llf` is NaN unless it is the outcome's alone."""
     outcome, data, ascent, theta = peak.chain.outcome, peak.data, peak.ascent, peak.theta
     assert outcome is not None
-    assert data.y is not None
     own, layout, family = slice(0, outcome.gamma.stop), data.layout, outcome.family
     whole = np.full((len(theta),) * 2, np.nan) if ascent.covariance is None else ascent.covariance
     shown, scale = whole, math.exp(theta[outcome.gamma][0]) if family.dispersed else 1.0
@@ -87,7 +88,7 @@ def solution_of(peak: Peak) -> Likely:
 
 def _llf(peak: Peak) -> float:
     data, outcome = peak.data, peak.chain.outcome
-    if data.variables or peak.sums is None or outcome is None or data.y is None:
+    if data.variables or peak.sums is None or outcome is None:
         return math.nan
     if outcome.family.dispersed:
         return peak.sums.llf

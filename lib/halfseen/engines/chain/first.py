@@ -28,6 +28,12 @@ def first_law(x: Number, by_formula: bool) -> Law:
     return Law(Scale.linear(x, has_zeros(x.bounds) and (x.positive or not by_formula)), free)
 
 
+def first_scale(x: Number) -> Scale:
+    scale = first_law(x, by_formula=False).scale
+    assert scale is not None
+    return scale
+
+
 def marginal_llf(x: Number, scale: Scale) -> float:
     """Of the variable alone, with no bend, in its own units."""
     v = scale.bounds(x.bounds[~x.bounds.missing])

@@ -23,7 +23,6 @@ class Imitation:
 
     def __init__(self, peak: Peak) -> None:
         self._peak, data = peak, peak.data
-        assert data.y is not None
         self._table = peak.chain.reined(*[peak.sampler.table] * 2)
         patterns = np.unique(data.given, axis=0, return_inverse=True)[1].ravel()
         self._limits = [Censoring.despite_blanks(x.bounds, patterns) for x in data.numbers]
@@ -37,7 +36,6 @@ class Imitation:
         return np.column_stack([self._table.basis.T, outcome, *earlier])
 
     def _blank_model(self, blank: Mask, earlier: list[Mask]) -> Vector | None:
-        assert self._peak.data.y is not None
         x = self._regressors(self._peak.data.y, earlier)
         return (
             climb(x, 1.0 * blank, RESPONSES["binomial"], ridge=0.01).beta if blank.any() else None
@@ -80,7 +78,6 @@ class Imitation:
     def _outcome(self, filled: Unknowns, rng: np.random.Generator, errors: str) -> Bounds:
         outcome, old = self._peak.chain.outcome, self._peak.data.y
         assert outcome is not None
-        assert old is not None
         mean, *log_scale = predictors_of(self._peak, filled)
         if log_scale:
             law, scale = LAWS[outcome.errors], np.exp(log_scale[0])

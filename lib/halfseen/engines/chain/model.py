@@ -180,7 +180,9 @@ class Chain:
         """
         lower, upper = table.lower.copy(), table.upper.copy()
         for j, scale in enumerate(self.scales.values()):
-            ends = np.concatenate([rows[end][j] for rows in (table, fitted) for end in (2, 3)])
+            ends = np.concatenate(
+                [table.lower[j], table.upper[j], fitted.lower[j], fitted.upper[j]]
+            )
             ends, (far, beyond) = ends[np.isfinite(ends)], scale.reach
             lower[j] = np.maximum(lower[j], min(-far, ends.min() - beyond))
             upper[j] = np.minimum(upper[j], max(far, ends.max() + beyond))

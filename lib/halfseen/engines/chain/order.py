@@ -11,56 +11,62 @@ from dataclasses import replace
 import numpy as np
 
 from halfseen.base.errors import DataError, EstimationError
-from halfseen.engines.chain.model import BASE, BEND, MEAN
+from halfseen.engines.chain.first import marginal_llf
+from halfseen.engines.chain.model import BASE, MEAN, RAW, Chain
 from halfseen.engines.chain.sampler import Sampler
+from halfseen.engines.chain.scales import Scale
 from halfseen.engines.chain.search import Peak, Search
-from halfseen.engines.chain.shapes import Shape
 from halfseen.numerics.arrays import Bounds
 from halfseen.numerics.iteration import Stop
 from halfseen.numerics.unknowns import Number, Unknowns
 
-_TIED = 4.0  # standard errors of a slope, under which the direction cannot matter
+_TIED = 2.5  # standard errors of a slope, under which the direction cannot matter
 _FEWEST_VALUES = 10
 _MOST_NUMBERS = 6  # hidden; among more, one response is a small part of each one's model
 _FEW_ROWS = 1_000  # in which the likeliest response is often not the true one
-_CLEAR = 3.0  # in log-likelihood. A choice between equally good orders would only add noise.
+# The log-likelihood that a response must gain at the end. Seen values can seldom tell two orders
+# apart, so one that has needed extra terms gets the benefit of the doubt.
+_IF_INVOLVED, _IF_PLAIN = -1.0, 2.0
 
 
 def fit_in_best_order(search: Search, data: Unknowns, stop: Stop) -> Peak:
     """Its data may have one more number than `data`: a column that hides nothing."""
     best = first = search.scout(data)
-    chosen, gain = data, _CLEAR
-    for name in _responses(first) if first and len(data.numbers) <= _MOST_NUMBERS else ():
+    chosen, gain = data, 0.0
+    for name, margin in _responses(first) if first and len(data.numbers) <= _MOST_NUMBERS else ():
         assert first is not None
         with suppress(DataError, EstimationError):
             whole = _with_last(data, name)
-            other = search.chosen(search.first_chain(whole), _with_last(first.data, name))
-            if other.is_found and (own := _merit(other, name) - _merit(first, name)) > gain:
+            other = search.chosen(_as_response(search, whole), _with_last(first.data, name))
+            if (
+                other.is_found
+                and (own := _merit(other, name) - _merit(first, name) - margin) > gain
+            ):
                 best, chosen, gain = other, whole, own
-    if best is not None and len(chosen.numbers) > len(data.numbers):
-        best = _straightened(search, best)
     return search.finish(chosen, best, stop)
 
 
-def _straightened(search: Search, peak: Peak) -> Peak:
-    """With the response on its own scale or its logarithm's, if the data allow either.
+def _as_response(search: Search, data: Unknowns) -> Chain:
+    """With the last number a line in the others, on either of their scales.
 
-    Its bend would trade off against those of the hidden numbers, and blur their draws.
+    It keeps a plain shape until a test asks for another, since a bend of its own would stand in
+    for a term that it lacks, and trade off against the bends of the hidden numbers.
     """
-    name, scale = list(peak.chain.scales.items())[-1]
-    power, error = peak.power(name)
-    usual = 1.0 if power > 0.5 or not scale.logged else 0.0
-    if abs(power - usual) > 2.5 * error or peak.chain.laws[name].free != (BEND,):
-        return peak
-    chain = peak.chain.with_law(
-        name, free=(), scale=replace(scale, shape=Shape(usual / scale.per_bend))
-    )
-    other = search.climb(chain, peak.data, chain.carried(peak.chain, peak.theta), peak)
-    return other if other.is_found else peak
+    chain, last = search.first_chain(data), data.numbers[-1]
+    *earlier, (_, scale) = chain.scales.items()
+    raw = tuple((name, RAW) for name, own in earlier if own.logged)
+    chain = chain.with_law(last.name, mean=raw)
+    if not last.bounds.exact.all():
+        return chain
+    if scale.logged and marginal_llf(last, linear := Scale.linear(last)) > marginal_llf(
+        last, scale
+    ):
+        scale = linear
+    return chain.with_law(last.name, scale=scale, free=())
 
 
-def _responses(peak: Peak) -> list[str]:
-    """The numbers that are most involved in bends and spreads, and then those most tied to others."""
+def _responses(peak: Peak) -> list[tuple[str, float]]:
+    """The numbers most involved in extra terms, or else most tied to others, with their margins."""
     chain, data, covariance = peak.chain, peak.data, peak.ascent.covariance
     assert covariance is not None
     involved = Counter(
@@ -77,7 +83,9 @@ def _responses(peak: Peak) -> list[str]:
             ]
             if max(sizes, default=0) > _TIED:
                 ties[name] = max(sizes)
-    return sorted(ties, key=lambda name: (-involved[name], -ties[name]))[: 2 if len(data) <= _FEW_ROWS else 1]
+    names = sorted(ties, key=lambda name: (-involved[name], -ties[name]))
+    names = names[: 2 if len(data) <= _FEW_ROWS else 1]
+    return [(name, _IF_INVOLVED if involved[name] else _IF_PLAIN) for name in names]
 
 
 def _with_last(data: Unknowns, name: str) -> Unknowns:

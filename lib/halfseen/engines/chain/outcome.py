@@ -12,7 +12,7 @@ from halfseen.engines.glm import climb
 from halfseen.engines.intervals.ml import maximum_likelihood
 from halfseen.engines.intervals.model import derivatives, pieces_of
 from halfseen.numerics.arrays import Bounds, Matrix, Positions, Vector
-from halfseen.numerics.iteration import Stop
+from halfseen.numerics.iteration import Solution, Stop
 from halfseen.numerics.laws import LAWS
 from halfseen.numerics.linear import orthonormal_basis
 from halfseen.numerics.responses import Response
@@ -83,16 +83,15 @@ class Outcome:
     @classmethod
     def of(cls, completed: Unknowns, family: Response, errors: str) -> "Outcome":
         """The bases are those of the rows that have an outcome."""
-        assert completed.y is not None
         rows = completed[~completed.y.missing]
-        mean, spread = (c and Based.of(c, rows.matrix(c)) for c in (rows.mean, rows.spread))
-        assert mean is not None
-        return cls(family, errors, mean, spread)
+        assert rows.mean is not None
+        spread = None if rows.spread is None else Based.of(rows.spread, rows.matrix(rows.spread))
+        return cls(family, errors, Based.of(rows.mean, rows.matrix(rows.mean)), spread)
 
     def for_rows(self, data: Unknowns) -> "Outcome":
         """With the same bases, on the terms of another table."""
         assert data.mean is not None
-        spread = self.spread and data.spread and replace(self.spread, columns=data.spread)
+        spread = replace(self.spread, columns=data.spread) if self.spread and data.spread else None
         return replace(self, mean=replace(self.mean, columns=data.mean), spread=spread)
 
     @property
@@ -106,11 +105,10 @@ class Outcome:
 
     def start(self, completed: Unknowns) -> Vector:
         """A fit with one spread, to rows in which no covariate is hidden."""
-        assert completed.y is not None
         rows, theta = completed[~completed.y.missing], np.zeros(self.gamma.stop)
-        assert rows.y is not None
         both = rows.matrix(self.mean.columns) @ self.mean.change
         basis = orthonormal_basis(both[:, :-1], [*map(str, range(self.mean.width))])
+        found: Solution
         if self.family.dispersed:
             found = maximum_likelihood(basis.x, rows.y - both[:, -1], _ROUGH, self.errors)
             first = 1.0 if self.spread is None else self.spread.change[0, 0]
@@ -122,7 +120,6 @@ class Outcome:
 
     def best_start(self, data: Unknowns, completed: Unknowns) -> Vector:
         """From the complete rows if they are enough, which lie nearer the highest peak."""
-        assert data.y is not None
         telling = data.complete & ~data.y.missing
         if (telling & (data.y.exact | data.y.between)).sum() >= 5 * self.mean.width + 10:
             with suppress(DataError, EstimationError):
@@ -145,7 +142,6 @@ class Outcome:
     def piece(
         self, theta: Vector, data: Unknowns, rows: Positions, x: Matrix, codes: Positions
     ) -> Piece:
-        assert data.y is not None
         predictors, values = self.predictors(theta, data.source[rows], x, codes)
         shape, y = x.shape[1:], data.y[rows]
         lost = np.isnan(values[0] + values[-1])

@@ -78,7 +78,7 @@ class Piece(NamedTuple):
 def normal_piece(
     theta: Vector, predictors: list[Predictor], scale: Scale, v: Matrix, shape: Shape
 ) -> Piece:
-    """The density of `v`. The predictors are its mean, its log scale, and what of `shape` is free."""
+    """The density of `v`. Its predictors are the mean, the log scale, and any free shape."""
     a, log_scale, free = scale.rate(v, shape.bend), predictors[1].at(theta), len(predictors) - 2
     t, precision = shapes.bent(v, a, shape.tails), np.exp(-log_scale)
     r = (t - predictors[0].at(theta)) * precision

@@ -16,13 +16,14 @@ from halfseen.numerics.unknowns import Columns, Label, Number, Unknowns
 FEWEST_SEEN = 5
 # Under this share, the hidden values' law is extrapolated from a far tail, unless that is large.
 _LEAST_SHARE, _LARGE_TAIL = 0.05, 100
+_GLANCE, _ENOUGH = 2_000, 15  # rows that are looked at, and that rule out a coincidence
 MOST_PARAMETERS = 1_500
 
 
 def require_seen(x: Number | Label, leave_out: str = "Leave it out of the formula.") -> None:
     """Refuse a variable of which too little is seen for any model to restore the rest."""
     seen, rows = int(x.seen.sum()), len(x.seen)
-    censored = int(x.censored.sum()) if isinstance(x, Number) else 0
+    censored = int((x.censored & ~x.seen).sum()) if isinstance(x, Number) else 0
     if not seen:
         state = "past a limit or blank" if censored else "blank"
         verb = "detected" if censored else "seen"
@@ -36,10 +37,11 @@ def require_seen(x: Number | Label, leave_out: str = "Leave it out of the formul
     if isinstance(x, Label) and len(x.levels) == 1:
         raise DataError(f'{x.name} is "{x.levels[0]}" wherever it is seen. {leave_out}')
     if isinstance(x, Number) and line_through_all(
-        np.ones((seen + censored, 1)), x.bounds[~x.bounds.missing]
+        np.ones((int((~x.bounds.missing).sum()), 1)), x.bounds[~x.bounds.missing]
     ):
         raise EstimationError(
-            f"One value of {x.name} agrees with every row, so its spread has no estimate. {leave_out}"
+            f"One value of {x.name} agrees with every row, so its spread has no estimate. "
+            f"{leave_out}"
         )
 
 
@@ -49,15 +51,14 @@ def require_small(chain: Chain, advice: str) -> None:
             chain.laws, key=lambda name: np.ptp([*chain.part_of(name).indices(chain.size)[:2]])
         )
         raise DataError(
-            f"The model of the hidden columns would have {chain.size:,} parameters, and the most is "
-            f"{MOST_PARAMETERS:,}. {name} has the largest share. {advice}"
+            f"The model of the hidden columns would have {chain.size:,} parameters, and the most "
+            f"is {MOST_PARAMETERS:,}. {name} has the largest share. {advice}"
         )
 
 
 def require_estimable(chain: Chain, data: Unknowns, completed: Unknowns) -> None:
     """Refuse what can be seen to have no finite estimate without iterating."""
     assert chain.outcome is not None
-    assert data.y is not None
     if data.variables:
         require_small(chain, "Merge levels, or leave a term out of the formula.")
     known = ~data.y.missing
@@ -69,13 +70,47 @@ def require_estimable(chain: Chain, data: Unknowns, completed: Unknowns) -> None
             raise EstimationError(
                 f"{x.name} is never {'detected' if x.censored.any() else 'seen'} {where}, so its "
                 "values there, and their part in the outcome, have no estimate. Merge that level "
-                "with another, or drop its rows."
+                "with another, leave that column out, or drop those rows."
             )
     if pair := never_together(data):
         raise EstimationError(
             f"{pair[0]} and {pair[1]} are never both known in one row, so their effects cannot be "
             "told apart. Leave one out of the formula."
         )
+
+
+def require_distinct(data: Unknowns, where: str) -> None:
+    """Refuse a number that others determine: a copy in other units, a logarithm or a total."""
+    for j, x in enumerate(data.numbers):
+        rows, others = x.bounds.exact, {o.name: o for o in data.numbers[:j]}
+        known = {name: data.given[:, own[0]] for name, own in data.effects.items() if len(own) == 1}
+        known |= {
+            name: np.where(o.bounds.exact, o.bounds.lower, np.nan) for name, o in others.items()
+        }
+        some = {name: values[rows][:_GLANCE] for name, values in known.items()}
+        if names := _determining(x.bounds.lower[rows][:_GLANCE], some):
+            raise EstimationError(
+                f"Wherever they are seen together, {x.name} follows exactly from {listing(names)}, "
+                f"so it can have no law of its own. Leave one of them out of {where}."
+            )
+
+
+def _determining(x: Vector, others: dict[str, Vector]) -> list[str]:
+    for name, values in others.items():
+        both = ~np.isnan(values)
+        order = np.lexsort([x[both], values[both]])
+        steps, moves = np.diff(x[both][order]), np.diff(values[both][order]) > 0
+        is_monotone = (steps[moves] > 0).all() or (steps[moves] < 0).all()
+        if moves.sum() >= _ENOUGH and is_monotone and not steps[~moves].any():
+            return [name]
+    table = np.column_stack([*others.values(), x])
+    table = table[~np.isnan(table).any(axis=1)]
+    if not others or len(np.unique(table[:, -1])) < _ENOUGH + len(others):
+        return []
+    table = (table - table.mean(axis=0)) / np.maximum(table.std(axis=0), 1e-300)
+    slopes = np.linalg.lstsq(table[:, :-1], table[:, -1])[0]
+    is_exact = np.std(table[:, -1] - table[:, :-1] @ slopes) < 1e-6
+    return _leading(slopes, list(others)) if is_exact else []
 
 
 def never_together(data: Unknowns) -> tuple[str, str] | None:
@@ -113,7 +148,6 @@ def _require_seen_terms(columns: Columns, data: Unknowns, completed: Matrix) -> 
 def _require_finite_outcome(chain: Chain, data: Unknowns) -> None:
     """As far as the terms that are always seen can tell."""
     assert chain.outcome is not None
-    assert data.y is not None
     columns, family = chain.outcome.mean.columns, chain.outcome.family
     own = (~columns.offsets[: columns.fixed.shape[1]]).nonzero()[0]
     x, names = columns.fixed[data.source][:, own], [columns.names[j] for j in own]
@@ -158,9 +192,9 @@ def unseen_where(x: Number, chain: Chain, data: Unknowns) -> str | None:
     pull = chain.given.whitening @ found[0][1:] * data.given.std(axis=0)
     sizes = np.array([np.abs(pull[columns]).max() for columns in data.effects.values()])
     line = basis @ found[0]
-    count = int((np.abs(line) > 1e-6 * np.abs(line).max()).sum())
+    rows = data.name_rows(data.source[np.abs(line) > 1e-6 * np.abs(line).max()])
     names = _leading(sizes, list(data.effects))
-    return f"in {count:,} rows that {listing(names)} set{'s' * (len(names) == 1)} apart"
+    return f"in {rows}, which {listing(names)} set{'s' * (len(names) == 1)} apart"
 
 
 def explain_drift(drift: Vector, chain: Chain, data: Unknowns) -> EstimationError:

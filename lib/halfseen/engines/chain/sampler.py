@@ -11,7 +11,7 @@ import numpy as np
 
 from halfseen.engines.chain.draws import Batch, Posterior, posterior
 from halfseen.engines.chain.model import Chain, Rows
-from halfseen.numerics.arrays import Matrix, Positions, Vector
+from halfseen.numerics.arrays import Positions, Vector
 
 _BATCH_NUMBERS = 800_000  # draws times parameters
 _LISTED, _LISTED_ALONE = 32, 512  # the most cells of a row with hidden numbers, and of one without
@@ -64,6 +64,11 @@ class Sampler:
         (rows,) = self.drawn.nonzero()
         points = self._first_points(rows) * np.where(self._listed[rows], 1, 8)
         return int(self._halves * points.max(initial=0))
+
+    @property
+    def first_draws(self) -> int:
+        cells, points = self._shape(np.arange(len(self.drawn)))
+        return int(self._halves * cells @ points)
 
     def room(self) -> int:
         """How many times the size can double."""

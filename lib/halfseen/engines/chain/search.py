@@ -18,7 +18,12 @@ from halfseen.engines.chain.first import first_law, marginal_llf, rough_completi
 from halfseen.engines.chain.given import Given
 from halfseen.engines.chain.model import BASE, BEND, Chain, Law, Ridges
 from halfseen.engines.chain.outcome import Outcome
-from halfseen.engines.chain.refusals import explain_drift, require_estimable, require_small
+from halfseen.engines.chain.refusals import (
+    explain_drift,
+    require_distinct,
+    require_estimable,
+    require_small,
+)
 from halfseen.engines.chain.sampler import Sampler
 from halfseen.engines.chain.scales import Scale
 from halfseen.engines.chain.shapes import Shape
@@ -46,7 +51,7 @@ class Settings(NamedTuple):
     errors: str = "normal"
     by_formula: bool = False  # as for `first_law`
     ridges: Ridges = Ridges(0.01, 0.05)
-    # Whether the parameters are only to be drawn from, so that their Monte Carlo error is no matter.
+    # Whether the parameters are only to be drawn from, which hides a small Monte Carlo error.
     is_rough: bool = False
     near: float = 0.1  # standard errors from the top, where the last step may start
     keeps_sign: bool = False  # whether a column that is seen to be positive must be so throughout
@@ -72,7 +77,7 @@ class Peak:
 
     @property
     def is_found(self) -> bool:
-        return self.ascent.covariance is not None and self.sums is not None
+        return self.ascent.covariance is not None and not self.ascent.spent
 
     def power(self, name: str) -> tuple[float, float]:
         """Of a number's transform, with its standard error, which is 0 if it is not estimated."""
@@ -141,6 +146,7 @@ class Search:
             require_estimable(chain, data, completed)
         else:
             require_small(chain, "Use fewer columns=, or merge levels.")
+        require_distinct(data, "the formula" if settings.family else "columns=")
         return chain
 
     def climb(
@@ -153,13 +159,17 @@ class Search:
     ) -> Peak:
         """From `theta`, which is close, or else from the start. Without a `stop` it only scouts."""
         with np.errstate(all="ignore"):
-            sampler = Sampler(chain, chain.rows(data), self.rng, _FIRST_SIZE, 2 - self.settings.is_rough)
+            sampler = Sampler(
+                chain, chain.rows(data), self.rng, _FIRST_SIZE, 2 - self.settings.is_rough
+            )
         if after is not None:
             sampler.learn_from(after.sampler)
-        budget = Budget(2, 60 if theta is None else 25) if stop is None else Budget(8, 3 * stop.max_iter + 20)
-        ascender = Ascender(
-            sampler, stop is not None and chain.outcome is not None, budget
+        budget = (
+            Budget(2, 60 if theta is None else 25)
+            if stop is None
+            else Budget(8, round((2 * stop.max_iter + 10) * max(0.01 / stop.tolerance, 1)))
         )
+        ascender = Ascender(sampler, stop is not None and chain.outcome is not None, budget)
         near = _SCOUT_NEAR if stop is None else self.settings.near
         if stop is not None and theta is not None and self.settings.is_rough:
             near = min(_ONE_STEP * len(data), _LONGEST_STEP) ** 0.5

@@ -15,6 +15,7 @@ from scipy import special
 from halfseen.engines.chain.e_step import scores_of
 from halfseen.engines.chain.model import BASE, BEND, MEAN, RAW, SPREAD, TAILS, Chain, Term
 from halfseen.engines.chain.sampler import Sampler
+from halfseen.engines.chain.shapes import Shape
 from halfseen.numerics.arrays import Matrix, Positions, Vector
 from halfseen.numerics.layout import Layout, totals
 from halfseen.numerics.unknowns import Unknowns
@@ -22,7 +23,7 @@ from halfseen.numerics.unknowns import Unknowns
 SHAPE = "shape"  # skewness and kurtosis that are left
 PAST = "past"  # an outcome in the censored rows that the law does not account for
 # A term that is not needed costs a little precision, and one that is missed biases the answer.
-_LEVELS = {TAILS: 0.01, "spread": 0.05, "square": 0.02, "product": 0.01}
+_LEVELS = {BEND: 0.01, TAILS: 0.01, "spread": 0.05, "square": 0.02, "product": 0.01}
 _MOST_PAIRED, _WIDEST = 6, 8  # variables that are tried in products; and columns of a term
 _STRAIGHT = 0.7  # a power from which a scale is as good as the measurement's own
 _FEW = 3  # terms of one kind, past which they share their levels
@@ -67,8 +68,8 @@ def _candidates_of(chain: Chain, name: str) -> Iterator[Trial]:
     means += [(n, RAW) for n in logged if n in names] + [(n, n) for n in curved]
     means += itertools.combinations(names if len(names) <= _MOST_PAIRED else (), 2)
     yield from (Trial(name, MEAN, term) for term in means if term not in law.mean)
-    if law.free == (BEND,):
-        yield Trial(name, TAILS)
+    if law.scale is not None and TAILS not in law.free:
+        yield Trial(name, TAILS if law.free else BEND)
     if law.scale is not None:
         yield from (Trial(name, SPREAD, (n,)) for n in names if (n,) not in law.spread)
 
@@ -154,16 +155,17 @@ class Tried:
         levels = {t: _LEVELS[t.kind] * min(_FEW / kinds[t.variable, t.kind], 1) for t in waiting}
         while waiting := {t: js for t, js in waiting.items() if len(js) <= room[t.variable]}:
             margins = {
-                t: _p_value(total[js], products[js][:, js]) / levels[t]
-                for t, js in waiting.items()
+                t: _p_value(total[js], products[js][:, js]) / levels[t] for t, js in waiting.items()
             }
             if not margins[best := min(margins, key=margins.__getitem__)] < 1:
                 break
             found.append(best)
             room[best.variable] -= len(waiting[best])
             total, products = _swept(total, products, waiting.pop(best))
-            if best.role != TAILS:  # any other fault makes them look wrong, so they wait their turn
-                waiting = {t: js for t, js in waiting.items() if t.role != TAILS}
+            if (
+                best.role not in Shape._fields
+            ):  # any other fault makes them look wrong, so they wait their turn
+                waiting = {t: js for t, js in waiting.items() if t.role not in Shape._fields}
         return found
 
     def p_value(self, trial: Trial) -> float:

@@ -42,6 +42,10 @@ class Watch(NamedTuple):
     scales: list[int]  # the places of the logarithms of standard deviations
 
 
+class SpentError(Exception):
+    """A climber has done as much work as it may."""
+
+
 class Climber(Protocol):
     """A model with its rows and its draws."""
 
@@ -80,6 +84,7 @@ class Ascent:
     covariance: Matrix | None = None
     noise: Matrix | None = None  # the Monte Carlo mean square error of the estimate
     converged: bool = False
+    spent: bool = False  # whether it ran out of steps or of work
     drift: Vector | None = None  # a direction along which the likelihood has no top
 
     @property
@@ -151,11 +156,7 @@ def mcem(
         step = curvature.stretched(em_step, _LEAST_SHARE if arrived else floor)
         still = not watch.linked or np.linalg.norm(step[watch.part]) < _STILL
         if len(path) > stop.max_iter:
-            return (
-                Ascent(path, curvature.covariance, curvature.noise)
-                if curvature.positive
-                else Ascent(path)
-            )
+            return _cut_short(path, curvature)
         if arrived and sharp and curvature.positive and still:
             path.append(Iterate(theta + step, simulator.most_draws))
             return Ascent(path, curvature.covariance, curvature.noise, shortfall <= 1)
@@ -173,9 +174,18 @@ def mcem(
             and simulator.room()
         ):
             simulator.resize(2 * simulator.size)  # too few draws can hide the way up
-        theta, sums, floor = _advance(simulator, theta, sums, curvature, em_step, floor, draws)
+        try:
+            theta, sums, floor = _advance(simulator, theta, sums, curvature, em_step, floor, draws)
+        except SpentError:
+            return _cut_short(path, curvature)
         path.append(Iterate(theta, draws))
         tick()
+
+
+def _cut_short(path: list[Iterate], curvature: _Curvature) -> Ascent:
+    if not curvature.positive:
+        return Ascent(path, spent=True)
+    return Ascent(path, curvature.covariance, curvature.noise, spent=True)
 
 
 def _advance(

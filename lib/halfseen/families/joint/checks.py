@@ -30,7 +30,7 @@ from halfseen.fitting.candidates import main_effects
 from halfseen.fitting.complete_cases import CompleteCases, Suspect
 from halfseen.fitting.line_checks import add_terms, rescaling
 from halfseen.fitting.stray_rows import stray_rows
-from halfseen.fitting.verdicts import CHECK_ROWS, Harm, Judge, Yardstick, dispersion
+from halfseen.fitting.verdicts import BINARY, CHECK_ROWS, NAMES, Harm, Judge, Yardstick, dispersion
 from halfseen.formula.outcome import log_base
 from halfseen.numerics.arrays import Mask, Positions
 from halfseen.numerics.iteration import Solution
@@ -53,6 +53,9 @@ class JointChecks:
     source: Positions  # the place in the design of each row that the method kept
 
     def run(self) -> list[Check]:
+        y = self._data.y
+        if self.plan.family.dispersed and np.isin(y.lower[~y.missing], (0, 1)).all():
+            return [Check(NAMES["law"], BINARY, holds=False, matters=bool(self._data.variables))]
         if stray := self._stray():
             return stray
         of_covariates, of_outcome = list(self._of_covariates()), list[Check]()
@@ -60,9 +63,18 @@ class JointChecks:
         agreement = [check._replace(warns=warns) for check in self._complete.agreement()]
         with suppress(DataError, EstimationError):  # the rows that it reads are collinear
             of_outcome = self._of_outcome()
-        if any(check.matters for check in of_outcome):  # complete cases share such a fault
-            agreement = [check._replace(warns=False) for check in agreement]
-        return of_covariates + agreement + of_outcome + self._dispersion()
+        if not any(c.matters and c.assumption != NAMES["law"] for c in of_outcome):
+            return of_covariates + agreement + of_outcome + self._dispersion()
+        # A wrong model of the outcome makes that of the covariates look wrong too.
+        then = "Mend the model of the outcome first, and see whether this remains."
+        return (
+            of_outcome
+            + [
+                check._replace(warns=False, way_out=then) if check.holds is False else check
+                for check in of_covariates + agreement
+            ]
+            + self._dispersion()
+        )
 
     @property
     def _data(self) -> Unknowns:
@@ -70,9 +82,7 @@ class JointChecks:
 
     @cached_property
     def _yardstick(self) -> Yardstick:
-        assert self._data.y is not None
         known = self._data[~self._data.y.missing]
-        assert known.y is not None
         rows, share = known.layout.size(len(known)), telling_share(known.y, known.layout.counts)
         return Yardstick.of(known.terms, self.solution, rows, share)
 
@@ -81,13 +91,12 @@ class JointChecks:
         return completed(self.peak)
 
     def _name_rows(self, data: Unknowns, rows: Mask) -> str:
-        return self.design.name_rows(self.source[data.source[rows]])
+        return self.design.data.name_rows(self.source[data.source[rows]])
 
     def _stray(self) -> list[Check] | None:
         data = self._data
         if not data.variables or len(data) > 2 * PILOT_ROWS:
             return None
-        assert data.y is not None
         assert data.mean is not None
         exact = {
             x.name: x.bounds.exact if isinstance(x, Number) else x.seen for x in data.variables
@@ -123,9 +132,7 @@ class JointChecks:
 
     def _reference(self) -> Reference | None:
         """The complete rows, weighted to stand for the others if blanks go with the outcome."""
-        assert self._data.y is not None
         data = self._data[~self._data.y.missing]
-        assert data.y is not None
         if data.complete.sum() < len(data.terms) + 3:
             return None
         chances, rows = (
@@ -156,7 +163,7 @@ class JointChecks:
         trials = []
         if self.plan.settings.by_formula:
             trials = [t for t in candidates(chain, sampler.table.data) if t.kind != "product"]
-            trials += [Trial(name, BEND) for name in chain.scales]
+            trials += [own for name in chain.scales if (own := Trial(name, BEND)) not in trials]
         tried = Tried.of(sampler, self.peak.theta, trials)
         for x in self._data.numbers:
             found = {t: tried.p_value(t) for t in tried.places if t.variable == x.name}
@@ -200,14 +207,12 @@ class JointChecks:
         return self._complete.hausman(reference) < _DISAGREES
 
     def _of_outcome(self) -> list[Check]:
-        assert self._data.y is not None
         data, family = self._filled.alone(~self._data.y.missing), self.plan.family
         kinds = ("spread", "law", "shape", "rows") if family.dispersed else ("shape", "rows")
         return self._of_rows(data, kinds)
 
     def _of_rows(self, data: Unknowns, kinds: Sequence[str]) -> list[Check]:
         assert data.mean is not None
-        assert data.y is not None
         columns, family, layout = data.mean, self.plan.family, data.layout
         x, outcome = data.matrix(columns), self.design.formula.outcome
         # An offset gets a coefficient here, which the tests do not mind.
@@ -251,7 +256,7 @@ class JointChecks:
         return judge.checks(examined, len(data), rescaling(examined.rescale, outcome))
 
     def _harm_of_filling(self) -> Harm | None:
-        """Hidden values are filled by the outcome's law and spread, so a fault in those can bias."""
+        """Hidden values are filled by the outcome's law and spread, so a fault there can bias."""
         if not self._data.variables or self._complete.reference is None:
             return None
         reference = self._complete.reference
@@ -271,12 +276,10 @@ class JointChecks:
 
     def _dispersion(self) -> list[Check]:
         data = self._data
-        assert data.y is not None
         if self.plan.family.name != "poisson" or data.layout.is_survey:
             return []
         rows = self._filled[~data.y.missing]
         rows = rows[rows.layout.spelled_out(len(rows))[0]]
-        assert rows.y is not None
         mean = self.plan.family.mean(predictors_of(self.peak, rows)[0])
         way_out = "Use standard_errors='sandwich', which allows for that."
         return [dispersion(rows.y.lower, mean, len(rows) - len(rows.terms), "The counts", way_out)]

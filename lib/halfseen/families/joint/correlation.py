@@ -84,9 +84,9 @@ def _of_pair(
     pair: tuple[Number, Number], alpha: float, rng: np.random.Generator
 ) -> dict[str, float]:
     known = np.array([~x.bounds.missing for x in pair])
-    rows, both = known.any(axis=0), int(known.all(axis=0).sum())
+    rows, both = np.asarray(known.any(axis=0)), int(known.all(axis=0).sum())
     numbers = sorted((x[rows] for x in pair), key=lambda x: (-x.bounds.exact.sum(), x.name))
-    data = Unknowns((*numbers,), (), np.empty((rows.sum(), 0)), {}, np.arange(rows.sum()))
+    data = Unknowns.of((*numbers,), (), int(rows.sum()))
     if never_together(data) or both < 5:
         raise EstimationError(
             f"{pair[0].name} and {pair[1].name} are both known in only {both} rows, which is too "

@@ -1,45 +1,31 @@
 """A formula and a table, turned into a design in which any variable may be hidden."""
 
-import ast
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from halfseen.base.alarms import warn_of_doubts
-from halfseen.base.errors import (
-    DataError,
-    InapplicableError,
-    as_written,
-    listing,
-    name_used_rows,
-    quoted,
-)
-from halfseen.engines.chain.first import first_law, rough_completion
+from halfseen.base.errors import DataError, listing, name_used_rows
+from halfseen.engines.chain.first import first_scale, rough_completion
 from halfseen.engines.chain.refusals import require_seen
+from halfseen.families.joint.reading import Reading
 from halfseen.fitting.candidates import main_effects
 from halfseen.formula.covariates import bare_dates, complete_rows, covariate_frame
 from halfseen.formula.design import Design, Structure, model_table, require_more_rows, twin_levels
-from halfseen.formula.drawn_factors import (
-    Built,
-    exposed_columns,
-    stated_transform,
-    with_plain_columns,
-)
+from halfseen.formula.drawn_factors import Built, stated_transform
 from halfseen.formula.drawn_terms import DrawnTerms, given_formula, seen_terms
-from halfseen.formula.hidden_design import read_outcome
-from halfseen.formula.hiding import require_hidden_everywhere
 from halfseen.formula.matrix import Encoder, build_matrix
-from halfseen.formula.outcome import Outcome
 from halfseen.formula.parsing import CONSTRUCTORS, Formula
-from halfseen.formula.structure import Request, parsed_on, real_design
+from halfseen.formula.structure import parsed_on, real_design, spread_formula
 from halfseen.formula.units import units_of
-from halfseen.formula.variables import Variables, is_censored_in
-from halfseen.numerics.arrays import Bounds, Mask, Matrix, Positions
+from halfseen.formula.variables import Variables, is_censored_in, is_exact
+from halfseen.numerics.arrays import Mask, Matrix, Positions
 from halfseen.numerics.responses import RESPONSES
-from halfseen.numerics.unknowns import Columns, Number, Unknowns
+from halfseen.numerics.unknowns import Columns, Unknowns
 
 ENTRY = "the entry"
 
@@ -68,11 +54,6 @@ class JointDesign:
     def index(self) -> pd.Index:
         return self.table.index[self.used]
 
-    def name_rows(self, source: Positions) -> str:
-        return name_used_rows(
-            self.table.index, self.used, np.isin(np.arange(len(self.data)), source)
-        )
-
     def encode(self, table: pd.DataFrame) -> tuple[Unknowns | None, Mask]:
         """The new rows that hide only what fitted ones did, and which those are."""
         variables, wanted = self.mean.variables, self.given.formula.covariates
@@ -83,17 +64,14 @@ class JointDesign:
         work = self.built.added_to(table)
         rows = complete_rows(self.given.formula, work)
         for name in set(wanted) - self.given.formula.labelled():
-            if is_censored_in(work[name]):
-                rows &= (
-                    Variables((name,), {}).read(work, np.ones(len(work), bool))[0][0].bounds.exact
-                )
+            rows &= is_exact(work, name)
         if not rows.any():
             return None, rows
         numbers, labels = variables.read(work, rows)
         given = self.given.encode(work[rows])[0][:, 1:]
         if ENTRY in self.data.effects:
             given = np.column_stack([given, np.full(len(given), self.data.given[:, -1].mean())])
-        data = Unknowns(numbers, labels, given, self.data.effects, np.arange(len(given)))
+        data = replace(Unknowns.of(numbers, labels, len(given)), given=given)
         typical = [np.median(x.bounds.face[x.seen]) for x in self.data.numbers]
         x = [
             np.where(x.bounds.exact, x.bounds.lower, t)
@@ -102,104 +80,114 @@ class JointDesign:
         filled = variables.filled(
             work[rows], np.reshape(x, (-1, len(data))), np.maximum(data.codes, 0)
         )
-        spread = self.spread and self.spread.columns(filled)
+        spread = self.spread.columns(filled) if self.spread else None
         return replace(data, mean=self.mean.columns(filled), spread=spread), rows
 
 
 def joint_design(
-    formula: str,
-    data: Any,
-    options: Mapping[str, Any],
-    within: Mask | None,
-    exact: bool = True,
-    every_row: bool = False,
+    formula: str, data: Any, options: Mapping[str, Any], within: Mask | None
 ) -> Design | JointDesign:
-    """A plain `Design` where the `exact` fit of a line applies. `within` keeps one group of rows."""
+    """A plain `Design` where the exact fit of a line applies. `within` keeps one group of rows."""
     parsed, data = parsed_on(formula, data)
-    request, family = Request.of(parsed, data, options), RESPONSES[options["family"]]
-    formulas = [parsed, *filter(None, [request.spread])]
-    is_line = exact and not every_row and family.dispersed and not parsed.offsets
-    if is_line and not any(_may_hide(own, data) for own in formulas):
+    spread = spread_formula(options["spread"], parsed, data.columns)
+    is_line = RESPONSES[options["family"]].dispersed and not parsed.offsets
+    if is_line and not any(_may_hide(own, data) for own in (parsed, spread) if own):
         return real_design(formula, data, options, within)
-
-    needs = request.needs._replace(offsets=True)
-    table = model_table(formula, data, within, warn=False, needs=needs)[1]
-    outcome = read_outcome(parsed.outcome, table, family, intervals=True)
-    usable = request.usable if within is None else request.usable[within]
-    plain, built, notes = with_plain_columns(formulas, table)
-    work, with_outcome = built.added_to(table), usable & ~outcome.y.missing
-    if not with_outcome.any():
-        raise DataError(f"No row has both an outcome and {listing([*request.names.values()])}.")
-    labelled = set().union(*(own.labelled() for own in plain))
-    exposed = exposed_columns(plain, work, usable if every_row else with_outcome)
-    few = options["covariate_law"] != "normal"
-    if is_line and not Variables.of(work, with_outcome, exposed, labelled, few):
+    reading = Reading.of(parsed, data, options, within)
+    if is_line and not reading.variables(reading.with_outcome):
         return real_design(formula, data, options, within)
+    model_table(formula, data, within, needs=reading.needs)  # for its warnings
+    return design_of(reading, reading.informative())
 
-    model_table(formula, data, within, needs=needs)  # for its warnings
-    _require_supported(parsed, request, outcome, table, options)
-    used = (
-        usable if every_row else _informative(plain, work, exposed, with_outcome, usable, labelled)
-    )
-    variables = Variables.of(work, used, exposed, labelled, few)
-    _require_outcome_apart(parsed, work, used, variables, built)
-    numbers, labels = variables.read(work, used)
-    factors = [factor for own in plain for factor in own.factors]
-    numbers = tuple(replace(x, stated=stated_transform(x.name, factors)) for x in numbers)
-    for variable in (*numbers, *labels):
-        require_seen(variable)
 
-    layout, more = request.layout(parsed, table, used, within)
-    layout = replace(layout, window=outcome.window and outcome.window[used])
-    rows = np.arange(used.sum())
-    found = Unknowns(
-        numbers, labels, np.empty((len(rows), 0)), {}, rows, outcome.y[used], layout=layout
+def design_of(reading: Reading, used: Mask) -> JointDesign:
+    table, variables = reading.table, reading.variables(used)
+    reading.require_supported(variables, used)
+    data, notes = _hidden_variables(reading, variables, used)
+    x, codes = rough_completion(data, {n.name: first_scale(n) for n in data.numbers})
+    filled, seen = (
+        variables.filled(reading.work[used], x, codes),
+        {n.name: n.seen for n in data.numbers},
     )
-    x, codes = rough_completion(found, {n.name: _rough_scale(n) for n in numbers})
-    filled, seen = variables.filled(work[used], x, codes), {n.name: n.seen for n in numbers}
-    learned = [DrawnTerms.learned(own, variables, filled, seen, table.index, used) for own in plain]
-    (mean, mean_columns), (spread, spread_columns) = (*learned, (None, None))[:2]
-    require_more_rows(np.empty((int(with_outcome.sum()), 0)), mean_columns.terms)
+    learned = [
+        DrawnTerms.learned(own, variables, filled, seen, table.index, used) for own in reading.plain
+    ]
+    mean, mean_columns = learned[0]
+    spread, spread_columns = learned[1] if len(learned) > 1 else (None, None)
+    require_more_rows(np.empty((int(reading.with_outcome.sum()), 0)), mean_columns.terms)
     if not mean_columns.terms:
         raise DataError("The formula has no term but an offset. Keep its intercept.")
-    given, effects, encoder = given_matrix(
-        given_formula(seen_terms(plain, variables, filled), work.columns), filled
-    )
-    if layout.window is not None and variables:
-        entry = np.where(np.isfinite(layout.window.lower), layout.window.lower, np.nan)
-        effects[ENTRY] = [given.shape[1]]
-        given = np.column_stack([given, np.nan_to_num(entry, nan=np.nanmin(entry))])
+
+    terms = seen_terms(reading.plain, variables, filled)
+    given, effects, encoder = given_matrix(given_formula(terms, filled.columns), filled)
+    if (window := data.layout.window) is not None and variables:
+        # Rows that entered later are a more select part of the population.
+        entry, effects[ENTRY] = window.face, [given.shape[1]]
+        given = np.column_stack([given, np.nan_to_num(entry, nan=float(np.nanmin(entry)))])
     columns = [own for _, own in learned]
-    numbers = tuple(
-        replace(n, positive=_needs_positive(j, columns, x, codes)) for j, n in enumerate(numbers)
+    numbers = (
+        replace(n, positive=_needs_positive(j, columns, x, codes))
+        for j, n in enumerate(data.numbers)
     )
-    found = replace(
-        found,
-        numbers=numbers,
+    data = replace(
+        data,
+        numbers=(*numbers,),
         given=given,
         effects=effects,
         mean=mean_columns,
         spread=spread_columns,
-        halved=units_of(parsed.outcome).halved,
     )
 
     frame = covariate_frame(mean.encoder.formula, filled, np.ones(len(filled), bool))
-    notes = [*outcome.notes, *notes, *more, *bare_dates(plain[0], frame), *twin_levels(frame)]
-    notes += _learned_notes(mean)
+    notes += [*bare_dates(reading.plain[0], frame), *twin_levels(frame), *_learned_notes(mean)]
     warn_of_doubts(notes)
-    counts = _left_out(outcome.y, usable, request, within)
-    structure = Structure(request.names, request.spread_text)
+    structure = Structure(reading.request.names, reading.request.spread_text)
     return JointDesign(
-        parsed, table, used, found, built, mean, spread, encoder, structure, counts, (*notes,)
+        reading.formula,
+        table,
+        used,
+        data,
+        reading.built,
+        mean,
+        spread,
+        encoder,
+        structure,
+        reading.left_out,
+        (*notes,),
     )
+
+
+def _hidden_variables(
+    reading: Reading, variables: Variables, used: Mask
+) -> tuple[Unknowns, list[str]]:
+    """With the outcome and the layout, but no terms yet; and the notes so far."""
+    (numbers, labels), outcome = variables.read(reading.work, used), reading.outcome
+    factors = [factor for own in reading.plain for factor in own.factors]
+    numbers = tuple(replace(x, stated=stated_transform(x.name, factors)) for x in numbers)
+    layout, notes = reading.request.layout(reading.formula, reading.table, used, reading.within)
+    data = replace(
+        Unknowns.of(numbers, labels, int(used.sum())),
+        y=outcome.y[used],
+        layout=replace(layout, window=outcome.window and outcome.window[used]),
+        name_rows=partial(name_some, reading.table.index, used),
+        halved=units_of(reading.formula.outcome).halved,
+    )
+    for variable in data.variables:
+        require_seen(variable)
+    return data, [*reading.notes, *notes]
+
+
+def name_some(index: pd.Index, used: Mask, places: Positions) -> str:
+    """Some of the `used` rows."""
+    return name_used_rows(index, used, np.isin(np.arange(used.sum()), places))
 
 
 def as_joint(design: Design | JointDesign, options: Mapping[str, Any]) -> JointDesign:
     """For a method or a simulation that the exact fit of a line does not offer."""
-    if isinstance(design, Design):
-        design = joint_design(design.sample.formula.text, design.sample.table, options, None, False)
-    assert isinstance(design, JointDesign)
-    return design
+    if isinstance(design, JointDesign):
+        return design
+    reading = Reading.of(design.sample.formula, design.sample.table, options, None)
+    return design_of(reading, reading.with_outcome)
 
 
 def given_matrix(
@@ -219,41 +207,6 @@ def _may_hide(formula: Formula, data: pd.DataFrame) -> bool:
     )
 
 
-def _informative(
-    formulas: list[Formula],
-    work: pd.DataFrame,
-    exposed: list[str],
-    with_outcome: Mask,
-    usable: Mask,
-    labelled: set[str],
-) -> Mask:
-    """A row without an outcome tells of the covariates that other rows hide.
-
-    It is left out if it would bring a new level, or another column to model.
-    """
-    hidden = Variables.of(work, with_outcome, exposed, labelled, few=False)
-    extra, tells = usable & ~with_outcome, np.zeros(len(work), bool)
-    for name in {n for formula in formulas for n in formula.covariates} if extra.any() else ():
-        column = work[name]
-        known = column.notna().to_numpy()
-        if name in hidden:
-            tells |= known
-        elif is_censored_in(column):
-            extra &= Variables((name,), {}).read(work, np.ones(len(work), bool))[0][0].bounds.exact
-        else:
-            extra &= known
-        is_text = (
-            column.dtype.kind == "O" and name not in hidden.numbers and column.dtype != "censored"
-        )
-        if name in labelled or name in hidden.labels or is_text:
-            extra &= ~known | column.isin(column[with_outcome]).to_numpy()
-    return with_outcome | (extra & tells)
-
-
-def _rough_scale(x: Number) -> Any:
-    return first_law(x, by_formula=False).scale
-
-
 def _needs_positive(j: int, designs: list[Columns], x: Matrix, codes: Positions) -> bool:
     """Whether some term has no value where the number is 0, or far below it."""
     probe = np.repeat(x[:, None, :1], 2, axis=1)
@@ -261,47 +214,6 @@ def _needs_positive(j: int, designs: list[Columns], x: Matrix, codes: Positions)
     with np.errstate(all="ignore"):
         values = [own.varying(np.zeros(1, np.intp), probe, codes[:, :1]) for own in designs]
     return not all(np.isfinite(own).all() for own in values)
-
-
-def _require_supported(
-    parsed: Formula,
-    request: Request,
-    outcome: Outcome,
-    table: pd.DataFrame,
-    options: Mapping[str, Any],
-) -> None:
-    require_hidden_everywhere(parsed, parsed.outcome, outcome.y, table)
-    if (group := request.names.get("group")) is not None:
-        raise InapplicableError(
-            "A random intercept needs a gaussian outcome, no offset, and covariates that are all "
-            f"seen. Leave (1 | {as_written(group)}) out of the formula, and use "
-            f"cluster={quoted(request.names.get('cluster', group))}."
-        )
-    for offset in parsed.offsets:
-        uses = [term for term in parsed.terms if offset.text in (f.expr for f in term.factors)]
-        is_whole = isinstance(offset.tree, ast.Call) and ast.unparse(offset.tree.func) == "offset"
-        if not is_whole or any(len(term.factors) > 1 for term in uses):
-            raise DataError(
-                f"{offset.text}: an offset is a term by itself, as + offset(log(years))."
-            )
-    if request.spread is not None and options["family"] != "gaussian":
-        raise DataError(
-            f"A {options['family']} outcome has no spread of its own. Leave spread= out, and use "
-            'standard_errors="sandwich" if it varies more than that law allows.'
-        )
-
-
-def _require_outcome_apart(
-    parsed: Formula, work: pd.DataFrame, used: Mask, variables: Variables, built: Built
-) -> None:
-    """One hidden value on both sides would be taken for two."""
-    for name in variables.numbers:
-        column = built.owners.get(name, name)
-        if column in parsed.outcome_columns and is_censored_in(work[name], used):
-            raise DataError(
-                f"{column} is censored, and stands on both sides of the formula. Keep it on the "
-                "right side alone: log(a / b) ~ log(b) is log(a) ~ log(b), with 1 added to the slope."
-            )
 
 
 def _learned_notes(terms: DrawnTerms) -> list[str]:
@@ -320,16 +232,9 @@ def _learned_notes(terms: DrawnTerms) -> list[str]:
     ]
 
 
-def _left_out(y: Bounds, usable: Mask, request: Request, within: Mask | None) -> dict[str, int]:
-    copies = np.nan_to_num(request.amounts.get("counts", np.ones(len(request.usable))), nan=1)
-    copies = copies if within is None else copies[within]
-    return {"missing": int(copies @ y.missing), "dropped": int(copies @ (~y.missing & ~usable))}
-
-
 def row_counts(design: JointDesign, kept: Mask) -> dict[str, int]:
     """Of each kind of row, when a method has `kept` some of the design's."""
     data = design.data
-    assert data.y is not None
     times = ~data.y.missing * (1.0 if data.layout.counts is None else data.layout.counts)
     kinds = {
         "exact": data.y.exact & data.complete,

@@ -1,6 +1,7 @@
 """The figures of one model, of its imputations and of a pooled fit."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,7 +41,8 @@ def seen_and_filled(
 ) -> Figure:
     """The bars are stacked, so their outline is the whole column as the model has it."""
     numbers = [x for x in data.numbers if not x.bounds.exact.all()]
-    shown: list[Number | Label] = [*numbers, *data.labels][:_MOST_PANELS]
+    shown: list[Number | Label] = [*numbers, *data.labels]
+    shown = shown[:_MOST_PANELS]
     names = ", ".join(x.name for x in shown)
     figure, axes = new_figure(f"The seen and the filled values of {names}.", len(shown), height=3.3)
     for j, (ax, x) in enumerate(zip(axes, shown, strict=True)):
@@ -96,7 +98,7 @@ def _draw_label(ax: Axes, z: Label, codes: Matrix) -> None:
         color=_BLANK,
         label="filled for a blank",
     )
-    slant = {"rotation": 45, "ha": "right"} if len(shown) > 4 else {}
+    slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if len(shown) > 4 else {}
     ax.set_xticks(range(len(shown)), [plain(z.levels[k], 14) for k in shown], **slant)
 
 

@@ -18,6 +18,7 @@ from halfseen.fitting.censored_fit import CensoredFit
 from halfseen.formula.units import units_of
 from halfseen.numerics.arrays import Bounds
 from halfseen.numerics.iteration import Likely, Solution
+from halfseen.numerics.unknowns import Unknowns
 from halfseen.results.fit import Figure, Fit, Fitted, tidy_table
 from halfseen.results.ratios import ratio_table
 from halfseen.results.summary import describe_rows, kinds_used, monte_carlo_cells, ratio_cells
@@ -94,6 +95,7 @@ class JointFit(Fit):
         """
         require_choice("kind", kind, ("mean", "link"))
         own, design = self._inner, self._inner.design
+        new: Unknowns | None
         if data is None:
             new, index = design.data, design.index
             rows = np.ones(len(index), bool)
@@ -114,10 +116,8 @@ class JointFit(Fit):
 
         own = self._inner
         rows = completed(own.peak)
-        assert rows.y is not None
         rows = rows[~rows.y.missing]
         rows = rows[rows.layout.representative(len(rows))]
-        assert rows.y is not None
         mean, *log_scale = predictors_of(own.peak, rows)
         if not log_scale:
             predicted = own.plan.family.mean(mean)

@@ -1,6 +1,6 @@
 """`impute`: completed tables, drawn from one chain with the uncertainty of its parameters."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -19,7 +19,7 @@ from halfseen.engines.chain.model import Ridges
 from halfseen.engines.chain.order import fit_in_best_order
 from halfseen.engines.chain.refusals import never_together, unseen_where
 from halfseen.engines.chain.search import Peak, Search, Settings
-from halfseen.families.joint.table import ATTRIBUTE, Sheet, by_formula, whole_table
+from halfseen.families.joint.table import by_formula, whole_table
 from halfseen.families.joint.wording import describe
 from halfseen.numerics.bootstrap import Seed, random_generator, require_seed
 from halfseen.numerics.iteration import Stop
@@ -32,7 +32,7 @@ from halfseen.tables.frames import as_table
 
 _STOP = Stop(0.15, 100)
 # A level with no seen value must get a finite mean, and the draws of that must not be wild.
-_RIDGES = Ridges(1.0, 0.25)
+_SETTINGS = Settings(None, ridges=Ridges(1.0, 0.25), is_rough=True, near=0.7, keeps_sign=True)
 _MOSTLY = 0.8
 _DRAWN = 20  # tables, which are enough for a figure
 
@@ -40,9 +40,16 @@ _DRAWN = 20  # tables, which are enough for a figure
 class Imputations(Summarised, list[pd.DataFrame]):
     """A list of completed tables, which also tells how they were made."""
 
-    _facts: dict[str, str]
-    _notes: tuple[str, ...]
-    _shown: tuple[Any, ...]  # what the figure draws
+    def __init__(
+        self,
+        tables: Iterable[pd.DataFrame] = (),
+        facts: Mapping[str, str] | None = None,
+        notes: tuple[str, ...] = (),
+        shown: tuple[Any, ...] = (),  # what the figure draws
+    ) -> None:
+        super().__init__(tables)
+        self._facts = {"Rows": f"{len(self[0]) if self else 0:,}", **(facts or {})}
+        self._notes, self._shown = notes, shown
 
     def summary(self) -> Summary:
         """What was hidden in each column, and the model that filled it."""
@@ -102,41 +109,33 @@ def impute(
     table, rng = as_table(data), random_generator(seed)
     sheet = whole_table(table, columns) if formula is None else by_formula(table, formula, family)
     warn_of_doubts(sheet.notes)
-    tables = Imputations()
-    tables._facts, tables._shown = {"Rows": f"{len(table):,}"}, ()  # noqa: SLF001
     if not sheet.hides:
-        tables.extend(sheet.table.copy() for _ in range(imputations))
-        tables._notes = (*sheet.notes, "Nothing is hidden, so the tables are all the same.")  # noqa: SLF001
-        return tables
+        notes = (*sheet.notes, "Nothing is hidden, so the tables are all the same.")
+        return Imputations((sheet.table.copy() for _ in range(imputations)), notes=notes)
 
-    order = sheet.data.fixed_order()
-    settings = Settings(
-        formula and RESPONSES[family], ridges=_RIDGES, is_rough=True, near=0.7, keeps_sign=True
-    )  # type: ignore[arg-type]
+    order, tables, shown = sheet.data.fixed_order(), [], list[Unknowns]()
     with one_thread(), ticking(None, "impute", "step") as tick:
-        peak = (Search.fit if formula else fit_in_best_order)(
-            Search(settings, rng, tick), sheet.data[order], _STOP
+        search = Search(
+            _SETTINGS._replace(family=RESPONSES[family] if formula else None), rng, tick
         )
+        peak = (Search.fit if formula else fit_in_best_order)(search, sheet.data[order], _STOP)
         if not peak.is_found:
             raise EstimationError(
-                "The model of the hidden columns did not converge. Use fewer columns=."
+                "The model of the hidden columns did not converge. Leave out of columns= one that "
+                "others nearly repeat, or that is mostly hidden."
             )
-        shown: list[Unknowns] = []
-        for filled in completions(peak, imputations, rng):
+        for filled in completions(peak, imputations, rng, sheet.floor):
             tables.append(sheet.completed(filled, order))
             shown += [filled] * (len(shown) < min(_DRAWN, 1 + 100_000 // len(table)))
             tick()
-    alarms = raise_alarms(_weaknesses(peak, sheet), AssumptionWarning)
-    tables._facts |= {f"Column {x.name}": describe(peak, x) for x in peak.data.variables}  # noqa: SLF001
-    tables._facts |= {} if formula is None else {"Analysis": formula}  # noqa: SLF001
-    tables._notes = (*alarms, *sheet.notes)  # noqa: SLF001
-    tables._shown = (peak.data, shown, peak.chain.scales) if peak.data.variables else ()  # noqa: SLF001
-    for one in tables:
-        one.attrs[ATTRIBUTE] = sheet.record
-    return tables
+    facts = {f"Column {x.name}": describe(peak, x) for x in peak.data.variables}
+    facts |= {} if formula is None else {"Analysis": formula}
+    notes = (*raise_alarms(_weaknesses(peak), AssumptionWarning), *sheet.notes)
+    drawn = (peak.data, shown, peak.chain.scales) if peak.data.variables else ()
+    return Imputations(tables, facts, notes, drawn)
 
 
-def _weaknesses(peak: Peak, sheet: Sheet) -> Iterator[str]:
+def _weaknesses(peak: Peak) -> Iterator[str]:
     data = peak.data
     for x in data.numbers:
         if where := unseen_where(x, peak.chain, data):

@@ -27,7 +27,6 @@ class Method(BaseMethod):
 
 
 def _with_outcome(data: Unknowns) -> Mask:
-    assert data.y is not None
     return ~data.y.missing
 
 
@@ -115,5 +114,5 @@ def halved(data: Unknowns) -> Unknowns:
         return np.where(x.below, half(np.where(x.below, x.upper, x.face)), x.face)
 
     x = np.array([values(number.bounds, lambda limit: limit / 2) for number in data.numbers])
-    y = data.y and data.halved and values(data.y, data.halved)
-    return replace(data.filled(x, data.codes), y=None if y is None else Bounds(y, y))
+    y = values(data.y, data.halved)
+    return replace(data.filled(x, data.codes), y=Bounds(y, y))

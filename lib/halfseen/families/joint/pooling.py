@@ -46,7 +46,7 @@ class PooledFit(Fit):
         return self._by_term(self._inner.pooled.mcse, "mcse")
 
     def ratios(self, alpha: float = 0.05) -> pd.DataFrame:
-        """`exp` of each coefficient and its interval: a hazard, odds or rate ratio, in such a model."""
+        """`exp` of each coefficient and its interval: a Cox model's hazard ratios, for one."""
         return ratio_table(self.params, self.conf_int(alpha), 1.0)
 
     def predict(self, data: Any = None) -> pd.Series:
@@ -105,8 +105,8 @@ def pool(fits: Iterable[Any]) -> PooledFit:
     for number, one in enumerate(each, 1):
         if differing := set(terms) ^ set(one.params.index):
             raise DataError(
-                f"Fits 1 and {number} differ in their terms: only one has {listing(sorted(differing))}. "
-                "Give every table the same model. A rare level may need merging."
+                f"Fits 1 and {number} differ in their terms: only one has "
+                f"{listing(sorted(differing))}. Give every table the same model, or merge levels."
             )
     estimates = pd.DataFrame([one.params[terms].to_numpy() for one in each], columns=terms)
     covariances = np.array([one.covariance.loc[terms, terms] for one in each])

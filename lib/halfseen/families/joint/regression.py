@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -103,13 +103,10 @@ def solve(design: Design | JointDesign, plan: JointPlan) -> Fitted:
     design = as_joint(design, plan.options)
     solution, peak, *_ = plan.run(design.data)
     data, keeps = peak.data, plan.method.keeps
-    assert data.y is not None
     kept = np.ones(len(design.data), bool) if keeps is None else keeps(design.data)
-    is_filled = plan.method.halves and not (design.data.complete & design.data.y.exact)[kept].all()  # type: ignore[union-attr]
-    cautions = (BINARY,) if plan.family.dispersed and np.isin(data.y.lower, (0, 1)).all() else ()
-    own = "observed information" + ", by Louis's identity over all parameters" * bool(
-        data.variables
-    )
+    is_filled = plan.method.halves and not (design.data.complete & design.data.y.exact)[kept].all()
+    own = "observed information"
+    own += ", by Louis's identity over all parameters" * bool(data.variables)
     own += ", as if the filled values were measured" * is_filled
     description = Description(
         title=f"{plan.family.title} regression by {plan.method.title}",
@@ -119,15 +116,14 @@ def solve(design: Design | JointDesign, plan: JointPlan) -> Fitted:
         standard_errors=errors_in_words(data.layout, own, None),
         errors=_errors(design, plan, solution),
         alarms=() if solution.converged else (_unconverged(peak, plan, solution),),
-        notes=(*_notes(design, plan, kept, is_filled), *design.notes, *cautions),
-        cautions=cautions,
+        notes=(*_notes(design, plan, kept, is_filled), *design.notes),
         bias=plan.method.bias if is_filled else None,
         facts=_facts(design, peak)
         | design_facts(data.layout, design.structure, solution)
         | intervals_in_words(solution),
     )
     checks = lone_clusters(data.terms, data.layout, design.structure, solution)
-    if plan.options["checks"] and solution.converged and not (is_filled or cautions):
+    if plan.options["checks"] and solution.converged and not is_filled:
         checks = JointChecks(design, plan, peak, solution, kept.nonzero()[0]).run() + checks
     return JointFitted(
         plan.name, data.terms, solution, with_checks(description, checks), design, plan, peak
@@ -147,9 +143,9 @@ def _solve_exactly(design: Design, plan: JointPlan) -> CensoredFitted:
         notes=(*about.notes, *cautions),
         cautions=(*about.cautions, *cautions),
     )
-    return CensoredFitted(
-        **vars(found) | {"method": plan.name, "description": about, "plan": plan}, errors=errors
-    )
+    # The family's own plan names the errors too, which is all that the members of a line read.
+    found = replace(found, method=plan.name, description=about, plan=cast(LinePlan, plan))
+    return CensoredFitted(**vars(found), errors=errors)
 
 
 def _require_errors_apply(plan: JointPlan) -> None:
@@ -175,7 +171,6 @@ def _errors(design: JointDesign, plan: JointPlan, solution: Solution) -> str:
 
 def _facts(design: JointDesign, peak: Peak) -> dict[str, str]:
     """A line for each column that hides something."""
-    assert peak.data.y is not None
     y, facts = peak.data.y[~peak.data.y.missing], {}
     if not y.exact.all():
         facts["Outcome"] = f"{hidden_in(y)}; each counts by the chance of its interval"
@@ -187,11 +182,10 @@ def _facts(design: JointDesign, peak: Peak) -> dict[str, str]:
 
 def _notes(design: JointDesign, plan: JointPlan, kept: Any, is_filled: bool) -> Iterator[str]:
     data = design.data
-    assert data.y is not None
     if is_filled and plan.method.bias:
         yield plan.method.bias
     if plan.method.keeps is None and (extra := int(data.y.missing.sum())):
-        yield f"Rows without the outcome ({extra:,}) were kept for what they tell of the covariates."
+        yield f"Rows without the outcome ({extra:,}) were kept, to inform the covariates' model."
     if (data.blank & ~kept).any():
         yield (
             "Rows with a blank covariate were dropped. That biases the fit if being blank depends "
@@ -200,7 +194,7 @@ def _notes(design: JointDesign, plan: JointPlan, kept: Any, is_filled: bool) -> 
 
 
 def _unconverged(peak: Peak, plan: JointPlan, solution: Solution) -> str:
-    if solution.n_iter >= plan.stop.max_iter:
+    if peak.ascent.spent or peak.ascent.covariance is None:
         return stopped_short(plan.name, solution.n_iter, "Raise max_iter=, or use fewer terms.")
     reached = float((monte_carlo_errors(peak) / solution.standard_errors).max())
     return (

@@ -63,9 +63,9 @@ def support_checks(fits: Sequence[Any]) -> list[Check]:
                 NAME, "It has the columns and the kinds of term that the analysis has.", holds=True
             )
         ]
-    evidence, way_outs = zip(*faults, strict=True)
+    evidence, way_out = " ".join(fault for fault, _ in faults), faults[-1][1]
     matters = max(imputed.values()) >= _ENOUGH
-    return [Check(NAME, " ".join(evidence), holds=False, matters=matters, way_out=way_outs[-1])]
+    return [Check(NAME, evidence, holds=False, matters=matters, way_out=way_out)]
 
 
 def _share_differing(one: pd.Series, other: pd.Series) -> float:

@@ -1,7 +1,8 @@
 """A table made ready for imputation, and the way back from draws to a DataFrame."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,12 @@ from halfseen.column.array import bounds_of, is_censored
 from halfseen.column.dates import is_date
 from halfseen.column.remarks import side_of
 from halfseen.engines.chain.refusals import require_seen
-from halfseen.families.joint.design import JointDesign, given_matrix, joint_design
+from halfseen.engines.chain.scales import is_positive
+from halfseen.families.joint.design import design_of, given_matrix, name_some
 from halfseen.families.joint.methods import JointPlan
+from halfseen.families.joint.reading import Reading
 from halfseen.formula.drawn_terms import as_regressor, given_formula
+from halfseen.formula.structure import parsed_on
 from halfseen.formula.units import Units, units_of
 from halfseen.formula.variables import Variables, is_censored_in
 from halfseen.numerics.arrays import Mask, Positions
@@ -42,12 +46,20 @@ class Sheet:
         return bool(self.variables or self.outcome)
 
     @property
+    def floor(self) -> float:
+        """Where the outcome's column is 0, if all that is seen of it is positive."""
+        if self.outcome is None or not self.outcome.rises:
+            return -np.inf
+        zero, y = float(self.outcome.forward(np.zeros(1))[0]), self.data.y
+        return zero if np.isfinite(zero) and is_positive(y, -zero) else -np.inf
+
+    @cached_property
     def record(self) -> dict[str, Any]:
         shares = {self.owners.get(x.name, x.name): 1 - x.seen.mean() for x in self.data.labels}
         shares |= {
             self.owners.get(x.name, x.name): 1 - x.bounds.exact.mean() for x in self.data.numbers
         }
-        if self.outcome is not None and self.data.y is not None:
+        if self.outcome is not None:
             shares[self.outcome.name] = 1 - self.data.y.exact.mean()
         return {
             "imputed": {name: float(share) for name, share in shares.items()},
@@ -68,7 +80,7 @@ class Sheet:
             places[rows] = np.where(seen.seen[order], rows, examples[z.codes])
             column = pd.Series(table[z.name].array.take(places), table.index)
             table[z.name] = column.infer_objects() if column.dtype == object else column
-        if self.outcome is not None and filled.y is not None and self.data.y is not None:
+        if self.outcome is not None:
             values, exact = (
                 self._placed(self.outcome.back(filled.y.lower), rows),
                 np.zeros(len(table), bool),
@@ -77,6 +89,7 @@ class Sheet:
             table[self.outcome.name] = np.where(
                 exact, bounds_of(self.table[self.outcome.name]).face, values
             )
+        table.attrs[ATTRIBUTE] = self.record
         return table
 
     def _placed(self, values: Any, rows: Positions) -> Any:
@@ -109,7 +122,7 @@ def whole_table(table: pd.DataFrame, columns: Sequence[str] | None) -> Sheet:
     rows, dates = np.ones(len(table), bool), {name for name in names if _holds_dates(table[name])}
     variables = Variables.of(table, rows, names, set(), few=True)
     numbers, labels = variables.read(table, rows)
-    for variable in (*numbers, *labels):
+    for variable in Unknowns.of(numbers, labels, len(table)).variables:
         others = [name for name in names if name != variable.name]
         require_seen(variable, f"Leave it out, with columns=[{', '.join(map(quoted, others))}].")
     seen = [n for n in names if n not in variables and table[n].nunique() > 1]
@@ -118,7 +131,12 @@ def whole_table(table: pd.DataFrame, columns: Sequence[str] | None) -> Sheet:
     plain = {
         n: bounds_of(table[n]).face for n in names if is_censored(table[n]) and n not in variables
     }
-    data = Unknowns(numbers, labels, given, effects, np.arange(len(table)))
+    data = replace(
+        Unknowns.of(numbers, labels, len(table)),
+        given=given,
+        effects=effects,
+        name_rows=partial(name_some, table.index, rows),
+    )
     return Sheet(table.assign(**plain), rows, data, variables, tuple(names), tuple(notes), {})
 
 
@@ -163,10 +181,9 @@ def _unusable(column: pd.Series, name: str, is_asked: bool) -> str | None:
 
 def by_formula(table: pd.DataFrame, formula: str, family: str) -> Sheet:
     options = JointPlan.checked("ml", family=family).options
-    design = joint_design(formula, table, options, None, every_row=True)
-    assert isinstance(design, JointDesign)
+    reading = Reading.of(*parsed_on(formula, table), options, None)
+    design = design_of(reading, reading.usable)
     variables, data, outcome = design.mean.variables, design.data, design.formula.outcome
-    assert data.y is not None
     if odd := [
         n
         for n in (*variables.numbers, *variables.labels)

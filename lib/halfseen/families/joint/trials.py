@@ -19,7 +19,6 @@ def like(fit: Any, bootstrap: int) -> Trial:
     options = fit.plan.options | {"tolerance": _TOLERANCE, "max_iter": None}
     design: JointDesign = as_joint(fit.design, options)
     data = design.data
-    assert data.y is not None
     if data.layout.window is not None or data.layout.clusters is not None:
         raise DataError(
             "The samples would not copy late entry or clusters. censored_regression ranks its "
