@@ -331,12 +331,15 @@ POINTERS = [
     (hs.missing_regression, "log(truth) ~ depth", {}),
     (hs.covariate_regression, "log(truth) ~ depth", {}),
     (hs.truncated_regression, "log(truth) ~ depth", {"lower": -9}),
+    (hs.covariate_regression, "depth ~ log(truth) + I(log(truth)**2)", {}),
+    (hs.covariate_regression, "depth ~ poly(log(truth), 2)", {}),
+    (hs.censored_regression, "log(truth) ~ offset(depth / 100)", {}),
 ]
 
 
 @pytest.mark.parametrize(("function", "formula", "options"), POINTERS)
 def test_a_function_that_is_named_fits_that_very_formula(wells, run, function, formula, options):
-    (name,) = re.findall(r"\w+_regression", told(function, formula, wells, **options))
+    (name,) = re.findall(r"\w*regression", told(function, formula, wells, **options))
     assert getattr(hs, name)(formula, wells).nobs == 90
 
     wells.to_csv("wells.csv", index=False)

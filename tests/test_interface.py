@@ -20,7 +20,8 @@ OWNERS = {"Fit": hs.Fit, "Study": hs.Study, **reference.RESULTS}
 
 def members(owner):
     names = {*dir(owner), *getattr(owner, "__dataclass_fields__", ())}
-    return sorted(name for name in names if not name.startswith("_"))
+    inherited = dir(list) if issubclass(owner, list) else ()
+    return sorted(name for name in names if not name.startswith("_") and name not in inherited)
 
 
 def arguments(name, item):

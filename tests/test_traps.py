@@ -203,7 +203,7 @@ def test_spikes_gaps_and_disorder_in_a_series(data):
 @pytest.mark.parametrize("family", [name for name in FITS if name != "covariates"])
 @pytest.mark.parametrize("term", ["c", "log(c)"])
 def test_a_censored_covariate_in_a_family_that_cannot_use_it(family, term, data):
-    with pytest.raises(hs.DataError, match="covariate_regression"):
+    with pytest.raises(hs.DataError, match=r"hs\.regression"):
         FITS[family](f"x ~ w + {term}", data.assign(c=hs.Limits(data["y"], lower=8)))
 
 

@@ -127,7 +127,7 @@ def test_help_groups_the_flags_by_subject(run):
     _, out, _ = run("report", "--help")
     groups = dict(re.findall(r"(?m)^(\S.*):\n((?:  .*\n)+)", out))
     for subject, flag in [
-        ("The kind censored", "--errors"),
+        ("The kind censored", "--tail"),
         ("The kind series", "--order"),
         ("Fitting", "--seed"),
         ("Reading the file", "--limits"),

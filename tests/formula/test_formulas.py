@@ -106,7 +106,7 @@ def test_levels_that_look_alike_are_pointed_out(lab, twin):
 
 def test_labels_that_look_censored(lab):
     lab["children"] = pd.array(["0", "1", "2+"] * 10, dtype="censored")
-    with pytest.raises(hs.DataError, match=r"covariate_regression.*C\(children\)"):
+    with pytest.raises(hs.DataError, match=r"hs\.regression.*C\(children\)"):
         hs.censored_regression("lead ~ children", lab)
     assert len(params("lead ~ C(children)", lab)) == 3
 
@@ -134,7 +134,7 @@ def test_exp10_is_ten_to_the_power(lab):
         ("site ~ depth", '"north" is not a number'),
         ("Surv(value) ~ depth", "cannot be evaluated"),
         ("lead ~ log(site)", "cannot be evaluated"),
-        ("value ~ log(lead)", "covariate_regression"),
+        ("value ~ log(lead)", "hs.regression"),
         ("lead ~ depth + I(2 * depth + 1)", r"I\(2 \* depth \+ 1\) is collinear with depth"),
         ("lead ~ depth + I(0 * depth + 0.1)", "does not vary"),
         ("lead ~ C(depth)", "30 terms .* only 30 usable rows"),

@@ -14,8 +14,8 @@ JOINT = ["ml", "multiple-imputation"]
     [
         ({"a": np.nan}, "a is blank in every row"),
         ({"y": np.nan}, "y is blank in every row"),
-        ({"a": lambda d: hs.Limits(d["a"], lower=2)}, "a, rows .* covariate_regression"),
-        ({"y": lambda d: hs.Limits(d["y"], lower=2)}, "y, rows .* censored_regression"),
+        ({"a": lambda d: hs.Limits(d["a"], lower=2)}, "a, rows .* hs.regression"),
+        ({"y": lambda d: hs.Limits(d["y"], lower=2)}, "y, rows .* hs.regression"),
         ({"a": lambda d: d["a"] * 0 + 3}, "a does not vary"),
         ({"a": lambda d: d["a"].mask(d.index == 1, np.inf), "y": lambda d: d["w"]}, "a, row 3"),
     ],

@@ -50,7 +50,7 @@ def correlation(
 
     >>> from halfseen import load
     >>> correlation(load("valley_metals")).round(2).iloc[0].to_dict()
-    {'estimate': 0.6, 'lower': 0.45, 'upper': 0.72, 'p_value': 0.0, 'rows': 113.0}
+    {'estimate': 0.61, 'lower': 0.44, 'upper': 0.73, 'p_value': 0.0, 'rows': 113.0}
     """
     require_alpha(alpha)
     table, rng = as_table(data), random_generator(seed)

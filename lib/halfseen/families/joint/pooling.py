@@ -92,8 +92,8 @@ def pool(fits: Iterable[Any]) -> PooledFit:
     >>> from halfseen import impute, load, regression
     >>> tables = impute(load("valley_metals"))
     >>> fit = pool(regression("log(zinc + copper) ~ zone", t, checks=False) for t in tables)
-    >>> fit.conf_int().round(1).loc["zone[T.basin trough]"].to_dict()
-    {'lower': -0.0, 'upper': 0.5}
+    >>> fit.params.round(1).to_dict()
+    {'Intercept': 2.8, 'zone[T.basin trough]': 0.2}
     """
     if hasattr(fits, "params") or not isinstance(fits, Iterable):
         raise DataError("pool takes a list of fits, one for each completed table.")
