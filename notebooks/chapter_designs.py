@@ -268,6 +268,44 @@ def small_samples() -> hs.Study:
     return hs.Study(few_rows, methods, {"x": 1.0}, {"n": [12, 25, 100]})
 
 
+# Chapter 12
+
+
+def one_model(formula: str, method: str = "ml", **options: object) -> Callable:
+    return lambda data, rng: hs.regression(formula, data, method, checks=False, **options)
+
+
+def with_every_fault(rng: np.random.Generator, share: float, n: int = 300) -> pd.DataFrame:
+    """`share` of `x` is censored, and a quarter of `y`."""
+    g, (w, u, v, e) = rng.integers(2, size=n), rng.normal(size=(4, n))
+    x = 0.3 * w + 0.3 * g + 0.8 * u
+    y = 1 + 0.5 * x + 0.3 * x**2 + 0.4 * x * g + 0.5 * (d := 0.5 * x + v) + 0.3 * w + e
+    chances = np.column_stack([np.zeros(n), 0.1 + 0.2 * (y > 1.4), np.full(n, 0.1)])
+    table = pd.DataFrame({"w": w, "d": d, "g": np.where(g, "b", "a")})
+    limit = norm.ppf(share, 0.15, 0.87)
+    table = table.mask(rng.random((n, 3)) < chances)
+    return table.assign(x=hs.Limits(np.exp(x), np.exp(limit)), y=hs.Limits(y, 0.45))
+
+
+def every_fault() -> hs.Study:
+    formula = "y ~ log(x) * g + I(log(x)**2) + d + w"
+    methods = {name: one_model(formula, name) for name in ("ml", "complete-case", "half-limit")}
+    truth = {"log(x)": 0.5, "I(log(x) ** 2)": 0.3, "log(x):g[T.b]": 0.4, "d": 0.5}
+    return hs.Study(with_every_fault, methods, truth, {"share": [0.2, 0.5]})
+
+
+def under_a_law(rng: np.random.Generator, law: str, n: int = 300) -> pd.DataFrame:
+    g, (x, e) = np.arange(n) % 2, rng.normal(size=(2, n))
+    x, limit = {"normal": (x, 0), "lognormal": (np.exp(x), 1), "two spreads": (x * 2**g, 0)}[law]
+    return pd.DataFrame({"g": g, "x": hs.Limits(x, limit), "y": x + e})
+
+
+def covariate_laws() -> hs.Study:
+    methods = {law: one_model("y ~ x + g", covariate_law=law) for law in ("auto", "normal")}
+    laws = ["normal", "lognormal", "two spreads"]
+    return hs.Study(under_a_law, methods, {"x": 1.0, "g": 0.0}, {"law": laws})
+
+
 DESIGNS = {
     "towns": Design(towns, 0),
     "censored": Design(partial(bundled_study, "censored", bootstrap=RESAMPLES), 2),
@@ -294,4 +332,6 @@ DESIGNS = {
     "weights": Design(weights, 11),
     "late_entry": Design(late_entry, 11),
     "small_samples": Design(small_samples, 11, 4000),
+    "every_fault": Design(every_fault, 12),
+    "covariate_laws": Design(covariate_laws, 12),
 }

@@ -1,7 +1,7 @@
 """Simulated data that breaks an assumption, or none, for the checks and the options of designs.
 
 `python tests/designs.py` runs them all at full size, and stores `reference/designs_simulated.csv`.
-With names, it runs and stores those that contain one of them. It prints their rows for the manual.
+With names, it runs and stores those that contain one of them. It prints the manual's tables.
 """
 
 import re
@@ -15,8 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import statsmodels.api as sm
 from joblib import Parallel, delayed
-from scipy import special
+from scipy import special, stats
 
 import halfseen as hs
 
@@ -26,7 +27,7 @@ REPLAYED = 4  # the first samples, whose intervals the table keeps a sum of
 
 class Case(NamedTuple):
     # It "warns" of a wrong model, unless the fault is too "faint" for the target. On a right one
-    # it is "quiet", or only "covers".
+    # it is "quiet", or only "covers". One model is "unbiased", or is only "measured".
     claim: str
     make: Callable
     fit: Callable
@@ -140,6 +141,56 @@ def censored_covariate(
     return pd.DataFrame({"g": g, "x": pd.Series(below(x, limit)).mask(lost), "y": y})
 
 
+def all_faults(rng, n=300):
+    """A censored outcome, a censored covariate in a square and a product, and two with blanks."""
+    g, (w, u, v, e) = rng.integers(2, size=n), rng.normal(size=(4, n))
+    x = 0.3 * w + 0.3 * g + 0.8 * u
+    y = 1 + 0.5 * x + 0.3 * x**2 + 0.4 * x * g + 0.5 * (d := 0.5 * x + v) + 0.3 * w + e
+    chances = np.column_stack([np.zeros(n), 0.1 + 0.2 * (y > 1.7), np.full(n, 0.1)])
+    data = pd.DataFrame({"w": w, "d": d, "g": np.where(g, "b", "a")})
+    return data.mask(rng.random((n, 3)) < chances).assign(x=below(np.exp(x), 0.8), y=below(y, 0.7))
+
+
+def two_analytes(rng, n=300):
+    w, u, v, e = rng.normal(size=(4, n))
+    a = np.exp(0.3 * w + u)
+    b = np.sqrt(a) * np.exp(0.87 * v)
+    y = np.log(a + b) + 0.3 * w + e
+    return pd.DataFrame({"w": w, "a": below(a, 0.78), "b": below(b, 0.78), "y": y})
+
+
+def of_law(rng, law, n=300, logged=False, blank=False):
+    """A covariate of this scipy law, which is 40% censored or else blank by the outcome."""
+    x = law.rvs(n, random_state=rng)
+    y = (np.log(x) if logged else x / law.std()) + rng.normal(size=n)
+    lost = rng.random(n) < special.expit(1.5 * (y - y.mean()) / y.std() - 0.5)
+    x = np.where(lost, np.nan, x) if blank else below(x, law.ppf(0.4))
+    return pd.DataFrame({"x": x / (1 if logged else law.std()), "y": y})
+
+
+def counts_in_sites(rng, sites=30, size=10):
+    site = np.repeat(np.arange(sites), size)
+    x, level, years = rng.normal(size=(2, sites))[:, site], rng.normal(size=len(site)), site % 3 + 1
+    log_x, frailty = 0.7 * (x[0] + level), np.exp(0.4 * x[1] - 0.08)
+    y = rng.poisson(years * frailty * np.exp(0.5 * log_x))
+    return pd.DataFrame({"site": site, "years": years, "x": below(np.exp(log_x), 0.7), "y": y})
+
+
+def sampled_by_outcome(rng, n=300):
+    data = weighted(rng, n)
+    return data.assign(x=below(np.exp(data["x"]), 0.8))
+
+
+def imputed(*terms, **options):
+    """Least squares of `y` on these expressions, pooled over 20 tables."""
+
+    def fit(table):
+        x = pd.DataFrame({"Intercept": 1.0, **{t: table.eval(t, engine="python") for t in terms}})
+        return sm.OLS(table["y"], x).fit()
+
+    return lambda data: hs.pool(map(fit, hs.impute(data, **options)))
+
+
 def mixed(seed=0, sites=24, size=5):
     """Every kind of censoring, in sites within blocks within regions."""
     rng, site = np.random.default_rng(seed), np.repeat(np.arange(sites), size)
@@ -170,11 +221,20 @@ def by(function, formula, method=None, **options):
 
 censored, cut = partial(by, hs.censored_regression), partial(by, hs.truncated_regression, lower=0)
 blanks, hidden = partial(by, hs.missing_regression), partial(by, hs.covariate_regression)
+joint = partial(by, hs.regression)
+FAULTS = "y ~ log(x) * g + I(log(x)**2) + d + w"
+OF_FAULTS = {"log(x)": 0.5, "I(log(x) ** 2)": 0.3, "log(x):g[T.b]": 0.4, "d": 0.5}
 FOUR, LATE = "y ~ x0 + x1 + x2 + x3", "log(Surv(t, d, entry=entry)) ~ x"
 FIFTEEN = "y ~ " + " + ".join(f"x{j}" for j in range(15))
 G, X0, X, SITES = {"g": 0}, {"x0": 1}, {"x": 1}, {"g": 0, "x": 0.5}
 P, HALVES = partial, (0.5,) * 4
 warns, quiet, covers = (partial(Case, claim) for claim in ("warns", "quiet", "covers"))
+unbiased, measured = partial(Case, "unbiased"), partial(Case, "measured", samples=400)
+TABLES = {
+    "wrong": ("warns", "faint"),
+    "right": ("quiet", "covers"),
+    "joint": ("unbiased", "measured"),
+}
 
 # fmt: off
 CASES = {
@@ -240,12 +300,29 @@ CASES = {
     "the same, with blanks, logistic": quiet(P(censored_covariate, binary=True, blank=0.2), hidden("y ~ x + g", family="binomial"), X),
 
     "sandwich, a growing spread, nothing censored": covers(P(line, n=200, growth=0.3, share=1e-9), censored("y ~ x0", standard_errors="sandwich"), X0, 2000),
+
+    "one model: a lognormal predictor, blank by y": unbiased(P(blank_predictor, skewed=True), joint("y ~ x + w"), {"x": 0.5}),
+    "one model: a censored covariate with two spreads": unbiased(P(censored_covariate, ratio=2), joint("y ~ x + g"), {"x": 1, "g": 0}),
+    "one model: a lognormal censored covariate": unbiased(P(censored_covariate, skewed=True), joint("y ~ x + g"), X),
+    "one model: every fault at once": unbiased(all_faults, joint(FAULTS), OF_FAULTS),
+    "pooled: the logarithm of a sum of two censored columns": unbiased(two_analytes, imputed("log(a + b)", "w"), {"log(a + b)": 1}),
+    "one model: the lognormal censored covariate, logistic": measured(P(censored_covariate, n=600, skewed=True, binary=True, slope=0.5), joint("y ~ x + g", family="binomial"), {"x": 0.5}),
+    "one model: counts with an offset, in 30 sites": measured(counts_in_sites, joint("y ~ log(x) + offset(log(years))", family="poisson", cluster="site"), {"log(x)": 0.5}),
+    "one model: sampling weights": measured(sampled_by_outcome, joint("y ~ log(x)", weights="w"), {"log(x)": 1}),
+    "one model: 40 rows": measured(P(of_law, law=stats.lognorm(1), n=40, logged=True), joint("y ~ log(x)"), {"log(x)": 1}),
+    "one model: the logarithm of a censored gamma covariate": measured(P(of_law, law=stats.gamma(2), logged=True), joint("y ~ log(x)"), {"log(x)": 1}),
+    "one model: a censored covariate with heavy tails": measured(P(of_law, law=stats.t(4)), joint("y ~ x"), X),
+    "one model: a uniform predictor, blank by y": measured(P(of_law, law=stats.uniform(), blank=True), joint("y ~ x"), X),
+    "one model: a fault past a covariate's limit": measured(P(stretched_past_the_limit, n=1000, blank=0.05), joint("y ~ x + z + w"), {"x": 0.5}),
+    "pooled: a lognormal predictor, blank by y": measured(P(blank_predictor, skewed=True), imputed("x", "w"), {"x": 0.5}),
+    "pooled: a censored covariate with two spreads": measured(P(censored_covariate, ratio=2), imputed("x", "g"), {"x": 1, "g": 0}),
+    "pooled: the same, with formula=": measured(P(censored_covariate, ratio=2), imputed("x", "g", formula="y ~ x + g"), {"x": 1, "g": 0}),
 }
 # fmt: on
 
 
 def one_sample(name, number):
-    """Whether it warned, and each interval's ends; or None if there was no estimate."""
+    """Whether it warned, each interval's ends and the estimates; or None if there was no estimate."""
     case = CASES[name]
     data = case.make(np.random.default_rng([zlib.crc32(name.encode()), number]))
     with warnings.catch_warnings(record=True) as caught:
@@ -255,18 +332,20 @@ def one_sample(name, number):
         except hs.EstimationError:
             return None
         ends = fit.conf_int().loc[list(case.truth)].to_numpy()
-    return any(issubclass(w.category, hs.AssumptionWarning) for w in caught), ends
+    warned = any(issubclass(w.category, hs.AssumptionWarning) for w in caught)
+    return warned, ends, fit.params[list(case.truth)].to_numpy()
 
 
 def fingerprint(results):
-    return sum(np.arctan(ends).sum() + warned for warned, ends in filter(None, results))
+    return sum(np.arctan(ends).sum() + warned for warned, ends, _ in filter(None, results))
 
 
 def summarised(name, most):
     case = CASES[name]
     results = [one_sample(name, number) for number in range(min(case.samples, most))]
-    warned, ends = map(np.array, zip(*filter(None, results), strict=True))
+    warned, ends, estimates = map(np.array, zip(*filter(None, results), strict=True))
     for j, (term, truth) in enumerate(case.truth.items()):
+        errors = estimates[:, j] - truth
         covered = (ends[:, j, 0] <= truth) & (truth <= ends[:, j, 1])
         yield {
             "design": name,
@@ -277,7 +356,11 @@ def summarised(name, most):
             "warned": warned.sum(),
             "missed_silently": (~covered & ~warned).sum(),
             "fingerprint": round(fingerprint(results[:REPLAYED]), 6),
-        }
+        } | (
+            {"bias": round(errors.mean() / errors.std(), 3)}
+            if case.claim in TABLES["joint"]
+            else {}
+        )
 
 
 def run(names, most=10**9):
@@ -289,17 +372,18 @@ def percentages(table):
     shares = table[["covered", "warned", "missed_silently"]].div(
         table.samples - table.failed, axis=0
     )
-    return table[["design", "term", "samples", "failed"]].join(100 * shares)
+    return table[["design", "term", "samples", "failed", "bias"]].join(100 * shares)
 
 
-def as_in_the_manual(table, wrong):
-    """The rows of one of the two tables of `docs/validation.md`. A design's terms share a row."""
+def as_in_the_manual(table, which):
+    """The rows of one of the `TABLES` of `docs/validation.md`. A design's terms share a row."""
     rows = []
     for name, own in percentages(table).groupby("design", sort=False):
-        if (CASES[name].claim in ("warns", "faint")) == wrong:
+        if CASES[name].claim in TABLES[which]:
             first, covered = own.iloc[0], " and ".join(f"{c:.1f}" for c in own["covered"])
             cells = [f"{first.samples:,.0f}", int(first.failed), covered, f"{first.warned:.1f}"]
-            cells += [f"{first.missed_silently:.1f}"] * wrong
+            cells += [f"{first.missed_silently:.1f}"] * (which == "wrong")
+            cells += [" and ".join(f"{b:.2f}" for b in own["bias"])] * (which == "joint")
             label = re.sub(r"([a-z]+=)", r"`\1`", name)
             rows.append(f"| {label} | {' | '.join(map(str, cells))} |")
     return "\n".join(rows)
@@ -307,9 +391,9 @@ def as_in_the_manual(table, wrong):
 
 if __name__ == "__main__":
     table = run([name for name in CASES if any(part in name for part in sys.argv[1:] or [""])])
-    print(as_in_the_manual(table, True), as_in_the_manual(table, False), sep="\n\n")
     if STORED.exists():
         old = pd.read_csv(STORED)
         table = pd.concat([old[old.design.isin(CASES) & ~old.design.isin(table.design)], table])
     order = table.design.map(list(CASES).index)
     table.iloc[np.argsort(order, kind="stable")].to_csv(STORED, index=False)
+    print(*(as_in_the_manual(pd.read_csv(STORED), which) for which in TABLES), sep="\n\n")

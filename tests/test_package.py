@@ -102,7 +102,7 @@ def test_a_chapter_has_mathematics_and_described_figures(book, tmp_path):
 
 @pytest.mark.slow
 def test_every_equation_of_the_book_is_typeset_and_fits_its_page(book, tmp_path):
-    """The chapters are put on one page, which a browser opens far sooner than eleven."""
+    """The chapters are put on one page, which a browser opens far sooner than a page each."""
     pages = [path.read_text("utf-8") for path in sorted(book.glob("notebooks/[01]*.html"))]
     articles = [re.search("<article.*</article>", page, re.DOTALL)[0] for page in pages]
     measure = """<script>setTimeout(() => {

@@ -32,6 +32,7 @@ def test_every_case_is_run():
         "covariate_regression",
         "kaplan_meier",
         "missing_regression",
+        "regression",
         "robust_arima",
         "truncated_regression",
     }
@@ -70,6 +71,18 @@ def test_monte_carlo_em_for_any_seed(case, sampler, seeds):
         fit = run(case, sampler=sampler, seed=seed)
         assert fit.converged
         assert fit.nobs == case["expected"]["nobs"]
+        assert list(fit.params.index) == list(params.index)
+        assert ((fit.params - params).abs() / bse).max() < case["within_standard_errors"]
+        np.testing.assert_allclose(fit.bse, bse, rtol=case["rtol"])
+
+
+@cases("regression")
+def test_one_model_for_any_seed(case):
+    params, bse = (pd.Series(case["expected"][name]) for name in ("params", "bse"))
+    for seed in range(10):
+        fit = run(case, seed=seed, checks=False)
+        assert fit.converged
+        assert fit.nobs == case["expected"].get("nobs", fit.nobs)
         assert list(fit.params.index) == list(params.index)
         assert ((fit.params - params).abs() / bse).max() < case["within_standard_errors"]
         np.testing.assert_allclose(fit.bse, bse, rtol=case["rtol"])

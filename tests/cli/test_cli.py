@@ -120,8 +120,16 @@ def test_a_report_replaces_nothing_but_a_report(run, tmp_path, output, message):
 @pytest.mark.parametrize(
     ("kind", "flags", "words"),
     [
-        ("censored", ["--family", "poisson"], "--family applies to the kind regression and covariates, not to"),
-        ("covariates", ["--errors", "logistic"], "--errors applies to the kind regression and censored, not to"),
+        (
+            "censored",
+            ["--family", "poisson"],
+            "--family applies to the kind regression and covariates, not to",
+        ),
+        (
+            "covariates",
+            ["--errors", "logistic"],
+            "--errors applies to the kind regression and censored, not to",
+        ),
         (
             "covariates",
             ["--sampler", "arms", "--method", "limit"],

@@ -41,17 +41,21 @@ def test_the_stored_simulation_is_this_codes_and_meets_its_targets(name):
     assert rows["fingerprint"].tolist() == pytest.approx([replayed] * len(case.truth), abs=1e-3)
     assert (rows["samples"] == case.samples).all()
     shares = designs.percentages(rows)
-    assert (shares["missed_silently"] <= 10).all() == (case.claim != "faint")
+    if case.claim == "unbiased":
+        assert shares["covered"].between(92, 97).all()
+        assert (shares["bias"].abs() < 0.2).all()
+    if case.claim != "measured":
+        assert (shares["missed_silently"] <= 10).all() == (case.claim != "faint")
     if case.claim in ("quiet", "covers"):
         assert shares["covered"].between(93, 97).all()
     if case.claim == "quiet":
         assert (shares["warned"] <= 7).all()
 
 
-@pytest.mark.parametrize("wrong", [True, False])
-def test_the_manual_has_the_stored_simulation(wrong):
+@pytest.mark.parametrize("which", designs.TABLES)
+def test_the_manual_has_the_stored_simulation(which):
     manual = (ROOT / "docs" / "validation.md").read_text(encoding="utf-8")
-    assert f"| --- |\n{designs.as_in_the_manual(STORED, wrong)}\n\n" in manual
+    assert f"| --- |\n{designs.as_in_the_manual(STORED, which)}\n\n" in manual
 
 
 def test_two_spreads(run, tmp_path):

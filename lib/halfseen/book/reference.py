@@ -3,6 +3,7 @@
 import inspect
 import re
 import textwrap
+from types import UnionType
 from typing import Any
 
 import halfseen
@@ -79,6 +80,15 @@ def _returned(item: Any) -> list[str]:
     """A link to the section on what a function or property gives, if that has one."""
     function = getattr(item, "fget", getattr(item, "func", item))
     given = getattr(function, "__annotations__", {}).get("return")
+    if (
+        isinstance(given, UnionType)
+        and (links := [_described(one.__name__) for one in given.__args__])
+        and all(links)
+    ):
+        return [
+            f"Returns {links[0]}.",
+            *(f"In some cases it returns {link}." for link in links[1:]),
+        ]
     names = [base.__name__ for base in given.__mro__] if inspect.isclass(given) else [given]
     return [f"Returns {link}." for link in map(_described, names) if link][:1]
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from halfseen.engines.chain.e_step import scores_of
-from halfseen.engines.chain.estimate import filled_in, predictors_of, with_values
+from halfseen.engines.chain.estimate import filled_in, predictors_of, redraw, with_values
 from halfseen.engines.chain.model import BASE, BEND, MEAN, SPREAD, Chain
 from halfseen.engines.chain.sampler import Sampler
 from halfseen.engines.chain.search import Peak
@@ -17,6 +17,9 @@ from halfseen.numerics.unknowns import Unknowns
 
 _WELL_SEEN = 700  # values of each number, which leave the parameters little room
 _USUAL_ODDS = 1.0  # before the data are seen
+_SLIGHT = (
+    0.15  # the spread of a row's log tilts, past which it is drawn under each set of parameters
+)
 _AT_ONCE = 20  # tables that share their draws
 
 
@@ -82,20 +85,25 @@ def _tilted(
 ) -> Iterator[Unknowns]:
     """From one set of draws, whose scores give their weights under parameters close by."""
     table, picks = sampler.table, []
+    moved = np.zeros(len(table.data), bool)
     with np.errstate(all="ignore"):
         for found in sampler.afresh(centre, rng):
             scores = scores_of(found, len(centre), 1.0 * (found.weight > 0))
-            tilts = np.tensordot(thetas - centre, scores, 1).clip(-30, 30)
-            weights = found.weight * np.exp(tilts)
+            tilts = np.tensordot(thetas - centre, scores, 1)
+            # A draw of no weight has a huge score, which would not stay linear.
+            tilts -= found.mean(tilts)[:, None, found.place]
+            weights = found.weight * np.exp(tilts.clip(-1, 1))
             weights /= found.by_row(weights.sum(axis=1))[:, None, found.place]
             rows = found.batch.rows
+            moved[rows] = found.mean(tilts * tilts).mean(axis=0) > _SLIGHT**2
             hidden = table.lower[:, rows] != table.upper[:, rows]
             each = [found._replace(weight=w).picked(rng.random(len(rows))) for w in weights]
             picks.append((rows, hidden.nonzero(), [(v[hidden], codes) for v, codes in each]))
-    for number in range(len(thetas)):
+    for number, theta in enumerate(thetas):
         v, codes = table.lower.copy(), table.data.codes.copy()
         for rows, (which, places), each in picks:
             v[which, rows[places]], codes[:, rows] = each[number]
+        redraw(sampler, theta, rng, v, codes, moved)
         yield with_values(sampler, v, codes)
 
 

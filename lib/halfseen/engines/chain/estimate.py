@@ -9,7 +9,7 @@ from halfseen.engines.chain.sampler import Sampler
 from halfseen.engines.chain.search import Peak
 from halfseen.engines.intervals.allowance import one_spread
 from halfseen.engines.intervals.clusters import Clustered, Leverage
-from halfseen.numerics.arrays import Matrix, Positions, Vector
+from halfseen.numerics.arrays import Mask, Matrix, Positions, Vector
 from halfseen.numerics.inference import Inference
 from halfseen.numerics.iteration import Likely
 from halfseen.numerics.unknowns import Unknowns
@@ -20,13 +20,25 @@ def completed(peak: Peak, seed: int = 0) -> Unknowns:
     return filled_in(peak.sampler.of_chain(peak.chain), peak.theta, np.random.default_rng(seed))
 
 
-@np.errstate(all="ignore")
 def filled_in(sampler: Sampler, theta: Vector, rng: np.random.Generator) -> Unknowns:
     v, codes = sampler.table.lower.copy(), sampler.table.data.codes.copy()
-    for found in sampler.afresh(theta, rng):
+    redraw(sampler, theta, rng, v, codes, np.ones(len(sampler.drawn), bool))
+    return with_values(sampler, v, codes)
+
+
+@np.errstate(all="ignore")
+def redraw(
+    sampler: Sampler,
+    theta: Vector,
+    rng: np.random.Generator,
+    v: Matrix,
+    codes: Positions,
+    among: Mask,
+) -> None:
+    """Write one draw of what these rows hide into `v` and `codes`."""
+    for found in sampler.afresh(theta, rng, among):
         rows = found.batch.rows
         v[:, rows], codes[:, rows] = found.picked(rng.random(len(rows)))
-    return with_values(sampler, v, codes)
 
 
 def with_values(sampler: Sampler, v: Matrix, codes: Positions) -> Unknowns:

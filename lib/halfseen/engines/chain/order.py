@@ -32,18 +32,22 @@ _IF_INVOLVED, _IF_PLAIN = -1.0, 2.0
 def fit_in_best_order(search: Search, data: Unknowns, stop: Stop) -> Peak:
     """Its data may have one more number than `data`: a column that hides nothing."""
     best = first = search.scout(data)
+    # A response can put a hidden value far into a tail, which rough draws would not reach.
+    careful = replace(search, settings=search.settings._replace(is_rough=False))
     chosen, gain = data, 0.0
     for name, margin in _responses(first) if first and len(data.numbers) <= _MOST_NUMBERS else ():
         assert first is not None
         with suppress(DataError, EstimationError):
             whole = _with_last(data, name)
-            other = search.chosen(_as_response(search, whole), _with_last(first.data, name))
+            other = careful.chosen(_as_response(search, whole), _with_last(first.data, name))
             if (
                 other.is_found
                 and (own := _merit(other, name) - _merit(first, name) - margin) > gain
             ):
                 best, chosen, gain = other, whole, own
-    return search.finish(chosen, best, stop)
+    terms = [term for law in best.chain.laws.values() for term in law.mean] if best else []
+    is_mild = chosen is data and not any(RAW in term for term in terms)
+    return (search if is_mild else careful).finish(chosen, best, stop)
 
 
 def _as_response(search: Search, data: Unknowns) -> Chain:

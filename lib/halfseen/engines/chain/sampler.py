@@ -11,7 +11,7 @@ import numpy as np
 
 from halfseen.engines.chain.draws import Batch, Posterior, posterior
 from halfseen.engines.chain.model import Chain, Rows
-from halfseen.numerics.arrays import Positions, Vector
+from halfseen.numerics.arrays import Mask, Positions, Vector
 
 _BATCH_NUMBERS = 800_000  # draws times parameters
 _LISTED, _LISTED_ALONE = 32, 512  # the most cells of a row with hidden numbers, and of one without
@@ -44,7 +44,7 @@ class Sampler:
     def of_chain(self, chain: Chain) -> "Sampler":
         """The same draws, for a chain with the same scales."""
         other = copy.copy(self)
-        other.chain = chain
+        other.chain, other._shifts = chain, self._shifts.copy()  # noqa: SLF001
         other.learn_from(self)
         return other
 
@@ -124,8 +124,10 @@ class Sampler:
         fewer = (shortfall < 1 / 5) & (self.doublings[rows] > 0)
         return np.maximum(more, 0).astype(np.intp) - fewer
 
-    def afresh(self, theta: Vector, rng: np.random.Generator) -> Iterator[Posterior]:
+    def afresh(
+        self, theta: Vector, rng: np.random.Generator, among: Mask | bool = True
+    ) -> Iterator[Posterior]:
         """Of the rows that hide something, with new random numbers. A row's last one counts."""
-        self._shifts = rng.random(self._shifts.shape)
-        (rows,) = (self.drawn | (self._cells > 1)).nonzero()
+        (rows,) = ((self.drawn | (self._cells > 1)) & among).nonzero()
+        self._shifts[:, rows] = rng.random((len(self._shifts), len(rows), self._halves))
         return (found for found, _ in self.posteriors(theta, rows=rows))

@@ -53,7 +53,7 @@ class Settings(NamedTuple):
     ridges: Ridges = Ridges(0.01, 0.05)
     # Whether the parameters are only to be drawn from, which hides a small Monte Carlo error.
     is_rough: bool = False
-    near: float = 0.1  # standard errors from the top, where the last step may start
+    near: float = 0.05  # standard errors from the top, where the last step may start
     keeps_sign: bool = False  # whether a column that is seen to be positive must be so throughout
 
 

@@ -1,7 +1,7 @@
 """The checks of one model: of each hidden covariate's law, and of the outcome's regression.
 
-The outcome is checked on the table with one draw in place of each hidden covariate. Under a right
-model that table follows the model, so the checks of a line apply to it.
+The outcome is checked on rows with one draw in place of each hidden covariate. Under a right model
+those follow the model, so the checks of a line apply to them.
 """
 
 import math
@@ -21,6 +21,7 @@ from halfseen.engines.chain.model import BEND, MEAN, SPREAD, TAILS
 from halfseen.engines.chain.sampler import Sampler
 from halfseen.engines.chain.search import PILOT_ROWS, Peak, Search, sampled_rows
 from halfseen.engines.chain.trials import PAST, SHAPE, Trial, Tried, candidates
+from halfseen.engines.intervals.limits import Censoring
 from halfseen.engines.intervals.model import Model
 from halfseen.families.joint.design import JointDesign
 from halfseen.families.joint.methods import JointPlan
@@ -41,6 +42,7 @@ from halfseen.results.checks import Check, p_text
 
 _LAW_LEVEL = 0.02  # for all the hidden covariates together
 _DISAGREES = 0.1  # a p-value, once another test has found a fault
+_MANY_BLANKS = 0.1
 _MOSTLY = 0.8  # censored, past which the rest cannot show a law's shape
 
 
@@ -58,23 +60,23 @@ class JointChecks:
             return [Check(NAMES["law"], BINARY, holds=False, matters=bool(self._data.variables))]
         if stray := self._stray():
             return stray
-        of_covariates, of_outcome = list(self._of_covariates()), list[Check]()
+        found = list(self._of_covariates())
+        of_covariates = [check for check, _ in found]
         warns = not any(check.matters for check in of_covariates)
-        agreement = [check._replace(warns=warns) for check in self._complete.agreement()]
+        of_covariates += [check._replace(warns=warns) for check in self._complete.agreement()]
+        if any(check.matters and spoils for check, spoils in found):
+            why = "Its hidden covariates would be filled from a model that fails."
+            return [*of_covariates, Check("model of the outcome", why)]
+        of_outcome = self._dispersion()
         with suppress(DataError, EstimationError):  # the rows that it reads are collinear
-            of_outcome = self._of_outcome()
+            of_outcome = self._of_outcome() + of_outcome
         if not any(c.matters and c.assumption != NAMES["law"] for c in of_outcome):
-            return of_covariates + agreement + of_outcome + self._dispersion()
+            return of_covariates + of_outcome
         # A wrong model of the outcome makes that of the covariates look wrong too.
-        then = "Mend the model of the outcome first, and see whether this remains."
-        return (
-            of_outcome
-            + [
-                check._replace(warns=False, way_out=then) if check.holds is False else check
-                for check in of_covariates + agreement
-            ]
-            + self._dispersion()
-        )
+        then = "Mend the model of the outcome first."
+        return of_outcome + [
+            c._replace(warns=False, way_out=then) if c.holds is False else c for c in of_covariates
+        ]
 
     @property
     def _data(self) -> Unknowns:
@@ -151,7 +153,8 @@ class JointChecks:
         least = 1.0 if chances is None else float(np.quantile(chances, 0.01))
         return Reference(found.beta, found.covariance, chances is not None, least)
 
-    def _of_covariates(self) -> Iterator[Check]:
+    def _of_covariates(self) -> Iterator[tuple[Check, bool]]:
+        """Each with whether the covariate's own values show a fault that spoils its many blanks."""
         if not self._data.numbers:
             return
         chain, sampler = self.peak.chain, self.peak.sampler
@@ -167,7 +170,9 @@ class JointChecks:
         tried = Tried.of(sampler, self.peak.theta, trials)
         for x in self._data.numbers:
             found = {t: tried.p_value(t) for t in tried.places if t.variable == x.name}
-            yield self._of_number(x, found)
+            check = self._of_number(x, found)
+            is_its_own = check.holds is False and min(found, key=found.__getitem__).role != PAST
+            yield check, bool(is_its_own and x.bounds.missing.mean() > _MANY_BLANKS)
 
     def _of_number(self, x: Number, p_values: dict[Trial, float]) -> Check:
         name, law, hidden = (
@@ -190,6 +195,8 @@ class JointChecks:
                     False,
                     "The law has taken up most of that, and the complete rows agree.",
                 )
+            if worst.role == PAST:
+                way_out += f" The formula may be at fault too, if the effect of {x.name} bends."
             if self.plan.settings.by_formula:
                 way_out = "Use covariate_law='auto', which chooses its transform and its spread."
             evidence = f"{opening}, but {_fault(worst)} ({p_text(p_value)}). {move}"
@@ -207,9 +214,27 @@ class JointChecks:
         return self._complete.hausman(reference) < _DISAGREES
 
     def _of_outcome(self) -> list[Check]:
-        data, family = self._filled.alone(~self._data.y.missing), self.plan.family
+        data, family = self._filled.alone(self._fair_rows()), self.plan.family
         kinds = ("spread", "law", "shape", "rows") if family.dispersed else ("shape", "rows")
         return self._of_rows(data, kinds)
+
+    def _fair_rows(self) -> Mask:
+        """Those with no covariate past a limit, if they are enough, since no law fills those.
+
+        A blank's draw must pass a limit too, or only blank rows would show the values beyond one.
+        """
+        data, rng = self._data, np.random.default_rng(1)
+        rows = known = ~data.y.missing
+        for x, drawn in zip(data.numbers, self._filled.numbers, strict=True):
+            seen = x.bounds
+            if seen.missing.any() and x.censored.any():
+                limits = Censoring.despite_blanks(seen, np.zeros(len(data), np.intp))
+                seen = limits.apply(drawn.bounds.lower, rng)
+            past = np.where(
+                x.bounds.missing, seen.below | seen.above, x.bounds.below | x.bounds.above
+            )
+            rows = rows & ~past
+        return rows if rows.sum() >= max(known.sum() / 4, 5 * len(data.terms)) else known
 
     def _of_rows(self, data: Unknowns, kinds: Sequence[str]) -> list[Check]:
         assert data.mean is not None

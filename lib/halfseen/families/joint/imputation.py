@@ -1,6 +1,8 @@
 """`impute`: completed tables, drawn from one chain with the uncertainty of its parameters."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -32,7 +34,7 @@ from halfseen.tables.frames import as_table
 
 _STOP = Stop(0.15, 100)
 # A level with no seen value must get a finite mean, and the draws of that must not be wild.
-_SETTINGS = Settings(None, ridges=Ridges(1.0, 0.25), is_rough=True, near=0.7, keeps_sign=True)
+_SETTINGS = Settings(None, ridges=Ridges(1.0, 0.25), near=0.7, keeps_sign=True)
 _MOSTLY = 0.8
 _DRAWN = 20  # tables, which are enough for a figure
 
@@ -115,15 +117,8 @@ def impute(
 
     order, tables, shown = sheet.data.fixed_order(), [], list[Unknowns]()
     with one_thread(), ticking(None, "impute", "step") as tick:
-        search = Search(
-            _SETTINGS._replace(family=RESPONSES[family] if formula else None), rng, tick
-        )
-        peak = (Search.fit if formula else fit_in_best_order)(search, sheet.data[order], _STOP)
-        if not peak.is_found:
-            raise EstimationError(
-                "The model of the hidden columns did not converge. Leave out of columns= one that "
-                "others nearly repeat, or that is mostly hidden."
-            )
+        settings = _SETTINGS._replace(family=RESPONSES[family] if formula else None)
+        peak = _fitted(Search(settings, rng, tick), sheet.data[order])
         for filled in completions(peak, imputations, rng, sheet.floor):
             tables.append(sheet.completed(filled, order))
             shown += [filled] * (len(shown) < min(_DRAWN, 1 + 100_000 // len(table)))
@@ -133,6 +128,22 @@ def impute(
     notes = (*raise_alarms(_weaknesses(peak), AssumptionWarning), *sheet.notes)
     drawn = (peak.data, shown, peak.chain.scales) if peak.data.variables else ()
     return Imputations(tables, facts, notes, drawn)
+
+
+def _fitted(search: Search, data: Unknowns) -> Peak:
+    """A rough fit serves most tables, and a careful one the rest."""
+    if data.mean is None:
+        rough = replace(search, settings=search.settings._replace(is_rough=True))
+        with suppress(EstimationError):
+            if (peak := fit_in_best_order(rough, data, _STOP)).is_found:
+                return peak
+    peak = search.fit(data, _STOP)
+    if not peak.is_found:
+        raise EstimationError(
+            "The model of the hidden columns did not converge. Leave out a column that others "
+            "nearly repeat, or one that is mostly hidden."
+        )
+    return peak
 
 
 def _weaknesses(peak: Peak) -> Iterator[str]:

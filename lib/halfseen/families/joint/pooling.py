@@ -93,7 +93,7 @@ def pool(fits: Iterable[Any]) -> PooledFit:
     >>> tables = impute(load("valley_metals"))
     >>> fit = pool(regression("log(zinc + copper) ~ zone", t, checks=False) for t in tables)
     >>> fit.params.round(1).to_dict()
-    {'Intercept': 2.8, 'zone[T.basin trough]': 0.2}
+    {'Intercept': 2.7, 'zone[T.basin trough]': 0.2}
     """
     if hasattr(fits, "params") or not isinstance(fits, Iterable):
         raise DataError("pool takes a list of fits, one for each completed table.")

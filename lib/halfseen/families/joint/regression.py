@@ -123,7 +123,7 @@ def solve(design: Design | JointDesign, plan: JointPlan) -> Fitted:
         | intervals_in_words(solution),
     )
     checks = lone_clusters(data.terms, data.layout, design.structure, solution)
-    if plan.options["checks"] and solution.converged and not is_filled:
+    if plan.options["checks"] and peak.is_found and not is_filled:
         checks = JointChecks(design, plan, peak, solution, kept.nonzero()[0]).run() + checks
     return JointFitted(
         plan.name, data.terms, solution, with_checks(description, checks), design, plan, peak
