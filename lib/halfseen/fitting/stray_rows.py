@@ -43,7 +43,7 @@ def stray_rows(
     cause = f"Leaving {'it' if one else 'them'} out"
     matters, move = own.move(shift, cause, MOVED_BY_ROWS)
     if (widening := errors / yardstick.errors).max() > _CARRIED:
-        term, factor = yardstick.terms[widening.argmax()], factor_text(widening.max())
+        term, factor = yardstick.terms[int(widening.argmax())], factor_text(widening.max())
         move = f"{cause} makes the interval of {term} {factor} times wider."
     elif not (matters and p_value < _LEVEL):
         return None

@@ -1,5 +1,6 @@
 import json
 import pickle
+import re
 import warnings
 from types import SimpleNamespace
 
@@ -273,3 +274,66 @@ def test_a_correlation_names_its_scale_and_warns_of_a_wrong_one():
         hs.correlation(wells, ["I(copper)", "log(zinc)"])
     with pytest.raises(hs.DataError, match="two numeric columns"):
         hs.correlation(wells[["zone", "zinc"]])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("count", "rows", "tie"), [(6, 100, 0.6), (10, 200, 0.8)])
+def test_a_panel_of_analytes(count, rows, tie):
+    rng = np.random.default_rng(9)
+    z = rng.multivariate_normal(np.zeros(count), tie + (1 - tie) * np.eye(count), rows)
+    tables = hs.impute({f"a{j}": hs.Limits(np.exp(z[:, j]), 0.7) for j in range(count)})
+    found, true = np.mean([np.log(t).corr() for t in tables], axis=0), np.corrcoef(z.T)
+    assert np.abs(found - true).mean() < 0.04
+
+
+@pytest.mark.parametrize("stray", [0.0, -0.02])
+def test_a_stray_reading_leaves_a_concentration_positive(stray):
+    x = np.random.default_rng(10).lognormal(size=2000)
+    data = pd.DataFrame({"x": hs.Limits(x, 1), "sex": [*"MFUF"] * 500})
+    data.loc[:2, "x"] = stray
+    tables = hs.impute(data, 5)
+    filled = np.array([t["x"][3:][x[3:] < 1] for t in tables])
+    assert (filled.min() > 0, tables[0]["x"][0], "given sex" in str(tables)) == (True, stray, True)
+    assert filled.mean() == pytest.approx(x[x < 1].mean(), abs=0.08)
+
+
+@pytest.fixture(scope="module")
+def sites():
+    rng, n = np.random.default_rng(11), 600
+    site, years, day = rng.integers(12, size=n), rng.lognormal(size=n), rng.integers(3000, size=n)
+    x = np.exp(rng.normal(size=12)[site] + rng.normal(size=n))
+    columns = {
+        "site": site,
+        "years": years,
+        "y": np.log(x) + rng.normal(size=n),
+        "x": hs.Limits(x, 0.4),
+    }
+    date = pd.Timestamp("2010") + pd.to_timedelta(day, "D")
+    return pd.DataFrame(columns).assign(cases=rng.poisson(years * x**0.5), date=date)
+
+
+@pytest.mark.parametrize(
+    ("given", "analysis", "words"),
+    [
+        (None, lambda t: smf.ols("y ~ np.log10(x) + np.log(years)", t), None),
+        (None, lambda t: smf.ols("np.log(x + years) ~ y", t), None),
+        (None, lambda t: smf.ols("y ~ np.log(x) + C(site)", t), r"no term like C\(site\)"),
+        (None, lambda t: smf.ols("y ~ I(x > 2)", t), "no term like I"),
+        (None, lambda t: smf.ols("np.log(x) ~ date.dt.month", t), "no term like"),
+        (None, lambda t: smf.ols("np.log(x) ~ y * years", t), "no term like y:years"),
+        (None, lambda t: smf.gee("y ~ np.log(x)", "site", t), "groups of rows"),
+        (
+            None,
+            lambda t: smf.poisson("cases ~ x", t, exposure=t["years"]),
+            "family='poisson'.* offset",
+        ),
+        ("y ~ log(x) + C(site)", lambda t: smf.ols("y ~ np.log10(x)", t), None),
+        ("y ~ log(x)", lambda t: smf.ols("y ~ x", t), "no term like x"),
+    ],
+)
+def test_what_else_the_tables_cannot_support(sites, given, analysis, words):
+    (check,) = hs.pool(
+        analysis(t).fit() for t in hs.impute(sites, 2, formula=given)
+    ).checks.itertuples()
+    assert (check.holds, check.matters) == (words is None, words is not None)
+    assert words is None or re.search(words, f"{check.evidence} {check.way_out}")

@@ -128,9 +128,12 @@ def test_counts_that_vary_too_much():
     model = ("y ~ log(x) + offset(log(years))", table)
     fit, messages = warned(*model, family="poisson")
     (errors,) = options_in(messages[-1], "standard_errors")
-    assert (
-        hs.regression(*model, family="poisson", standard_errors=errors).bse > 1.1 * fit.bse
-    ).all()
+    (method,) = options_in(messages[-1], "method")
+    mended, rest = warned(*model, method, family="poisson", standard_errors=errors)
+    assert (mended.bse > 1.1 * fit.bse).all()
+    assert abs(mended.params["log(x)"] - 0.5) < 2 * mended.bse["log(x)"]
+    assert not [message for message in rest if "Poisson" in message]
+    assert "biased too" in warned(*model, family="poisson", standard_errors=errors)[1][0]
 
 
 @pytest.mark.filterwarnings("ignore::halfseen.ConvergenceWarning")

@@ -180,3 +180,17 @@ def test_the_ranking_prefers_the_whole_table():
     table = hs.rank_methods(fit, 25).performance().groupby("method")
     assert table["coverage"].mean()["ml"] > 0.88
     assert table["empirical_se"].mean()["ml"] < table["empirical_se"].mean()["complete-case"]
+
+
+@pytest.mark.slow
+def test_a_sharp_threshold_and_a_ratio_of_three_hidden_columns_converge():
+    rng, n = np.random.default_rng(5), 1500
+    a, b, c = np.exp(rng.multivariate_normal(np.zeros(3), 0.7 + 0.3 * np.eye(3), n)).T
+    e, blank = rng.normal(size=n), np.where(rng.random(n) < 0.3, np.nan, c)
+    data = pd.DataFrame({"a": hs.Limits(a, 1), "b": hs.Limits(b, 0.8), "c": blank})
+    for term, values in {
+        "I(c > 2)": 1.0 * (c > 2),
+        "log((a + b) / c)": np.log((a + b) / c),
+    }.items():
+        fit = hs.regression(f"y ~ {term}", data.assign(y=values + 0.25 * e))
+        assert (np.abs(fit.params - [0, 1]) < 3 * fit.bse).all()

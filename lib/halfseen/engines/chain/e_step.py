@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import eigh
 
 from halfseen.engines.chain.draws import Posterior
 from halfseen.engines.chain.model import BASE, SPREAD, Chain
@@ -17,6 +18,8 @@ _LENIENCE = 9
 _STRIDE = 1.5  # for all but the outcome's coefficients, which alone have units
 _ROUGH = 0.003  # the usual error of a row's log-likelihood, where no halves measure it
 _SPARE = 60_000  # draws that a pass may take on average, beyond twice its first ones
+_IMPLAUSIBLE = 1 / 3  # a ratio of two measures of information
+_LEARNING = 4  # passes
 _WORSE = 5.0  # in log-likelihood
 
 
@@ -41,7 +44,11 @@ def e_step(sampler: Sampler, theta: Vector, keeps_rows: bool) -> Sums:
     llf, jitter = -float(precision @ (theta - centre) ** 2) / 2, 0.0
     draws = 0
     score, bias = -precision * (theta - centre), np.zeros(size)
-    complete, (missing, noise) = np.diag(precision), np.zeros((2, size, size))
+    complete, products, (missing, noise) = (
+        np.diag(precision),
+        np.diag(precision),
+        np.zeros((2, size, size)),
+    )
     kept = np.empty((size, len(sampler.drawn))) if keeps_rows else None
     for found, settled in sampler.posteriors(theta):
         rows, draws = found.batch.rows, draws + found.weight.size
@@ -62,9 +69,10 @@ def e_step(sampler: Sampler, theta: Vector, keeps_rows: bool) -> Sums:
         alone = by_row / np.maximum(own, 1e-300)
         if kept is not None:
             kept[:, rows] = alone
+        products += (own_products := alone @ by_row.T)
         if weight.size > len(rows):
             flat = scores.reshape(size, -1)
-            missing += flat @ flat.T - alone @ by_row.T
+            missing += flat @ flat.T - own_products
         if found.batch.halves == 1:
             jitter += _ROUGH**2 * float(own**2 @ sampler.drawn[rows])
         else:
@@ -78,10 +86,12 @@ def e_step(sampler: Sampler, theta: Vector, keeps_rows: bool) -> Sums:
     if not np.isfinite(complete + missing).all():
         raise np.linalg.LinAlgError("The information is not finite.")
     repair = _repair(complete)
-    noise += np.outer(bias, bias)
-    return Sums(
-        llf, score, complete + repair, missing + repair, noise, kept, draws, jitter=jitter**0.5
-    )
+    complete, missing, noise = complete + repair, missing + repair, noise + np.outer(bias, bias)
+    if sampler.drawn.any():
+        missing -= _overcount(
+            complete, missing, products - np.outer(score, score) / len(sampler.drawn)
+        )
+    return Sums(llf, score, complete, missing, noise, kept, draws, jitter=jitter**0.5)
 
 
 def _information(found: Posterior, weight: Matrix) -> Iterator[tuple[slice, slice, Matrix]]:
@@ -89,6 +99,21 @@ def _information(found: Posterior, weight: Matrix) -> Iterator[tuple[slice, slic
         for (a, b), curvature in piece.curvatures().items():
             one, other = piece.predictors[a], piece.predictors[b]
             yield one.part, other.part, one.cross(other, curvature * weight)
+
+
+def _overcount(complete: Matrix, missing: Matrix, products: Matrix) -> Matrix:
+    """What chance has added to the missing information, in directions that keep little.
+
+    There Louis's formula is a small difference of large sums, and one far draw can wipe it out. The
+    products of the rows' scores measure the same thing, more roughly but without that risk.
+    """
+    lost, axes = eigh(missing, complete, check_finite=False)
+    other = np.minimum(np.einsum("ji,ji->i", axes, products @ axes), 1)
+    lift = np.where(
+        (1 - lost < _IMPLAUSIBLE * other) & (lost > 0.5), np.minimum(other, 0.5) - (1 - lost), 0
+    )
+    back = complete @ axes
+    return (back * lift) @ back.T
 
 
 def _repair(complete: Matrix) -> Matrix:
@@ -111,7 +136,7 @@ class Ascender:
     rate = 1.0
 
     def __init__(self, sampler: Sampler, keeps_rows: bool, budget: Budget) -> None:
-        self._passes = budget.passes
+        self._passes, self._settled_from = budget.passes, budget.passes - _LEARNING
         self._draws = budget.passes * (_SPARE + 2 * sampler.first_draws)
         self.sampler, self._keeps_rows, self._largest = (
             sampler,
@@ -146,10 +171,11 @@ class Ascender:
         if self._passes == 0 or self._draws < 0:
             raise SpentError
         self._passes -= 1
+        self.sampler.is_settled = self._passes < self._settled_from
         trying = self.sampler.of_chain(self.sampler.chain)
         sums = e_step(trying, theta, self._keeps_rows)
         self._draws -= sums.draws
-        if self._best is None or sums.llf > self._best[0] - _WORSE - 3 * sums.jitter:
+        if self._best is None or sums.llf > self._best[0] - _WORSE - 8 * sums.jitter:
             self._best, self.last = (sums.llf, theta), sums
             self.sampler.learn_from(trying)
         return sums

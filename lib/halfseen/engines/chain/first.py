@@ -6,7 +6,7 @@ import numpy as np
 
 from halfseen.engines.chain.draws import GOLDEN
 from halfseen.engines.chain.model import BASE, BEND, SPREAD, Chain, Law, Regressors
-from halfseen.engines.chain.scales import Scale, has_zeros, is_positive
+from halfseen.engines.chain.scales import Scale, has_zeros, is_positive, limit_of_strays
 from halfseen.engines.intervals.ml import maximum_likelihood
 from halfseen.numerics.arrays import Bounds, Matrix, Positions, Vector
 from halfseen.numerics.iteration import Stop
@@ -19,7 +19,7 @@ _FEWEST_TO_BEND = 15  # seen values
 def first_law(x: Number, by_formula: bool) -> Law:
     """`by_formula` makes it normal after the formula's transform, and leaves nothing to choose."""
     free = (BEND,) if not by_formula and x.seen.sum() >= _FEWEST_TO_BEND else ()
-    positive = is_positive(x.bounds)
+    positive = is_positive(x.bounds) or limit_of_strays(x.bounds) > 0
     takes_stated = by_formula or not (positive or has_zeros(x.bounds))
     if x.stated is not None and takes_stated and is_positive(x.bounds, x.stated[0]):
         return Law(Scale.logarithm(x, *x.stated), free)

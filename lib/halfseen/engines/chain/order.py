@@ -16,12 +16,13 @@ from halfseen.engines.chain.model import BASE, MEAN, RAW, Chain
 from halfseen.engines.chain.sampler import Sampler
 from halfseen.engines.chain.scales import Scale
 from halfseen.engines.chain.search import Peak, Search
-from halfseen.numerics.arrays import Bounds
+from halfseen.numerics.arrays import Bounds, Vector
 from halfseen.numerics.iteration import Stop
 from halfseen.numerics.unknowns import Number, Unknowns
 
 _TIED = 2.5  # standard errors of a slope, under which the direction cannot matter
 _FEWEST_VALUES = 10
+_FLAT = 2.1  # a kurtosis, between the uniform law's 1.8 and the normal's 3
 _MOST_NUMBERS = 6  # hidden; among more, one response is a small part of each one's model
 _FEW_ROWS = 1_000  # in which the likeliest response is often not the true one
 # The log-likelihood that a response must gain at the end. Seen values can seldom tell two orders
@@ -78,7 +79,7 @@ def _responses(peak: Peak) -> list[tuple[str, float]]:
     )
     ties = {name: 0.0 for name in list(chain.scales)[:-1] if involved[name]}
     for name, effect in chain.given.effects.items():
-        if effect.curves and len(np.unique(data.given[:, effect.columns])) >= _FEWEST_VALUES:
+        if effect.curves and _may_respond(data.given[:, effect.columns[0]]):
             slope = np.append(0.0, chain.given.whitening[effect.columns[0]])
             parts = [chain.places[x, MEAN, 0, BASE] for x in chain.scales]
             sizes = [
@@ -90,6 +91,13 @@ def _responses(peak: Peak) -> list[tuple[str, float]]:
     names = sorted(ties, key=lambda name: (-involved[name], -ties[name]))
     names = names[: 2 if len(data) <= _FEW_ROWS else 1]
     return [(name, _IF_INVOLVED if involved[name] else _IF_PLAIN) for name in names]
+
+
+def _may_respond(values: Vector) -> bool:
+    """A column as flat as a date or a dose was set by design, and has no normal law."""
+    squares = (values - values.mean()) ** 2
+    is_flat = (squares**2).mean() < _FLAT * squares.mean() ** 2
+    return len(np.unique(values)) >= _FEWEST_VALUES and not is_flat
 
 
 def _with_last(data: Unknowns, name: str) -> Unknowns:

@@ -17,6 +17,7 @@ _BATCH_NUMBERS = 800_000  # draws times parameters
 _LISTED, _LISTED_ALONE = 32, 512  # the most cells of a row with hidden numbers, and of one without
 _TELLING = 0.25  # of a row's first draws, that its weights must be worth
 _STRIDE, _FURTHEST = 3.0, 15.0  # of a row's lean, in a pass and in all
+_ADRIFT = 0.5
 _MOST_POINTS = 2**12  # in a half
 _MOST_GROWTH, _SPARE_DRAWS = 8, 1_500_000  # that the rows with few telling draws may add to a pass
 
@@ -36,6 +37,8 @@ class Sampler:
         self._shifts = rng.random((len(chain.laws), len(table.data), halves))
         self.doublings = np.zeros(len(table.data), np.intp)
         self.lean = np.zeros_like(table.lower)
+        # Every change to the draws moves the top a little, so a climb must come to leave them be.
+        self.is_settled = False
 
     def learn_from(self, other: "Sampler") -> None:
         """Start with what another has found out about the same rows."""
@@ -109,6 +112,7 @@ class Sampler:
                 if leans and batch.hidden.any():
                     # A few draws could lean a row toward one of two peaks, and lose the other.
                     drift = np.clip(found.drift(), -_STRIDE, _STRIDE) * (more <= 0)
+                    drift *= np.abs(drift).max(axis=0) > _ADRIFT * self.is_settled
                     self.lean[:, batch.rows] = np.clip(batch.lean + drift, -_FURTHEST, _FURTHEST)
                 again.append(batch.rows[more > 0])
                 yield found, 1.0 * (more <= 0)
@@ -121,7 +125,7 @@ class Sampler:
         shortfall = np.nan_to_num(wanted * found.by_row((found.weight**2).sum(axis=0)), nan=2.0)
         room = np.log2(_MOST_POINTS / self._first_points(rows)) - self.doublings[rows]
         more = np.where(shortfall > 1, np.minimum(np.ceil(np.log2(1.5 * shortfall)), room), 0)
-        fewer = (shortfall < 1 / 5) & (self.doublings[rows] > 0)
+        fewer = (shortfall < 1 / 5) & (self.doublings[rows] > 0) & (not self.is_settled)
         return np.maximum(more, 0).astype(np.intp) - fewer
 
     def afresh(

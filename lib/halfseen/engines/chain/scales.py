@@ -19,6 +19,7 @@ from halfseen.numerics.partial import Continuous
 from halfseen.numerics.unknowns import Number
 
 _FLAT = 1e-5  # a smaller bend would lose its digits, and does not differ from none
+_STRAY = 0.2  # as many as this for each non-detect
 _NARROW = 1e-6  # an interval this small a part of the spread is as good as its middle
 
 
@@ -29,11 +30,12 @@ class Scale:
     unit: float
     shape: Shape  # at which the variable is a regressor of later ones
     shift: float = 0.0  # added before the logarithm
+    least: float = 0.0  # the limit that a stray value of 0 or less is taken to lie under
     zeros: bool = False  # whether 0 stands for every latent value below it
 
     @classmethod
     def logarithm(cls, x: Number, shift: float = 0.0, power: float = 0.0) -> "Scale":
-        scale = cls(True, 0.0, 1.0, Shape(0.0), shift)
+        scale = cls(True, 0.0, 1.0, Shape(0.0), shift, 0.0 if shift else limit_of_strays(x.bounds))
         law = Marginal.of(Continuous(x.name, 0, scale.bounds(x.bounds)))
         return replace(scale, centre=law.centre, unit=law.spread, shape=Shape(power * law.spread))
 
@@ -72,6 +74,10 @@ class Scale:
 
     def bounds(self, x: Bounds) -> Bounds:
         x = _latent(x) if self.zeros else x
+        if self.least:
+            x = Bounds(
+                np.where(x.upper > 0, x.lower, -np.inf), np.where(x.upper > 0, x.upper, self.least)
+            )
         v = Bounds(self.forward(x.lower), self.forward(x.upper))
         narrow = v.upper - v.lower < _NARROW
         return Bounds(np.where(narrow, v.face, v.lower), np.where(narrow, v.face, v.upper))
@@ -103,6 +109,22 @@ def is_positive(x: Bounds, shift: float = 0.0) -> bool:
     """Whether nothing that is known of the column lies at 0 or below."""
     return bool(
         (x.upper + shift > 0).all() and not (np.isfinite(x.lower) & (x.lower < -shift)).any()
+    )
+
+
+def limit_of_strays(x: Bounds) -> float:
+    """The lowest detection limit, if a few values are 0 or just under it, and otherwise 0.
+
+    Such a reading is a non-detect, and must not make a concentration a column that can be negative.
+    """
+    strays, limits = x.upper <= 0, x.upper[x.below]
+    if not (
+        strays.any() and limits.size and limits.min() > 0 and strays.sum() <= _STRAY * len(limits)
+    ):
+        return 0.0
+    lowest = float(limits.min())
+    return (
+        lowest if x.lower[np.isfinite(x.lower)].min() >= -lowest and x.exact[strays].all() else 0.0
     )
 
 

@@ -41,6 +41,7 @@ _SCOUT, _SCOUT_NEAR = Stop(0.15, 30), 0.7
 _EXACT = 1e-4  # standard errors from the top, where nothing is drawn
 # A squared distance in standard errors, for each row and in all, that one Newton step will cover.
 _ONE_STEP, _LONGEST_STEP = 0.05, 1e4
+_EACH = 0.2  # standard errors, by which each of many parameters may miss a rough top
 _MOVED_BEND = 0.05
 _NEGATIVE = 0.01  # the share of a normal law below 0 that makes it worth trying
 _PLAUSIBLE, _CLEAR = 4.0, 1.0  # in log-likelihood
@@ -171,8 +172,10 @@ class Search:
         )
         ascender = Ascender(sampler, stop is not None and chain.outcome is not None, budget)
         near = _SCOUT_NEAR if stop is None else self.settings.near
+        if near >= _SCOUT_NEAR:
+            near = max(near, _EACH * chain.size**0.5)
         if stop is not None and theta is not None and self.settings.is_rough:
-            near = min(_ONE_STEP * len(data), _LONGEST_STEP) ** 0.5
+            near = max(near, min(_ONE_STEP * len(data), _LONGEST_STEP) ** 0.5)
         near = near if stop is None or sampler.drawn.any() else _EXACT
         first, floor = (start(chain, data), 0.25) if theta is None else (theta, 0.02)
         try:

@@ -17,6 +17,7 @@ _STILL = 0.1  # on the link's scale. Under separation, steps shrink in errors bu
 _LEAST_SHARE = 1e-4  # of its complete-data information that a direction must keep
 _SATURATED = 50.0  # a typical linear predictor past which a logit or a log link says nothing
 _COLLAPSED = 1e-6  # a standard deviation, relative to its start
+_BLURRED = 8  # errors of a log-likelihood, within which the scores judge a step better
 _SLOW = 15  # steps
 _PATIENCE = 8  # steps that change the coefficients and gain nothing
 
@@ -206,10 +207,10 @@ def _advance(
             gain = slack = math.nan
         else:
             gain = reached.llf - sums.llf
-            if math.isnan(sums.llf) or draws != simulator.most_draws:
+            is_blurred = -_BLURRED * sums.jitter < gain < 0
+            if math.isnan(sums.llf) or draws != simulator.most_draws or is_blurred:
                 gain = float((sums.score + reached.score) @ step) / 2  # the trapezoid rule
             slack = 1e-9 + 3 * math.sqrt(abs(step @ sums.noise @ step)) + curvature.blur
-            slack += sums.jitter
         if gain >= -slack and np.isfinite(reached.missing).all():
             return theta + step, reached, max(floor / 4, _LEAST_SHARE)
         floor = 4 * max(floor, float(np.abs(curvature.kept).min()))

@@ -60,6 +60,8 @@ class JointChecks:
             return [Check(NAMES["law"], BINARY, holds=False, matters=bool(self._data.variables))]
         if stray := self._stray():
             return stray
+        if (of_counts := self._dispersion()) and of_counts[0].matters and self._data.variables:
+            return [*of_counts, Check("the model", "That would decide every other test.")]
         found = list(self._of_covariates())
         of_covariates = [check for check, _ in found]
         warns = not any(check.matters for check in of_covariates)
@@ -67,7 +69,7 @@ class JointChecks:
         if any(check.matters and spoils for check, spoils in found):
             why = "Its hidden covariates would be filled from a model that fails."
             return [*of_covariates, Check("model of the outcome", why)]
-        of_outcome = self._dispersion()
+        of_outcome = of_counts
         with suppress(DataError, EstimationError):  # the rows that it reads are collinear
             of_outcome = self._of_outcome() + of_outcome
         if not any(c.matters and c.assumption != NAMES["law"] for c in of_outcome):
@@ -300,14 +302,28 @@ class JointChecks:
         return CHECK_ROWS if kind == "rows" else add_terms(self.design.formula.text, found)
 
     def _dispersion(self) -> list[Check]:
+        """Of the complete rows, since a hidden covariate is drawn to fit its count."""
         data = self._data
-        if self.plan.family.name != "poisson" or data.layout.is_survey:
+        if self.plan.family.name != "poisson" or (data.layout.is_survey and not data.variables):
             return []
-        rows = self._filled[~data.y.missing]
+        rows = data[data.y.exact & data.complete]
+        if len(rows) <= 2 * len(data.terms):
+            return []
         rows = rows[rows.layout.spelled_out(len(rows))[0]]
         mean = self.plan.family.mean(predictors_of(self.peak, rows)[0])
-        way_out = "Use standard_errors='sandwich', which allows for that."
-        return [dispersion(rows.y.lower, mean, len(rows) - len(rows.terms), "The counts", way_out)]
+        way_out, counts = "Use standard_errors='sandwich', which allows for that.", "The counts"
+        if data.variables:
+            counts, way_out = (
+                "The complete rows' counts",
+                (
+                    "Hidden covariates are filled by the Poisson law, so the estimates are biased "
+                    "too. Use method='complete-case' with standard_errors='sandwich'."
+                ),
+            )
+        found = dispersion(rows.y.lower, mean, len(rows) - len(rows.terms), counts, way_out)
+        if data.layout.is_survey:  # whose standard errors are right already
+            found = found._replace(evidence=f"{found.evidence.partition(', so')[0].rstrip('.')}.")
+        return [found]
 
 
 def _fault(trial: Trial) -> str:

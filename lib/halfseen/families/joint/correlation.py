@@ -43,6 +43,7 @@ def correlation(
     It is that of a bivariate normal law, by maximum likelihood. A positive column that is nearer
     to lognormal is taken by its logarithm, and the result's index then says `log(name)`. The
     columns are `estimate`, `lower`, `upper`, `p_value`, and the number of `rows` that have both.
+    Each pair is fitted alone, so its blanks must not depend on a third column.
 
     Args:
         columns: Names, or expressions such as `"log(zinc)"`, which are taken as they are written.
@@ -131,7 +132,8 @@ def _doubts(peak: Peak) -> list[str]:
     found = {name: tried.p_value(Trial(name, BEND)) for name in much if tried is not None}
     return [
         f"{name} is far from normal ({p_text(p_value)}), and much of it is hidden, so its "
-        "correlations may be off. Name it with a transform that makes it more symmetric."
+        "correlations may be off. Name it with a transform that makes it more symmetric. If its "
+        "blanks depend on a third column, use hs.impute in place of this."
         for name, p_value in found.items()
         if p_value < _LEVEL
     ]

@@ -49,7 +49,12 @@ def seen_and_filled(
         if isinstance(x, Number):
             scale = scales[x.name]
             values = np.array([draw.numbers[j].bounds.lower for draw in draws])
-            _draw_number(ax, x, values, scale.logged and not scale.shift and scale.unit > 0.35)
+            _draw_number(
+                ax,
+                x,
+                values,
+                scale.logged and not (scale.shift or scale.least) and scale.unit > 0.35,
+            )
         else:
             _draw_label(ax, x, np.array([draw.labels[j - len(numbers)].codes for draw in draws]))
         ax.set(xlabel=plain(x.name, 30), ylabel="rows")

@@ -4,21 +4,40 @@ Imputed values hold only the relations that their model has. An analysis that lo
 finds it weakened. `impute` leaves a record of its model in each table's `attrs`.
 """
 
+import ast
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from halfseen.base.errors import DataError, listing, quoted
 from halfseen.families.joint.table import ATTRIBUTE
+from halfseen.formula.expression import Expression
 from halfseen.formula.parsing import Formula, parse_formula
 from halfseen.results.checks import Check
 from halfseen.results.fit import Fit, inner
 
 NAME = "imputation model"
 _ENOUGH = 0.1  # of a column imputed, for a weakened term to matter
-_CURVES = ("bs", "cr", "cs", "cc", "poly")
+# What a model without a formula has: a column, on some scale, and sums and ratios of those.
+_PLAIN = {
+    "I",
+    "Q",
+    "log",
+    "log2",
+    "log10",
+    "log1p",
+    "sqrt",
+    "center",
+    "scale",
+    "standardize",
+    "years",
+}
+_DOTTED = re.compile(r"(?<![\w(.])[A-Za-z_]\w*(?:\.\w+)+(?![\w.(])")  # which patsy evaluates
 
 
 def formula_of(fit: Any) -> str | None:
@@ -37,16 +56,22 @@ def _table_of(fit: Any) -> pd.DataFrame | None:
     return table if isinstance(table, pd.DataFrame) else None
 
 
+def _parsed(text: str, columns: Sequence[str]) -> Formula | None:
+    for attempt in (text, _DOTTED.sub(r"I(\g<0>)", text)):
+        with suppress(DataError):  # another library's formula may call what ours cannot
+            return parse_formula(attempt, columns)
+    return None
+
+
 def support_checks(fits: Sequence[Any]) -> list[Check]:
     text, first, second = formula_of(fits[0]), _table_of(fits[0]), _table_of(fits[1])
     parsed = None
-    if text is not None and first is not None and second is not None and ATTRIBUTE in first.attrs:
-        with suppress(DataError):  # another library's formula may call what ours cannot
-            parsed = parse_formula(text, first.columns)
+    if text is not None and first is not None and ATTRIBUTE in first.attrs:
+        parsed = _parsed(text, first.columns)
     if parsed is None or first is None or second is None:
         evidence = (
-            "These fits do not show their formula, or which model filled their tables. It must "
-            "have had the outcome, and any interaction or power of an imputed column."
+            "The fits' formula, or the model that filled their tables, cannot be read. That model "
+            "must have had the outcome, and each term that is more than a plain column."
         )
         return [Check(NAME, evidence)]
     record = first.attrs[ATTRIBUTE]
@@ -56,13 +81,9 @@ def support_checks(fits: Sequence[Any]) -> list[Check]:
         if name in second
     }
     imputed = {name: share for name, share in shares.items() if share}
-    faults = list(_faults(parsed, record, imputed)) if imputed else []
+    faults = list(_Analysis(fits[0], parsed, record, imputed).faults()) if imputed else []
     if not faults:
-        return [
-            Check(
-                NAME, "It has the columns and the kinds of term that the analysis has.", holds=True
-            )
-        ]
+        return [Check(NAME, "It has the analysis's columns, and its kinds of term.", holds=True)]
     evidence, way_out = " ".join(fault for fault, _ in faults), faults[-1][1]
     matters = max(imputed.values()) >= _ENOUGH
     return [Check(NAME, evidence, holds=False, matters=matters, way_out=way_out)]
@@ -77,44 +98,117 @@ def _share_differing(one: pd.Series, other: pd.Series) -> float:
     return float((one.astype(object).to_numpy() != other.astype(object).to_numpy()).mean())
 
 
-def _faults(
-    analysis: Formula, record: Mapping[str, Any], imputed: Mapping[str, float]
-) -> Iterator[tuple[str, str]]:
-    again = f"Impute with formula={quoted(analysis.text)}, or fit that with hs.regression."
-    if left_out := [name for name in analysis.columns if name in record["left out"]]:
-        columns = ", ".join(map(quoted, [*record["used"], *left_out]))
-        yield (
-            f"{listing(list(imputed))} was imputed without {listing(left_out)}, which pulls any "
-            "relation between them toward 0.",
-            again if record["formula"] else f"Impute with columns=[{columns}].",
+@dataclass(frozen=True, eq=False)
+class _Analysis:
+    fit: Any
+    formula: Formula
+    record: Mapping[str, Any]
+    imputed: Mapping[str, float]  # the share of each of its columns
+
+    def faults(self) -> Iterator[tuple[str, str]]:
+        """Each with its way out, of which the last serves them all."""
+        record, model = self.record, getattr(self.fit, "model", None)
+        given = record["formula"] and _parsed(record["formula"], record["used"])
+        if left_out := [name for name in self.formula.columns if name in record["left out"]]:
+            columns = ", ".join(map(quoted, [*record["used"], *left_out]))
+            yield (
+                f"{listing(list(self.imputed))} was imputed without {listing(left_out)}, which "
+                "pulls any relation between them toward 0.",
+                self._again if given else f"Impute with columns=[{columns}].",
+            )
+        if lacking := self._not_in(given) if given else self._not_plain():
+            yield (
+                f"The model that filled the tables has no term like {listing(lacking)}, so the "
+                "imputed rows can bias the fit.",
+                self._again,
+            )
+        offsets = (getattr(model, name, None) for name in ("offset", "exposure"))
+        if any(np.any(own) for own in offsets) and not (given and given.offsets):
+            yield (
+                "The analysis has an offset, which the model that filled the tables lacks.",
+                f"{self._again} Add the offset to it as a term, such as offset(log(years)).",
+            )
+        if self.formula.group or getattr(model, "groups", None) is not None:
+            yield (
+                "The analysis has groups of rows, and the imputation took each row alone. That "
+                "blurs the groups, and can bias every coefficient.",
+                "Fit the table itself with hs.regression and cluster=.",
+            )
+
+    @property
+    def _again(self) -> str:
+        option = f", family={family!r}" if (family := _family_of(self.fit)) else ""
+        made = [name for name in self.imputed if name not in self.record["imputed"]]
+        return (
+            f"Impute with formula={quoted(self.formula.text)}{option}, "
+            "or fit that with hs.regression."
+            + f" Write {listing(made)} out in it, from the columns behind it."
+            * bool(made)
         )
-    known = (
-        _tangled(parse_formula(record["formula"], [*record["used"]]), imputed)
-        if record["formula"]
-        else {}
+
+    def _not_in(self, given: Formula) -> list[str]:
+        known = _terms(given)
+        lacking = [text for key, text in _terms(self.formula).items() if key not in known]
+        is_same = _spelling(self.formula.outcome.text) == _spelling(given.outcome.text)
+        return lacking + [f"the outcome {self.formula.outcome.text}"] * (not is_same)
+
+    def _not_plain(self) -> list[str]:
+        factors = {factor.text: factor for factor in self.formula.factors}
+        fills_outcome = bool(set(self.formula.outcome_columns) & set(self.imputed))
+        found = []
+        for term in self.formula.terms:
+            own = [factors[factor.expr] for factor in term.factors if factor.expr in factors]
+            names = {n for factor in own for n in factor.names() if n in self.formula.covariates}
+            twice = len(names) == 1 and any(
+                names == set(f.names()) - {"np"} for f in factors.values() if f not in own
+            )
+            is_product = len(own) > 1 or twice or any(map(_multiplies, own))
+            matters = fills_outcome or bool(names & set(self.imputed))
+            if (is_product and matters) or any(self._reshapes(factor, matters) for factor in own):
+                found.append(str(term))
+        return found
+
+    def _reshapes(self, factor: Expression, matters: bool) -> bool:
+        """Whether it makes steps, levels or curves of a column that was taken as one number."""
+        if factor.is_column or not set(factor.names()) & set(self.record["numbers"]):
+            return False
+        nodes = list(ast.walk(factor.tree))
+        called = {ast.unparse(n.func).removeprefix("np.") for n in nodes if isinstance(n, ast.Call)}
+        has_parts = any(
+            isinstance(n, ast.Attribute) and ast.unparse(n.value) != "np" for n in nodes
+        )
+        has_steps = any(isinstance(n, ast.Compare) for n in nodes)
+        return (
+            "C" in called
+            or "offset" in called
+            or (matters and (bool(called - _PLAIN) or has_parts or has_steps))
+        )
+
+
+def _multiplies(factor: Expression) -> bool:
+    """Two columns together, or one by itself."""
+    return any(
+        isinstance(node.op, ast.Pow) or (factor.names([node.left]) and factor.names([node.right]))
+        for node in ast.walk(factor.tree)
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult | ast.Pow)
     )
-    if lacking := [text for key, text in _tangled(analysis, imputed).items() if key not in known]:
-        own = [name for name in imputed if name not in record["imputed"]]
-        yield (
-            f"The model that filled the tables has no term like {listing(lacking)}, so the "
-            "imputed rows pull that toward 0.",
-            again
-            + f" Write {listing(own)} out in the formula, from the columns behind it." * bool(own),
-        )
 
 
-def _tangled(formula: Formula, imputed: Mapping[str, float]) -> dict[frozenset[str], str]:
-    """The interactions and curves of imputed covariates, by the columns that each reads."""
-    factors, found = {factor.text: factor for factor in formula.factors}, {}
-    for term in formula.terms:
-        own = [factors[factor.expr] for factor in term.factors if factor.expr in factors]
-        names = frozenset(n for factor in own for n in factor.names() if n in formula.covariates)
-        if not names & set(imputed):
-            continue
-        others = (f for f in formula.factors if f not in own and names <= set(f.names()))
-        is_curve = (
-            own[0].calls(*_CURVES) or "**" in own[0].text or (len(names) == 1 and any(others))
-        )
-        if len(own) > 1 or is_curve or (len(names) > 1 and "*" in own[0].text):
-            found[names] = str(term)
-    return found
+def _family_of(fit: Any) -> str | None:
+    """As `impute` names it, unless it is gaussian."""
+    if isinstance(fit, Fit):
+        name = getattr(getattr(inner(fit), "plan", None), "options", {}).get("family", "")
+    else:
+        name = type(getattr(fit.model, "family", fit.model)).__name__.lower()
+    return {"poisson": "poisson", "binomial": "binomial", "logit": "binomial"}.get(name)
+
+
+def _spelling(text: str) -> str:
+    """The same for two factors that differ only by a constant factor, or by their library."""
+    text = re.sub(r"\blog(?:10|2)\b", "log", re.sub(r"\s|\bnp\.", "", text))
+    return re.sub(r"^I\((.*)\)$", r"\1", text)
+
+
+def _terms(formula: Formula) -> dict[frozenset[str], str]:
+    terms = (term for term in formula.terms if term != "1")
+    return {frozenset(_spelling(f.expr) for f in term.factors): str(term) for term in terms}

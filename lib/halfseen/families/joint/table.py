@@ -19,7 +19,9 @@ from halfseen.families.joint.design import design_of, given_matrix, name_some
 from halfseen.families.joint.methods import JointPlan
 from halfseen.families.joint.reading import Reading
 from halfseen.formula.drawn_terms import as_regressor, given_formula
+from halfseen.formula.expression import Expression
 from halfseen.formula.structure import parsed_on
+from halfseen.formula.time_terms import as_times
 from halfseen.formula.units import Units, units_of
 from halfseen.formula.variables import Variables, is_censored_in
 from halfseen.numerics.arrays import Mask, Positions
@@ -64,9 +66,16 @@ class Sheet:
         return {
             "imputed": {name: float(share) for name, share in shares.items()},
             "used": self.columns,
+            "numbers": tuple(name for name in self.columns if self._is_number(name)),
             "left out": tuple(str(name) for name in self.table if name not in self.columns),
             "formula": self.formula,
         }
+
+    def _is_number(self, name: str) -> bool:
+        if name in self.variables:
+            return name in self.variables.numbers
+        column = self.table[name]
+        return (column.dtype.kind in "iuf" and column.nunique() > 2) or _holds_dates(column)
 
     def completed(self, filled: Unknowns, order: Positions) -> pd.DataFrame:
         """`filled` has the rows of `data` in this `order`."""
@@ -126,7 +135,13 @@ def whole_table(table: pd.DataFrame, columns: Sequence[str] | None) -> Sheet:
         others = [name for name in names if name != variable.name]
         require_seen(variable, f"Leave it out, with columns=[{', '.join(map(quoted, others))}].")
     seen = [n for n in names if n not in variables and table[n].nunique() > 1]
-    formula = given_formula([(as_regressor(table[n], n in dates),) for n in seen], table.columns)
+    terms = [as_regressor(table[n], n in dates) for n in seen]
+    terms += [
+        Expression.parse(f"season({as_written(n)})", [n])
+        for n in seen
+        if n in dates and _spans_years(table[n])
+    ]
+    formula = given_formula([(term,) for term in terms], table.columns)
     given, effects, _ = given_matrix(formula, table)
     plain = {
         n: bounds_of(table[n]).face for n in names if is_censored(table[n]) and n not in variables
@@ -147,6 +162,11 @@ def _holds_dates(column: pd.Series) -> bool:
     return len(some) > 0 and all(isinstance(cell, str) and is_date(cell) for cell in some)
 
 
+def _spans_years(dates: pd.Series) -> bool:
+    times = as_times(dates, {})
+    return times.max() - times.min() > pd.Timedelta(days=500) and times.dt.month.nunique() > 3
+
+
 def _unusable(column: pd.Series, name: str, is_asked: bool) -> str | None:
     """Why a column is left as it is, if it is."""
     if column.dtype.kind == "m" or (_holds_dates(column) and column.hasnans):
@@ -164,11 +184,7 @@ def _unusable(column: pd.Series, name: str, is_asked: bool) -> str | None:
     ):
         return None
     levels = column.dropna().unique()
-    if (
-        len(levels) <= _MOST_LEVELS
-        and any(side_of(str(level)) for level in levels)
-        and not is_asked
-    ):
+    if len(levels) <= _MOST_LEVELS and _are_flags(levels, column) and not is_asked:
         return Doubt(
             f"{name} looks like the flags of non-detects, whose limits would pass for values. Make "
             f"that column censored first, with hs.Below(VALUES, data[{quoted(name)}])."
@@ -177,6 +193,13 @@ def _unusable(column: pd.Series, name: str, is_asked: bool) -> str | None:
         return None
     note = f"{name} has {len(levels):,} labels, and was not used. Name it in columns= to have it."
     return Doubt(f"{note} Its blanks were left as they are.") if column.hasnans else note
+
+
+def _are_flags(levels: Any, column: pd.Series) -> bool:
+    """A lone letter such as U is a flag only where most other rows have none."""
+    marks = [str(level).strip() for level in levels if side_of(str(level))]
+    is_sparse = (column.isna() | (column.astype(object) == "")).mean() > 0.3
+    return any(is_sparse or len(mark) > 1 or not mark.isalpha() for mark in marks)
 
 
 def by_formula(table: pd.DataFrame, formula: str, family: str) -> Sheet:
