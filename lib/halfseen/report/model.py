@@ -222,7 +222,7 @@ class ModelReport(Generic[AnyFit]):
         """The context of a fit whose rivals, with these labels, drop or fill some of its rows."""
         counts, context = about(self.main_fit).counts, f"{self._estimate_by(of_which)}."
         if left_out := counts["missing"] + counts["dropped"]:
-            context += f" Another {left_out:,} were left out."
+            context += f" Another {left_out:,} {'was' if left_out == 1 else 'were'} left out."
         given = {title: self._given_by(label) for label, title in titles.items()}
         others = [f"{title} would have given {value}" for title, value in given.items() if value]
         if others and counts["exact"] < self.main_fit.nobs:

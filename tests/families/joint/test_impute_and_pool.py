@@ -301,7 +301,7 @@ def test_a_stray_reading_leaves_a_concentration_positive(stray):
 def sites():
     rng, n = np.random.default_rng(11), 600
     site, years, day = rng.integers(12, size=n), rng.lognormal(size=n), rng.integers(3000, size=n)
-    x = np.exp(rng.normal(size=12)[site] + rng.normal(size=n))
+    x = np.exp(rng.uniform(-1, 1, 12)[site] + rng.normal(size=n))
     columns = {
         "site": site,
         "years": years,

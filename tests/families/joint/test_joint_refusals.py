@@ -143,3 +143,9 @@ def test_a_code_for_a_blank_a_binary_outcome_and_a_column_that_is_mostly_hidden(
     assert "family='binomial'" in warned("w > 0 ~ log(x)", data)[1][0]
     mostly = data.assign(x=hs.Limits(data["raw"], data["raw"].quantile(0.85)))
     assert "With 85% past a limit" in warned("y ~ log(x)", mostly)[1][0]
+
+
+def test_a_blank_that_is_stretched_to_fit_its_outcome_is_named():
+    wells, model = hs.load("valley_metals"), "log(zinc) ~ zone + log(copper)"
+    assert "copper, row 39 (index 37)" in str(hs.regression(model, wells))
+    assert "far above" not in str(hs.regression(model, wells.drop(37)))

@@ -17,6 +17,8 @@ from halfseen.numerics.laws import LAWS
 from halfseen.numerics.responses import RESPONSES
 from halfseen.numerics.unknowns import Unknowns
 
+_REDRAWS = 4
+
 
 class Imitation:
     """Called with a generator and a law, which the errors of every regression then follow."""
@@ -70,9 +72,11 @@ class Imitation:
             own[:] = (rng.random(count) > shares.cumsum(axis=0)).sum(axis=0)
         for j, (name, scale) in enumerate(chain.scales.items()):
             mean, log_scale = (p.at(theta) for p in chain.predictors(name, at)[:2])
-            t = mean + np.exp(log_scale) * draw_errors(rng, errors, count)
-            far = max(scale.reach[0], np.abs(table.upper[j]).max())
-            v[j] = np.clip(scale.unbent(t, chain.shape(name, theta)), -far, far)
+            far, v[j] = np.abs(table.upper[j]).max(), np.inf
+            for _ in range(_REDRAWS):  # a bend leaves some of the normal law with no value at all
+                t = mean + np.exp(log_scale) * draw_errors(rng, errors, count)
+                v[j] = np.where(np.abs(v[j]) > far, scale.unbent(t, chain.shape(name, theta)), v[j])
+            v[j] = np.clip(v[j], -far, far)
         return chain.measured(v[:, 0]), codes
 
     def _outcome(self, filled: Unknowns, rng: np.random.Generator, errors: str) -> Bounds:

@@ -15,7 +15,7 @@ from halfseen.families.joint.design import JointDesign, as_joint, joint_design, 
 from halfseen.families.joint.fit import ExactFit, JointFit, JointFitted
 from halfseen.families.joint.methods import JointPlan
 from halfseen.families.joint.trials import like
-from halfseen.families.joint.wording import describe, hidden_in
+from halfseen.families.joint.wording import describe, hidden_in, stretched_blanks
 from halfseen.fitting.censored_fit import MAXIMUM_LIKELIHOOD, CensoredFitted
 from halfseen.fitting.designs import design_facts, errors_in_words, intervals_in_words
 from halfseen.fitting.family import Family
@@ -108,6 +108,8 @@ def solve(design: Design | JointDesign, plan: JointPlan) -> Fitted:
     own = "observed information"
     own += ", by Louis's identity over all parameters" * bool(data.variables)
     own += ", as if the filled values were measured" * is_filled
+    is_checked = plan.options["checks"] and peak.is_found and not is_filled
+    stretched = stretched_blanks(peak) if is_checked else ()
     description = Description(
         title=f"{plan.family.title} regression by {plan.method.title}",
         label=plan.label,
@@ -116,14 +118,14 @@ def solve(design: Design | JointDesign, plan: JointPlan) -> Fitted:
         standard_errors=errors_in_words(data.layout, own, None),
         errors=_errors(design, plan, solution),
         alarms=() if solution.converged else (_unconverged(peak, plan, solution),),
-        notes=(*_notes(design, plan, kept, is_filled), *design.notes),
+        notes=(*_notes(design, plan, kept, is_filled), *stretched, *design.notes),
         bias=plan.method.bias if is_filled else None,
         facts=_facts(design, peak)
         | design_facts(data.layout, design.structure, solution)
         | intervals_in_words(solution),
     )
     checks = lone_clusters(data.terms, data.layout, design.structure, solution)
-    if plan.options["checks"] and peak.is_found and not is_filled:
+    if is_checked:
         checks = JointChecks(design, plan, peak, solution, kept.nonzero()[0]).run() + checks
     return JointFitted(
         plan.name, data.terms, solution, with_checks(description, checks), design, plan, peak

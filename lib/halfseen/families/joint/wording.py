@@ -1,11 +1,13 @@
 """What a chain did about each column, in words."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from halfseen.base.errors import listing
+from halfseen.engines.chain.estimate import completed
 from halfseen.engines.chain.model import RAW, TAILS, Term
 from halfseen.engines.chain.search import Peak
 from halfseen.numerics.arrays import Bounds
@@ -77,6 +79,21 @@ def covariate_table(peak: Peak | None) -> pd.DataFrame:
         }
     columns = ["censored", "blank", "law", "power", "mean", "spread"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("column")
+
+
+def stretched_blanks(peak: Peak) -> Iterator[str]:
+    """Notes on rows whose outcome the fit can explain only by a value far beyond those seen."""
+    for x, drawn in zip(peak.data.numbers, completed(peak).numbers, strict=True):
+        scale, values = peak.chain.scales[x.name], drawn.bounds.lower
+        with np.errstate(divide="ignore"):
+            v, top = scale.forward(values), np.nanmax(x.bounds.face)
+        far = x.bounds.missing & (v > max(scale.forward(top) + scale.reach[1], scale.reach[0]))
+        if far.any():
+            yield (
+                f"{x.name}, {peak.data.name_rows(peak.data.source[far])}: the fit explains the "
+                f"outcome by a blank value far above the highest seen, {top:.3g}. "
+                "Check the outcome, and compare the fit without it."
+            )
 
 
 def describe(peak: Peak, x: Number | Label) -> str:
