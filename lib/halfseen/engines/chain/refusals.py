@@ -8,6 +8,7 @@ import numpy as np
 from halfseen.base.errors import DataError, EstimationError, listing
 from halfseen.engines.chain.model import Chain
 from halfseen.engines.glm import glm, separated
+from halfseen.engines.hidden.checks import no_maximum
 from halfseen.engines.intervals.checks import line_through_all, separation
 from halfseen.numerics.arrays import Bounds, Mask, Matrix, Vector
 from halfseen.numerics.linear import gram, orthonormal_basis, split_directions
@@ -207,10 +208,4 @@ def explain_drift(drift: Vector, chain: Chain, data: Unknowns) -> EstimationErro
         if steep and not outcome.family.dispersed and (rows := data[data.complete]):
             x = rows.matrix(outcome.mean.columns)[:, outcome.mean.columns.order]
             return separated(outcome.mean.to_terms @ drift[outcome.beta], x, data.terms)
-    sizes = {name: float(np.linalg.norm(drift[part])) for name, part in parts.items()}
-    names = [name for name, size in sizes.items() if size >= 0.5 * max(sizes.values())]
-    return EstimationError(
-        f"The likelihood has no maximum: too little is seen to determine {listing(names)}. "
-        f"{int(data.complete.sum()):,} of {len(data):,} rows are complete. Leave out a column "
-        "that is mostly hidden, or one that others nearly repeat."
-    )
+    return no_maximum(drift, parts, data.complete)

@@ -42,6 +42,7 @@ _EXACT = 1e-4  # standard errors from the top, where nothing is drawn
 # A squared distance in standard errors, for each row and in all, that one Newton step will cover.
 _ONE_STEP, _LONGEST_STEP = 0.05, 1e4
 _EACH = 0.2  # standard errors, by which each of many parameters may miss a rough top
+_FIRST_SCOUT, _LATER_SCOUT = Budget(2, 60), Budget(2, 25)
 _MOVED_BEND = 0.05
 _NEGATIVE = 0.01  # the share of a normal law below 0 that makes it worth trying
 _PLAUSIBLE, _CLEAR = 4.0, 1.0  # in log-likelihood
@@ -165,18 +166,11 @@ class Search:
             )
         if after is not None:
             sampler.learn_from(after.sampler)
-        budget = (
-            Budget(2, 60 if theta is None else 25)
-            if stop is None
-            else Budget(8, round((2 * stop.max_iter + 10) * max(0.01 / stop.tolerance, 1)))
-        )
+        budget = _FIRST_SCOUT if theta is None else _LATER_SCOUT
+        if stop is not None:
+            budget = Budget(8, round((2 * stop.max_iter + 10) * max(0.01 / stop.tolerance, 1)))
         ascender = Ascender(sampler, stop is not None and chain.outcome is not None, budget)
-        near = _SCOUT_NEAR if stop is None else self.settings.near
-        if near >= _SCOUT_NEAR:
-            near = max(near, _EACH * chain.size**0.5)
-        if stop is not None and theta is not None and self.settings.is_rough:
-            near = max(near, min(_ONE_STEP * len(data), _LONGEST_STEP) ** 0.5)
-        near = near if stop is None or sampler.drawn.any() else _EXACT
+        near = self._near(sampler, is_last=stop is not None, is_warm=theta is not None)
         first, floor = (start(chain, data), 0.25) if theta is None else (theta, 0.02)
         try:
             ascent = mcem(ascender, first, stop or _SCOUT, self.tick, near, floor)
@@ -186,6 +180,17 @@ class Search:
                 "there. Check the transforms in the formula against the limits."
             ) from None
         return Peak(sampler, ascent, ascender.last)
+
+    def _near(self, sampler: Sampler, is_last: bool, is_warm: bool) -> float:
+        """How far from the top, in standard errors, a climb's last step may start."""
+        if is_last and not sampler.drawn.any():
+            return _EXACT
+        near = self.settings.near if is_last else _SCOUT_NEAR
+        if near >= _SCOUT_NEAR:
+            near = max(near, _EACH * sampler.chain.size**0.5)
+        if is_last and is_warm and self.settings.is_rough:
+            near = max(near, min(_ONE_STEP * len(sampler.drawn), _LONGEST_STEP) ** 0.5)
+        return near
 
     def chosen(self, chain: Chain, data: Unknowns) -> Peak:
         """The last fit may stop short of the top, which the caller goes on to."""

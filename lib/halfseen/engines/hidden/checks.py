@@ -1,7 +1,7 @@
 """What the joint model needs of a sample, and why an iteration found no top."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -111,10 +111,15 @@ def explain_drift(drift: Vector, data: Partial, model: JointModel) -> Estimation
         f"the distribution of {name}": part
         for name, part in zip(hidden, [*model.linear, *model.logits], strict=True)
     }
+    return no_maximum(drift, parts, data.complete)
+
+
+def no_maximum(drift: Vector, parts: Mapping[str, slice], complete: Mask) -> EstimationError:
+    """It names the `parts` of the parameters that drift most."""
     weights = {name: float(np.linalg.norm(drift[part])) for name, part in parts.items()}
     names = [name for name, weight in weights.items() if weight >= 0.5 * max(weights.values())]
     return EstimationError(
         f"The likelihood has no maximum: too little is seen to determine {listing(names)}. "
-        f"{int(data.complete.sum()):,} of {len(data):,} rows are complete. Leave out a covariate "
+        f"{int(complete.sum()):,} of {len(complete):,} rows are complete. Leave out a covariate "
         "that is mostly hidden, or one that another nearly repeats."
     )

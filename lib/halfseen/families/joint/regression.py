@@ -10,9 +10,10 @@ from halfseen.base.errors import DataError
 from halfseen.engines.chain.estimate import monte_carlo_errors
 from halfseen.engines.chain.search import Peak, Search
 from halfseen.engines.intervals.distributions import Parametric
-from halfseen.families.joint.checks import JointChecks
+from halfseen.families.joint.checks import checks_of
 from halfseen.families.joint.design import JointDesign, as_joint, joint_design, row_counts
 from halfseen.families.joint.fit import ExactFit, JointFit, JointFitted
+from halfseen.families.joint.inspected import Inspected
 from halfseen.families.joint.methods import JointPlan
 from halfseen.families.joint.trials import like
 from halfseen.families.joint.wording import describe, hidden_in, stretched_blanks
@@ -126,7 +127,7 @@ def solve(design: Design | JointDesign, plan: JointPlan) -> Fitted:
     )
     checks = lone_clusters(data.terms, data.layout, design.structure, solution)
     if is_checked:
-        checks = JointChecks(design, plan, peak, solution, kept.nonzero()[0]).run() + checks
+        checks = checks_of(Inspected(design, plan, peak, solution, kept.nonzero()[0])) + checks
     return JointFitted(
         plan.name, data.terms, solution, with_checks(description, checks), design, plan, peak
     )

@@ -86,12 +86,13 @@ def stretched_blanks(peak: Peak) -> Iterator[str]:
     for x, drawn in zip(peak.data.numbers, completed(peak).numbers, strict=True):
         scale, values = peak.chain.scales[x.name], drawn.bounds.lower
         with np.errstate(divide="ignore"):
-            v, top = scale.forward(values), np.nanmax(x.bounds.face)
-        far = x.bounds.missing & (v > max(scale.forward(top) + scale.reach[1], scale.reach[0]))
+            v, top = scale.forward(values), np.nanmax(x.bounds.face, keepdims=True)
+        beyond = np.maximum(scale.forward(top) + scale.reach[1], scale.reach[0])
+        far = x.bounds.missing & (v > beyond)
         if far.any():
             yield (
                 f"{x.name}, {peak.data.name_rows(peak.data.source[far])}: the fit explains the "
-                f"outcome by a blank value far above the highest seen, {top:.3g}. "
+                f"outcome by a blank value far above the highest seen, {top[0]:.3g}. "
                 "Check the outcome, and compare the fit without it."
             )
 
