@@ -194,3 +194,28 @@ def test_a_sharp_threshold_and_a_ratio_of_three_hidden_columns_converge():
     }.items():
         fit = hs.regression(f"y ~ {term}", data.assign(y=values + 0.25 * e))
         assert (np.abs(fit.params - [0, 1]) < 3 * fit.bse).all()
+
+
+def panel(seed, ratio=1.0, n=200):
+    """Six lognormal analytes with non-detects. The spread of the last can differ by group."""
+    rng, g = np.random.default_rng(seed), np.arange(n) % 2
+    own = rng.normal(size=(n, 6))
+    own[:, -1] *= ratio**g
+    z = 0.8 * rng.normal(size=(n, 1)) + 0.6 * own
+    limits = np.exp(stats.norm.ppf(np.linspace(0.1, 0.5, 6)))
+    data = pd.DataFrame({f"a{j}": hs.Limits(np.exp(z[:, j]), limits[j]) for j in range(6)})
+    data = data.assign(g=g, y=0.5 * (z[:, 0] + z[:, -1]) + rng.normal(size=n))
+    formula = "y ~ g + " + " + ".join(f"log(a{j})" for j in range(6))
+    return hs.regression(formula, data, tolerance=0.1)
+
+
+def test_a_lognormal_panel_gets_few_terms_by_chance_and_no_false_alarm():
+    fits = [panel(seed) for seed in range(4)]
+    laws = pd.concat(fit.covariate_model for fit in fits)
+    widened = (laws["spread"] != "") | laws["mean"].str.contains("squared| by |untransformed")
+    assert widened.sum() <= 3  # of 24; the tests' levels add up to about 0.1 a column
+    assert all(fit.converged and not fit.checks["matters"].any() for fit in fits)
+
+
+def test_a_real_second_spread_is_still_found_in_a_panel():
+    assert panel(0, ratio=3.0, n=400).covariate_model.loc["a5", "spread"] == "g"

@@ -5,7 +5,7 @@ All come from one pass over the rows, from the products of the rows' own scores.
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -104,6 +104,8 @@ class Tried:
     products: Matrix
     fitted: Positions  # the parameters that the narrower chain has
     places: dict[Trial, Positions]
+    # In a long chain, single rows all but fix some parameters, and hide their own variance.
+    is_long: bool
 
     @classmethod
     def of(cls, sampler: Sampler, theta: Vector, trials: list[Trial]) -> "Tried":
@@ -144,7 +146,7 @@ class Tried:
         total, squares = scores @ mass, mass if layout.weights is None else mass * layout.weights
         total[fitted] += pull
         products = (scores * squares) @ scores.T + np.diag(precision + 1e-9)
-        return cls(scores, layout, total, products, fitted, places)
+        return cls(scores, layout, total, products, fitted, places, len(chain.scales) > _FEW)
 
     def chosen(self, chain: Chain, data: Unknowns) -> list[Trial]:
         """One at a time, the clearest of those that pass, given the ones before."""
@@ -153,12 +155,17 @@ class Tried:
         waiting, found = {t: js for t, js in self.places.items() if t.kind in _LEVELS}, []
         kinds = Counter((t.variable, t.kind) for t in waiting)
         levels = {t: _LEVELS[t.kind] * min(_FEW / kinds[t.variable, t.kind], 1) for t in waiting}
+        if self.is_long:
+            levels = {t: level * _FEW / len(chain.scales) for t, level in levels.items()}
         while waiting := {t: js for t, js in waiting.items() if len(js) <= room[t.variable]}:
             margins = {
                 t: _p_value(total[js], products[js][:, js]) / levels[t] for t, js in waiting.items()
             }
             if not margins[best := min(margins, key=margins.__getitem__)] < 1:
                 break
+            if self.is_long and not self.p_value(best, found) < levels[best]:
+                del waiting[best]
+                continue
             found.append(best)
             room[best.variable] -= len(waiting[best])
             total, products = _swept(total, products, waiting.pop(best))
@@ -168,19 +175,30 @@ class Tried:
                 waiting = {t: js for t, js in waiting.items() if t.role not in Shape._fields}
         return found
 
-    def p_value(self, trial: Trial) -> float:
-        """Which allows for clusters."""
-        own, fitted = self.places[trial], self.fitted
+    def p_value(self, trial: Trial, given: Sequence[Trial] = ()) -> float:
+        """Which allows for clusters, and in a long chain for each row's leverage."""
+        own = self.places[trial]
+        fitted = np.concatenate([self.fitted, *(self.places[t] for t in given)])
         slopes = np.linalg.solve(self.products[fitted][:, fitted], self.products[fitted][:, own])
         total = self.total[own] - slopes.T @ self.total[fitted]
-        if self.layout.clusters is None:
+        if self.layout.clusters is None and not self.is_long:
             return _p_value(
                 total, self.products[own][:, own] - slopes.T @ self.products[fitted][:, own]
             )
         left = (self.scores[own] - slopes.T @ self.scores[fitted]).T
         left = left if self.layout.mass is None else left * self.layout.mass[:, None]
-        sums = totals(self.layout.clusters, left)
+        if self.is_long:
+            left = left / (1 - self._leverage(fitted))[:, None]
+        if self.layout.clusters is not None:
+            sums = totals(self.layout.clusters, left)
+        else:
+            sums = left if self.layout.counts is None else left / self.layout.counts[:, None] ** 0.5
         return _p_value(total, sums.T @ sums + 1e-9 * np.eye(len(own)))
+
+    def _leverage(self, fitted: Positions) -> Vector:
+        scores = self.scores[fitted] * (1 if self.layout.weights is None else self.layout.weights)
+        found = (scores * np.linalg.solve(self.products[fitted][:, fitted], scores)).sum(axis=0)
+        return np.minimum(found, 0.99)
 
 
 def _hermite(r: Matrix) -> tuple[Matrix, Matrix]:

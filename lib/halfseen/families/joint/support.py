@@ -118,7 +118,7 @@ class _Analysis:
             )
         if lacking := self._not_in(given) if given else self._not_plain():
             yield (
-                f"The model that filled the tables has no term like {listing(lacking)}, so the "
+                f"The imputation was told of no term like {listing(lacking)}, so the "
                 "imputed rows can bias the fit.",
                 self._again,
             )
