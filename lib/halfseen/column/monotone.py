@@ -36,9 +36,11 @@ def apply_power(y: Bounds, exponent: float) -> Bounds:
         raise unsupported(f"the power {exponent:g}")
     if exponent % 1 == 0 and (y.exact | y.missing).all():  # plain numbers, of either sign
         return _increasing(lambda ends: ends**exponent, y)
+    otherwise = " hs.regression takes a whole power of any covariate." * (exponent % 1 == 0)
     refuse(
         (y.upper < 0) | (np.isfinite(y.lower) & (y.lower < 0)),
-        "a root or power needs values of at least 0. Correct them, or leave the transform out.",
+        "a root or power needs values of at least 0. Correct them, or leave the transform out."
+        + otherwise,
     )
     return _increasing(lambda ends: ends**exponent, y)
 
