@@ -1,6 +1,7 @@
 """A fit's result in plain sentences."""
 
 import ast
+import math
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -87,7 +88,7 @@ def doubling(term: str, formula: Formula, columns: Collection[str]) -> Step | No
 def effect_on(outcome: Expression, ratio: str | None = None) -> Effect | None:
     """`ratio` is that of a binary outcome or of a count."""
     if ratio:
-        return Effect(np.e, f"the {ratio.split()[0]} of {outcome.text}")
+        return Effect(math.e, f"the {ratio.split()[0]} of {outcome.text}")
     return Effect(base, logged(outcome)) if (base := log_base(outcome)) else None
 
 

@@ -152,7 +152,8 @@ class Tried:
         """One at a time, the clearest of those that pass, given the ones before."""
         total, products = _swept(self.total, self.products, self.fitted)
         room = {x.name: _room(chain, x.name, int(x.seen.sum())) for x in data.variables}
-        waiting, found = {t: js for t, js in self.places.items() if t.kind in _LEVELS}, []
+        waiting = {t: js for t, js in self.places.items() if t.kind in _LEVELS}
+        found: list[Trial] = []
         kinds = Counter((t.variable, t.kind) for t in waiting)
         levels = {t: _LEVELS[t.kind] * min(_FEW / kinds[t.variable, t.kind], 1) for t in waiting}
         if self.is_long:
