@@ -19,6 +19,8 @@ def regressions() -> None:
         "log(ammonium) ~ week", hs.load("ammonium"), "buckley-james", bootstrap=0
     )
     hs.censored_regression("Limits(hours, lower=0) ~ age", hs.load("mroz"), "clad", bootstrap=0)
+    hs.describe("zinc ~ zone", hs.load("valley_metals"))
+    hs.trend("ammonium ~ week", hs.load("ammonium"), dependent=True)
 
 
 PARTS = {"series": series, "regressions": regressions}

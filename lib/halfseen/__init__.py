@@ -30,6 +30,10 @@ from halfseen.families.smoothing.regression import (
     varying_coefficient,
 )
 from halfseen.families.smoothing.single_index import single_index
+from halfseen.families.summaries.describe import describe
+from halfseen.families.summaries.group_test import group_test
+from halfseen.families.summaries.plot import plot_censored
+from halfseen.families.summaries.trend import trend
 from halfseen.families.truncated.regression import truncated_regression
 from halfseen.results.comparison import compare
 from halfseen.results.fit import Fit
@@ -57,13 +61,16 @@ __all__ = [
     "compare",
     "correlation",
     "covariate_regression",
+    "describe",
     "general_location",
+    "group_test",
     "impute",
     "kaplan_meier",
     "load",
     "missing_regression",
     "missingness",
     "partially_linear",
+    "plot_censored",
     "pool",
     "rank_methods",
     "read_study",
@@ -74,6 +81,7 @@ __all__ = [
     "simulate_censored",
     "single_index",
     "smoothing_spline",
+    "trend",
     "truncated_regression",
     "varying_coefficient",
 ]

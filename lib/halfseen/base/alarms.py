@@ -22,18 +22,20 @@ def warn_of_doubts(notes: Iterable[str]) -> None:
 
 
 def raise_alarms(
-    alarms: Iterable[str], category: type[Warning] = ConvergenceWarning
+    alarms: Iterable[str], category: type[Warning] = ConvergenceWarning, past: tuple[str, ...] = ()
 ) -> tuple[str, ...]:
-    """Warn at the user's own line, and return the same words."""
+    """Warn at the user's own line, `past` any other packages, and return the same words."""
     alarms = tuple(alarms)
     for alarm in alarms:
-        warnings.warn(alarm, category, stacklevel=_level_of_the_user())
+        warnings.warn(alarm, category, stacklevel=_level_of_the_user(past))
     return alarms
 
 
-def _level_of_the_user() -> int:
+def _level_of_the_user(past: tuple[str, ...] = ()) -> int:
     """The first frame that is not halfseen's, nor that of a context manager used as a decorator."""
     frames = walk_stack(sys._getframe(1))  # noqa: SLF001
     modules = (frame.f_globals.get("__name__", "") for frame, _ in frames)
-    ours = takewhile(lambda name: name.partition(".")[0] in ("halfseen", "contextlib"), modules)
+    ours = takewhile(
+        lambda name: name.partition(".")[0] in ("halfseen", "contextlib", *past), modules
+    )
     return len(list(ours)) + 1

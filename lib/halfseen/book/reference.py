@@ -18,6 +18,8 @@ from halfseen.families.missing.fit import MissingFit
 from halfseen.families.missing.missingness import Missingness
 from halfseen.families.series.fit import SeriesFit
 from halfseen.families.smoothing.fit import SmoothFit
+from halfseen.families.summaries.group_test import GroupTest
+from halfseen.families.summaries.trend import Trend
 from halfseen.families.truncated.fit import TruncatedFit
 from halfseen.fitting.censored_fit import CensoredFit
 from halfseen.results.hypotheses import Test
@@ -38,6 +40,8 @@ RESULTS = {
     "A model of hidden covariates": CovariateModel,
     "A series fit": SeriesFit,
     "A Kaplan-Meier curve": KaplanMeier,
+    "A test between groups": GroupTest,
+    "A trend": Trend,
     "A general location model": GeneralLocation,
     "Patterns of blanks": Missingness,
     "The result of a test": Test,

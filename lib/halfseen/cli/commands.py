@@ -23,7 +23,7 @@ from halfseen.book.lab import chapters_in, open_lab
 from halfseen.cli.flags import Grouped, flag_of, model_flags, with_flags
 from halfseen.families import FAMILIES
 from halfseen.report.batch import publish_batch
-from halfseen.report.kinds import checked_report, complete, kind_and_file
+from halfseen.report.kinds import checked_report, complete, kind_and_file, kinds
 from halfseen.report.markup import in_flags
 from halfseen.report.model import about
 from halfseen.report.parameters import read_parameters
@@ -42,7 +42,7 @@ app = typer.Typer(
 
 KindName = Annotated[
     str,
-    typer.Argument(help=f"The kind of model: {', '.join(FAMILIES)}. Left out, it is the first."),
+    typer.Argument(help=f"The kind: {', '.join(kinds())}. Left out, it is the first."),
 ]
 Formula = Annotated[str | None, typer.Option(help='Such as "log(lead) ~ depth + site".')]
 _OUT = Path("reports", "out")
@@ -144,6 +144,8 @@ def fit(
 ) -> None:
     """Fit one model and print its table."""
     kind, file = kind_and_file(kind, file)
+    if kind in kinds() and kind not in FAMILIES:
+        raise DataError(f"{kind} is a kind of report, and no model. Write: halfseen report {kind}")
     if file is None:
         raise DataError(f"Name a data file after the kind, as: {kind} wells.csv")
     parameters = complete(kind, file, _given(context))

@@ -42,7 +42,8 @@ def model_flags(for_report: bool) -> list[Parameter]:
             subject = "Fitting" if len(kinds) > 1 else f"The kind {kinds[0]}"
             flags.append((len(kinds) > 1, flag_of(option, subject, kinds)))
         elif for_report:
-            flags.append((3, flag_of(option, "The report", kinds)))
+            subject = "The report" if kinds[0] in FAMILIES else f"The kind {kinds[0]}"
+            flags.append((3, flag_of(option, subject, kinds)))
     return [flag for _, flag in sorted(flags, key=lambda pair: pair[0])]
 
 

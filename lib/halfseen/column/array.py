@@ -2,6 +2,8 @@
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from traceback import walk_stack
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,13 +13,19 @@ from pandas.api.extensions import ExtensionArray, ExtensionDtype, register_exten
 from pandas.api.indexers import check_array_indexer
 from pandas.api.types import is_integer, is_list_like, is_numeric_dtype, pandas_dtype
 
-from halfseen.base.errors import DataError, refuse
+from halfseen.base.alarms import raise_alarms
+from halfseen.base.errors import DataError, DataWarning, refuse
 from halfseen.column import monotone
 from halfseen.column.notation import format_interval, parse_column
 from halfseen.column.value import CensoredValue, ends_of, hidden_value
 from halfseen.numerics.arrays import Bounds, Mask, Vector
 
 _PANDAS_CONTAINERS = (pd.Series, pd.DataFrame, pd.Index)
+_DEPTH_OF_DESCRIBE = 10  # calls between it and a question to a dtype
+_NOT_DESCRIBED = (
+    "pandas' describe() gives no mean or percentiles for a censored column. Use "
+    "hs.describe('y ~ 1', data), with your column for y."
+)
 
 
 @register_extension_dtype
@@ -30,6 +38,14 @@ class CensoredDtype(ExtensionDtype):
 
     def __repr__(self) -> str:
         return self.name
+
+    @property
+    def _is_numeric(self) -> bool:
+        # describe has no hook, but it asks this of each column before it leaves one out.
+        callers = (frame.f_globals.get("__name__") for frame, _ in walk_stack(sys._getframe()))
+        if "pandas.core.methods.describe" in islice(callers, _DEPTH_OF_DESCRIBE):
+            raise_alarms([_NOT_DESCRIBED], DataWarning, past=("pandas",))
+        return False
 
     @classmethod
     def construct_array_type(cls) -> Any:

@@ -12,8 +12,8 @@ from halfseen.column.notation import format_interval, parse_interval
 
 def hidden_value(use: str) -> HiddenValueError:
     return HiddenValueError(
-        f"{use} would take limits as if they were values. Use censored_regression('y ~ 1', data) "
-        "for a mean, kaplan_meier('y ~ 1', data) for a median, or the array's .lower and .upper."
+        f"{use} would take limits as if they were values. Use hs.describe('y ~ 1', data) for a "
+        "mean and percentiles, with your column for y, or the array's .lower and .upper."
     )
 
 

@@ -54,6 +54,16 @@ class Formula:
     def offsets(self) -> list[Expression]:
         return [factor for factor in self.factors if factor.calls("offset")]
 
+    def grouping(self, caller: str) -> list[str]:
+        """The columns of a right side that only sorts rows into groups."""
+        for factor in self.factors:
+            if not re.fullmatch(r"\w+|C\(\w+\)", ast.unparse(factor.tree)):
+                raise DataError(
+                    f'{caller} groups by columns, and "{factor.text}" is an expression. Store it '
+                    "as a column first."
+                )
+        return list(self.covariates)
+
     def labelled(self) -> set[str]:
         """The columns that stand alone inside `C()`, and so are labels whatever they hold."""
         return given_alone(self.factors, "C")

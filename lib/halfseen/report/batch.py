@@ -37,8 +37,8 @@ def publish_batch(request: Request, folder: Path, title: str) -> tuple[Path, dic
     from halfseen.report.publish import prepare, publish
 
     outputs = [folder / f"{stem}.html" for stem in _stems(request.entries)]
-    for output in outputs:
-        prepare(output)
+    for entry, output in zip(request.entries, outputs, strict=True):
+        prepare(output, request.kind, entry.parameters)
     rows = []
     for position, (entry, output) in enumerate(zip(request.entries, outputs, strict=True)):
         name = escape(_name(entry))

@@ -1,4 +1,4 @@
-"""The kinds of report. Each is a family with a template `reports/KIND.ipynb`."""
+"""The kinds of report: one for each family, and `monitoring`. Each has `reports/KIND.ipynb`."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,9 +11,11 @@ from halfseen.families import FAMILIES
 from halfseen.report.censored import CensoredReport
 from halfseen.report.covariates import CovariatesReport
 from halfseen.report.missing import MissingReport
-from halfseen.report.model import NESTED, ModelReport
+from halfseen.report.model import ModelReport
+from halfseen.report.monitoring import report as monitoring
 from halfseen.report.regression import RegressionReport
 from halfseen.report.series import SeriesReport
+from halfseen.report.source import NESTED
 from halfseen.report.truncated import TruncatedReport
 from halfseen.tables.options import READING
 
@@ -27,8 +29,14 @@ _OWN = (
 )
 
 
-def report_type(kind: str) -> type[ModelReport[Any]]:
+def kinds() -> list[str]:
+    return [*FAMILIES, monitoring.KIND]
+
+
+def report_type(kind: str) -> Any:
     """A family that has no parts of its own gets those that all have."""
+    if kind == monitoring.KIND:
+        return monitoring.MonitoringReport
     own = [report for report in _OWN if report.family.name == kind]
     return own[0] if own else type("Report", (ModelReport,), {"family": FAMILIES[kind]})
 
@@ -42,7 +50,7 @@ def report_of(kind: str, variables: Mapping[str, Any]) -> Any:
 def every_option() -> dict[str, tuple[Option, list[str]]]:
     """By name, each option of any report, and the kinds that take it."""
     found: dict[str, tuple[Option, list[str]]] = {}
-    for kind in FAMILIES:
+    for kind in kinds():
         for option in (*report_type(kind).options(), *READING):
             found.setdefault(option.name, (option, []))[1].append(kind)
     return found
@@ -52,7 +60,7 @@ def kind_and_file(first: str, second: Path | None) -> tuple[str, Path | None]:
     """The command's two arguments, of which the kind or both may be left out."""
     if not first:  # a script may give this example's formula with no file
         return "censored", None
-    if first in FAMILIES or not (Path(first).suffix or Path(first).is_file()):
+    if first in kinds() or not (Path(first).suffix or Path(first).is_file()):
         return first, second
     if second is not None:
         raise DataError(f"Name the kind of model before the file, as: {second} {first}")
@@ -61,7 +69,9 @@ def kind_and_file(first: str, second: Path | None) -> tuple[str, Path | None]:
 
 def complete(kind: str, file: Path | None, given: Mapping[str, Any]) -> dict[str, Any]:
     """The `given` parameters with their file: with no file, the kind's example."""
-    require_choice("The kind", kind, list(FAMILIES))
+    require_choice("The kind", kind, kinds())
+    if kind == monitoring.KIND:
+        return monitoring.completed(file, given)
     family = FAMILIES[kind]
     if file is None:
         file = bundled("data") / f"{family.example_data}.csv"
@@ -79,7 +89,7 @@ def nested(parameters: Mapping[str, Any]) -> dict[str, Any]:
     return rest | {"reading": reading} if reading else rest
 
 
-def checked_report(kind: str, parameters: Mapping[str, Any]) -> ModelReport[Any]:
+def checked_report(kind: str, parameters: Mapping[str, Any]) -> Any:
     """The report, if the parameters are its own and the file and formula are sound."""
     for name, (_, takers) in every_option().items():
         if name in parameters and kind not in takers:
@@ -87,4 +97,6 @@ def checked_report(kind: str, parameters: Mapping[str, Any]) -> ModelReport[Any]
                 f"{name}= applies to the kind {listing(takers)}, not to {kind}. Change the kind, "
                 "or leave the option out."
             )
+    if "methods" in parameters and kind not in FAMILIES:
+        raise DataError(f"The kind {kind} has no choice of method. Leave method= out.")
     return report_type(kind)(**nested(parameters))

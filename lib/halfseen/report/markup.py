@@ -1,5 +1,6 @@
 """Pieces of a report. Whatever came from a user's file is escaped here, and stays text."""
 
+import base64
 import re
 import shlex
 from dataclasses import dataclass
@@ -10,7 +11,10 @@ from halfseen.results.summary import NO_MATHEMATICS, printable
 from halfseen.tables.options import READING
 
 _DECLARED = (*READING, *(option for family in FAMILIES.values() for option in family.plan.declared))
-_FLAGS = "|".join(["method", "store", "scheduler", *(option.name for option in _DECLARED)])
+_MONITORING = ("analyte", "site", "unit", "standards", "fdr")
+_FLAGS = "|".join(
+    ["method", "store", "scheduler", *_MONITORING, *(option.name for option in _DECLARED)]
+)
 _STRING = r'"(?:[^"\\]|\\.)*"'
 _ARGUMENTS = r"(?:`[^`]*`|[^()])*+"
 for _ in range(8):  # calls within calls
@@ -50,6 +54,18 @@ def element(tag: str, text: str, style: str = "") -> Html:
 
 def paragraphs(texts: list[str], style: str = "") -> Html:
     return Html("".join(element("p", text, style).markup for text in texts))
+
+
+def download(name: str, content: bytes, label: str) -> Html:
+    """A link that holds its file, so that the page stays one file."""
+    address = f"data:application/octet-stream;base64,{base64.b64encode(content).decode()}"
+    return Html(f'<a download="{escape(name)}" href="{address}">{escape(label)}</a>')
+
+
+def downloads_in(markup: str) -> list[tuple[str, bytes]]:
+    """The suffix and the content of each such link."""
+    found = re.findall(r'<a download="[^"]*(\.\w+)" href="data:[^,"]*,([^"]*)"', markup)
+    return [(suffix, base64.b64decode(content)) for suffix, content in found]
 
 
 def in_flags(message: object) -> str:

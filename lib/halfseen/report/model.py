@@ -23,7 +23,7 @@ from halfseen.fitting.plan import Plan
 from halfseen.formula.matrix import Encoder
 from halfseen.report.finding import effect_on, finding, leading_term, step_of
 from halfseen.report.markup import Html, element, in_flags, paragraphs
-from halfseen.report.source import GroupError, read_source
+from halfseen.report.source import GroupError, read_source, reading_options
 from halfseen.report.trust import RANKING, TrustSection
 from halfseen.results.checks import verdict, warnings_of
 from halfseen.results.fit import (
@@ -38,11 +38,9 @@ from halfseen.results.fit import (
 from halfseen.results.summary import Summary, html_facts, html_table, rounded, with_error
 from halfseen.results.window import WindowPart
 from halfseen.study.ranking import FEWEST_REPLICATES
-from halfseen.tables.options import READING, Options
+from halfseen.tables.options import Options
 
 _MOST_COLUMNS, MOST_LISTED = 5, 200
-# A template takes these options of `read_table` in one dict.
-NESTED = [option.name for option in READING if option.name not in ("missing", "text")]
 
 
 AnyFit = TypeVar("AnyFit", bound=Fit)
@@ -77,16 +75,12 @@ class ModelReport(Generic[AnyFit]):
         self._options = options = {o.name: given.pop(o.name, o.default) for o in declared}
         if given:
             raise TypeError(f"A {self.family.name} report does not take {listing(given)}.")
-        if not isinstance(reading := reading or {}, Mapping):
-            raise DataError('reading must be a dict of read_table\'s options, as {"sep": ";"}.')
-        for name in reading:
-            require_choice("reading: the option", name, NESTED)
+        reading = reading_options(missing, text, reading)
         names = list(dict.fromkeys([methods] if isinstance(methods, str) else methods or known))
         for name in names:
             require_choice("method", name, known)
         self._plans = self.family.plan.shared_out(names, **options)
 
-        reading = {"missing": missing, "text": text, **reading}
         also = [(option, options[option.name]) for option in declared]
         self.source = read_source(file, self._whole(formula), Options(**reading), group, also)
         try:

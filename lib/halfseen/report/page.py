@@ -1,5 +1,10 @@
-"""An executed notebook as one HTML file that needs no network and runs no script."""
+"""An executed notebook as one HTML file that needs no network.
 
+It runs no script, except ours for a table that is to be sorted.
+"""
+
+import base64
+import hashlib
 from pathlib import Path
 
 from nbformat import NotebookNode, v4
@@ -27,4 +32,7 @@ def to_html(notebook: NotebookNode, title: str) -> str:
         exclude_anchor_links=True,
     )
     resources = {"title": title, "style": (_HERE / "page.css").read_text(encoding="utf-8")}
+    if any("sortable" in cell.metadata.get("tags", ()) for cell in notebook.cells):
+        resources["script"] = script = (_HERE / "sortable.js").read_text(encoding="utf-8")
+        resources["digest"] = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     return exporter.from_notebook_node(notebook, resources)[0]

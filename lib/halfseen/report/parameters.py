@@ -11,7 +11,7 @@ from typing import Any
 from halfseen.base.errors import DataError, as_written, listing, require_choice, suggestion
 from halfseen.base.options import Option
 from halfseen.families import FAMILIES
-from halfseen.report.kinds import every_option
+from halfseen.report.kinds import every_option, kinds
 from halfseen.report.source import group_levels
 from halfseen.tables.options import READING, Options
 from halfseen.tables.reading import read_bytes
@@ -58,7 +58,7 @@ def read_parameters(path: Path, overrides: Mapping[str, Any]) -> Request:
     """Paths in the file are relative to the file. `overrides` are template parameters."""
     keys = _checked_keys(path)
     kind, formula = keys.pop("kind", next(iter(FAMILIES))), keys.pop("formula")
-    require_choice(f"{path.name}: kind", kind, list(FAMILIES))
+    require_choice(f"{path.name}: kind", kind, kinds())
     formula = overrides.get("formula", formula)
     names, outcomes = keys.pop("file"), keys.pop("outcome", None)
     by, output = keys.pop("by", None), keys.pop("output", None)
@@ -69,6 +69,8 @@ def read_parameters(path: Path, overrides: Mapping[str, Any]) -> Request:
         )
     if "method" in keys:
         keys["methods"] = keys.pop("method")
+    if "standards" in keys:
+        keys["standards"] = str(path.parent / keys["standards"])
     shared = {**keys, **overrides}
 
     files = [file for name in names for file in _matching(path, name)]

@@ -2,6 +2,7 @@
 
 import hashlib
 import platform
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -23,11 +24,13 @@ from halfseen.numerics.arrays import Mask
 from halfseen.report.markup import Html, element, in_flags, paragraphs
 from halfseen.results.summary import html_facts, html_table
 from halfseen.tables.conversion import Conversion
-from halfseen.tables.options import Options
+from halfseen.tables.options import READING, Options
 from halfseen.tables.reading import open_sheet, read_bytes
 from halfseen.tables.sheet import Log, Sheet
 
 _PACKAGES = ("halfseen", "numpy", "scipy", "pandas", "formulaic", "numba")
+# A template takes these options of `read_table` in one dict.
+NESTED = [option.name for option in READING if option.name not in ("missing", "text")]
 
 
 class GroupError(DataError):
@@ -54,7 +57,7 @@ class Source:
     def guesses(self) -> list[str]:
         return [in_flags(guess) for guess in (*self.log.doubts, *self.log.guesses)]
 
-    def describe(self) -> Html:
+    def describe(self, user: str = "model") -> Html:
         rows = self.data if self.within is None else self.data[self.within]
         cells = pd.DataFrame({name: _describe(column) for name, column in rows.items()}).T
         chosen = (
@@ -64,7 +67,7 @@ class Source:
             element(
                 "p",
                 f"{self.form} It has {len(self.data):,} rows and {self.headings} columns, of which "
-                f"the model uses {self.data.shape[1]}.{chosen}",
+                f"the {user} uses {self.data.shape[1]}.{chosen}",
             )
             + paragraphs(self.guesses)
             + Html(html_table(cells.rename_axis("column")))
@@ -74,16 +77,29 @@ class Source:
         return provenance({"File": self.title, "SHA-256": self.sha256, **settings})
 
 
+def reading_options(
+    missing: Sequence[str], text: Sequence[str], reading: Mapping[str, Any] | None
+) -> dict[str, Any]:
+    """A template's three parameters, as `read_table`'s options."""
+    if not isinstance(reading := reading or {}, Mapping):
+        raise DataError('reading must be a dict of read_table\'s options, as {"sep": ";"}.')
+    for name in reading:
+        require_choice("reading: the option", name, NESTED)
+    return {"missing": missing, "text": text, **reading}
+
+
 def read_source(
     path: str | Path,
     formula: str,
     options: Options,
     group: Sequence[str] = (),
     also: Sequence[tuple[Option, Any]] = (),
+    headed: str | None = None,
 ) -> Source:
     """Only the columns that the model names are converted, so a bad cell elsewhere does no harm.
 
-    `group` is a column and one of its `group_levels`. The options in `also` may name columns too.
+    `group` is a column and one of its `group_levels`. The options in `also` may name columns too,
+    and those whose headings match the pattern `headed` are read as labels.
     """
     path = Path(path)
     content = read_bytes(path)
@@ -99,6 +115,7 @@ def read_source(
         raise DataError(f"{group[0]} is the same throughout a group. Leave it out of the formula.")
     wanted = [*parsed.outcome_columns, *parsed.covariates]
     labels = [*filter(None, [parsed.group])]
+    labels += [name for name in columns if headed and re.search(headed, name)]
     for option, given in also:
         if option.reads in ("column", "labels") and given is not None:
             require_choice(f"{option.name}: the column", given, list(columns))

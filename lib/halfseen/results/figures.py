@@ -49,6 +49,8 @@ _METHOD_COLOURS = {
     "mixed": "#009E73",
     "spline": "#0072B2",
     "robinson": "#009E73",
+    "kaplan-meier": "#009E73",
+    "ros": "#CC79A7",
     # Each window estimator shares its colour with its twin in the other family.
     **dict.fromkeys(("stls", "scls"), "#C9A100"),
     **dict.fromkeys(("qme", "wme"), "#8C2D04"),
@@ -123,6 +125,20 @@ def new_figure(
     return figure, axes[:panels]
 
 
+def axes_for(ax: Axes | None, description: str, height: float = 3.6) -> tuple[Figure, Axes]:
+    """The user's axes with their figure, or else new ones."""
+    if ax is None:
+        _, (ax,) = new_figure(description, height=height)
+    figure = ax.figure.figure
+    assert isinstance(figure, Figure)
+    return figure, ax
+
+
+def group_style(position: int) -> dict[str, Any]:
+    colour, line = PALETTE[position % len(PALETTE)], ("-", "--", ":")[position // len(PALETTE) % 3]
+    return {"color": colour, "linestyle": line}
+
+
 def method_colour(label: str, position: int = 0) -> str:
     """A method's colour in every figure; an unknown method takes the one at `position`."""
     return _METHOD_COLOURS.get(label.split(" ")[0], PALETTE[position % len(PALETTE)])
@@ -153,13 +169,14 @@ def shared_legend(figure: Figure) -> None:
     )
 
 
-def log_axis(ax: Axes, ratio: float) -> None:
-    """With plain numbers along the bottom, which spans about this `ratio`."""
-    ax.set_xscale("log")
+def log_axis(ax: Axes, ratio: float, upright: bool = False) -> None:
+    """With plain numbers along the bottom, or up the side, which spans about this `ratio`."""
+    (ax.set_yscale if upright else ax.set_xscale)("log")
+    axis = ax.yaxis if upright else ax.xaxis
     steps = (1, 2, 5) if ratio < 60 else (1, 3) if ratio < 1000 else (1,)
-    ax.xaxis.set_major_locator(LogLocator(subs=steps, numticks=8))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    axis.set_major_locator(LogLocator(subs=steps, numticks=8))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def thinned(rows: int) -> Positions:

@@ -6,22 +6,18 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from halfseen.results.figures import FAINT, PALETTE, new_figure, plain
+from halfseen.results.figures import FAINT, axes_for, group_style, plain
 
 
 def survival_curves(
     steps: Mapping[str, pd.DataFrame], outcome: str, grouping: str, ax: Axes | None
 ) -> Figure:
     """Each table has the columns of `KaplanMeier.at`, and `censored`, at every step of a curve."""
-    if ax is None:
-        by = f" by {grouping}" if grouping else ""
-        _, (ax,) = new_figure(f"Kaplan-Meier curve of {outcome}{by}, with pointwise bands.")
+    by = f" by {grouping}" if grouping else ""
+    figure, ax = axes_for(ax, f"Kaplan-Meier curve of {outcome}{by}, with pointwise bands.")
     for position, (label, table) in enumerate(steps.items()):
-        colour = PALETTE[position % len(PALETTE)]
-        style = ("-", "--", ":")[position // len(PALETTE) % 3]
-        ax.step(
-            table.index, table["survival"], style, where="post", color=colour, label=plain(label)
-        )
+        colour = (style := group_style(position))["color"]
+        ax.step(table.index, table["survival"], where="post", label=plain(label), **style)
         # The last band that is defined runs on to the step that ends it.
         band = table[["lower", "upper"]].ffill(limit=1)
         ax.fill_between(
@@ -33,6 +29,4 @@ def survival_curves(
     ax.set(xlabel=plain(outcome, 60), ylabel="share above this value", ylim=(-0.02, 1.02))
     if grouping:
         ax.legend(title=plain(grouping), frameon=False)
-    figure = ax.figure.figure
-    assert isinstance(figure, Figure)
     return figure

@@ -1,7 +1,5 @@
 """Kaplan-Meier curves from a formula and a table."""
 
-import ast
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -195,13 +193,7 @@ def kaplan_meier(formula: str, data: Any, *, alpha: float = 0.05) -> KaplanMeier
     sample = build_sample(formula, data, late=True)
     if not sample.y.one_sided:
         raise two_sided(sample, "kaplan_meier", "Use censored_regression.")
-    for factor in sample.formula.factors:
-        if not re.fullmatch(r"\w+|C\(\w+\)", ast.unparse(factor.tree)):
-            raise DataError(
-                f'kaplan_meier groups by columns, and "{factor.text}" is an expression. Store it '
-                "as a column first."
-            )
-    curves = curves_of(sample, list(sample.formula.covariates), alpha)
+    curves = curves_of(sample, sample.formula.grouping("kaplan_meier"), alpha)
     warn_of_doubts(curves._late())  # noqa: SLF001
     return curves
 

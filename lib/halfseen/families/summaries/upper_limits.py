@@ -1,0 +1,108 @@
+"""Upper confidence limits of a mean, for all groups at once. Chapter 13."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from halfseen.families.summaries.means import Estimate, curve_moments, of_one_size
+from halfseen.families.summaries.ordered import Ordered
+from halfseen.numerics.arrays import Mask, Positions, Vector
+
+_CELLS = 2_000_000  # of counts or of results that are held at once
+
+
+class Asked(NamedTuple):
+    alpha: float
+    groups: Mask  # those that have a mean with an error
+    resamples: int
+    seed: int
+
+
+def t_limit(estimate: Estimate, asked: Asked) -> Vector:
+    df = estimate.resampled.size - 1
+    return estimate.mean + special.stdtrit(df, 1 - asked.alpha) * estimate.mean_se
+
+
+def t_plus_tail(estimate: Estimate, asked: Asked) -> Vector:
+    """The t limit, plus a tail that the sample may have missed, as high as its largest value.
+
+    Equation (13.5). With confidence `1 - alpha`, the share above the largest of `n` values is
+    under `1 - alpha ** (1 / n)`. A row with a limit above that value is not one of the `n`.
+    """
+    rows = estimate.resampled
+    largest = rows.extremes(rows.face, rows.exact)[1]
+    n = np.maximum(rows.total(rows.face <= largest[rows.group]), 2)
+    tail = (1 - asked.alpha ** (1 / n)) * np.maximum(largest - estimate.mean, 0)
+    return estimate.mean + special.stdtrit(n - 1, 1 - asked.alpha) * estimate.mean_se + tail
+
+
+def chebyshev(estimate: Estimate, asked: Asked) -> Vector:
+    return estimate.mean + np.sqrt(1 / asked.alpha - 1) * estimate.mean_se
+
+
+@np.errstate(all="ignore")  # a resample of one value has an infinite t
+def bootstrap_t(estimate: Estimate, asked: Asked) -> Vector:
+    """Efron and Tibshirani (1993). Infinite if too many resamples have no spread.
+
+    The rows are sorted, and all groups of a size share their draws. So neither the order of the
+    rows nor the other groups change a limit.
+    """
+    rows, (alpha, groups, resamples, seed) = estimate.resampled, asked
+    mean, error, _ = curve_moments(rows)
+    pivot = np.full(len(mean), np.nan)
+    place = max(round(alpha * (resamples + 1)), 1) - 1
+    for alike, own in of_one_size(rows, np.flatnonzero(groups)):
+        for lot in np.array_split(np.arange(len(alike)), 1 + len(alike) * resamples // _CELLS):
+            means, errors = _resampled(rows, own[lot], resamples, seed)
+            chosen = alike[lot]
+            t = (rows.sign[chosen, None] * means - mean[chosen, None]) / errors
+            pivot[chosen] = np.partition(np.where(np.isnan(t), 0.0, t), place)[:, place]
+    return estimate.mean - pivot * error
+
+
+def _resampled(rows: Ordered, own: Positions, resamples: int, seed: int) -> tuple[Vector, Vector]:
+    from halfseen.families.summaries.moments_loop import moments_by_group  # numba is slow to load
+
+    size, rng, parts = own.shape[1], np.random.default_rng(seed), []
+    values, seen, most = rows.value[own], ~rows.hidden[own], max(_CELLS // size, 1)
+    for done in range(0, resamples, most):
+        count = min(most, resamples - done)
+        cells = rng.integers(size, size=(count, size)) * count + np.arange(count)[:, None]
+        counts = np.bincount(cells.ravel(), minlength=size * count).reshape(size, count)
+        parts.append(moments_by_group(values, seen, counts.astype(float)))
+    found = np.concatenate(parts, axis=2)
+    return found[:, 0], found[:, 1]
+
+
+@np.errstate(all="ignore")
+def lognormal_limit(estimate: Estimate, asked: Asked) -> Vector:
+    """The limits of the log-mean's two independent parts, joined as by Zou and Donner (2008).
+
+    One part moves with the scale, which gets a chi-squared law with its own precision.
+    """
+    law, alpha = estimate.lognormal, asked.alpha
+    assert law is not None
+    (of_centre, shared), (_, of_scale) = law.covariance.transpose(1, 2, 0)
+    lean, rows = shared / of_scale, law.scale**2 / (2 * of_scale)
+    df = np.maximum(rows - 1, 0.5)
+    scales = law.scale * np.sqrt(rows / special.chdtri(df, np.array([[1 - alpha], [alpha]])))
+    by_scale = (lean * (scales - law.scale) + (scales**2 - law.scale**2) / 2).max(axis=0)
+    by_centre = special.stdtrit(df, 1 - alpha) * np.sqrt((of_centre - lean * shared) * rows / df)
+    return np.exp(law.centre + law.scale**2 / 2 + np.hypot(by_scale, by_centre))
+
+
+class UpperLimit(NamedTuple):
+    find: Callable[[Estimate, Asked], Vector]
+    # Past about this deviation of the logarithms, it covers too seldom with 20 lognormal values.
+    most_skew: float
+
+
+UPPER_LIMITS = {
+    "t-plus-tail": UpperLimit(t_plus_tail, 1.4),
+    "t": UpperLimit(t_limit, 0.7),
+    "bootstrap-t": UpperLimit(bootstrap_t, 1.2),
+    "chebyshev": UpperLimit(chebyshev, 1.5),
+    "lognormal": UpperLimit(lognormal_limit, np.inf),
+}

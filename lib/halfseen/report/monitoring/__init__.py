@@ -1,0 +1,1 @@
+"""The monitoring report: every analyte at every site of one long file."""
