@@ -47,7 +47,7 @@ types: $(READY)
 LOWEST := .venv/lowest
 SHORT := tests/tables/test_lab_cases.py tests/tables/test_messy.py tests/tables/test_file_kinds.py \
 	tests/column/test_column.py tests/formula/test_evaluation.py \
-	tests/test_lowest.py
+	tests/families/summaries/test_describe.py tests/test_lowest.py
 lowest: export NUMBA_CACHE_DIR = $(abspath $(LOWEST))/compiled
 lowest: export OPENBLAS_NUM_THREADS = 1
 lowest: $(READY)
@@ -81,6 +81,7 @@ benchmark: $(READY)
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/series.py
 	$(BIN)/python benchmarks/smoothing.py
+	$(BIN)/python benchmarks/summaries.py
 	$(BIN)/python benchmarks/truncated.py
 	$(BIN)/python benchmarks/study.py
 	$(BIN)/python benchmarks/waiting.py

@@ -28,12 +28,16 @@ def seconds(folder: str, *arguments: str, repeats: int = 1) -> float:
     return timed(partial(subprocess.run, [sys.executable, *arguments], **options), repeats)[0]
 
 
-def waits(folder: str) -> None:
+def empty_run(folder: str) -> float:
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     empty = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell("pass")])
     empty.metadata["kernelspec"] = kernel
     nbformat.write(empty, Path(folder, "empty.ipynb"))
-    floor = seconds(folder, "-m", "papermill", "empty.ipynb", "out.ipynb", repeats=3)
+    return seconds(folder, "-m", "papermill", "empty.ipynb", "out.ipynb", repeats=3)
+
+
+def waits(folder: str) -> None:
+    floor = empty_run(folder)
     print(f"an empty papermill run: {floor:.1f} s")
     print(f"import halfseen: {seconds(folder, '-c', 'import halfseen', repeats=3):.1f} s")
     print(f"halfseen fit: {seconds(folder, '-m', 'halfseen', *FIT, repeats=3):.1f} s")

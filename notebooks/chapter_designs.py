@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.special import expit
 from scipy.stats import norm
 
+import chapter_practice as practice
 import halfseen as hs
 from halfseen.families.covariates import thesis as liu
 from halfseen.families.missing import thesis as filling
@@ -334,4 +335,8 @@ DESIGNS = {
     "small_samples": Design(small_samples, 11, 4000),
     "every_fault": Design(every_fault, 12),
     "covariate_laws": Design(covariate_laws, 12),
+    "means": Design(practice.means, 13, 2000),
+    "group_levels": Design(practice.group_levels, 13, 4000),
+    "trend_levels": Design(practice.trend_levels, 13, 2000),
+    "screening": Design(practice.screening, 13),
 }

@@ -11,11 +11,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import halfseen as hs
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
+CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
 NHANES = "high_pressure ~ age + sex + income + log(cadmium) + log(mercury)"
 HEART = "log10(Surv(days, died)) ~ age + mismatch"
 METHODS = ["ml", "em", "buckley-james", "chatterjee-mcleish", "ols"]
@@ -105,6 +107,22 @@ def run_module(name, *arguments, cwd, **environment):
 
 
 halfseen = partial(run_module, "halfseen")
+
+
+def in_browser(page, profile, width=1400):
+    if CHROMIUM is None:
+        pytest.skip("Chromium is not installed")
+    flags = ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking"]
+    flags += ["--disable-component-update", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    flags += [f"--window-size={width},900"]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    flags += [f"--user-data-dir={profile}", "--enable-logging=stderr", "--virtual-time-budget=9000"]
+    command = [CHROMIUM, *flags, "--dump-dom", page]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120)
+    said = re.findall(r":CONSOLE.*", done.stderr)
+    assert not [line for line in said if re.search("error|uncaught|refused|fail|block", line, re.I)]
+    assert not re.search(r'<(script|link|img)[^>]*(src|href)="https?:', done.stdout)
+    return done.stdout
 
 
 def readme_commands():

@@ -5,7 +5,6 @@ import html
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 import zipfile
@@ -15,9 +14,7 @@ import pytest
 from halfseen.book.lab import chapters_in
 from halfseen.book.reference import api_page
 from halfseen.families import FAMILIES
-from support import ROOT, halfseen
-
-CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
+from support import ROOT, halfseen, in_browser
 
 
 @pytest.fixture(scope="module")
@@ -38,22 +35,6 @@ def installed(home, *arguments):
 @pytest.fixture(scope="module")
 def book(home):
     return (home / installed(home, "book", "-o", "book").stdout.strip()).parent
-
-
-def in_browser(page, profile, width=1400):
-    if CHROMIUM is None:
-        pytest.skip("Chromium is not installed")
-    flags = ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking"]
-    flags += ["--disable-component-update", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    flags += [f"--window-size={width},900"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    flags += [f"--user-data-dir={profile}", "--enable-logging=stderr", "--virtual-time-budget=9000"]
-    command = [CHROMIUM, *flags, "--dump-dom", page]
-    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120)
-    said = re.findall(r":CONSOLE.*", done.stderr)
-    assert not [line for line in said if re.search("error|uncaught|refused|fail|block", line, re.I)]
-    assert not re.search(r'<(script|link|img)[^>]*(src|href)="https?:', done.stdout)
-    return done.stdout
 
 
 @pytest.mark.slow

@@ -30,10 +30,13 @@ def test_every_case_is_run():
     assert {case["function"] for case in CASES} == {
         "censored_regression",
         "covariate_regression",
+        "describe",
+        "group_test",
         "kaplan_meier",
         "missing_regression",
         "regression",
         "robust_arima",
+        "trend",
         "truncated_regression",
     }
 
@@ -99,6 +102,19 @@ def test_series(case):
         assert found["kind"][outlier["position"]] == outlier["kind"]
         effect = found["effect"][outlier["position"]]
         assert effect == pytest.approx(outlier["effect"], rel=case["rtol"])
+
+
+@cases("describe")
+def test_describe(case):
+    expected = pd.DataFrame(case["expected"]["rows"])
+    np.testing.assert_allclose(run(case)[expected.columns].astype(float), expected, case["rtol"])
+
+
+@cases("group_test", "trend")
+def test_groups_and_trends(case):
+    found, expected = run(case), case["expected"]
+    ours = {name: getattr(found, name) for name in expected}
+    assert ours == pytest.approx(expected, rel=case["rtol"], abs=0)
 
 
 @cases("kaplan_meier")

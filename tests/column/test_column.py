@@ -91,7 +91,8 @@ def test_an_uncensored_column_converts():
 def test_numeric_summaries_pass_the_column_by():
     frame = pd.DataFrame({"y": series("<1", "2"), "x": [1.0, 3.0]})
     assert frame.mean(numeric_only=True).to_dict() == {"x": 2.0}
-    assert list(frame.describe()) == ["x"]
+    with pytest.warns(hs.DataWarning, match="hs.describe"):
+        assert list(frame.describe()) == ["x"]
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ from halfseen.fitting.options import BOOTSTRAP, ITERATION
 from halfseen.formula.design import build_design
 from halfseen.numerics.arrays import Bounds
 from halfseen.numerics.iteration import Solution, Stop
-from halfseen.report.kinds import every_option, report_of, report_type
+from halfseen.report.kinds import every_option, kinds, report_of, report_type
 from halfseen.report.parameters import read_parameters
 from halfseen.report.study import STUDY
 from halfseen.tables.options import READING
@@ -61,7 +61,7 @@ def test_read_table_takes_the_declared_options():
     assert set(keywords(hs.read_table)) == set(defaults(READING))
 
 
-@each_kind
+@pytest.mark.parametrize("kind", kinds())
 def test_the_template_has_the_declared_options(kind):
     cell, report = parameter_cell(kind), report_type(kind)
     assert set(cell) == set(report.parameters())
@@ -87,7 +87,7 @@ def test_every_option_is_a_flag_and_a_key(tmp_path):
 
 def test_options_of_one_name_are_written_alike():
     first = every_option()
-    for kind in FAMILIES:
+    for kind in kinds():
         for option in (*report_type(kind).options(), *READING):
             other, _ = first[option.name]
             for member in ("kind", "many", "as_text", "choices"):

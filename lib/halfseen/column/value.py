@@ -13,7 +13,8 @@ from halfseen.column.notation import format_interval, parse_interval
 def hidden_value(use: str) -> HiddenValueError:
     return HiddenValueError(
         f"{use} would take limits as if they were values. Use hs.describe('y ~ 1', data) for a "
-        "mean and percentiles, with your column for y, or the array's .lower and .upper."
+        "mean and percentiles, with your column for y; censored_regression for a model; or the "
+        "array's .lower and .upper."
     )
 
 

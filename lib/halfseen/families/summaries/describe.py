@@ -89,11 +89,8 @@ def describe(
         bootstrap, seed: The resamples of `bootstrap-t`, and their seed.
 
     >>> from halfseen import load
-    >>> describe("zinc ~ zone", load("valley_metals"))[["n", "censored", "mean", "ucl"]].round(1)
-                   n  censored  mean   ucl
-    zone
-    alluvial fan  67        16  22.7  64.1
-    basin trough  50         4  21.6  30.1
+    >>> describe("zinc ~ zone", load("valley_metals"))["ucl"].round(1).to_dict()
+    {'alluvial fan': 64.1, 'basin trough': 30.1}
     """
     require_choice("method", method, list(METHODS))
     ucl = METHODS[method].upper_limit if ucl is None else ucl

@@ -1,6 +1,7 @@
 """Figures of a censored column, in which a limit is never drawn as a value."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -54,7 +55,7 @@ def boxes(groups: Groups, ax: Axes | None) -> Figure:
                 ax.fill_betweenx(edges, *ends, color=CENSORED, alpha=0.2, lw=0, label="hidden")
         limits = np.unique(y.face[~y.exact])
         limits = limits[thinned(len(limits))]
-        ax.vlines(limits, k - 0.4, k + 0.4, CENSORED, ":", label="a limit" if len(limits) else None)
+        ax.vlines(limits, k - 0.4, k + 0.4, CENSORED, ":", label="a limit" if len(limits) else "")
         lower, median, upper = (quartile[k : k + 1] for quartile in quartiles)
         first = lower.face[0] if lower.exact[0] else start if lower.below[0] else stop
         last = upper.face[0] if upper.exact[0] else stop if upper.above[0] else start
@@ -62,7 +63,7 @@ def boxes(groups: Groups, ax: Axes | None) -> Figure:
             ax.fill_betweenx(edges, first, last, color=PALETTE[0], alpha=0.12, lw=0)
             ax.hlines(edges, first, last, PALETTE[0], lw=1)
         for quartile, width in ((lower, 1), (median, 2.6), (upper, 1)):
-            ax.vlines(quartile.face[quartile.exact], *edges, PALETTE[0], lw=width)
+            ax.vlines(quartile.face[quartile.exact], edges[0], edges[1], PALETTE[0], lw=width)
         values = y.face[y.exact][thinned(int(y.exact.sum()))]
         heights = k + spread(len(values), 1.4 * _HALF_WIDTH)
         ax.scatter(values, heights, 10, INK, alpha=0.6, linewidths=0, label="measured", zorder=3)
@@ -180,7 +181,7 @@ def _value_axis(ax: Axes, values: Vector, upright: bool) -> tuple[float, float]:
 def _legend_above(ax: Axes) -> None:
     handles, labels = ax.get_legend_handles_labels()
     once = dict(zip(labels, handles, strict=True))
-    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
+    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
     ax.legend([*once.values()], [*once], ncols=len(once), frameon=False, fontsize="small", **place)
 
 

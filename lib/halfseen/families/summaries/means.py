@@ -10,7 +10,7 @@ from scipy import special
 from halfseen.base.errors import EstimationError
 from halfseen.engines.intervals.ml import maximum_likelihood
 from halfseen.families.summaries.ordered import CAPPED, EXACT, Ordered
-from halfseen.numerics.arrays import Bounds, Matrix, Positions, Vector
+from halfseen.numerics.arrays import Bounds, Mask, Matrix, Positions, Vector
 from halfseen.numerics.iteration import Stop
 
 _ON_A_STEP = 1e-10  # how near the curve must come to a share to sit exactly on it
@@ -67,7 +67,7 @@ def curve_quantile(rows: Ordered, share: float) -> Bounds:
     return _as_bound(middle, rows.floor[first], rows.kind[last] == CAPPED, rows.sign)
 
 
-def _as_bound(value: Vector, under: Vector, over: Vector, sign: Vector) -> Bounds:
+def _as_bound(value: Vector, under: Mask, over: Mask, sign: Vector) -> Bounds:
     lower, upper = np.where(under, -np.inf, value), np.where(over, np.inf, value)
     return Bounds(np.where(sign > 0, lower, -upper) + 0.0, np.where(sign > 0, upper, -lower) + 0.0)
 

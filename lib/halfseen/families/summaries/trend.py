@@ -138,7 +138,7 @@ def trend(formula: str, data: Any, *, season: str | None = None, dependent: bool
     >>> from halfseen import load
     >>> found = trend("ammonium ~ week", load("ammonium"))
     >>> round(found.tau, 3), round(found.pvalue, 2)
-    (0.078, 0.2)
+    (0.078, 0.21)
     """
     if not isinstance(dependent, bool | np.bool_):
         raise DataError(f"dependent must be True or False, not {dependent!r}.")

@@ -11,6 +11,8 @@ from halfseen.families.summaries.ordered import Ordered
 from halfseen.numerics.arrays import Mask, Positions, Vector
 
 _CELLS = 2_000_000  # of counts or of results that are held at once
+_NODES, _HALVINGS = 200, 40
+_REACH = 100.0  # of a logarithm; a limit that is further off is none
 
 
 class Asked(NamedTuple):
@@ -78,19 +80,27 @@ def _resampled(rows: Ordered, own: Positions, resamples: int, seed: int) -> tupl
 
 @np.errstate(all="ignore")
 def lognormal_limit(estimate: Estimate, asked: Asked) -> Vector:
-    """The limits of the log-mean's two independent parts, joined as by Zou and Donner (2008).
+    """The generalised pivot of Krishnamoorthy and Mathew (2003), by quadrature.
 
-    One part moves with the scale, which gets a chi-squared law with its own precision.
+    The scale gets a chi-squared law with its own precision, and given the scale, the centre gets a
+    normal one. Censoring makes the centre lean on the scale.
     """
-    law, alpha = estimate.lognormal, asked.alpha
+    law = estimate.lognormal
     assert law is not None
     (of_centre, shared), (_, of_scale) = law.covariance.transpose(1, 2, 0)
     lean, rows = shared / of_scale, law.scale**2 / (2 * of_scale)
     df = np.maximum(rows - 1, 0.5)
-    scales = law.scale * np.sqrt(rows / special.chdtri(df, np.array([[1 - alpha], [alpha]])))
-    by_scale = (lean * (scales - law.scale) + (scales**2 - law.scale**2) / 2).max(axis=0)
-    by_centre = special.stdtrit(df, 1 - alpha) * np.sqrt((of_centre - lean * shared) * rows / df)
-    return np.exp(law.centre + law.scale**2 / 2 + np.hypot(by_scale, by_centre))
+    squares = np.geomspace(special.chdtri(df, 1 - 1e-6), special.chdtri(df, 1e-6), _NODES)
+    weights = special.softmax((df * np.log(squares) - squares) / 2, axis=0)
+    scales = law.scale * np.sqrt(rows / squares)
+    middles = law.centre + lean * (scales - law.scale) + scales**2 / 2
+    errors = np.sqrt(of_centre - lean * shared) * scales / law.scale
+    low, high = law.centre - _REACH, law.centre + _REACH
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        short = (weights * special.ndtr((middles - middle) / errors)).sum(axis=0) > asked.alpha
+        low, high = np.where(short, middle, low), np.where(short, high, middle)
+    return np.where(high < law.centre + _REACH, np.exp(high), np.inf)
 
 
 class UpperLimit(NamedTuple):

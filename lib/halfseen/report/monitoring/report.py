@@ -109,7 +109,8 @@ class MonitoringReport:
         self._samples = samples_of(y[rows], times[rows], labels[rows], self._names)
 
         self._settings = {"Formula": formula, **{k: v for k, v in (own | reading).items() if v}}
-        self._standard, self._of_standards = np.full(len(self._samples.series), np.nan), []
+        self._standard = np.full(len(self._samples.series), np.nan)
+        self._of_standards: list[Notice] = []
         if own["standards"]:
             content, name = read_bytes(Path(own["standards"])), Path(own["standards"]).name
             shared = {k: reading[k] for k in ("keep", "decimal", "thousands") if k in reading}

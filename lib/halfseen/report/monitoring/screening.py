@@ -39,7 +39,7 @@ RISING, DRIFTING, FALLING, FLAT, UNTESTED = (
 FEWEST_SAMPLES, FEWEST_DETECTS = 5, 3  # with fewer, no trend could stand out
 # These are lenient, since a missed fault costs more than a needless allowance.
 _SEASONS_LEVEL, _DEPENDENCE_LEVEL = 0.05, 0.1
-_NUMBERS = ("tau", "trend_p", "plain_p", "slope", "slope_lower", "slope_upper")
+_NUMBERS: tuple[str, ...] = ("tau", "trend_p", "plain_p", "slope", "slope_lower", "slope_upper")
 _NUMBERS += ("change", "change_lower", "change_upper")
 
 

@@ -17,8 +17,10 @@ from halfseen.report.monitoring.samples import Notice, Samples
 from halfseen.report.monitoring.screening import Screened
 from halfseen.results.checks import p_text
 
-_HEADINGS = ("analyte", "site", "unit", "samples", "detects", "median", "mean", "upper limit")
-_HEADINGS += ("standard", "against it", "trend", "change", "notices")
+_HEADINGS = (
+    *("analyte", "site", "unit", "samples", "detects", "median", "mean", "upper limit"),
+    *("standard", "against it", "trend", "change", "notices"),
+)
 _WORDS = ("analyte", "site", "unit", "against it", "trend")
 _URGENT = (screening.ABOVE, screening.LIKELY, screening.LATEST, screening.RISING)
 _TRENDS = (
@@ -84,7 +86,7 @@ def series_table(
     table: pd.DataFrame, samples: Samples, screened: Screened, notices: Sequence[list[Notice]]
 ) -> str:
     analytes, sites = (pd.factorize(table[role], sort=True) for role in ("analyte", "site"))
-    choices = {
+    choices: dict[str, dict[Any, str]] = {
         "analyte": dict(enumerate(analytes[1])),
         "site": dict(enumerate(sites[1])),
         "state": _STATES,
@@ -159,7 +161,7 @@ def _figure(row: Any, samples: Samples, own: slice, screened: Screened) -> str:
     if (
         found
         and row.trend != screening.FLAT
-        and (fitted := found.line(np.linspace(*times.numbers[[0, -1]], 30)))
+        and (fitted := found.line(np.linspace(times.numbers[0], times.numbers[-1], 30)))
     ):
         line = fitted[1] if math.isnan(row.change_lower) else np.exp(fitted[1])
     return sketch(samples.highest[own], times, row.standard, line, row.unit, name_of(row))

@@ -5,6 +5,7 @@ from html import escape
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from halfseen.families.summaries.ordered import wants_logarithms
 from halfseen.families.summaries.times import Times
@@ -90,7 +91,8 @@ def _thinned(y: Bounds) -> Positions:
     return np.unique([(own[0], own[y.face[own].argmax()]) for own in stretches])
 
 
-def _within(ticks: Vector, low: float, high: float) -> Vector:
+def _within(every: ArrayLike, low: float, high: float) -> Vector:
+    ticks = np.asarray(every, float)
     return ticks[(ticks >= low) & (ticks <= high)]
 
 

@@ -1,0 +1,314 @@
+import base64
+import hashlib
+import io
+import json
+import re
+from fractions import Fraction
+from html import unescape
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from scipy import stats
+
+import halfseen as hs
+from advice import told
+from halfseen.report.markup import downloads_in
+from halfseen.report.monitoring.numbers import number
+from halfseen.report.monitoring.report import MonitoringReport
+from halfseen.report.monitoring.units import factor
+from support import ROOT, from_readme, halfseen, in_browser, run_module
+
+DATES = pd.date_range("2010-01-15", periods=24, freq="91D").strftime("%Y-%m-%d")
+# The same values in an order with no trend, no seasons and no memory.
+NOISE = np.exp(0.4 * stats.norm.ppf((np.arange(24) + 0.5) / 24))[
+    [12, 3, 20, 7, 16, 22, 1, 10, 5, 18, 14, 9, 23, 8, 0, 15, 11, 19, 4, 21, 6, 2, 17, 13]
+]
+
+
+def rows(site, results, analyte="lead", unit="ug/L"):
+    results = [cell if isinstance(cell, str) else f"{cell:.4g}" for cell in results]
+    names = {"analyte": analyte, "site": site, "date": DATES[: len(results)]}
+    return pd.DataFrame({**names, "result": results, "unit": unit})
+
+
+@pytest.fixture
+def report(tmp_path):
+    def make(*parts, standards=None, formula="result", **options):
+        pd.concat(parts).to_csv(tmp_path / "results.csv", index=False)
+        if standards:
+            (tmp_path / "standards.csv").write_text(standards, "utf-8")
+            options["standards"] = str(tmp_path / "standards.csv")
+        options = {"analyte": "analyte", "site": "site", "time": "date"} | options
+        return MonitoringReport(str(tmp_path / "results.csv"), formula, **options)
+
+    return make
+
+
+def words(part):
+    return unescape(re.sub("<[^>]*>", " ", part.markup))
+
+
+TEN = "analyte,standard,unit\nLead,0.01,mg/L\n"
+
+
+def test_each_state_against_a_standard(report):
+    wanted = {
+        "mean above": 20 * NOISE,
+        "mean may be above": 9.5 * NOISE,
+        "latest result above": [*NOISE[:23], 11],
+        "earlier results above": [11, *NOISE[1:]],
+        "upper limit above": [2, 9.5, 9],
+        "cannot tell": ["<50"] * 24,
+        "below": [*NOISE[:23], "<10"],
+    }
+    made = report(*(rows(state, own) for state, own in wanted.items()), standards=TEN)
+    assert made.table["state"].tolist() == made.table["site"].tolist() == sorted(wanted)
+    assert set(made.table["standard"]) == {10}
+    assert "1 has a mean clearly above the standard, and none is rising" in made.finding().text
+
+
+def test_high_limits_alone_put_no_mean_above(report):
+    made = report(rows("a", ["<50"] * 21 + [52, 55, 60]), rows("b", [">60"] * 8), standards=TEN)
+    assert made.table["mean"][0] > 50
+    assert made.table["state"].tolist() == ["latest result above", "mean above"]
+    assert "21 of 24 results have a limit" in words(made.faults())
+
+
+def test_a_rise_is_found_and_a_new_limit_or_many_falls_make_none(report):
+    years = np.arange(24) * 91 / 365.25
+    new_limit = ["<5" if k < 12 else value for k, value in enumerate(NOISE)]
+    falls = [rows(f"f{k}", NOISE * 0.5**years) for k in range(30)]
+    faint = rows("faint", NOISE * 1.125**years)
+    made = report(rows("up", NOISE * 1.5**years), rows("limit", new_limit), faint, *falls)
+    table = made.table.set_index("site")
+    assert table.loc[["up", "limit", "faint", "f0"], "trend"].tolist() == [
+        *("rising", "none found", "none found", "falling")
+    ]
+    assert table.loc["faint", "trend_p"] < 0.05
+    alone = hs.trend("log(result) ~ date", rows("up", NOISE * 1.5**years))
+    assert table.loc["up", "change"] == pytest.approx(100 * np.expm1(alone.slope))
+    assert table.loc["up", "change_lower"] < 50 < table.loc["up", "change_upper"]
+    assert table.loc["up", "trend_q"] == pytest.approx(33 * alone.pvalue / 2)
+
+
+def test_seasons_are_chosen_for_the_series_that_has_them(report):
+    made = report(rows("a", NOISE * np.resize([1, 4, 9, 3], 24)), rows("b", NOISE))
+    assert made.table["seasons"].tolist() == ["quarter", ""]
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "by"),
+    [
+        ("mg/L", "µg/L", 1000),
+        ("UG/L", "μg/l", 1),
+        ("mcg/dL", "ug/L", 10),
+        ("ng/mL", "ug/L", 1),
+        ("mg L-1", "g/m³", 1),
+        ("mg/kg", "ug/g", 1),
+        ("cfu/100 mL", "CFU/mL", Fraction(1, 100)),
+        ("mS/m", "umhos/cm", 10),
+        ("mmol/L", "umol/L", 1000),
+        ("ppm", "ppb", 1000),
+        ("micrograms per liter", "mg/L", Fraction(1, 1000)),
+        ("mg/L as N", "ug/L as N", 1000),
+        ("mg/L as N", "mg/L as NO3", None),
+        ("mg/L as N", "mg/L", None),
+        ("mg/L", "mg/kg", None),
+        ("mg/L", "mmol/L", None),
+        ("ppb", "ug/L", None),
+        ("ppt", "ppm", None),
+        ("MBq/L", "mBq/L", None),
+        ("NTU", "FNU", None),
+    ],
+)
+def test_units(source, target, by):
+    assert factor(source, target) == by
+
+
+@pytest.mark.parametrize("options", [{"unit": "unit"}, {}])
+def test_mixed_units_give_the_numbers_of_one(report, options):
+    cells = ["<7", 7, 9, 12, "<7", 7, 30, 8, "<7", 15]
+    mixed = rows("a", ["<0.007", 0.007, 0.009, *cells[3:]], unit=["mg/L"] * 3 + ["ug/L"] * 7)
+    made = report(mixed, **options)
+    pd.testing.assert_frame_equal(made.table, report(rows("a", cells)).table)
+    assert made.table["ucl"][0] == hs.describe("result ~ 1", rows("a", cells))["ucl"].item()
+    assert "mg/L in rows 2, 3 and 4, and was converted to ug/L" in words(made.faults())
+
+
+@pytest.mark.parametrize(
+    ("units", "standards", "message"),
+    [
+        (["ug/L", "mg/kg", "ug/L"], None, 'unit, row 3: lead is in "mg/kg" there'),
+        (["ug/L", "mg/L", ""], None, "unit, row 4: the unit is blank"),
+        (
+            ["ug/L", "mg/L", "ug/L"],
+            "analyte,standard\nlead,10\n",
+            ("row 2: the standard has no unit"),
+        ),
+        ("ppb", TEN, "Write the standard in ppb"),
+        ("ug/L", TEN + "Lead,5,ug/L\n", "rows 2 and 3: lead has two standards"),
+        ("ug/L", "analyte,standard\nzinc,10\n", "no standard for lead"),
+        ("ug/L", "analyte,standard\nlead,>5\n", "row 2: standard must be one number"),
+        ("ug/L", "analyte,a,b\nlead,5,6\n", "not clear which"),
+    ],
+)
+def test_refusals(report, units, standards, message):
+    assert message in told(report, rows("a", [1, 2, 3], unit=units), standards=standards)
+
+
+def test_a_transformed_result_and_pooled_sites_are_refused(report):
+    parts = rows("a", NOISE), rows("b", NOISE)
+    assert "changes the results" in told(report, *parts, formula="log(result)")
+    assert "with site=" in told(report, *parts, site=None)
+    assert report(parts[0], site=None, analyte=None).table["n"].tolist() == [24]
+
+
+def test_standards_by_site_and_in_a_heading(report):
+    standards = "Parameter,Site,MCL (mg/L)\nlead,b,0.002\nlead,,0.01\nled,,1\n"
+    made = report(rows("a", NOISE), rows("b", NOISE), rows("a", NOISE, "zinc"), standards=standards)
+    np.testing.assert_array_equal(made.table["standard"], [10, 2, np.nan])
+    assert 'Did you mean "lead"' in words(made.faults())
+    assert "no standard for zinc" in words(made.faults())
+
+
+def test_duplicates_count_once_and_hide_no_high_result(report):
+    first, again = rows("a", [4, "<5", "<5", 3, 2]), rows("a", [12, 6, "<2", 3])
+    made = report(first, again, standards=TEN)
+    alone = hs.describe("result ~ 1", rows("a", [8, 6, "<2", 3, 2]))
+    assert made.table.loc[0, ["n", "mean", "results_above"]].tolist() == [
+        5,
+        alone["mean"].item(),
+        1,
+    ]
+    assert "2010-01-15 has 4 and 12, in rows 2 and 7" in words(made.faults())
+
+
+def test_what_could_change_the_lists_is_said_at_the_top(report):
+    slip = rows("a", [*NOISE[:23], 1200])
+    made = report(slip, rows("A", ["<2", "<2", "<1", 3]), rows("", [1]))
+    assert re.search("left out, names that look alike and a result that may", made.finding().text)
+    for text in ("site is blank in row 30", "fell from 2 to 1 by 2010-07-16", "1 of 4 results is"):
+        assert text in words(made.faults())
+
+
+def test_a_number_is_never_rounded_onto_its_standard():
+    assert [number(v, 3, 10) for v in (10.004, 9.9996, 10, 12345.6)] == [
+        "10.004",
+        "9.9996",
+        "10",
+        "12,300",
+    ]
+
+
+def test_labels_stay_text(report):
+    labels = ["=SUM(A1)", "+1 well", "-deep", "@home", "<script>x</script>"]
+    made = report(*(rows(label, NOISE - 1, "=lead") for label in labels))
+    assert "<script>" not in (made.series() + made.faults() + made.rising()).markup
+    files = dict(downloads_in(made.downloads().markup))
+    assert files == dict(downloads_in(made.downloads().markup))
+    text = pd.read_csv(io.BytesIO(files[".csv"]))
+    assert {*text["site"], *text["analyte"]} == {
+        labels[4],
+        *(f"'{x}" for x in [*labels[:4], "=lead"]),
+    }
+    assert text["lowest_detect"].lt(0).all()
+    cells = openpyxl.load_workbook(io.BytesIO(files[".xlsx"]))["series"]["B"][1:]
+    assert {(cell.value, cell.data_type) for cell in cells} == {(label, "s") for label in labels}
+
+
+def test_the_example_is_what_its_script_makes(tmp_path):
+    namespace = {"__name__": "wells"}
+    exec((ROOT / "tools" / "simulate_wells.py").read_text("utf-8"), namespace)
+    made = namespace["wells"]().to_csv(index=False, lineterminator="\n")
+    assert made == (ROOT / "data" / "simulated_wells.csv").read_text("utf-8")
+
+
+@pytest.fixture(scope="module")
+def page(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("monitoring")
+    return folder / from_readme("halfseen report monitoring", cwd=folder).stdout.strip()
+
+
+@pytest.mark.slow
+def test_the_example_finds_what_was_planted_and_writes_its_table(page):
+    assert "This example is simulated" in page.read_text("utf-8")
+    table = pd.read_csv(page.with_suffix(".csv")).set_index(["analyte", "site"])
+    book = pd.read_excel(page.with_suffix(".xlsx"), engine="calamine").set_index(
+        ["analyte", "site"]
+    )
+    pd.testing.assert_series_equal(book["ucl"], table["ucl"])
+    assert table.query("against_standard == 'mean above'").index.tolist() == [("arsenic", "W03")]
+    planted = {("benzene", "W07"): 0.35, ("nitrate", "W05"): 0.12, ("lead", "W02"): -0.2}
+    for name, slope in planted.items():
+        found = table.loc[name]
+        assert found["trend"] == ("rising" if slope > 0 else "falling")
+        assert found["percent_change_lower"] < 100 * np.expm1(slope) < found["percent_change_upper"]
+
+
+USER = """
+const seen = {}, all = (css) => [...document.querySelectorAll(css)];
+const shown = (css) => all(css).filter((element) => element.getClientRects().length);
+const column = (k) => shown("tr.brief").map((row) => row.cells[k].textContent);
+const press = (name) => all("thead button").find((b) => b.textContent === name).click();
+const choose = (name, value) => {
+  const field = document.querySelector(`[name=${name}]`);
+  field.value = value;
+  field.dispatchEvent(new Event("input", { bubbles: true }));
+};
+seen.figures = shown("svg").length;
+press("mean"); seen.rising = column(6);
+press("mean"); seen.falling = column(6);
+press("site"); seen.sites = column(1);
+choose("state", "rising"); seen.trends = column(10);
+choose("words", "NITRATE w05"); seen.searched = column(0);
+shown("tr.brief")[0].click(); seen.opened = shown("svg").map((svg) => svg.ariaLabel);
+shown("tr.brief")[0].click(); seen.closed = shown("svg").length;
+document.querySelector("table.attention a").click();
+seen.followed = shown("svg").map((svg) => svg.ariaLabel);
+document.title = JSON.stringify(seen);
+"""
+
+
+@pytest.mark.slow
+def test_a_browser_sorts_filters_and_opens_a_series(page, tmp_path):
+    digest = base64.b64encode(hashlib.sha256(USER.encode()).digest()).decode()
+    html = page.read_text("utf-8").replace("script-src ", f"script-src 'sha256-{digest}' ")
+    (used := tmp_path / "used.html").write_text(
+        html.replace("</body>", f"<script>{USER}</script>"), "utf-8"
+    )
+    seen = json.loads(re.search("<title>(.*)</title>", in_browser(used.as_uri(), tmp_path))[1])
+    means = [float(text) for text in seen["rising"] if text]
+    blanks = [""] * (48 - len(means))
+    assert len(means) > 30
+    assert means == sorted(means)
+    assert [text and float(text) for text in seen["falling"]] == means[::-1] + blanks
+    assert seen["sites"] == sorted(seen["sites"])
+    assert set(seen["trends"]) == {"rising"}
+    assert seen["searched"] == ["nitrate"]
+    assert (seen["figures"], seen["opened"], seen["closed"]) == (0, ["nitrate at W05 over time"], 0)
+    assert seen["followed"] == ["arsenic at W03 over time"]
+
+
+@pytest.mark.slow
+def test_a_parameter_file_and_a_table_that_would_replace_the_data(tmp_path):
+    (folder := tmp_path / "in").mkdir()
+    rows("a", 20 * NOISE).to_csv(folder / "wells.csv", index=False)
+    (folder / "standards.csv").write_text(TEN)
+    keys = {"kind": "monitoring", "file": "wells.csv", "formula": "result", "time": "date"}
+    keys |= {"analyte": "analyte", "standards": "standards.csv"}
+    (folder / "a.toml").write_text("".join(f'{key} = "{value}"\n' for key, value in keys.items()))
+    refused = halfseen("report", "in/a.toml", "-o", "in/wells.html", cwd=tmp_path)
+    assert (refused.returncode, len(list(folder.iterdir()))) == (2, 3)
+    assert "would replace it" in refused.stderr
+    assert halfseen("report", "in/a.toml", "-o", "out/a.html", cwd=tmp_path).returncode == 0
+    assert pd.read_csv(tmp_path / "out/a.csv")["against_standard"].tolist() == ["mean above"]
+
+
+@pytest.mark.slow
+def test_the_bare_template_runs_the_example(tmp_path):
+    template = ROOT / "reports" / "monitoring.ipynb"
+    done = run_module("papermill", template, "out.ipynb", "--cwd", template.parent, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert "Of 48 series, 1 has a mean" in (tmp_path / "out.ipynb").read_text("utf-8")
