@@ -126,7 +126,9 @@ def ten_years(rng: np.random.Generator, series: str) -> pd.DataFrame:
 def trend_levels() -> hs.Study:
     def found(data: pd.DataFrame, rng: np.random.Generator, **options: object) -> SimpleNamespace:
         trend, warned = with_warning(hs.trend, "log(y) ~ date", data, **options)
-        return as_fit({"slope": trend.slope, "warned": warned}, slope=trend.conf_int())
+        ends = np.array(trend.conf_int())
+        ends[ends == 0] = 1e-9 * trend.statistic * (trend.pvalue < 0.05)  # 0 itself is rejected
+        return as_fit({"slope": trend.slope, "warned": warned}, slope=ends)
 
     methods = {
         "half-limit": lambda data, rng: found(data.assign(y=halved(data["y"])), rng),

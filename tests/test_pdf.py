@@ -32,7 +32,7 @@ def test_the_whole_book_is_typeset_within_its_margins(tmp_path, monkeypatch):
     chapters = "".join(path.read_text("utf-8") for path in ROOT.glob("notebooks/*.ipynb"))
     captions = re.findall(r"\*\*((?:Figure|Table) \d+\.\d+\.)\*\*", chapters)
     equations = [f"({number})" for number in re.findall(r"\\\\tag\{([\d.]+)\}", chapters)]
-    headings = ["Abstract", "Preface", "Part IV", "Chapter 0", "Chapter 12", "Bibliography"]
+    headings = ["Abstract", "Preface", "Part IV", "Chapter 0", "Chapter 13", "Bibliography"]
     assert len(captions) > 100
     assert [item for item in [*headings, *captions, *equations] if item not in text] == []
     assert not re.findall(r"\.md\b|\.ipynb|\*\*Figure|\\begin|\$\$", text)

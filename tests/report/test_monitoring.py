@@ -13,7 +13,7 @@ import pytest
 from scipy import stats
 
 import halfseen as hs
-from advice import told
+from advice import calls_in, options_in, told
 from halfseen.report.markup import downloads_in
 from halfseen.report.monitoring.numbers import number
 from halfseen.report.monitoring.report import MonitoringReport
@@ -90,7 +90,70 @@ def test_a_rise_is_found_and_a_new_limit_or_many_falls_make_none(report):
     alone = hs.trend("log(result) ~ date", rows("up", NOISE * 1.5**years))
     assert table.loc["up", "change"] == pytest.approx(100 * np.expm1(alone.slope))
     assert table.loc["up", "change_lower"] < 50 < table.loc["up", "change_upper"]
-    assert table.loc["up", "trend_q"] == pytest.approx(33 * alone.pvalue / 2)
+    assert table.loc["up", "trend_q"] == pytest.approx(33 * alone.pvalue)
+
+
+@pytest.mark.parametrize("noise", [0, 0.2])
+def test_a_clear_rise_or_fall_of_any_shape_is_found_and_is_above(report, noise):
+    t = np.arange(24)
+    shapes = {
+        "straight": 20 + 20 * t,
+        "breakthrough": 20 + 160 / (1 + np.exp(6 - t / 2)),
+        "late": 20 * np.exp(0.25 * np.maximum(t - 12, 0) + t / 1000),
+        "to a plateau": 100 + 900 * np.exp(-t / 4),
+    }
+    table = report(*(rows(k, v * NOISE**noise) for k, v in shapes.items()), standards=TEN).table
+    assert table["trend"].tolist() == ["rising", "rising", "rising", "falling"]
+    assert set(table["state"]) == {"mean above"}
+    assert (table["change_lower"][:3] >= 0).all()
+
+
+def test_a_first_leak_is_rising_and_a_huge_result_hides_no_high_mean(report):
+    leak, spike = ["<1"] * 18 + [1.5, 2, 4, 3.5, 6, 8], [*50 * NOISE[:23], 50_000]
+    table = report(rows("leak", leak), rows("spike", spike), standards=TEN).table
+    assert (table["trend"][0], table["state"][1]) == ("rising", "mean above")
+
+
+def test_three_values_among_high_limits_are_not_clearly_above(report):
+    made = report(rows("a", ["<100"] * 18 + [20, 21, 22]), standards=TEN)
+    assert made.table["state"].item() == "mean may be above"
+
+
+@pytest.mark.parametrize(("heading", "flags"), [("Qualifier", ("U", "")), ("detected", ("N", "Y"))])
+def test_a_forgotten_flag_is_warned_of_and_the_advice_reads_it(report, heading, flags):
+    part = rows("a", [20] * 6 + [1, 2, 3, 4, 30, 40]).assign(**{heading: np.repeat(flags, 6)})
+    for message in (report(part).finding().text, told(hs.describe, "result ~ 1", part)):
+        formula = calls_in(message, "Below")[0]
+        assert report(part, formula=formula).table["censored"].item() == 6
+
+
+def test_a_rejected_result_is_left_out(report):
+    part = rows("a", [1, 2, 900, 3]).assign(flag=["U", "", "R", "J"])
+    made = report(part, formula="Below(result, flag)")
+    assert made.table["mean"].item() == 2
+    assert "row 4 was read as rejected" in words(made.faults())
+
+
+def test_a_limit_in_a_unit_of_its_own(report):
+    part = rows("a", [4, "", 6], unit=["ug/L", "", "ug/L"])
+    part = part.assign(flag=["", "U", ""], limit=0.05, limit_unit="mg/L")
+    made = report(part, formula="Below(result, flag, limit=limit)")
+    assert made.table.loc[0, ["unit", "highest_limit"]].tolist() == ["ug/L", 50]
+
+
+def test_a_code_for_no_result_is_refused_and_the_advice_drops_it(report):
+    part = rows("a", [30, 28, -9999, 32])
+    (missing,) = options_in(told(report, part), "missing")
+    assert report(part, missing=missing).table["mean"].item() == 30
+    assert "a negative result" in report(rows("a", [30, 28, -1, 32])).finding().text
+
+
+def test_excel_dates_are_warned_of_and_the_advice_reads_them(report):
+    part = rows("a", 2.0 ** np.arange(8)).assign(date=40_000 + 1461 * np.arange(8))
+    assert "--dates date" in report(part).finding().text
+    assert report(part, reading={"dates": ["date"]}).table["change"].item() == pytest.approx(
+        100 * (2**0.25 - 1)
+    )
 
 
 def test_seasons_are_chosen_for_the_series_that_has_them(report):
@@ -150,7 +213,7 @@ def test_mixed_units_give_the_numbers_of_one(report, options):
         ("ppb", TEN, "Write the standard in ppb"),
         ("ug/L", TEN + "Lead,5,ug/L\n", "rows 2 and 3: lead has two standards"),
         ("ug/L", "analyte,standard\nzinc,10\n", "no standard for lead"),
-        ("ug/L", "analyte,standard\nlead,>5\n", "row 2: standard must be one number"),
+        ("ug/L", "analyte,standard\nlead,>5\n", "row 2: standard must be one plain number"),
         ("ug/L", "analyte,a,b\nlead,5,6\n", "not clear which"),
     ],
 )
@@ -166,11 +229,14 @@ def test_a_transformed_result_and_pooled_sites_are_refused(report):
 
 
 def test_standards_by_site_and_in_a_heading(report):
-    standards = "Parameter,Site,MCL (mg/L)\nlead,b,0.002\nlead,,0.01\nled,,1\n"
+    standards = "Place,Name,MCL (mg/L)\nb,lead,0.002\n,lead,0.01\n,led,1\n,pH,6.5-8.5\n"
     made = report(rows("a", NOISE), rows("b", NOISE), rows("a", NOISE, "zinc"), standards=standards)
     np.testing.assert_array_equal(made.table["standard"], [10, 2, np.nan])
     assert 'Did you mean "lead"' in words(made.faults())
     assert "no standard for zinc" in words(made.faults())
+    assert re.search("1 has no standard.*did not match", made.finding().text)
+    bare = report(rows("a", NOISE), standards="analyte,standard\nlead,0.01\n")
+    assert "a standard with no unit" in bare.finding().text
 
 
 def test_duplicates_count_once_and_hide_no_high_result(report):
@@ -185,11 +251,26 @@ def test_duplicates_count_once_and_hide_no_high_result(report):
     assert "2010-01-15 has 4 and 12, in rows 2 and 7" in words(made.faults())
 
 
+def test_a_duplicate_above_its_limit_is_not_averaged_away(report):
+    assert report(rows("a", [3, 4]), rows("a", [">100"])).table["highest_limit"].item() == 100
+
+
 def test_what_could_change_the_lists_is_said_at_the_top(report):
     slip = rows("a", [*NOISE[:23], 1200])
-    made = report(slip, rows("A", ["<2", "<2", "<1", 3]), rows("", [1]))
-    assert re.search("left out, names that look alike and a result that may", made.finding().text)
-    for text in ("site is blank in row 30", "fell from 2 to 1 by 2010-07-16", "1 of 4 results is"):
+    made = report(
+        slip,
+        rows("A", ["<2", "<2", "<1", 3]),
+        rows("", [1]),
+        rows("c", [""]),
+        rows("d", [1]).assign(date="1900-01-01"),
+    )
+    assert re.search("left out, names that look alike, a date far.*wrong unit", made.finding().text)
+    for text in (
+        "site is blank in row 30",
+        "blank for lead at c",
+        ("fell from 2 to 1 by 2010-07-16"),
+        "1 of 4 results is",
+    ):
         assert text in words(made.faults())
 
 

@@ -1,7 +1,7 @@
-"""Blanks that a model takes as missing, though a column outside it calls them censored."""
+"""Rows that a formula takes as missing or exact, though a column outside it calls them censored."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
@@ -10,14 +10,16 @@ from halfseen.base.errors import DataError, as_written, listing
 from halfseen.column.remarks import ABOVE, BELOW, VALUE, read_remarks, side_of
 from halfseen.formula.covariates import blank_rows
 from halfseen.formula.evaluation import handles_blanks
+from halfseen.formula.expression import Expression
 from halfseen.formula.outcome import evaluate_outcome
 from halfseen.formula.parsing import Formula
-from halfseen.numerics.arrays import Mask
+from halfseen.numerics.arrays import Bounds, Mask
 
 # A yes or no says nothing by itself: smoker is no wherever cigarettes is blank.
 _OF_DETECTION = re.compile(
     r"detect|below|(?<![a-z])(?:nd|cens?\w*|l?lo[dq]|bdl|blq)(?![a-z])", re.I
 )
+_OF_FLAGS = re.compile(r"qual|remark|flag|(?<![a-z])(?:sign|q|op|operator|prefix)(?![a-z])", re.I)
 _YES_OR_NO = {"y", "n", "yes", "no", "t", "f", "true", "false", "1", "0", "1.0", "0.0"}
 
 
@@ -43,6 +45,49 @@ def overlooked_remarks(
                     f"taken as missing. If they are censored, write Below({as_written(name)}, "
                     f"{flag}, limit=LIMIT) in its place, with a number or a column for LIMIT."
                 )
+
+
+def overlooked_flags(
+    outcome: Expression, y: Bounds, whole: pd.DataFrame, used: Collection[str]
+) -> Iterator[str]:
+    """Flags beside an outcome that is a plain column. `whole` has every column of its rows."""
+    others = [name for name in whole if isinstance(name, str) and name != outcome.text]
+    for heading in others if outcome.is_column else ():
+        whose = [name for name in others if name != heading and len(name) > 2 and name in heading]
+        if (
+            heading in used
+            or whose
+            or not (_OF_FLAGS.search(heading) or _OF_DETECTION.search(heading))
+        ):
+            continue
+        if (
+            not isinstance(column := whole[heading], pd.Series)
+            or column.dtype.kind == "f"
+            or column.nunique() > 50
+        ):
+            continue
+        flags, call = (
+            read_remarks(column.astype(str).where(column.notna())),
+            (f"Below({outcome.as_argument}, {as_written(heading)}"),
+        )
+        words = {label.casefold() for label in flags.labels} - {""}
+        if taken := int(((flags.side != VALUE) & y.exact).sum()):
+            yield (
+                f"{heading} marks {taken:,} rows as censored, and the formula takes them as "
+                f"measured. If it is the flag of {outcome.text}, write {call}) in its place."
+            )
+        elif (
+            _OF_DETECTION.search(heading)
+            and len(words) == 2
+            and words <= _YES_OR_NO
+            and (y.exact | y.missing).all()
+        ):
+            flagged = [_as_typed(label) for label in flags.labels if label]
+            choices = listing([f"{call} == {label!r})" for label in flagged], last="or")
+            yield (
+                f"{heading} seems to say which rows were detected, and the formula takes all as "
+                f"measured. If so, write {choices}, whichever marks the non-detects."
+            )
 
 
 def _censored_by(heading: str, column: pd.Series, blank: Mask) -> tuple[Mask, str, str] | None:

@@ -2,7 +2,6 @@
 
 import hashlib
 import platform
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -48,6 +47,7 @@ class Source:
     data: pd.DataFrame  # the columns that the formula reads, indexed by spreadsheet row
     group: str  # which rows are analysed, in words; empty for all
     within: Mask | None
+    cells: pd.DataFrame | None = None  # of every column, untyped, if they were asked for
 
     @property
     def title(self) -> str:
@@ -94,12 +94,11 @@ def read_source(
     options: Options,
     group: Sequence[str] = (),
     also: Sequence[tuple[Option, Any]] = (),
-    headed: str | None = None,
+    keep_cells: bool = False,
 ) -> Source:
     """Only the columns that the model names are converted, so a bad cell elsewhere does no harm.
 
-    `group` is a column and one of its `group_levels`. The options in `also` may name columns too,
-    and those whose headings match the pattern `headed` are read as labels.
+    `group` is a column and one of its `group_levels`. The options in `also` may name columns too.
     """
     path = Path(path)
     content = read_bytes(path)
@@ -115,7 +114,6 @@ def read_source(
         raise DataError(f"{group[0]} is the same throughout a group. Leave it out of the formula.")
     wanted = [*parsed.outcome_columns, *parsed.covariates]
     labels = [*filter(None, [parsed.group])]
-    labels += [name for name in columns if headed and re.search(headed, name)]
     for option, given in also:
         if option.reads in ("column", "labels") and given is not None:
             require_choice(f"{option.name}: the column", given, list(columns))
@@ -136,7 +134,16 @@ def read_source(
     log.doubts += overlooked_remarks(parsed, rows, sheet.cells, within)
     digest = hashlib.sha256(content).hexdigest()
     return Source(
-        path.name, digest, parsed.outcome, _form(sheet), len(columns), log, data, words, within
+        path.name,
+        digest,
+        parsed.outcome,
+        _form(sheet),
+        len(columns),
+        log,
+        data,
+        words,
+        within,
+        sheet.cells if keep_cells else None,
     )
 
 

@@ -181,6 +181,11 @@ def test_a_mean_that_is_mostly_limits_says_how_low_it_could_be():
     assert options_in(said, "method") == ["ros"]
 
 
+def test_proucl_moves_no_limit_above_and_tied_detects_draw_no_line():
+    assert row("1 2 3 >100 >100", "proucl")["mean"] == pytest.approx(206 / 5)
+    assert "too little spread" in row("<1 <1 <1 2 2 2 2", "ros")["note"]
+
+
 def test_both_sides():
     found = row("<1 <1 4 8 >20 16")
     assert found["mean"] == pytest.approx(50 / 6)

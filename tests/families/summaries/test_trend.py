@@ -1,4 +1,5 @@
 import pickle
+import re
 import warnings
 
 import numpy as np
@@ -154,6 +155,28 @@ def test_repeated_rows_are_warned_of_and_the_advice_undoes_them():
     assert np.ptp(narrow.conf_int()) < 0.7 * width
     wide = hs.trend("y ~ t", thrice, dependent=True)
     assert np.ptp(wide.conf_int()) == pytest.approx(width, rel=0.2)
+
+
+def test_a_bend_is_not_taken_for_memory():
+    data = pd.DataFrame({"y": np.linspace(20, 400, 20), "t": range(20)})
+    found = hs.trend("log(y) ~ t", data, dependent=True)
+    assert found.pvalue == hs.trend("y ~ t", data).pvalue
+    assert found.conf_int()[0] >= 0
+
+
+@pytest.mark.parametrize("outcome", ["y", "log(y)"])
+def test_coarser_rounding_is_warned_of_where_it_makes_a_difference(outcome):
+    """The same values twice: as whole numbers with a limit of 1, and with a decimal."""
+    values = np.exp(0.5 * stats.norm.ppf((np.arange(600) + 0.5) / 600))
+    coarse = [f"{v:.0f}" if v >= 1 else "<1" for v in values]
+    data = pd.DataFrame(
+        {"y": [*coarse, *(f"{v:.1f}" for v in values)], "g": np.repeat([0, 1], 600)}
+    )
+    data["t"] = data["g"] + np.tile([0, 0.2, 0.2, 0], 300)
+    assert "rounded to 1 and" in said(f"{outcome} ~ t", data)[1]
+    test = hs.group_test(f"{outcome} ~ g", data)
+    assert test.pvalue < 0.01
+    assert float(re.search(r"give p = (\d\.\d+)", test.notes[0])[1]) > 0.05
 
 
 def test_a_falling_limit_alone_gives_no_test_and_no_slope():

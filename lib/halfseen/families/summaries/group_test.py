@@ -16,7 +16,10 @@ from halfseen.column.notation import format_interval
 from halfseen.families.summaries.means import curve_quantile
 from halfseen.families.summaries.ordered import Ordered
 from halfseen.families.summaries.rank_test import RankTest, rank_test
+from halfseen.families.summaries.rounding import of_rounding
 from halfseen.families.summaries.sample import Groups
+from halfseen.formula.outcome import log_base
+from halfseen.numerics.arrays import Bounds
 from halfseen.numerics.multiplicity import ADJUSTMENTS, adjusted
 from halfseen.numerics.threads import one_thread
 from halfseen.results.checks import p_text
@@ -138,6 +141,10 @@ class GroupTest(Summarised):
         }
         return pd.DataFrame(cells, pd.Index([f"{a} and {b}" for a, b in pairs.index], name="pair"))
 
+    def _pvalue_of(self, y: Bounds) -> float:
+        rows = Ordered.of(y, upright=self._upright)
+        return rank_test(rows, self._groups.codes[rows.rows], _RHO[self.method]).pvalue
+
     def _doubts(self) -> Iterator[str]:
         groups, test = self._groups, self._test
         if not self.df:
@@ -150,6 +157,8 @@ class GroupTest(Summarised):
                 f"The limits of {groups.whose(test.apart)} hide all that could be set against the "
                 "other groups, so the test leaves that out."
             )
+        base = log_base(groups.column.formula.outcome)
+        yield from of_rounding(groups.y, groups.codes, base, self.pvalue, self._pvalue_of)
         if test.is_rough:
             other = "method='peto-peto' needs fewer. " * (self.method == "log-rank")
             yield (

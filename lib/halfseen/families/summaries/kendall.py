@@ -3,31 +3,22 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy import special
 
+from halfseen.families.summaries.dependence import (
+    INDEPENDENT,
+    Dependence,
+    about_any_rise,
+    dependence_of,
+    peto_scores,
+)
 from halfseen.families.summaries.means import curve_quantile
 from halfseen.families.summaries.ordered import EXACT, Ordered, tied
 from halfseen.families.summaries.rank_test import rank_test
 from halfseen.numerics.arrays import Bounds, Positions, Vector
 from halfseen.numerics.inference import t_quantile, t_tail
-
-_FEWEST_TIMES = 8  # with fewer, nothing can be said of dependence
-_MOST_CORRELATION = 0.95
-
-
-class Dependence(NamedTuple):
-    """Of the residuals of rows at the same or at neighbouring times."""
-
-    correlation: float = 0.0
-    pvalue: float = math.nan  # one-sided, that there is none
-    inflation: float = 1.0  # of the variance of S
-    df: float = math.inf
-
-
-INDEPENDENT = Dependence()
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +32,7 @@ class Kendall:
     y: Bounds
     time: Vector
     season: Positions
-    allowance: Dependence = INDEPENDENT
+    dependent: bool = False
 
     @cached_property
     def _sign(self) -> float:
@@ -83,8 +74,11 @@ class Kendall:
         total, variance = self._score
         if variance <= 0:
             return math.nan
-        z = max(abs(total) - 1, 0) / math.sqrt(variance * self.allowance.inflation)
-        return float(t_tail(self.allowance.df, np.asarray(z)))
+        z = max(abs(total) - 1, 0) / math.sqrt(variance)
+        (_, inflation, df), left = self.dependence_of_ranks if self.dependent else (INDEPENDENT, 1)
+        # Memory alone can explain half of the variance, so only a closer fit than that counts.
+        t = z / math.sqrt(max(inflation * min(2 * left, 1), 1e-24))
+        return float(t_tail(np.array([np.inf, df]), np.array([z, t])).max())
 
     @cached_property
     def slopes(self) -> tuple[float, float]:
@@ -99,8 +93,13 @@ class Kendall:
 
     def interval(self, alpha: float) -> tuple[float, float]:
         """The slopes whose residuals pass the test."""
-        z = t_quantile(self.allowance.df, 1 - alpha / 2) * math.sqrt(self.allowance.inflation)
-        return self._range(float(z))
+        _, inflation, df = self.dependence if self.dependent else INDEPENDENT
+        lower, upper = self._range(float(t_quantile(df, 1 - alpha / 2) * math.sqrt(inflation)))
+        if not self.dependent:
+            return lower, upper
+        if self.pvalue >= alpha:  # the test has its own allowance, and decides about 0
+            return min(lower, 0.0), max(upper, 0.0)
+        return (max(lower, 0.0), upper) if self.statistic > 0 else (lower, min(upper, 0.0))
 
     def _range(self, z: float) -> tuple[float, float]:
         from halfseen.families.summaries.kendall_loop import crossing, workspace  # numba is slow
@@ -122,7 +121,7 @@ class Kendall:
 
     def line(self, time: Vector) -> tuple[str, Vector] | None:
         """The median's, or if limits hide that, the line of a percentile that they leave seen."""
-        rows = self._ranked_residuals(np.zeros(len(self.y), np.intp))
+        rows = self._ranked(self.residuals, np.zeros(len(self.y), np.intp))
         for share in () if math.isnan(self.slope) else (0.5, 0.75, 0.9):
             if (level := curve_quantile(rows, share)).exact[0]:
                 percent = 100 * (share if self._sign > 0 else 1 - share)
@@ -130,56 +129,31 @@ class Kendall:
                 return name, self._sign * level.face + self.slope * (time - np.median(self.time))
         return None
 
-    def _ranked_residuals(self, season: Positions) -> Ordered:
+    def _ranked(self, y: Bounds, season: Positions) -> Ordered:
         """A row that is censored on the rarer side stands at its limit."""
-        y = self.residuals if self._sign > 0 else -self.residuals
+        y = y if self._sign > 0 else -y
         return Ordered.of(Bounds(y.lower, np.where(y.above, y.lower, y.upper)), season, True)
 
     def seasons_differ(self) -> float:
         """The p-value of the residuals' difference between this trend's seasons."""
-        rows = self._ranked_residuals(np.zeros(len(self.y), np.intp))
+        rows = self._ranked(self.residuals, np.zeros(len(self.y), np.intp))
         return rank_test(rows, self.season[rows.rows], 1.0).pvalue
 
     @cached_property
     def dependence(self) -> Dependence:
-        """From the residuals' Peto scores, which have mean 0 whatever their limits."""
-        rows = self._ranked_residuals(self.season)
-        scores = np.empty(len(self.y))
-        scores[rows.rows] = _peto_scores(rows)
-        _, moment = np.unique(self.time, return_inverse=True)
-        sums, squares, fourths = (np.bincount(moment, scores**power) for power in (1, 2, 4))
-        count, noise = (
-            len(sums),
-            squares[1:] @ squares[:-1] + (squares @ squares - fourths.sum()) / 2,
+        """Of the residuals from the line. The interval allows for this."""
+        scores = peto_scores(self._ranked(self.residuals, self.season))
+        return dependence_of(scores, self.time, self.season)
+
+    @cached_property
+    def dependence_of_ranks(self) -> tuple[Dependence, float]:
+        """What the test allows for, since like the test, it does not depend on the scale."""
+        scores = peto_scores(self._ranked(self.y, self.season))
+        return about_any_rise(
+            math.copysign(1, self._sign * self.statistic) * scores, self.time, self.season
         )
-        if count < _FEWEST_TIMES or noise <= 0 or sums @ sums <= 1e-12 * squares.sum():
-            return INDEPENDENT
-        together, along = (sums @ sums - squares.sum()) / 2, sums[1:] @ sums[:-1]
-        # Fitting a level and a slope pushes the residuals of neighbours apart.
-        fitted = 2 if len(rows.size) == 1 else 1
-        pushed = fitted * squares.sum() / count * (1 + (np.bincount(moment).mean() > 1) / 2)
-        pvalue = float(special.ndtr(-(together + along + pushed) / math.sqrt(noise)))
-        correlation = (count * along / (sums @ sums) + fitted) / (count - 2 * fitted - 1)
-        correlation = float(np.clip(correlation, 0, _MOST_CORRELATION))
-        serial = (1 + correlation) / (1 - correlation)
-        inflation = max(serial * (sums @ sums) / squares.sum(), 1.0)
-        return Dependence(correlation, pvalue, inflation, max(count / serial - 2, 2.0))
 
     def allowing_for_dependence(self) -> "Kendall":
-        wider = replace(self, allowance=self.dependence)
-        vars(wider).update(vars(self) | {"allowance": self.dependence})  # with what is known
+        wider = replace(self, dependent=True)
+        vars(wider).update(vars(self) | {"dependent": True})  # with what is known
         return wider
-
-
-def _peto_scores(rows: Ordered) -> Vector:
-    """The estimated share surely under each row, less the share surely over it."""
-    opens = np.append(True, (np.diff(rows.value) != 0) | (np.diff(rows.kind) != 0)) | (
-        rows.rank == 1
-    )
-    first = np.flatnonzero(opens)
-    run = opens.cumsum() - 1
-    at_floor = rows.extremes(rows.cdf, rows.floor)[1][rows.group]
-    cdf = np.where(rows.floor, at_floor, rows.cdf)
-    through = cdf[np.append(first[1:], len(run)) - 1][run]
-    under = np.where(rows.hidden | (rows.rank[first] == 1)[run], 0.0, cdf[first - 1][run])
-    return under + through - 1

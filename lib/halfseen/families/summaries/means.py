@@ -95,11 +95,11 @@ def kaplan_meier_estimate(rows: Ordered, y: Bounds, shares: Sequence[float]) -> 
 def proucl_estimate(rows: Ordered, y: Bounds, shares: Sequence[float]) -> Estimate:
     """As ProUCL 5.2: what lies under the smallest detect is put on it, and counts as none."""
     smallest = rows.extremes(rows.value, ~rows.hidden)[0][rows.group]
-    lifted = rows.floor & ~np.isnan(smallest)
+    lifted = rows.floor & ~np.isnan(smallest) & (rows.sign[rows.group] > 0)
     moved = replace(rows, value=np.where(lifted, smallest, rows.value))
     mean, error, std = curve_moments(moved)
     detects = np.maximum(rows.total(~rows.hidden), 2)
-    counted = detects + rows.total(rows.floor)
+    counted = detects + rows.total(lifted)
     error = error * np.sqrt(detects / (detects - 1) * (counted - 1) / counted)
     usual = kaplan_meier_estimate(rows, y, shares)
     return replace(usual, mean=mean, mean_se=error, std=std, resampled=moved)
@@ -155,6 +155,7 @@ def ros_estimate(rows: Ordered, y: Bounds, shares: Sequence[float]) -> Estimate:
         rows.rows[order], rows.group[order], filled[order], exact, upright, rows.tangled
     )
     mean, error, _ = curve_moments(whole)
+    mean[~(slope > 1e-12) & (rows.total(~rows.exact) > 0)] = np.nan  # tied detects draw no line
 
     def quantile(share: float) -> Bounds:
         place = whole.start + share * (whole.size - 1)

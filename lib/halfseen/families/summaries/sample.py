@@ -10,8 +10,10 @@ from halfseen.base.errors import DataError, listing, name_used_rows
 from halfseen.column.array import is_censored
 from halfseen.formula.design import model_table, twin_levels
 from halfseen.formula.outcome import evaluate_outcome
+from halfseen.formula.overlooked import overlooked_flags
 from halfseen.formula.parsing import Formula
 from halfseen.numerics.arrays import Bounds, Mask, Positions
+from halfseen.tables.frames import as_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,7 @@ class Column:
     def of(cls, formula: str, data: object) -> "Column":
         parsed, table = model_table(formula, data)
         y, notes, *_ = evaluate_outcome(parsed.outcome, table)
+        notes += map(Doubt, overlooked_flags(parsed.outcome, y, as_table(data), parsed.columns))
         warn_of_doubts(notes)
         if y.missing.all():
             raise DataError(f"{parsed.outcome.text} is blank in every row. Name another column.")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from halfseen.base.alarms import raise_alarms
 from halfseen.base.errors import AssumptionWarning, DataError, name_rows, require_alpha
 from halfseen.families.summaries.kendall import Kendall
 from halfseen.families.summaries.reservations import FEW_DETECTS
+from halfseen.families.summaries.rounding import of_rounding
 from halfseen.families.summaries.sample import Column
 from halfseen.families.summaries.times import (
     SHORTEST_SPAN,
@@ -81,14 +82,12 @@ class Trend(Summarised):
         cells = pd.DataFrame.from_dict(
             rows, "index", columns=["estimate", "95% lower", "95% upper"]
         )
-        counts, allowance = self._column.counts(self._used), self._kendall.allowance
+        counts = self._column.counts(self._used)
         facts = {
             "Formula": self._column.formula.text,
             "Rows": describe_rows(counts, dropped_for="a missing time or season"),
             "Pairs": f"within each {self._season}" if self._season else "all",
-            "Dependence": f"allowed for, by {allowance.inflation:.2f} times the variance"
-            if allowance.df < math.inf
-            else "not allowed for",
+            "Dependence": "allowed for" if self._kendall.dependent else "not allowed for",
             "Kendall's tau": f"{self.tau:.3f}",
             "p-value": p_value_text(self.pvalue),
         }
@@ -161,14 +160,19 @@ def trend(formula: str, data: Any, *, season: str | None = None, dependent: bool
                 f"No two rows have the same {season}. Leave season= out, or use wider seasons."
             )
         found = found.allowing_for_dependence() if dependent else found
-        doubts = [*of_the_limits(found, column.name)]
+        doubts = [*_of_the_limits(found, column.name)]
         doubts += _of_the_design(found, times, season is None, not dependent)
+        thirds = np.quantile(found.time, [1 / 3, 2 / 3]).searchsorted(found.time)
+        base = log_base(column.formula.outcome)
+        doubts += of_rounding(
+            found.y, thirds, base, found.pvalue, lambda y: replace(found, y=y).pvalue
+        )
     raise_alarms(doubts, AssumptionWarning)
     numbers = (found.statistic / found.pairs, found.slope, found.pvalue, found.statistic)
     return Trend(*numbers, column, used, times, found, season, (*doubts,))
 
 
-def of_the_limits(found: Kendall, name: str) -> Iterator[str]:
+def _of_the_limits(found: Kendall, name: str) -> Iterator[str]:
     if math.isnan(found.pvalue):
         yield f"No two values of {name} at different times have a sure order, so there is no test."
         return
@@ -192,7 +196,7 @@ def _of_the_design(found: Kendall, times: Times, seasons: bool, neighbours: bool
             )
         else:
             name, codes = calendar_seasons(times.dates)
-            within = Kendall(found.y, found.time, codes)
+            within = replace(found, season=codes)
             if (differ := within.seasons_differ()) < _LEVEL:
                 yield (
                     f"The values differ by season ({p_text(differ)}), which can hide a trend or "
@@ -204,6 +208,6 @@ def _of_the_design(found: Kendall, times: Times, seasons: bool, neighbours: bool
         wider = found.allowing_for_dependence()
         yield (
             f"Samples that are near in time are alike ({p_text(found.dependence.pvalue)}), so the "
-            "p-value is too small and the interval too narrow. A step or a bend does that too. "
+            "p-value may be too small and the interval too narrow, or else the line does not fit. "
             f"dependent=True allows for it, and gives {p_text(wider.pvalue)}."
         )

@@ -10,11 +10,18 @@ from halfseen.families.summaries.times import SHORTEST_SPAN, Times
 from halfseen.numerics.arrays import Bounds
 from halfseen.report.monitoring.numbers import number
 from halfseen.report.monitoring.samples import Notice
+from halfseen.report.monitoring.units import is_a_concentration
 
 # Each kind of notice, with its heading and what the report did about it.
 KINDS = {
     "left out": ("Results that were left out", "They are in no series."),
     "spelling": ("Names that look alike", "Each spelling has series of its own."),
+    "stray date": ("A date far from the others", "It was used as it stands."),
+    "negative": (
+        "A negative result",
+        "It was used as it stands. If it is a code or a non-detect, correct it.",
+    ),
+    "assumed unit": ("A standard with no unit", "If that is wrong, add a column headed unit."),
     "units": ("Units", "Each analyte is shown in its commonest unit."),
     "far": (
         "A result that may be in the wrong unit",
@@ -27,7 +34,7 @@ KINDS = {
     ),
     "high limit": (
         "A limit above the standard",
-        "Such a non-detect cannot show that the standard was met. It never counts as above it.",
+        "Such a result could lie on either side of the standard, and counts on neither.",
     ),
     "changed limit": (
         "A limit that changed",
@@ -39,6 +46,8 @@ KINDS = {
     "no standard": ("Analytes with no standard", "They were screened for trends alone."),
     "unused standard": ("Standards with no results", "They were not used."),
 }
+# These can change the lists, and so are named above them.
+PRESSING = ("left out", "spelling", "stray date", "negative", "assumed unit", "far")
 _FAR, _NEAR = 200, 20  # times a series' middle value
 
 
@@ -68,6 +77,10 @@ def notices_of(series: int, y: Bounds, times: Times, row: Any) -> Iterator[Notic
         )
     if times.dates is not None and not np.isnan(row.tau) and np.ptp(times.numbers) < SHORTEST_SPAN:
         yield Notice("short", "The dates span under a year and a half.", series)
+    negative = np.flatnonzero(y.upper < 0)
+    if 0 < len(negative) < len(y) / 2 and (not row.unit or is_a_concentration(row.unit)):
+        text = f"The result of {times.written(negative[0])} is {number(y.face[negative[0]], 6)}."
+        yield Notice("negative", text, series)
     if len(y) > FEW_DETECTS and y.face.min() > 0:
         ratio = y.face / np.median(y.face)
         ratio = np.maximum(ratio, 1 / ratio)

@@ -10,7 +10,7 @@ import pandas as pd
 from halfseen.base.errors import listing
 from halfseen.report.markup import Html, element
 from halfseen.report.monitoring import screening
-from halfseen.report.monitoring.notices import KINDS
+from halfseen.report.monitoring.notices import KINDS, PRESSING
 from halfseen.report.monitoring.numbers import counted, number, result
 from halfseen.report.monitoring.samples import Notice
 from halfseen.report.monitoring.series_table import change_of, name_of
@@ -29,17 +29,21 @@ def headline(table: pd.DataFrame) -> str:
         return f"{count:,} {verb[int(count > 1)]}" if count else f"none {verb[0]}"
 
     said = [f"{are(trends.get(screening.RISING, 0))} rising"]
+    drifting = trends.get(screening.DRIFTING, 0)
+    maybe = f" {drifting:,}{' more' * (screening.RISING in trends)} may be rising." * bool(drifting)
     if not table["state"].any():
-        return f"Of {len(table):,} series, {said[0]}. No standards were given."
+        return f"Of {len(table):,} series, {said[0]}.{maybe} No standards were given."
     has = ("has", "have")
     said.insert(0, f"{are(states.get(screening.ABOVE, 0), has)} a mean clearly above the standard")
-    text = f"Of {len(table):,} series, {', and '.join(said)}."
+    text = f"Of {len(table):,} series, {', and '.join(said)}.{maybe}"
     others = int(((table["results_above"] > 0) & (table["state"] != screening.ABOVE)).sum())
     if others:
-        more = "Another " * (screening.ABOVE in states)
+        more = "Besides those with such a mean, " * (screening.ABOVE in states)
         text += f" {more}{are(others, has)} at least one result above the standard."
     if unsure := states.get(screening.UCL, 0) + states.get(screening.UNKNOWN, 0):
         text += f" For {unsure:,}, the results cannot show that the standard is met."
+    if bare := states.get("", 0):
+        text += f" {are(bare, has)} no standard."
     return text
 
 
@@ -106,8 +110,8 @@ def rising(table: pd.DataFrame, per: str, fdr: float) -> Html:
     )
     if len(drifting):
         why = (
-            "Their neighbouring samples are alike, so a slow swing could explain the rise. A "
-            "sudden step up looks the same, so open their figures."
+            "Their neighbouring samples are alike, so a slow swing could explain the rise. Open "
+            "their figures."
         )
         page += _folded(
             f"{len(drifting):,} series that may be rising",
@@ -136,11 +140,11 @@ def spoilers(notices: Sequence[Notice], table: pd.DataFrame) -> Html:
 
 
 def pressing_notices(notices: Sequence[Notice]) -> list[str]:
-    """Those that can change the lists, and so stand above them."""
-    kinds = [k for k in ("left out", "spelling", "far") if any(n.kind == k for n in notices)]
-    return [
-        f"Check first, under Faults in the file: {listing([KINDS[k][0].lower() for k in kinds])}."
-    ] * bool(kinds)
+    found = {notice.kind for notice in notices}
+    kinds = [KINDS[kind][0].lower() for kind in PRESSING if kind in found]
+    if {"no standard", "unused standard"} <= found:
+        kinds.append("analytes and standards that did not match")
+    return [f"Check first, under Faults in the file: {listing(kinds, 9)}."] * bool(kinds)
 
 
 def _link(row: Any) -> str:

@@ -1,7 +1,6 @@
 """The parts of the monitoring report, which `reports/monitoring.ipynb` shows in order."""
 
 import hashlib
-import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -10,24 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from halfseen.base.alarms import Doubt
 from halfseen.base.bundled import bundled
 from halfseen.base.errors import DataError, listing
 from halfseen.base.options import Option
-from halfseen.families.summaries.times import Times
-from halfseen.formula.expression import Expression
-from halfseen.formula.outcome import evaluate_outcome
-from halfseen.formula.parsing import CONSTRUCTORS
-from halfseen.numerics.arrays import Bounds
 from halfseen.report.markup import Html, download, element, in_flags, paragraphs
 from halfseen.report.monitoring import opening
+from halfseen.report.monitoring.long_file import ROLES, LongFile
 from halfseen.report.monitoring.notices import KINDS, notices_of
 from halfseen.report.monitoring.numbers import counted
-from halfseen.report.monitoring.samples import Notice, samples_of
+from halfseen.report.monitoring.samples import Notice
 from halfseen.report.monitoring.screening import Screened, screen
 from halfseen.report.monitoring.series_table import exported, series_table, with_records
-from halfseen.report.monitoring.standards import UNIT_HEADING, read_standards, standard_of_each
-from halfseen.report.monitoring.units import is_a_concentration
+from halfseen.report.monitoring.standards import read_standards, standard_of_each
 from halfseen.report.source import read_source, reading_options
 from halfseen.results.export import as_csv, as_workbook
 from halfseen.tables.options import Options
@@ -37,7 +30,6 @@ KIND = "monitoring"
 _EXAMPLE = "simulated_wells"
 _EXAMPLE_COLUMNS = {"formula": "Below(result, qualifier)", "analyte": "analyte", "site": "well"}
 _EXAMPLE_COLUMNS |= {"time": "date", "unit": "unit"}
-_ROLES = ("analyte", "site", "unit")
 
 
 def _require_rate(rate: Any) -> None:
@@ -82,7 +74,7 @@ class MonitoringReport:
         group: Sequence[str] = (),
         **given: Any,
     ) -> None:
-        if Path(file).stem == _EXAMPLE and not any(map(given.get, (*_ROLES, "time"))):
+        if Path(file).stem == _EXAMPLE and not any(map(given.get, (*ROLES, "time"))):
             given |= completed(None, {k: v for k, v in given.items() if v})  # the bare template
             del given["file"], given["formula"]
         self._own = own = {o.name: o.checked(given.pop(o.name, o.default)) for o in _OPTIONS}
@@ -98,15 +90,10 @@ class MonitoringReport:
                 "options name the other columns."
             )
         also = [(option, own[option.name]) for option in _OPTIONS]
-        headed = None if own["unit"] else UNIT_HEADING
-        results = left if tilde else formula
-        self.source = read_source(file, f"{results} ~ 1", Options(**reading), group, also, headed)
-        self._said: list[str] = []
-        self._names = {role: own[role] for role in _ROLES if own[role]} | self._unit_column()
-        labels = self._labels()
-        y, times = self._results(labels), Times.of(self.source.data[own["time"]])
-        rows = np.ones(len(y), bool) if self.source.within is None else self.source.within
-        self._samples = samples_of(y[rows], times[rows], labels[rows], self._names)
+        whole = f"{left if tilde else formula} ~ 1"
+        self.source = read_source(file, whole, Options(**reading), group, also, keep_cells=True)
+        self._file = LongFile(self.source, own)
+        self._samples = self._file.samples()
 
         self._settings = {"Formula": formula, **{k: v for k, v in (own | reading).items() if v}}
         self._standard = np.full(len(self._samples.series), np.nan)
@@ -114,7 +101,9 @@ class MonitoringReport:
         if own["standards"]:
             content, name = read_bytes(Path(own["standards"])), Path(own["standards"]).name
             shared = {k: reading[k] for k in ("keep", "decimal", "thousands") if k in reading}
-            levels = read_standards(content, name, self._names, Options(**shared))
+            levels = read_standards(
+                content, name, self._file.names, self._samples.series, Options(**shared)
+            )
             self._standard, self._of_standards = standard_of_each(self._samples, levels, name)
             self._settings["standards"] = f"{name}, SHA-256 {hashlib.sha256(content).hexdigest()}"
 
@@ -125,63 +114,8 @@ class MonitoringReport:
     @classmethod
     def parameters(cls) -> list[str]:
         """Those of its template."""
-        return [
-            "file",
-            "formula",
-            "missing",
-            "text",
-            "reading",
-            "group",
-            *(o.name for o in _OPTIONS),
-        ]
-
-    def _unit_column(self) -> dict[str, str]:
-        """Mixed units must not pass because an option was forgotten."""
-        if self._own["unit"]:
-            return {}
-        found = [
-            name
-            for name, column in self.source.data.items()
-            if re.search(UNIT_HEADING, name)
-            and any(is_a_concentration(str(u)) for u in column.dropna().unique())
-        ]
-        if len(found) > 1:
-            raise DataError(
-                f"{listing(found)} all hold units. Name that of the results with unit=."
-            )
-        self._said += [f"The units were taken from the column {name}." for name in found]
-        return {"unit": found[0]} if found else {}
-
-    def _labels(self) -> pd.DataFrame:
-        data = self.source.data
-        labels = pd.DataFrame(
-            {"analyte": self.source.outcome.text, "site": "", "unit": None}, data.index
-        )
-        for role, name in self._names.items():
-            is_number = data[name].dtype.kind == "f"
-            labels[role] = data[name].map(
-                "{:.15g}".format if is_number else str, na_action="ignore"
-            )
-        return labels
-
-    def _results(self, labels: pd.DataFrame) -> Bounds:
-        outcome, data = self.source.outcome, self.source.data
-        if not (outcome.is_column or outcome.tree in outcome.calls(*CONSTRUCTORS)):
-            raise DataError(
-                f"{outcome.text} changes the results, so their units and standards would not "
-                f"apply. "
-                'Name their column, as result or as "Below(result, qualifier)".'
-            )
-        y, notes, *_ = evaluate_outcome(outcome, data)
-        if any(isinstance(note, Doubt) for note in notes):
-            # One analyte's limits may well lie over another's values, so each is asked alone.
-            whose: dict[str, list[str]] = {}
-            for (analyte, _), part in data.groupby([labels["analyte"], labels["unit"].fillna("")]):
-                for doubt in _doubts_of(outcome, part):
-                    whose.setdefault(doubt, []).append(analyte)
-            self.source.log.doubts.extend(f"{listing(k)}: {doubt}" for doubt, k in whose.items())
-        self._said += [note for note in notes if not isinstance(note, Doubt)]
-        return y
+        fixed = ["file", "formula", "missing", "text", "reading", "group"]
+        return fixed + [option.name for option in _OPTIONS]
 
     @cached_property
     def _screened(self) -> Screened:
@@ -256,14 +190,7 @@ class MonitoringReport:
         return Html(series_table(self.table, self._samples, self._screened, self._by_series))
 
     def reading(self) -> Html:
-        return self.source.describe("report") + paragraphs([*map(in_flags, self._said)])
+        return self.source.describe("report") + paragraphs([*map(in_flags, self._file.said)])
 
     def provenance(self) -> Html:
         return self.source.provenance(self._settings)
-
-
-def _doubts_of(outcome: Expression, rows: pd.DataFrame) -> list[str]:
-    try:
-        return [note for note in evaluate_outcome(outcome, rows).notes if isinstance(note, Doubt)]
-    except DataError:  # a part may lack what settles the coding of the whole
-        return []

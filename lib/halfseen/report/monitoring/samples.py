@@ -15,6 +15,7 @@ from halfseen.numerics.arrays import Bounds, Mask, Positions
 from halfseen.report.monitoring.units import converted, factor
 
 _POOLED = 0.2  # with this share of repeats, rows of different series were taken as one
+_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999)
 
 
 class Notice(NamedTuple):
@@ -51,15 +52,17 @@ def samples_of(y: Bounds, times: Times, labels: pd.DataFrame, names: dict[str, s
     }
     for name, blank in blanks.items():
         if (lost := used & blank).any():
-            sodium = " If it is NA for sodium, add --keep NA." * (name == names.get("analyte"))
+            keep = " If it says NA, and that is a name, add --keep NA." * (name != times.name)
             text = (
                 f"{name} is blank in {name_rows(labels.index, lost)}, so the result was left out."
             )
-            notices.append(Notice("left out", text + sodium))
+            notices.append(Notice("left out", text + keep))
             used &= ~blank
     if not used.any():
         raise DataError(f"No row has a result with its {listing(blanks)}. Check the blanks.")
+    notices += _without_results(labels, y.missing, used)
     y, times, labels = y[used], times[used], labels[used]
+    notices += _stray_times(times, labels.index)
     y, units, mixed = _in_one_unit(y, labels, names.get("unit", ""), notices)
 
     grouped = labels.groupby(["analyte", "site"])
@@ -69,12 +72,12 @@ def samples_of(y: Bounds, times: Times, labels: pd.DataFrame, names: dict[str, s
         twins = twin_notes(pd.Index(series[role].unique(), name=names.get(role)))
         notices += [Notice("spelling", note) for note in twins]
 
+    _refuse_codes(y, code, labels.index)
     order = np.lexsort((y.lower, y.upper, times.numbers, code))
     code, y, times, rows = code[order], y[order], times[order], labels.index[order]
     new = np.append(True, (np.diff(code) != 0) | (np.diff(times.numbers) != 0))
-    if (absent := [f"{role}=" for role in ("analyte", "site") if role not in names]) and (
-        ~new
-    ).mean() > _POOLED:
+    absent = [f"{role}=" for role in ("analyte", "site") if role not in names]
+    if absent and (~new).mean() > _POOLED:
         raise DataError(
             f"{(~new).sum():,} rows repeat the time of another, so the file seems to hold several "
             f"series. Name the column that tells them apart, with {listing(absent, last='or')}."
@@ -88,6 +91,40 @@ def samples_of(y: Bounds, times: Times, labels: pd.DataFrame, names: dict[str, s
         text = f"{times.written(first)} has {results}, in rows {listing(sorted(rows[first:stop]))}."
         notices.append(Notice("duplicates", text, int(code[first])))
     return Samples(series, code[new], merged, highest, times[new], mixed, notices)
+
+
+def _without_results(labels: pd.DataFrame, blank: Mask, used: Mask) -> Iterator[Notice]:
+    empty, kept = (
+        {*labels[rows][["analyte", "site"]].dropna().itertuples(False, None)}
+        for rows in (blank, used)
+    )
+    if gone := [" at ".join(filter(None, pair)) for pair in sorted(empty - kept)]:
+        yield Notice("left out", f"Every result is blank for {listing(gone, 20)}.")
+
+
+def _stray_times(times: Times, index: pd.Index) -> Iterator[Notice]:
+    """Dates that lie further from the bulk than twice its span, and over ten years."""
+    low, high = np.quantile(times.numbers, [0.1, 0.9], method="nearest")
+    reach = max(2 * (high - low), 10)
+    stray = (times.numbers < low - reach) | (times.numbers > high + reach)
+    if times.dates is not None and stray.any():
+        first = times.written(int(stray.argmax()))
+        yield Notice(
+            "stray date",
+            (f"{times.name} is far from the rest in {name_rows(index, stray)}, as {first}."),
+        )
+
+
+def _refuse_codes(y: Bounds, code: Positions, index: pd.Index) -> None:
+    """A result such as -999, in a series with no other negative one."""
+    nines = y.exact & np.isin(y.lower, _CODES)
+    others = np.bincount(code, ~nines & (y.upper < 0))
+    if (coded := nines & (others[code] == 0)).any():
+        text = f"{y.lower[coded][0]:.10g}"
+        raise DataError(
+            f"The result in {name_rows(index, coded)} is {text}, which looks like a code for no "
+            f"result. Give missing=[{quoted(text)}]."
+        )
 
 
 def _runs(new: Mask) -> Iterator[tuple[int, int]]:
@@ -104,9 +141,10 @@ def _merged(y: Bounds, new: Mask) -> tuple[Bounds, Bounds]:
     mean = np.add.reduceat(np.where(y.exact, y.lower, 0), first) / np.maximum(measured, 1)
     lower, upper = np.maximum.reduceat(y.lower, first), np.minimum.reduceat(y.upper, first)
     upper = np.where(lower > upper, np.inf, upper)  # of two that disagree, the higher
-    merged = Bounds(np.where(measured, mean, lower), np.where(measured, mean, upper))
     is_open = np.logical_or.reduceat(y.above & (y.lower == lower[new.cumsum() - 1]), first)
-    return merged, Bounds(lower, np.where(is_open, np.inf, np.where(measured, lower, upper)))
+    highest = Bounds(lower, np.where(is_open, np.inf, np.where(measured, lower, upper)))
+    has_mean = (measured > 0) & ~is_open
+    return Bounds(np.where(has_mean, mean, lower), np.where(has_mean, mean, highest.upper)), highest
 
 
 def _in_one_unit(

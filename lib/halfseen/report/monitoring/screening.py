@@ -1,7 +1,7 @@
 """Each series against its standard and over time, with the false discovery rate controlled."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from halfseen.families.summaries.kendall import Kendall
 from halfseen.families.summaries.means import curve_moments, with_floor_at_zero
 from halfseen.families.summaries.ordered import Ordered
 from halfseen.families.summaries.times import SHORTEST_SPAN, Times, calendar_seasons
-from halfseen.numerics.arrays import Bounds, Vector
+from halfseen.numerics.arrays import Bounds, Mask, Vector
 from halfseen.numerics.multiplicity import adjusted
 from halfseen.numerics.threads import one_thread
 from halfseen.report.monitoring.samples import Samples
@@ -29,18 +29,21 @@ ABOVE, LIKELY, LATEST, SOME, UCL, UNKNOWN, BELOW = STATES = (
     "cannot tell",
     "below",
 )
-RISING, DRIFTING, FALLING, FLAT, UNTESTED = (
+RISING, DRIFTING, FLAT, SINKING, FALLING, UNTESTED = TRENDS = (
     "rising",
     "may be rising",
-    "falling",
     "none found",
+    "may be falling",
+    "falling",
     "not tested",
 )
 FEWEST_SAMPLES, FEWEST_DETECTS = 5, 3  # with fewer, no trend could stand out
 # These are lenient, since a missed fault costs more than a needless allowance.
 _SEASONS_LEVEL, _DEPENDENCE_LEVEL = 0.05, 0.1
-_NUMBERS: tuple[str, ...] = ("tau", "trend_p", "plain_p", "slope", "slope_lower", "slope_upper")
-_NUMBERS += ("change", "change_lower", "change_upper")
+_FEWEST_APART = 4  # independent samples, or a series that wanders could never be above
+_SLOPES = ("slope", "slope_lower", "slope_upper")
+_CHANGES = ("change", "change_lower", "change_upper")
+_NUMBERS = ("tau", "trend_p", "plain_p", *_SLOPES, *_CHANGES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,46 +53,65 @@ class Screened:
 
 
 def screen(samples: Samples, standard: Vector, fdr: float) -> Screened:
-    with one_thread(), ticking(len(standard), "Series", "series") as tick:
+    members, rows, lines = samples.members(), [], []
+    with one_thread(), ticking(len(members), "Series", "series") as tick:
         table, _ = summarise(samples.y, samples.code, Settings(shares=(0.25, 0.5, 0.75)))
-        found = []
-        for own in samples.members():
-            found.append(_trend(samples.y[own], samples.times[own]))
+        chosen = [_test_for(samples.y[own], samples.times[own]) for own in members]
+        alike = _are_alike([found for found, _ in chosen])
+        for own, (found, seasons), dependent in zip(members, chosen, alike, strict=True):
+            row = dict.fromkeys(_NUMBERS, math.nan) | {"seasons": seasons, "inflation": 1.0}
+            if found:
+                row["plain_p"] = found.pvalue
+                found = found.allowing_for_dependence() if dependent else found
+                row |= _numbers_of(found, samples.y[own])
+            rows.append(row)
+            lines.append(found)
             tick(1)
-    trends = pd.DataFrame([row for row, _ in found])
+    trends = pd.DataFrame(rows)
     trends = trends.assign(**_directions(trends, fdr))
-    against = _against(
-        samples, standard, table["ucl"].to_numpy(), trends["inflation"].to_numpy(), fdr
-    )
-    table = pd.concat([samples.series, table, against, trends], axis=1)
-    return Screened(table, [line for _, line in found])
+    ucl, inflation = table["ucl"].to_numpy(), trends["inflation"].to_numpy()
+    against = _against(samples, standard, ucl, inflation, fdr)
+    return Screened(pd.concat([samples.series, table, against, trends], axis=1), lines)
 
 
-def _trend(y: Bounds, times: Times) -> tuple[dict[str, Any], Kendall | None]:
-    row = dict.fromkeys(_NUMBERS, math.nan) | {"seasons": "", "inflation": 1.0}
+def _test_for(y: Bounds, times: Times) -> tuple[Kendall | None, str]:
+    """On logarithms if it can, and within the seasons that it names, if those differ."""
     if len(y) < FEWEST_SAMPLES or y.exact.sum() < FEWEST_DETECTS or y.between.any():
-        return row, None
-    is_positive = bool(y.face.min() > 0)
-    with np.errstate(divide="ignore"):
-        scaled = Bounds(np.log(np.maximum(y.lower, 0)), np.log(y.upper)) if is_positive else y
-    found = Kendall(scaled, times.numbers, np.zeros(len(y), np.intp))
+        return None, ""
+    if y.face.min() > 0:
+        with np.errstate(divide="ignore"):
+            y = Bounds(np.log(np.maximum(y.lower, 0)), np.log(y.upper))
+    found, seasons = Kendall(y, times.numbers, np.zeros(len(y), np.intp)), ""
     if times.dates is not None and np.ptp(times.numbers) >= SHORTEST_SPAN:
         name, codes = calendar_seasons(times.dates)
-        if (within := Kendall(scaled, times.numbers, codes)).seasons_differ() < _SEASONS_LEVEL:
-            found, row["seasons"] = within, name
-    if math.isnan(found.pvalue):
-        return row, None
-    row |= {"tau": found.statistic / found.pairs, "plain_p": found.pvalue}
-    if found.dependence.pvalue < _DEPENDENCE_LEVEL:
-        found = found.allowing_for_dependence()
-    row |= {"trend_p": found.pvalue, "inflation": found.allowance.inflation}
-    straight = Kendall(y, found.time, found.season, found.allowance)
-    row |= zip(_NUMBERS[3:6], (straight.slope, *straight.interval(0.05)), strict=True)
-    if is_positive:
+        if (within := replace(found, season=codes)).seasons_differ() < _SEASONS_LEVEL:
+            found, seasons = within, name
+    return (None, "") if math.isnan(found.pvalue) else (found, seasons)
+
+
+def _are_alike(tests: list[Kendall | None]) -> Mask:
+    """Whether to allow for dependence in each series.
+
+    One series often hides its dependence just when that makes a false trend. So if far more show
+    it than chance would explain, it is allowed for in all.
+    """
+    pvalues = np.array([own.dependence_of_ranks[0].pvalue if own else np.nan for own in tests])
+    shown, tested = pvalues < _DEPENDENCE_LEVEL, ~np.isnan(pvalues)
+    chance = special.bdtrc(shown.sum() - 1, int(tested.sum()), 2 * _DEPENDENCE_LEVEL)
+    return tested if chance < 0.01 else shown
+
+
+def _numbers_of(found: Kendall, y: Bounds) -> dict[str, float]:
+    row = {"tau": found.statistic / found.pairs, "trend_p": found.pvalue}
+    if found.dependent:
+        row["inflation"] = found.dependence_of_ranks[0].inflation
+    straight = replace(found, y=y)
+    row |= zip(_SLOPES, (straight.slope, *straight.interval(0.05)), strict=True)
+    if y.face.min() > 0:
         with np.errstate(over="ignore"):
             percents = 100 * np.expm1([found.slope, *found.interval(0.05)])
-        row |= zip(_NUMBERS[6:], percents.tolist(), strict=True)
-    return row, found
+        row |= zip(_CHANGES, percents.tolist(), strict=True)
+    return row
 
 
 def _directions(trends: pd.DataFrame, fdr: float) -> dict[str, Any]:
@@ -97,28 +119,42 @@ def _directions(trends: pd.DataFrame, fdr: float) -> dict[str, Any]:
     tau = trends["tau"].to_numpy()
 
     def toward(side: int, name: str) -> Vector:
-        half = trends[name].to_numpy() / 2
-        return adjusted(np.where(side * tau > 0, half, 1 - half), "fdr")
+        return adjusted(np.where(side * tau <= 0, 1.0, trends[name]), "fdr")
 
     rises, falls = toward(1, "trend_p"), toward(-1, "trend_p")
-    cases = [np.isnan(tau), rises < fdr, falls < fdr, toward(1, "plain_p") < fdr]
-    states = np.select(cases, [UNTESTED, RISING, FALLING, DRIFTING], FLAT)
+    cases = [np.isnan(tau), rises < fdr, falls < fdr]
+    cases += [toward(side, "plain_p") < fdr for side in (1, -1)]
+    states = np.select(cases, [UNTESTED, RISING, FALLING, DRIFTING, SINKING], FLAT)
     return {"trend": states, "trend_q": np.where(tau > 0, rises, falls)}
 
 
 @np.errstate(divide="ignore", invalid="ignore")
+def _mean_above(samples: Samples, standard: Vector, inflation: Vector) -> tuple[Vector, Vector]:
+    """The mean with every non-detect at 0, so that no limit can raise it, and its p-value.
+
+    A few huge values swell a standard error and blind the t test. So the evidence may also be the
+    winnings of a bet of half the stake on each result, which Markov's inequality makes a p-value.
+    """
+    y, code, size = samples.y, samples.code, np.bincount(samples.code)
+    inflation = np.minimum(inflation, np.maximum(size / _FEWEST_APART, 1))
+    lowest = np.minimum(np.minimum.reduceat(y.face, size.cumsum() - size), 0)
+    values = np.where(y.below, lowest[code], y.lower)
+    mean = np.bincount(code, values) / size
+    error = np.sqrt(np.bincount(code, (values - mean[code]) ** 2) / size / (size - 1) * inflation)
+    df = size / inflation - 1
+    by_t = np.where(error > 1e-9 * np.abs(mean), special.stdtr(df, (standard - mean) / error), 1.0)
+    winnings = np.bincount(code, np.log((1 + values / standard[code]) / 2)) / inflation
+    by_bet = np.where((lowest == 0) & (standard >= 0), np.exp(-np.maximum(winnings, 0)), 1.0)
+    return mean, np.where(np.isnan(standard), np.nan, np.fmin(by_t, by_bet))
+
+
 def _against(
     samples: Samples, standard: Vector, ucl: Vector, inflation: Vector, fdr: float
 ) -> pd.DataFrame:
-    """The lowest non-detects count as 0 here, so no limit can put a mean above its standard."""
     rows, top = Ordered.of(samples.y, samples.code), samples.highest
-    least, error, _ = curve_moments(with_floor_at_zero(rows))
-    least = np.where(rows.tangled, np.nan, least)
-    t = (least - standard) / (error * np.sqrt(inflation))
-    pvalues = special.stdtr(np.maximum(rows.size / inflation - 1, 1), -t)
-    # With no spread there is no t, and only the signs are left.
-    pvalues = np.where(error > 0, pvalues, np.where(least > standard, 0.5**rows.size, 1.0))
-    q = adjusted(np.where(np.isnan(standard + least), np.nan, pvalues), "fdr")
+    sure, pvalues = _mean_above(samples, standard, inflation)
+    q = adjusted(pvalues, "fdr")
+    least = np.where(rows.tangled, sure, curve_moments(with_floor_at_zero(rows))[0])
 
     level, latest = standard[samples.code], rows.size.cumsum() - 1
     over = (top.lower > level) | (top.above & (top.lower == level))

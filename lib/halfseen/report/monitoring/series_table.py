@@ -23,13 +23,6 @@ _HEADINGS = (
 )
 _WORDS = ("analyte", "site", "unit", "against it", "trend")
 _URGENT = (screening.ABOVE, screening.LIKELY, screening.LATEST, screening.RISING)
-_TRENDS = (
-    screening.RISING,
-    screening.DRIFTING,
-    screening.FLAT,
-    screening.FALLING,
-    screening.UNTESTED,
-)
 _STATES = {
     "attention": "needs attention",
     "over": "a result above its standard",
@@ -149,7 +142,7 @@ def _brief(row: Any, notices: int) -> Iterator[str]:
     yield cell(result(row.median, 3, row.standard), upper if math.isinf(lower) else lower)
     yield from (cell(number(value, 3, row.standard), value) for value in (row.mean, row.ucl))
     yield cell(number(row.standard, 6), row.standard)
-    yield word(row.state, screening.STATES) + word(row.trend, _TRENDS)
+    yield word(row.state, screening.STATES) + word(row.trend, screening.TRENDS)
     yield cell(change_of(row), row.slope if math.isnan(row.change_lower) else row.change)
     yield cell(str(notices or ""), notices)
 
@@ -207,8 +200,8 @@ def _sentences(row: Any, lower: Any, upper: Any, per: str) -> Iterator[str]:
     )
     if row.inflation > 1:
         text += (
-            f" Neighbouring samples are alike, so the test allows for {row.inflation:.1f} times "
-            f"the variance, which the upper limit does not."
+            " Neighbouring samples seem alike, which the tests allow for and the upper limit does "
+            "not."
         )
     if row.trend in (screening.RISING, screening.FALLING):
         text += " With such a trend, the mean describes the whole period and not today."

@@ -2,74 +2,84 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from halfseen.base.errors import DataError, listing, quoted, suggestion
-from halfseen.column.array import bounds_of, is_censored
+from halfseen.column.array import bounds_of
 from halfseen.numerics.arrays import Vector
 from halfseen.report.monitoring.samples import Notice, Samples
-from halfseen.report.monitoring.units import converted, factor
+from halfseen.report.monitoring.units import UNIT_HEADING, converted, factor
 from halfseen.tables.conversion import Conversion
 from halfseen.tables.options import Options
 from halfseen.tables.reading import open_sheet
+from halfseen.tables.sheet import Sheet
 
-UNIT_HEADING = r"(?i)unit|einheit|\buom\b|หน่วย|[單单]位"
 _LEVEL_HEADING = r"(?i)standard|limit|mcl|guideline|criteri|threshold|value|level"
 
 
 def read_standards(
-    content: bytes, name: str, names: dict[str, str], options: Options
+    content: bytes, name: str, names: dict[str, str], series: pd.DataFrame, options: Options
 ) -> pd.DataFrame:
-    """The columns analyte, site, unit and standard, indexed by the file's rows."""
+    """The columns analyte, site, unit and standard, indexed by the file's rows.
+
+    The level of an analyte that has no results is not read, so a range for pH does no harm.
+    """
     sheet = open_sheet(content, name, options)
     conversion, headings = Conversion(sheet, options), list(sheet.cells.columns)
 
-    def like(*wanted: str | None) -> str | None:
-        folded = {heading.casefold(): heading for heading in headings}
-        return next((folded[w.casefold()] for w in wanted if w and w.casefold() in folded), None)
+    def column_of(role: str, others: list[str]) -> str | None:
+        """By its heading, or else by what it holds."""
+        wanted = [word.casefold() for word in (names.get(role), role) if word]
+        known = {label.casefold() for label in series[role]} - {""}
+        found = [heading for heading in others if heading.casefold() in wanted]
+        found += [h for h in others if role == "unit" and re.search(UNIT_HEADING, h)]
+        for heading in others:
+            cells = conversion.labels(heading, role).dropna().str.casefold()
+            if cells.isin(known).any() and not re.search(_LEVEL_HEADING, heading):
+                found.append(heading)
+        return found[0] if found else None
 
-    analyte, site = (
-        like(names.get("analyte"), "analyte") or headings[0],
-        like(names.get("site"), "site"),
-    )
-    rest = [heading for heading in headings if heading not in (analyte, site)]
-    unit = like(names.get("unit")) or next((h for h in rest if re.search(UNIT_HEADING, h)), None)
-    rest = [heading for heading in rest if heading != unit]
-    levels = (
-        [like("standard")]
-        if like("standard")
-        else [h for h in rest if re.search(_LEVEL_HEADING, h)] or rest
-    )
+    roles: dict[str, str | None] = {"analyte": column_of("analyte", headings) or headings[0]}
+    for role in ("unit", "site"):
+        roles[role] = column_of(role, [h for h in headings if h not in roles.values()])
+    rest = [heading for heading in headings if heading not in roles.values()]
+    levels = [heading for heading in rest if heading.casefold() == "standard"]
+    levels = levels or [heading for heading in rest if re.search(_LEVEL_HEADING, heading)] or rest
     if len(levels) != 1:
         raise DataError(
             f"{name} has the columns {listing(headings, 12)}, and it is not clear which holds the "
             "standards. Head them analyte, standard and unit."
         )
-    try:
-        values = conversion.table([str(levels[0])]).iloc[:, 0]
-    except DataError as error:
-        raise DataError(f"{name}: {error}") from None
-    if is_censored(values):  # "<10" says what "10" does
-        ends = bounds_of(values)
-        values = pd.Series(
-            np.where(ends.exact | ends.below, ends.upper, np.where(ends.missing, np.nan, np.inf)),
-            values.index,
-        )
-    numbers = pd.to_numeric(values, errors="coerce")
-    if (odd := values.notna() & ~np.isfinite(numbers.astype(float))).any():
-        raise DataError(
-            f"{name}, row {odd.idxmax()}: {levels[0]} must be one number, the highest level that "
-            f"is allowed. Put its unit in a column headed unit, and leave out any lowest level."
-        )
-    roles = {"analyte": analyte, "site": site, "unit": unit}
-    table = pd.DataFrame({"standard": numbers.astype(float)})
-    for role, heading in roles.items():
-        table[role] = conversion.labels(heading, role).fillna("") if heading else ""
-    if not unit and (stated := re.search(r"[(\[](.+/.+|pp[mb])[)\]]", str(levels[0]))):
+    labels = {k: conversion.labels(h, k).fillna("") if h else "" for k, h in roles.items()}
+    table = pd.DataFrame(labels)[conversion.labels(levels[0], "standard").notna()]
+    if not roles["unit"] and (stated := re.search(r"[(\[](.+/.+|pp[mb])[)\]]", levels[0])):
         table["unit"] = stated[1]
-    return table.dropna(subset="standard")
+    analytes = list(series["analyte"].unique())
+    needed = table.index[[bool(_same(label, analytes, ())) for label in table["analyte"]]]
+    return table.assign(standard=_levels(sheet, levels[0], needed, options))
+
+
+def _levels(sheet: Sheet, heading: str, rows: pd.Index, options: Options) -> pd.Series:
+    """`<10` says what `10` does."""
+
+    def read(chosen: pd.Index) -> Vector | None:
+        try:
+            own = Conversion(replace(sheet, cells=sheet.cells.loc[chosen]), options)
+            ends = bounds_of(own.table([heading])[heading])
+        except (DataError, TypeError):
+            return None
+        return ends.upper if (ends.exact | ends.below).all() else None
+
+    if (found := read(rows) if len(rows) else np.empty(0)) is None:
+        odd = next((row for row in rows if read(pd.Index([row], name="row")) is None), rows[0])
+        raise DataError(
+            f"{sheet.name}, row {odd}: {heading} must be one plain number, the highest level that "
+            "is allowed. Put its unit in a column headed unit, and leave out any lowest level."
+        )
+    return pd.Series(found, rows)
 
 
 def standard_of_each(
@@ -97,7 +107,7 @@ def standard_of_each(
                     f"The results and the standard of {analyte} were both taken to be in "
                     f"{unit or row.unit}, which only one of them states."
                 )
-                notices.append(Notice("units", text))
+                notices.append(Notice("assumed unit" if unit else "units", text))
             earlier, before = given.setdefault((analyte, row.site), (row.Index, level))
             if before != level:
                 raise DataError(

@@ -5,6 +5,7 @@ import unicodedata
 from fractions import Fraction
 from typing import NamedTuple
 
+UNIT_HEADING = r"(?i)unit|einheit|\buom\b|หน่วย|[單单]位"
 _PREFIXES = {
     "": 0,
     "k": 3,
