@@ -13,7 +13,7 @@ import halfseen as hs
 from halfseen.column.array import bounds_of
 from halfseen.families.summaries.times import Times
 from halfseen.report.monitoring.samples import samples_of
-from halfseen.report.monitoring.screening import ABOVE, RISING, screen
+from halfseen.report.monitoring.screening import ABOVE, DRIFTING, LIKELY, RISING, screen
 
 LAWS = {
     "exponential": stats.expon(),
@@ -146,7 +146,7 @@ def trend_levels() -> hs.Study:
 def network(rng: np.random.Generator, memory: float) -> pd.DataFrame:
     """40 sites with 40 samples each and a falling limit. Sites 0 to 3 rise, and 4 to 7 are high."""
     site, years = np.arange(40)[:, None], np.arange(40) / 4
-    logs = 0.7 * remembered(rng, memory, (40, 40)) + RISE * (years - 9.75) * (site < 4)
+    logs = 0.7 * remembered(rng, memory, (40, 40)) + RISE * (years - 5) * (site < 4)
     values = np.exp(logs - 0.7**2 / 2) * np.where(site // 4 == 1, 2, 1)
     limits = np.broadcast_to(np.where(years < 5, 0.8, 0.2), values.shape)
     y = hs.Limits(values.ravel(), limits.ravel())
@@ -154,23 +154,24 @@ def network(rng: np.random.Generator, memory: float) -> pd.DataFrame:
 
 
 def screening() -> hs.Study:
-    """The standard is 1, which is the very mean of the ordinary sites."""
+    """The standard is 1, which is the very mean of the ordinary sites. Rising ones have none."""
 
     def screened(data: pd.DataFrame, rng: np.random.Generator) -> SimpleNamespace:
         labels = data[["site"]].assign(analyte="y", unit=None)
         samples = samples_of(bounds_of(data["y"]), Times.of(data["year"]), labels, {"site": "site"})
-        table = screen(samples, np.ones(40), 0.05).table
+        table = screen(samples, np.where(np.arange(40) < 4, np.nan, 1), 0.05).table
         lists = {
-            "rising": (table["trend"] == RISING, table["site"] < 4),
-            "above": (table["state"] == ABOVE, table["site"] // 4 == 1),
+            "rising": (table["trend"], [RISING, DRIFTING], table["site"] < 4),
+            "above": (table["state"], [ABOVE, LIKELY], table["site"] // 4 == 1),
         }
         found = {}
-        for name, (listed, true) in lists.items():
-            found[f"{name}: false"] = (listed & ~true).sum() / max(listed.sum(), 1)
+        for name, (said, words, true) in lists.items():
+            listed = said == words[0]
+            found[f"{name}: false entries"] = (listed & ~true).sum() / max(listed.sum(), 1)
             found[f"{name}: found"] = listed[true].mean()
+            found[f"{name}: found, or may be"] = said[true].isin(words).mean()
         return as_fit(found)
 
-    terms = [f"{name}: {what}" for name in ("rising", "above") for what in ("false", "found")]
-    return hs.Study(
-        network, {"report": screened}, dict.fromkeys(terms, 0.0), {"memory": [0.0, 0.5]}
-    )
+    measures = ("false entries", "found", "found, or may be")
+    truth = {f"{name}: {what}": 0.0 for name in ("rising", "above") for what in measures}
+    return hs.Study(network, {"report": screened}, truth, {"memory": [0.0, 0.5]})
