@@ -9,7 +9,8 @@ if (job$what == "trend") {
   found <- c(fit$tau, fit$slope)
 } else {
   limit <- function(rows) {
-    fit <- enparCensored(rows$value, rows$below, restricted = TRUE, ci = TRUE, ci.type = "upper",
+    # With restricted = TRUE, some groups get no limit. So both sides take ProUCL's mean.
+    fit <- enparCensored(rows$value, rows$below, ci = TRUE, ci.type = "upper",
                          ci.method = job$what, pivot.statistic = "t", n.bootstraps = 1999)
     fit$interval$limits[[if (job$what == "bootstrap") "t.UCL" else "UCL"]]
   }

@@ -25,14 +25,15 @@ def results(rows: int, rise: float = 0.0) -> pd.DataFrame:
 
 def many_groups(with_r: bool) -> None:
     data = results(20 * GROUPS)
-    describe = partial(hs.describe, "Below(value, below) ~ group", data)
+    as_read = data.assign(value=hs.Below(data["value"], data["below"]))
+    describe = partial(hs.describe, "value ~ group", as_read)
     print(f"describe, {GROUPS:,} groups of 20: {timed(describe, 3)[0]:.2f} s by default")
     print(f"  memory {peak_bytes(describe) / 1e6:.0f} MB")
     for ucl, theirs, count in (
         ("t", "normal.approx", GROUPS),
         ("bootstrap-t", "bootstrap", RESAMPLED_IN_R),
     ):
-        ours, table = timed(partial(describe, ucl=ucl), 3)
+        ours, table = timed(partial(describe, "proucl", ucl=ucl), 3)
         print(f"  {ucl}: {ours:.2f} s")
         if with_r:
             peer = run_r("summaries.R", data[: 20 * count], what=theirs)

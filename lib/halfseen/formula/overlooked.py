@@ -51,37 +51,25 @@ def overlooked_flags(
     outcome: Expression, y: Bounds, whole: pd.DataFrame, used: Collection[str]
 ) -> Iterator[str]:
     """Flags beside an outcome that is a plain column. `whole` has every column of its rows."""
+    is_plain = (y.exact | y.missing).all()
     others = [name for name in whole if isinstance(name, str) and name != outcome.text]
     for heading in others if outcome.is_column else ():
-        whose = [name for name in others if name != heading and len(name) > 2 and name in heading]
-        if (
-            heading in used
-            or whose
-            or not (_OF_FLAGS.search(heading) or _OF_DETECTION.search(heading))
-        ):
+        is_named = _OF_FLAGS.search(heading) or _OF_DETECTION.search(heading)
+        if not is_named or heading in used or others.count(heading) > 1:
             continue
-        if (
-            not isinstance(column := whole[heading], pd.Series)
-            or column.dtype.kind == "f"
-            or column.nunique() > 50
-        ):
+        column = whole[heading]
+        is_anothers = any(len(name) > 2 and name in heading for name in {*others} - {heading})
+        if is_anothers or not (column.dtype.kind == "O" or is_plain) or column.nunique() > 50:
             continue
-        flags, call = (
-            read_remarks(column.astype(str).where(column.notna())),
-            (f"Below({outcome.as_argument}, {as_written(heading)}"),
-        )
+        flags = read_remarks(column.astype(str).where(column.notna()))
+        call = f"Below({outcome.as_argument}, {as_written(heading)}"
         words = {label.casefold() for label in flags.labels} - {""}
         if taken := int(((flags.side != VALUE) & y.exact).sum()):
             yield (
                 f"{heading} marks {taken:,} rows as censored, and the formula takes them as "
                 f"measured. If it is the flag of {outcome.text}, write {call}) in its place."
             )
-        elif (
-            _OF_DETECTION.search(heading)
-            and len(words) == 2
-            and words <= _YES_OR_NO
-            and (y.exact | y.missing).all()
-        ):
+        elif is_plain and _OF_DETECTION.search(heading) and len(words) == 2 and words <= _YES_OR_NO:
             flagged = [_as_typed(label) for label in flags.labels if label]
             choices = listing([f"{call} == {label!r})" for label in flagged], last="or")
             yield (

@@ -169,7 +169,7 @@ def summarise(
 
     percentiles, from_the_law = {}, np.zeros(len(mean), bool)
     for share, found in zip(settings.shares, estimate.quantiles, strict=True):
-        of_curve = curve_quantile(rows, share)
+        of_curve = curve_quantile(rows, share) if method.is_lognormal else found
         stands_in = ~rows.tangled & ~(method.is_lognormal & of_curve.exact)
         name = "median" if share == 0.5 else f"{100 * share:.10g}%"
         percentiles[name] = _column(_either(given, found, _either(stands_in, of_curve)))
@@ -234,8 +234,8 @@ def _column(values: Bounds) -> Any:
 
 
 def _notes(reservations: Sequence[Reservation]) -> list[str]:
-    notes: list[list[str]] = [[] for _ in reservations[0].groups]
+    notes = np.full(len(reservations[0].groups), "", object)
     for groups, note, _ in reservations:
-        for place, group in enumerate(np.flatnonzero(groups).tolist() if note else ()):
-            notes[group].append(note if isinstance(note, str) else note[place])
-    return ["; ".join(words) for words in notes]
+        if note:
+            notes[groups] += "; " + np.array(note, object)
+    return [text[2:] for text in notes]

@@ -1,6 +1,6 @@
 """Three estimates of a censored column's distribution, for all groups at once. Chapter 13."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from scipy import special
 from halfseen.base.errors import EstimationError
 from halfseen.engines.intervals.ml import maximum_likelihood
 from halfseen.families.summaries.ordered import CAPPED, EXACT, Ordered
-from halfseen.numerics.arrays import Bounds, Mask, Matrix, Positions, Vector
+from halfseen.numerics.arrays import Bounds, Mask, Matrix, Vector
 from halfseen.numerics.iteration import Stop
 
 _ON_A_STEP = 1e-10  # how near the curve must come to a share to sit exactly on it
@@ -38,19 +38,12 @@ class Estimate:
     lognormal: Lognormal | None = None
 
 
-def of_one_size(rows: Ordered, groups: Positions) -> Iterator[tuple[Positions, Positions]]:
-    """These groups by size, each lot with a matrix of its rows."""
-    for size in np.unique(rows.size[groups]):
-        alike = groups[rows.size[groups] == size]
-        yield alike, rows.start[alike, None] + np.arange(size)
-
-
 def curve_moments(rows: Ordered) -> tuple[Vector, Vector, Vector]:
     """The restricted Kaplan-Meier mean, its standard error, and the law's standard deviation."""
     from halfseen.families.summaries.moments_loop import moments_by_group  # numba is slow to load
 
     found = np.empty((len(rows.size), 3))
-    for alike, own in of_one_size(rows, np.arange(len(rows.size))):
+    for alike, own in rows.by_size:
         once = np.ones((own.shape[1], 1))
         found[alike] = moments_by_group(rows.value[own], ~rows.hidden[own], once)[:, :, 0]
     return rows.sign * found[:, 0] + 0.0, found[:, 1], found[:, 2]

@@ -7,7 +7,7 @@ from halfseen.numerics.compiled import compiled
 
 
 @compiled(error_model="numpy")
-def moments(values: Vector, seen: Mask, counts: Matrix, found: Matrix) -> None:
+def moments(values: Vector, seen: Mask, counts: Matrix, found: Matrix, work: Matrix) -> None:
     """Fill `found` with means, their standard errors and the law's standard deviations.
 
     `values` rise, and one that is not `seen` is a limit over its value. Each column of `counts`
@@ -15,8 +15,8 @@ def moments(values: Vector, seen: Mask, counts: Matrix, found: Matrix) -> None:
     """
     samples = counts.shape[1]
     mean, error, spread = found[0], found[1], found[2]
-    found[:] = 0.0
-    under, detects, lowest = np.zeros(samples), np.zeros(samples), np.zeros(samples)
+    under, detects, lowest = work[0], work[1], work[2]
+    found[:], work[:] = 0.0, 0.0
     for i in range(len(values)):
         value, is_seen, times = values[i], seen[i], counts[i]
         for k in range(samples):
@@ -40,7 +40,7 @@ def moments(values: Vector, seen: Mask, counts: Matrix, found: Matrix) -> None:
 @compiled()
 def moments_by_group(values: Matrix, seen: Mask, counts: Matrix) -> Matrix:
     """For groups of one size, a row each. The result is by group, moment and sample."""
-    found = np.empty((len(values), 3, counts.shape[1]))
+    found, work = np.empty((len(values), 3, counts.shape[1])), np.empty((3, counts.shape[1]))
     for group in range(len(values)):
-        moments(values[group], seen[group], counts, found[group])
+        moments(values[group], seen[group], counts, found[group], work)
     return found

@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from halfseen.engines.intervals.product_limit import TIE_TOLERANCE
@@ -38,21 +37,23 @@ class Ordered:
         A group with nothing censored below is reflected, as in R, unless it is to be `upright`.
         """
         group = np.zeros(len(y), np.intp) if group is None else group
-        face = tied(y.face, group)
+        order, face, level = _sorted(y.face, group)
+        below, above, between, group = (own[order] for own in (y.below, y.above, y.between, group))
+        start = np.flatnonzero(np.diff(group, prepend=-1))
 
         def most(values: Vector, rows: Mask) -> Vector:
-            found = np.full(group.max() + 1, -np.inf)
-            np.maximum.at(found, group[rows], values[rows])
-            return found
+            return np.maximum.reduceat(np.where(rows, values, -np.inf), start)
 
-        as_it_is = most(face, ~y.above) <= -most(-face, y.above)
-        reflected = most(-face, ~y.below) <= -most(face, y.below)
-        sign = np.where(as_it_is & (upright | (np.bincount(group, y.below) > 0)), 1.0, -1.0)
-        kind = (EXACT + sign[group] * (1 * y.above - y.below)).astype(np.int8)
-        value = sign[group] * face
-        rows = np.lexsort((kind, value, group))
-        tangled = ~(as_it_is | reflected) | (np.bincount(group, y.between) > 0)
-        return cls(rows, group[rows], value[rows], kind[rows], sign, tangled)
+        as_it_is = most(face, ~above) <= -most(-face, above)
+        reflected = most(-face, ~below) <= -most(face, below)
+        sign = np.where(as_it_is & (upright | np.logical_or.reduceat(below, start)), 1.0, -1.0)
+        own = sign.astype(np.int8)[group]
+        kind = EXACT + own * (above.astype(np.int8) - below)
+        # A group's levels are a run of whole numbers, so they can be turned round in place.
+        ends = (level[start] + np.maximum.reduceat(level, start))[group]
+        again = np.argsort(3 * np.where(own > 0, level, ends - level) + kind, kind="stable")
+        tangled = ~(as_it_is | reflected) | np.logical_or.reduceat(between, start)
+        return cls(order[again], group, (own * face)[again], kind[again], sign, tangled)
 
     @cached_property
     def size(self) -> Positions:
@@ -85,17 +86,27 @@ class Ordered:
     def cdf(self) -> Vector:
         """Kaplan and Meier's share at or under each row, with the floor's rows at their limits."""
         passing = np.where(self.hidden & ~self.floor, 1.0, 1 - 1 / self.rank)
-        later = np.append(passing[1:], 0.0)
-        later[self.start + self.size - 1] = 1.0
-        return pd.Series(later[::-1]).groupby(self.group[::-1]).cumprod().to_numpy()[::-1]
+        found = np.ones(len(passing))
+        for _, own in self.by_size:
+            found[own[:, -2::-1]] = passing[own[:, :0:-1]].cumprod(axis=1)
+        return found
+
+    @cached_property
+    def by_size(self) -> list[tuple[Positions, Positions]]:
+        """The groups of each size, with a matrix of their rows."""
+        lots = [np.flatnonzero(self.size == size) for size in np.unique(self.size)]
+        return [(lot, self.start[lot, None] + np.arange(self.size[lot[0]])) for lot in lots]
 
     def total(self, values: NDArray[Any]) -> Vector:
-        return np.bincount(self.group, values, len(self.size)).astype(float)
+        return np.add.reduceat(values, self.start, dtype=float)
 
     def extremes(self, values: Vector, rows: Mask) -> tuple[Vector, Vector]:
-        """The least and the greatest among these rows of each group, or NaN."""
-        chosen = np.where(rows, values, np.nan)
-        return np.fmin.reduceat(chosen, self.start), np.fmax.reduceat(chosen, self.start)
+        """The least and greatest in these rows of each group, or NaN. The values run one way."""
+        (chosen,) = np.nonzero(rows)
+        first = chosen.searchsorted(self.start)
+        stop, own = np.append(first[1:], len(chosen)), np.append(values[chosen], np.nan)
+        ends = own[np.where(first < stop, [first, stop - 1], -1)]
+        return ends.min(axis=0), ends.max(axis=0)
 
     @cached_property
     def face(self) -> Vector:
@@ -103,18 +114,25 @@ class Ordered:
         return self.value * self.sign[self.group] + 0.0
 
 
-def tied(values: Vector, group: Positions | None = None) -> Vector:
+def tied(values: Vector) -> Vector:
     """With neighbours made equal if they differ by rounding, by the rule of `product_limit`."""
-    group = np.zeros(len(values), np.intp) if group is None else group
-    order = np.lexsort((values, group))
-    ranked, own, sizes = values[order], group[order], np.bincount(group)
-    stop = sizes.cumsum()
-    span, size = (ranked[stop - 1] - ranked[stop - sizes])[own], np.abs(ranked)
-    tolerance = TIE_TOLERANCE * np.minimum(size, span) + ROUNDING * size
-    new = np.append(True, (np.diff(ranked) > tolerance[1:]) | (np.diff(own) != 0))
+    order, ranked, _ = _sorted(values, np.zeros(len(values), np.intp))
     found = np.empty_like(ranked)
-    found[order] = ranked[new][new.cumsum() - 1]
+    found[order] = ranked
     return found
+
+
+def _sorted(values: Vector, group: Positions) -> tuple[Positions, Vector, Positions]:
+    """The order by group and value, the tied values in it, and a number for each distinct one."""
+    order, sizes = np.argsort(values), np.bincount(group)
+    # Small whole numbers get a radix sort, and two such passes are five times as fast as lexsort.
+    order = order[np.argsort(group[order].astype(np.min_scalar_type(len(sizes))), kind="stable")]
+    ranked, stop = values[order], sizes.cumsum()
+    span, size = np.repeat(ranked[stop - 1] - ranked[stop - sizes], sizes), np.abs(ranked)
+    new = np.diff(ranked, prepend=0) > TIE_TOLERANCE * np.minimum(size, span) + ROUNDING * size
+    new[stop - sizes] = True
+    level = new.cumsum() - 1
+    return order, ranked[new][level], level
 
 
 def wants_logarithms(values: Vector) -> bool:

@@ -91,7 +91,7 @@ class Groups:
 
     @property
     def names(self) -> list[str]:
-        return [", ".join(map(str, g)) if isinstance(g, tuple) else str(g) for g in self.labels]
+        return [*map(_name, self.labels)]
 
     @property
     def grouping(self) -> str:
@@ -101,11 +101,17 @@ class Groups:
         """Some of the groups, to open a sentence with."""
         if not self.grouping:
             return self.column.name
-        named = listing([name for name, own in zip(self.names, groups, strict=True) if own])
+        named = listing(
+            self.labels[groups].map(_name) if self.labels.nlevels > 1 else self.labels[groups]
+        )
         return f"{self.column.name} where {self.grouping} is {named}"
 
     def name_rows(self, rows: Mask) -> str:
         return name_used_rows(self.column.table.index, self.used, rows)
+
+
+def _name(label: object) -> str:
+    return ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
 
 def twin_notes(labels: pd.Index) -> list[str]:

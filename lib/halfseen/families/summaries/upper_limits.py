@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from halfseen.families.summaries.means import Estimate, curve_moments, of_one_size
+from halfseen.families.summaries.means import Estimate, curve_moments
 from halfseen.families.summaries.ordered import Ordered
 from halfseen.numerics.arrays import Mask, Positions, Vector
 
@@ -23,8 +23,12 @@ class Asked(NamedTuple):
 
 
 def t_limit(estimate: Estimate, asked: Asked) -> Vector:
-    df = estimate.resampled.size - 1
-    return estimate.mean + special.stdtrit(df, 1 - asked.alpha) * estimate.mean_se
+    return estimate.mean + _t(estimate.resampled.size, asked.alpha) * estimate.mean_se
+
+
+def _t(rows: Vector | Positions, alpha: float) -> Vector:
+    distinct, which = np.unique(rows, return_inverse=True)
+    return special.stdtrit(distinct - 1, 1 - alpha)[which]
 
 
 def t_plus_tail(estimate: Estimate, asked: Asked) -> Vector:
@@ -37,7 +41,7 @@ def t_plus_tail(estimate: Estimate, asked: Asked) -> Vector:
     largest = rows.extremes(rows.face, rows.exact)[1]
     n = np.maximum(rows.total(rows.face <= largest[rows.group]), 2)
     tail = (1 - asked.alpha ** (1 / n)) * np.maximum(largest - estimate.mean, 0)
-    return estimate.mean + special.stdtrit(n - 1, 1 - asked.alpha) * estimate.mean_se + tail
+    return estimate.mean + _t(n, asked.alpha) * estimate.mean_se + tail
 
 
 def chebyshev(estimate: Estimate, asked: Asked) -> Vector:
@@ -55,8 +59,10 @@ def bootstrap_t(estimate: Estimate, asked: Asked) -> Vector:
     mean, error, _ = curve_moments(rows)
     pivot = np.full(len(mean), np.nan)
     place = max(round(alpha * (resamples + 1)), 1) - 1
-    for alike, own in of_one_size(rows, np.flatnonzero(groups)):
-        for lot in np.array_split(np.arange(len(alike)), 1 + len(alike) * resamples // _CELLS):
+    for alike, own in rows.by_size:
+        wanted, most = np.flatnonzero(groups[alike]), max(_CELLS // resamples, 1)
+        for first in range(0, len(wanted), most):
+            lot = wanted[first : first + most]
             means, errors = _resampled(rows, own[lot], resamples, seed)
             chosen = alike[lot]
             t = (rows.sign[chosen, None] * means - mean[chosen, None]) / errors
