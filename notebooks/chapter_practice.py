@@ -69,6 +69,8 @@ GROUPS = {
     "2 of 30, two limits": ([30, 30], [0.1, 0.7]),
     "10 and 60, two limits": ([10, 60], [0.6, 0.2]),
     "4 of 20, four limits": ([20] * 4, [0.1, 0.3, 0.5, 0.7]),
+    "10 of 8, one low limit": ([8] * 10, [0.1] * 10),
+    "10 of 8, two limits": ([8] * 10, [0.1, 0.5] * 5),
     "10 of 4, one limit": ([4] * 10, [0.4] * 10),
 }
 
@@ -81,20 +83,26 @@ def equal_groups(rng: np.random.Generator, groups: str) -> pd.DataFrame:
 
 
 def group_levels() -> hs.Study:
-    def tested(data: pd.DataFrame, rng: np.random.Generator, method: str) -> SimpleNamespace:
+    def tested(
+        data: pd.DataFrame, rng: np.random.Generator, method: str, cautious: bool = False
+    ) -> SimpleNamespace:
         test, warned = with_warning(hs.group_test, "y ~ g", data, method)
-        return as_fit({"rejects": np.ceil(0.05 - test.pvalue), "warned": warned})
+        pvalue = test.cautious_pvalue if cautious else test.pvalue
+        return as_fit({"rejects": np.ceil(0.05 - pvalue), "silently": pvalue < 0.05 and not warned})
 
     def naive(data: pd.DataFrame, rng: np.random.Generator) -> SimpleNamespace:
         parts = [halved(rows["y"]) for _, rows in data.groupby("g")]
-        return as_fit({"rejects": stats.kruskal(*parts).pvalue < 0.05, "warned": False})
+        return as_fit(
+            {"rejects": (rejects := stats.kruskal(*parts).pvalue < 0.05), "silently": rejects}
+        )
 
     methods = {
         "half-limit": naive,
         **{m: partial(tested, method=m) for m in ("peto-peto", "log-rank")},
+        "cautious": partial(tested, method="peto-peto", cautious=True),
     }
     return hs.Study(
-        equal_groups, methods, {"rejects": 0.0, "warned": 0.0}, {"groups": list(GROUPS)}
+        equal_groups, methods, {"rejects": 0.0, "silently": 0.0}, {"groups": list(GROUPS)}
     )
 
 

@@ -22,6 +22,14 @@ def told(call, *arguments, **options):
     return str(caught.value)
 
 
+def with_warnings(call, *arguments, **options):
+    """The call's result, and the text of all its warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = call(*arguments, **options)
+    return result, " ".join(str(warning.message) for warning in caught)
+
+
 def _bracketed(text, start):
     """From the bracket at `start` to the one that closes it."""
     depth = 0

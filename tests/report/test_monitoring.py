@@ -71,7 +71,7 @@ def test_each_state_against_a_standard(report):
 
 def test_high_limits_alone_put_no_mean_above(report):
     made = report(rows("a", ["<50"] * 21 + [52, 55, 60]), rows("b", [">60"] * 8), standards=TEN)
-    assert made.table["mean"][0] > 50
+    assert "&lt;50.7" in made.above().markup
     assert made.table["state"].tolist() == ["latest result above", "mean above"]
     assert "21 of 24 results have a limit" in words(made.faults())
 
@@ -105,7 +105,7 @@ def test_a_clear_rise_or_fall_of_any_shape_is_found_and_is_above(report, noise):
     table = report(*(rows(k, v * NOISE**noise) for k, v in shapes.items()), standards=TEN).table
     assert table["trend"].tolist() == ["rising", "rising", "rising", "falling"]
     assert set(table["state"]) == {"mean above"}
-    assert (table["change_lower"][:3] >= 0).all()
+    assert not (table["change_lower"][:3] <= 0).any()
 
 
 def test_a_first_leak_is_rising_and_a_huge_result_hides_no_high_mean(report):
@@ -204,6 +204,7 @@ def test_mixed_units_give_the_numbers_of_one(report, options):
     ("units", "standards", "message"),
     [
         (["ug/L", "mg/kg", "ug/L"], None, 'unit, row 3: lead is in "mg/kg" there'),
+        (["deg C", "deg F", "deg C"], None, 'lead is in "deg F" there'),
         (["ug/L", "mg/L", ""], None, "unit, row 4: the unit is blank"),
         (
             ["ug/L", "mg/L", "ug/L"],
@@ -253,6 +254,28 @@ def test_duplicates_count_once_and_hide_no_high_result(report):
 
 def test_a_duplicate_above_its_limit_is_not_averaged_away(report):
     assert report(rows("a", [3, 4]), rows("a", [">100"])).table["highest_limit"].item() == 100
+
+
+def test_two_fractions_and_a_spiked_sample_are_named_at_the_top(report):
+    total, dissolved = (rows("a", k * NOISE).assign(fraction=f) for k, f in ((13, "T"), (6, "D")))
+    total["type"] = ["Routine"] * 23 + ["Quality Control Sample-Lab Matrix Spike"]
+    made = report(total, dissolved.assign(type="Routine"), standards=TEN)
+    assert "may not be samples and duplicates that may be different" in made.finding().text
+    assert re.search("Spike. in row 25.*They differ in fraction\\.", words(made.faults()))
+    apart = report(total, dissolved, standards=TEN, group=["fraction", "T"])
+    assert apart.table["state"].item() == "mean above"
+
+
+def test_a_mean_with_results_above_their_limit_is_a_bound(report):
+    made = report(rows("a", [*(100 * NOISE[:20]), *[">2419.6"] * 4]), standards=TEN)
+    assert re.search(r">49\d", words(made.above()))
+
+
+def test_a_summer_of_temperatures_has_no_percentage_and_is_doubted(report):
+    dates = pd.date_range("2020-04-01", periods=24, freq="7D")
+    made = report(rows("a", 8 + np.arange(24) / 2 + NOISE, "water", "deg C").assign(date=dates))
+    assert "a rise in a short record" in made.finding().text
+    assert re.search(r"\+2\d[.\d]* \(\+", words(made.rising()))
 
 
 def test_what_could_change_the_lists_is_said_at_the_top(report):

@@ -254,8 +254,10 @@ def _unfaulted(kind: str, found: Finding) -> Check:
     return Check(NAMES[kind], evidence[kind], found.p_value, True)
 
 
-def dispersion(y: Vector, mean: Vector, df: float, counts: str, way_out: str = "") -> Check:
-    """Pearson's test of a Poisson spread. `counts` names them."""
+def dispersion(
+    y: Vector, mean: Vector, df: float, counts: str, way_out: str = "", robust: bool = False
+) -> Check:
+    """Pearson's test of a Poisson spread. `counts` names them. `robust` errors need no such spread."""
     pearson = float(((y - mean) ** 2 / np.maximum(mean, 1e-300)).sum())
     # Small counts make the statistic vary more than a chi-squared one does.
     variance = 2 * df + float((1 / np.maximum(mean, 1e-3)).sum())
@@ -266,7 +268,8 @@ def dispersion(y: Vector, mean: Vector, df: float, counts: str, way_out: str = "
     )
     if p_value >= _CLEAR:
         return Check("spread", f"{evidence}.", p_value, True)
-    evidence += f", so the standard errors are about {(pearson / df) ** 0.5:.2f} times too small."
+    too_small = f", so the standard errors are about {(pearson / df) ** 0.5:.2f} times too small"
+    evidence += "." if robust else f"{too_small}."
     way_out = (
         way_out or "A gaussian model of the counts' logarithm or root has a spread of its own."
     )

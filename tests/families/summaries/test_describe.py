@@ -1,4 +1,4 @@
-import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import halfseen as hs
-from advice import options_in, told
+from advice import options_in, told, with_warnings
 
 NUMBERS = ["mean", "std", "mean_se", "ucl"]
 METHODS = ["kaplan-meier", "ros", "ml", "proucl"]
@@ -150,11 +150,7 @@ def test_a_lognormal_method_takes_right_censoring_as_the_inverse_of_left(seed, m
     np.testing.assert_allclose(1 / right["geometric_mean"], left["geometric_mean"], rtol=1e-6)
 
 
-def warnings_of(*arguments, **options):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        table = hs.describe(*arguments, **options)
-    return table, " ".join(str(warning.message) for warning in caught)
+warnings_of = partial(with_warnings, hs.describe)
 
 
 def test_an_absurd_lognormal_mean_is_warned_of_and_a_sound_one_is_not():
@@ -190,9 +186,14 @@ def test_both_sides():
     found = row("<1 <1 4 8 >20 16")
     assert found["mean"] == pytest.approx(50 / 6)
     assert np.isnan(found["ucl"])
+    assert "no geometric mean" in found["note"]
     tangled = column("<1 <6 4 8 >5 16 3 >20")
     table, said = warnings_of("y ~ 1", tangled)
-    assert table[[*NUMBERS, "median"]].isna().all(axis=None)
+    assert table[NUMBERS].isna().all(axis=None)
+    assert (
+        str(table["median"].item()) == "[4.5, 7]"
+    )  # the middles of the lower and of the upper ends
+    assert row("<1 <10 3 20 59 70 >2419.6 3450 >24196")["median"] == 59
     fit = hs.censored_regression("log(y) ~ 1", tangled)
     advised = hs.describe("y ~ 1", tangled, *options_in(said, "method"))
     assert advised["median"].item() == pytest.approx(np.exp(fit.params.item()))

@@ -5,11 +5,12 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from statsmodels.duration.survfunc import survdiff
 from statsmodels.stats.multitest import multipletests
 
 import halfseen as hs
-from advice import told
+from advice import told, with_warnings
 from halfseen.families.summaries import rank_test
 
 
@@ -46,14 +47,21 @@ def test_the_log_rank_test_is_that_of_statsmodels_in_any_order_and_scale(seed):
 def test_many_values_are_taken_in_parts(monkeypatch):
     whole = hs.group_test("y ~ g", sample(0))
     monkeypatch.setattr(rank_test, "_CELLS", 30)
-    assert hs.group_test("y ~ g", sample(0)).statistic == pytest.approx(whole.statistic)
+    parts = hs.group_test("y ~ g", sample(0))
+    assert (parts.pvalue, parts.cautious_pvalue) == pytest.approx(
+        (whole.pvalue, whole.cautious_pvalue), abs=0
+    )
 
 
 @pytest.mark.parametrize(("adjust", "theirs"), [("holm", "holm"), ("fdr", "fdr_bh")])
 def test_pairs_are_tests_of_two_groups_and_are_adjusted(adjust, theirs):
     data = sample(3)
     pairs = pickle.loads(pickle.dumps(hs.group_test("y ~ g", data))).pairwise(adjust)
-    alone = [hs.group_test("y ~ g", data[data["g"].isin(pair)]).pvalue for pair in pairs.index]
+    tests = [hs.group_test("y ~ g", data[data["g"].isin(pair)]) for pair in pairs.index]
+    alone, cautious = np.transpose([(test.pvalue, test.cautious_pvalue) for test in tests])
+    np.testing.assert_allclose(
+        pairs["cautious_adjusted"], multipletests(cautious, method=theirs)[1]
+    )
     assert len(alone) == 6
     np.testing.assert_allclose(pairs["pvalue"], alone)
     np.testing.assert_allclose(pairs["adjusted"], multipletests(alone, method=theirs)[1])
@@ -79,10 +87,26 @@ def test_nothing_to_compare_gives_no_p_value(other):
     assert "none" in str(test)
 
 
-def test_many_small_groups_are_warned_of():
-    with pytest.warns(hs.AssumptionWarning, match="hold its level"):
-        hs.group_test("y ~ g", sample(0, 10)[:40])
+@pytest.mark.parametrize("formula", ["y ~ g", "Below(y, flag) ~ g"])
+def test_many_small_groups_get_the_p_value_of_kruskal_and_wallis(formula):
+    """One group has the top ranks but a few, and the others are dealt out evenly."""
+    others = np.setdiff1d(np.arange(80), high := [50, 60, 66, 70, 73, 76, 78, 79])
+    data = pd.DataFrame({"y": [*high, *others], "g": [9] * 8 + [*range(9)] * 8, "flag": False})
+    test, said = with_warnings(hs.group_test, formula, data)
+    theirs = stats.kruskal(*(rows["y"] for _, rows in data.groupby("g"))).pvalue
+    if "Below" in formula:
+        assert test.pvalue < 0.05 < theirs
+        assert test.cautious_pvalue == pytest.approx(theirs, rel=0.1)
+        assert "Quote cautious_pvalue" in said
+    else:
+        assert test.cautious_pvalue >= 0.9 * theirs
+    assert ("top down" in str(test)) == ("Below" in formula)
+
+
+def test_an_ordinary_test_has_no_doubt_and_a_group_with_one_detect_has():
     assert hs.group_test("zinc ~ zone", hs.load("valley_metals")).notes == []
+    data = groups(a="<1 <1 5", b="<1 " * 30 + "2 3 4 6")
+    assert "too few detects" in with_warnings(hs.group_test, "y ~ g", data)[1]
 
 
 def test_rows_above_every_value_are_tied_at_the_top():

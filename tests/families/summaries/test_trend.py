@@ -1,6 +1,6 @@
 import pickle
 import re
-import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import halfseen as hs
-from advice import calls_in, options_in, told
+from advice import calls_in, options_in, told, with_warnings
 
 SIDES = st.sampled_from([(1, 0), (0, 1), (1, 1)])
 
@@ -125,11 +125,7 @@ def test_over_dates_the_slope_is_for_a_year(written, term):
     assert "slope a year" in str(pickle.loads(pickle.dumps(found)))
 
 
-def said(*arguments, **options):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        found = hs.trend(*arguments, **options)
-    return found, " ".join(str(warning.message) for warning in caught)
+said = partial(with_warnings, hs.trend)
 
 
 def test_a_change_of_season_is_warned_of_and_the_advice_removes_its_trend():

@@ -134,7 +134,5 @@ def of_counts(fit: Inspected) -> list[Check]:
             "Hidden covariates are filled by the Poisson law, so the estimates are biased too. Use "
             "method='complete-case' with standard_errors='sandwich'."
         )
-    found = dispersion(rows.y.lower, mean, len(rows) - len(rows.terms), counts, way_out)
-    if data.layout.is_survey:  # whose standard errors are right already
-        found = found._replace(evidence=f"{found.evidence.partition(', so')[0].rstrip('.')}.")
-    return [found]
+    df = len(rows) - len(rows.terms)
+    return [dispersion(rows.y.lower, mean, df, counts, way_out, data.layout.is_survey)]

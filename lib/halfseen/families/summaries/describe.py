@@ -16,7 +16,7 @@ from halfseen.base.errors import (
 )
 from halfseen.column.array import from_bounds
 from halfseen.families.summaries import means
-from halfseen.families.summaries.means import Estimate, curve_quantile
+from halfseen.families.summaries.means import Estimate, curve_quantile, sure_quantile
 from halfseen.families.summaries.ordered import Ordered
 from halfseen.families.summaries.reservations import (
     FEW_DETECTS,
@@ -34,6 +34,7 @@ from halfseen.numerics.bootstrap import Seed, random_generator
 from halfseen.numerics.threads import one_thread
 
 _FEW_VALUES = 8
+_IF_LOGNORMAL = " If the values are near lognormal, the far higher limit of method='ml' holds."
 
 
 class Method(NamedTuple):
@@ -156,8 +157,7 @@ def summarise(
             bounded & too_skewed(rows, limit.most_skew),
             "so skewed that ucl may be too low",
             f"is so skewed that its {settings.upper_limit} upper limit falls short of the mean too "
-            "often. More samples are the cure. If the values are near lognormal, the limit of "
-            "method='ml' holds, and is much higher.",
+            "often. More samples are the cure." + _IF_LOGNORMAL * bool(rows.face.min() > 0),
         )
     )
     censored = rows.total(~own.exact)
@@ -170,7 +170,8 @@ def summarise(
     percentiles, from_the_law = {}, np.zeros(len(mean), bool)
     for share, found in zip(settings.shares, estimate.quantiles, strict=True):
         of_curve = curve_quantile(rows, share) if method.is_lognormal else found
-        stands_in = ~rows.tangled & ~(method.is_lognormal & of_curve.exact)
+        of_curve = _either(rows.tangled, sure_quantile(rows, own, share), of_curve)
+        stands_in = rows.tangled | ~(method.is_lognormal & of_curve.exact)
         name = "median" if share == 0.5 else f"{100 * share:.10g}%"
         percentiles[name] = _column(_either(given, found, _either(stands_in, of_curve)))
         from_the_law |= given & ~rows.tangled & ~of_curve.exact
@@ -180,6 +181,8 @@ def summarise(
     else:
         reservations += of_restriction(rows, mean, settings.has_zero)
 
+    is_blank = np.isnan(estimate.geometric_mean.face) & (rows.total(rows.face <= 0) == 0)
+    reservations.append(Reservation(given & is_blank, "open at both ends, so no geometric mean"))
     limits = rows.extremes(rows.face, own.below | own.above)
     detects = rows.extremes(rows.face, own.exact)
     columns = {

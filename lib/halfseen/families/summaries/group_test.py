@@ -41,13 +41,15 @@ class GroupTest(Summarised):
         method: `peto-peto` or `log-rank`.
         statistic: Chi-squared, if the groups are alike. NaN if the limits leave nothing to compare.
         df: One fewer than the groups that can be compared.
-        pvalue: That all groups have one distribution.
+        pvalue: That all groups have one distribution, as R's `survdiff` gives it.
+        cautious_pvalue: The one to quote for many small groups, where that is too small.
     """
 
     method: str
     statistic: float
     df: int
     pvalue: float
+    cautious_pvalue: float
     _groups: Groups
     _test: RankTest
     _upright: bool  # whether the censoring is to the left, also for a pair that has none
@@ -64,6 +66,8 @@ class GroupTest(Summarised):
 
     def pairwise(self, adjust: str = "holm") -> pd.DataFrame:
         """The same test on each pair of groups, with `adjusted` p-values and the `higher` group.
+
+        `cautious_adjusted` adjusts the cautious p-values, and suits small groups.
 
         Args:
             adjust: `holm` bounds the chance of any false difference. `fdr` bounds their share.
@@ -86,12 +90,14 @@ class GroupTest(Summarised):
                 else None,
                 "statistic": test.statistic,
                 "pvalue": test.pvalue,
+                "cautious_adjusted": test.cautious,
                 "note": "nothing to compare"
                 if not test.df
                 else "few detects, so a rough p-value" * test.is_rough,
             }
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["first", "second"])
         table.insert(3, "adjusted", adjusted(table["pvalue"].to_numpy(), adjust))
+        table["cautious_adjusted"] = adjusted(table["cautious_adjusted"].to_numpy(), adjust)
         return table
 
     def summary(self) -> Summary:
@@ -120,7 +126,10 @@ class GroupTest(Summarised):
         facts = {
             "Formula": groups.column.formula.text,
             "Rows": describe_rows(groups.column.counts(groups.used), dropped_for="a missing group"),
-            "Result": result if self.df else "none",
+            "Ranked": "from the top down, as for non-detects"
+            if self._upright
+            else ("from the bottom up, as for survival times"),
+            "Result": f"{result}; cautious {p_text(self.cautious_pvalue)}" if self.df else "none",
         }
         title = f"{self.method.title().replace('Rank', 'rank')} test of equal distributions"
         more = [self._pair_cells()] if 2 < len(cells) <= _MOST_IN_PAIRS else []
@@ -159,12 +168,24 @@ class GroupTest(Summarised):
             )
         base = log_base(groups.column.formula.outcome)
         yield from of_rounding(groups.y, groups.codes, base, self.pvalue, self._pvalue_of)
-        if test.is_rough:
-            other = "method='peto-peto' needs fewer. " * (self.method == "log-rank")
+        usual, cautious = self.pvalue, self.cautious_pvalue
+        if (usual < 0.05 <= cautious and cautious > 1.1 * usual) or cautious > max(
+            3 * usual, 0.001
+        ):
             yield (
-                "The groups have too few detects to compare for the test to hold its level, so the "
-                f"p-value may be too small. {other}Merge small groups, or take more samples."
+                "The groups are too small for the usual test to hold its level, so its "
+                f"{p_text(usual)} is too low. Quote cautious_pvalue: {p_text(cautious)}."
             )
+        if test.is_rough:
+            yield (
+                "A group has too few detects to compare for the test to hold its level, so the "
+                "p-value may be too small. Merge small groups, or take more samples."
+            )
+
+
+def _has_floor(groups: Groups) -> bool:
+    """Whether the formula is for non-detects, even if these rows have none."""
+    return bool(groups.column.formula.outcome.calls("Below")) and not groups.y.above.any()
 
 
 def group_test(formula: str, data: Any, method: str = "peto-peto") -> GroupTest:
@@ -192,7 +213,7 @@ def group_test(formula: str, data: Any, method: str = "peto-peto") -> GroupTest:
         )
     advice = f"If {groups.grouping} is an identifier or a measurement, leave it out"
     TERMS.require(count, f"There would be {count:,} groups", advice)
-    rows = Ordered.of(groups.y)
+    rows = Ordered.of(groups.y, upright=_has_floor(groups))
     if rows.tangled[0]:
         raise DataError(
             f"{groups.column.name} is censored to intervals, or on both sides with limits among "
@@ -201,6 +222,8 @@ def group_test(formula: str, data: Any, method: str = "peto-peto") -> GroupTest:
         )
     with one_thread():
         test = rank_test(rows, groups.codes[rows.rows], _RHO[method])
-    result = GroupTest(method, test.statistic, test.df, test.pvalue, groups, test, rows.sign[0] > 0)
+    result = GroupTest(
+        method, test.statistic, test.df, test.pvalue, test.cautious, groups, test, rows.sign[0] > 0
+    )
     raise_alarms(result._doubts(), AssumptionWarning)  # noqa: SLF001
     return result

@@ -50,7 +50,7 @@ class Kendall:
         kinds = EXACT + self._sign * (1 * y.above - y.below)
         edges = np.append(np.flatnonzero(opens), len(y))
         centred = values - np.median(values), time - np.median(time)
-        return *centred, kinds.astype(np.int8), ranks.astype(np.int32), edges
+        return *centred, (4 * ranks + kinds).astype(np.int32), edges
 
     @cached_property
     def _score(self) -> tuple[float, float]:

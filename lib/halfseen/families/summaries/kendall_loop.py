@@ -15,25 +15,26 @@ from halfseen.numerics.arrays import Positions, Vector
 from halfseen.numerics.compiled import compiled
 from halfseen.numerics.sorting import Order, sort_again
 
-# Values, times, kinds, the rank of each time in its season, and where each season starts.
-Rows = tuple[Vector, Vector, NDArray[np.int8], NDArray[np.int32], Positions]
+# Values, times, tags, and where each season starts. A tag is 4 times the rank of a row's time in
+# its season, plus its kind: a long series outgrows the cache, so one look-up must fetch both.
+Rows = tuple[Vector, Vector, NDArray[np.int32], Positions]
 _PRECISION = 1e-12
 
 
 @compiled()
 def workspace(rows: Rows) -> Any:
-    count, edges = len(rows[0]), rows[4]
+    count, edges = len(rows[0]), rows[3]
     order = np.empty(count, np.uint32)
     for season in range(len(edges) - 1):
         order[edges[season] : edges[season + 1]] = np.arange(edges[season + 1] - edges[season])
     keys, ranked, work = np.empty(count), np.empty(count), np.empty(4 * count + 1, np.uint32)
-    return keys, ranked, order, work, np.empty(count, np.int32), np.empty((3, count + 1), np.int32)
+    return keys, ranked, order, work, np.empty(count, np.int32), np.empty(3 * count + 3, np.int32)
 
 
 @compiled()
 def score(rows: Rows, slope: float, space: Any) -> tuple[float, float]:
     """S of the residuals from `slope`, and its variance: equations (13.8) and (13.9)."""
-    values, times, kinds, ranks, edges = rows
+    values, times, tags, edges = rows
     keys, ranked, order, work, tagged, counts = space
     total = variance = 0.0
     for season in range(len(edges) - 1):
@@ -44,17 +45,17 @@ def score(rows: Rows, slope: float, space: Any) -> tuple[float, float]:
         own: Order = order[first:stop]
         sort_again(keys[:size], ranked[:size], own, work[: 4 * size + 1])
         for i in range(size):
-            tagged[i] = 4 * ranks[first + own[i]] + kinds[first + own[i]]
-        part = _sweep(ranked[:size], tagged[:size], counts[:, : size + 1])
+            tagged[i] = tags[first + own[i]]
+        part = _sweep(ranked[:size], tagged[:size], counts[: 3 * size + 3])
         total, variance = total + part[0], variance + part[1]
     return total, variance
 
 
 @compiled()
 def _sweep(ranked: Vector, tagged: Any, counts: Any) -> tuple[float, float]:
-    """`tagged` holds each sorted row's time, times 4, plus its kind."""
     counts[:] = 0
-    tree, lower, risk = counts[0], counts[1], counts[2]  # each by time
+    tree, at_time = counts[: len(ranked) + 1], counts[len(ranked) + 1 :]
+    lower, risk = at_time[::2], at_time[1::2]
     total, variance, cubes, under, at_risk, first = 0, 0.0, 0.0, 0, 0, 0
     while first < len(ranked):
         stop = first + 1

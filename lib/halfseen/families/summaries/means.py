@@ -60,6 +60,19 @@ def curve_quantile(rows: Ordered, share: float) -> Bounds:
     return _as_bound(middle, rows.floor[first], rows.kind[last] == CAPPED, rows.sign)
 
 
+def sure_quantile(rows: Ordered, y: Bounds, share: float) -> Bounds:
+    """For the tangled groups, which have no curve: the range of the sample's own percentile."""
+    ends = np.full((2, len(rows.size)), np.nan)
+    for group in np.flatnonzero(rows.tangled):
+        own, place = (
+            y[rows.start[group] : rows.start[group] + rows.size[group]],
+            share * rows.size[group],
+        )
+        ranks = np.clip([np.ceil(place - _ON_A_STEP) - 1, place + _ON_A_STEP], 0, len(own) - 1)
+        ends[:, group] = np.sort([own.lower, own.upper])[:, ranks.astype(np.intp)].mean(axis=1)
+    return Bounds(*ends)
+
+
 def _as_bound(value: Vector, under: Mask, over: Mask, sign: Vector) -> Bounds:
     lower, upper = np.where(under, -np.inf, value), np.where(over, np.inf, value)
     return Bounds(np.where(sign > 0, lower, -upper) + 0.0, np.where(sign > 0, upper, -lower) + 0.0)

@@ -38,7 +38,8 @@ class Ordered:
         """
         group = np.zeros(len(y), np.intp) if group is None else group
         order, face, level = _sorted(y.face, group)
-        below, above, between, group = (own[order] for own in (y.below, y.above, y.between, group))
+        below, above, between = y.below[order], y.above[order], y.between[order]
+        group = group[order]
         start = np.flatnonzero(np.diff(group, prepend=-1))
 
         def most(values: Vector, rows: Mask) -> Vector:

@@ -15,16 +15,19 @@ class RankTest(NamedTuple):
     statistic: float
     df: int
     pvalue: float
+    cautious: float  # no smaller, and from the variance that the groups' sizes and limits imply
     excess: Vector  # of each group: above 0 if its values tend to be the higher
     apart: Mask  # the groups whose limits hide all that could be compared
-    is_rough: bool  # whether the chi-squared law gives too many small p-values
+    is_rough: bool  # whether some group has, in effect, under one detect to compare
 
 
 def rank_test(rows: Ordered, labels: Positions, rho: float) -> RankTest:
     """Equation (13.7). `labels` numbers the groups of the sorted `rows` from 0.
 
     At each value, the rows that are surely no higher are equally likely to be the ones that have
-    it. That holds whatever their limits are.
+    it. That holds whatever their limits are. But a small group that lies high soon has no rows
+    left, and so gets a small variance just when its excess is large. The cautious p-value takes
+    the shares that its size and limits would give it.
     """
     count, seen = labels.max() + 1, ~rows.hidden
     value = np.where(rows.kind == CAPPED, np.inf, rows.value)
@@ -33,40 +36,40 @@ def rank_test(rows: Ordered, labels: Positions, rho: float) -> RankTest:
     weight = np.append((1 - found / at_risk)[:0:-1].cumprod()[::-1], 1.0) ** rho
     chance = found * (at_risk - found) / np.maximum(at_risk - 1, 1)
 
-    excess = np.bincount(labels, weight[level] * seen, count).astype(float)
-    covariance: Matrix = np.zeros((count, count))
-    comparisons, under, step = np.zeros(count), np.zeros(count), max(_CELLS // count, 1)
-    for first in range(0, len(found), step):
-        part = slice(first, first + step)
-        own = slice(*level.searchsorted([first, first + step]))
-        cells = np.bincount(
-            (level[own] - first) * count + labels[own], None, len(found[part]) * count
-        )
-        members = under + cells.reshape(-1, count).cumsum(axis=0)
-        under, shares = members[-1], members / at_risk[part, None]
-        excess -= (weight * found)[part] @ shares
-        spread = (weight**2 * chance)[part]
-        covariance += np.diag(spread @ shares) - (shares.T * spread) @ shares
-        comparisons += chance[part] @ (shares * (1 - shares))
+    # The share of each group whose limits let it be seen at a value, by Kaplan and Meier.
+    sizes = np.bincount(labels)
+    place = np.empty(len(labels))
+    place[np.argsort(labels, kind="stable")] = np.arange(len(labels)) - np.repeat(
+        sizes.cumsum() - sizes, sizes
+    )
+    lost = np.where(seen, 0.0, np.log(np.maximum(place / (place + 1), 1e-200)))
 
+    excess = np.bincount(labels, weight[level] * seen, count).astype(float)
+    covariances, comparisons = np.zeros((2, count, count)), np.zeros(count)
+    under, lost_above = np.zeros(count), np.bincount(labels, lost, count)
+    for first in range(0, len(found), step := max(_CELLS // count, 1)):
+        part, own = slice(first, first + step), slice(*level.searchsorted([first, first + step]))
+        cells, size = (level[own] - first) * count + labels[own], len(found[part]) * count
+        members = under + np.bincount(cells, None, size).reshape(-1, count).cumsum(axis=0)
+        losses = lost_above - np.bincount(cells, lost[own], size).reshape(-1, count).cumsum(axis=0)
+        under, lost_above, visible = members[-1], losses[-1], sizes * np.exp(losses)
+        shares, spread = members / at_risk[part, None], (weight**2 * chance)[part]
+        excess -= (weight * found)[part] @ shares
+        comparisons += chance[part] @ (shares * (1 - shares))
+        expected = visible / visible.sum(axis=1, keepdims=True)
+        for covariance, p in zip(covariances, (shares, expected), strict=True):
+            covariance += np.diag(spread @ p) - (p.T * spread) @ p
+
+    statistic, df, pvalue = _chi_squared(excess, covariances[0])
+    cautious = float(np.maximum(pvalue, _chi_squared(excess, covariances[1])[2]))
+    apart = comparisons < 1e-12
+    is_rough = df > 0 and bool(comparisons[~apart].min() < 1)
+    return RankTest(statistic, df, pvalue, cautious, rows.sign[0] * excess, apart, is_rough)
+
+
+def _chi_squared(excess: Vector, covariance: Matrix) -> tuple[float, int, float]:
     sizes, directions = np.linalg.eigh(covariance)
     told = sizes > 1e-10 * max(sizes[-1], 1e-3)
     df = int(told.sum())
     statistic = float(((excess @ directions[:, told]) ** 2 / sizes[told]).sum()) if df else np.nan
-    pvalue = float(special.chdtrc(df, statistic))
-    apart = comparisons < 1e-12
-    is_rough = df > 0 and _is_rough(comparisons[~apart], np.bincount(labels)[~apart], rho)
-    return RankTest(statistic, df, pvalue, rows.sign[0] * excess, apart, is_rough)
-
-
-def _is_rough(comparisons: Vector, sizes: Positions, rho: float) -> bool:
-    """Whether a test at 5% would reject about 7% or more, as simulation shows.
-
-    `comparisons` is the variance of each group's count of detects. The errors of many small groups
-    add up faster than the spread of the chi-squared law.
-    """
-    if not rho and sizes.min() < 10:
-        return True
-    if len(sizes) == 2:
-        return bool(comparisons.min() < 1)
-    return bool((1 / comparisons).sum() > 0.9 * np.sqrt(len(sizes) - 1))
+    return statistic, df, float(special.chdtrc(df, statistic))

@@ -17,7 +17,7 @@ from halfseen.families.summaries.ordered import CAPPED, EXACT, HIDDEN, Ordered
 from halfseen.numerics.arrays import Mask, Vector
 
 FEW_DETECTS = 4
-_NOTED, _ALARMING = 0.1, 1 / 3  # the share of a mean that comes from limits
+_NOTED, MOSTLY_LIMITS = 0.1, 1 / 3  # the share of a mean that comes from limits
 _MOSTLY_CENSORED = 0.8
 _ODD, _ABSURD = 1.25, 1.5  # times the mean that the values themselves allow
 _UPPER_PART = -0.25  # the normal score over which three fifths of a sample lie
@@ -61,7 +61,7 @@ def of_restriction(rows: Ordered, mean: Vector, has_zero: bool) -> Iterator[Rese
     yield Reservation(noted, [f"mean could be as low as {value:.3g}" for value in least[noted]])
     yield Reservation(given & ~bounded & (below > 0), "mean counts the lowest rows at their limit")
     yield Reservation(
-        given & (part > _ALARMING),
+        given & (part > MOSTLY_LIMITS),
         "",
         "has so many non-detects under all its values that its mean, which counts them at their "
         "limit, may be far too high. If the values are near lognormal, method='ros' fills them in.",

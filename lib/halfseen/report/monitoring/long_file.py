@@ -24,6 +24,12 @@ from halfseen.report.source import Source
 
 ROLES = ("analyte", "site", "unit")
 _OF_A_LIMIT = r"(?i)limit|detect|quantit|(?<![a-z])(?:m?dl|m?rl|lo[dq]|pql)(?![a-z])"
+_OF_RESULTS = r"(?i)(?:result.*)?(?:units?|uom)(?:code)?"
+_NO_SAMPLE = (
+    r"(?i)\b(?:rejected|quality control|spiked?|(?:field|trip|lab\w*|method|equipment) "
+    r"blank)\b"
+)
+_OFTEN = 0.2  # of a file's samples; past this, duplicates are no accident
 _REJECTED = r"(?i)\s*(?:U?R|RU|rejected)\s*"
 
 
@@ -51,7 +57,38 @@ class LongFile:
         if (rejected := rejected & (True if source.within is None else source.within)).any():
             text = f"The flag in {name_rows(source.data.index, rejected)} was read as rejected."
             samples.notices.append(Notice("left out", f"{text} If it means a non-detect, write U."))
+        kept = pd.DataFrame({"time": times.numbers}, data.index).join(labels[["analyte", "site"]])
+        samples.notices.extend(self._of_other_columns(kept[rows & ~y.missing]))
         return samples
+
+    def _of_other_columns(self, rows: pd.DataFrame) -> Iterator[Notice]:
+        """Those that call a row no sample, or that show duplicates to be different things."""
+        sample = rows.groupby(list(rows), dropna=False).ngroup()
+        repeats, apart = sample.duplicated(keep=False), []
+        for name, cells in self._cells.loc[rows.index].items():
+            if name in self.source.data or cells.nunique() > 30:
+                continue
+            if words := [
+                word for word in cells.dropna().unique() if re.search(_NO_SAMPLE, str(word))
+            ]:
+                where = name_rows(rows.index, cells.isin(words).to_numpy())
+                yield Notice(
+                    "no sample",
+                    (f"{name} says {listing([*map(quoted, words)], 3, 'or')} in {where}."),
+                )
+            if (
+                repeats.any()
+                and (cells[repeats].groupby(sample[repeats]).nunique(False) > 1).mean() > 0.5
+            ):
+                apart.append(name)
+        if sample[repeats].nunique() > _OFTEN * sample.nunique():
+            text = (
+                f"{sample[repeats].nunique():,} of {sample.nunique():,} samples have several "
+                f"results."
+            )
+            yield Notice(
+                "many duplicates", text + (f" They differ in {listing(apart)}.") * bool(apart)
+            )
 
     def _labels(self) -> pd.DataFrame:
         data = self.source.data
@@ -114,7 +151,9 @@ class LongFile:
                 units = cells.astype(object).map(
                     lambda u: str(u).strip() or None, na_action="ignore"
                 )
-                if any(map(is_a_concentration, units.dropna().unique())):
+                if re.fullmatch(_OF_RESULTS, name) or any(
+                    map(is_a_concentration, units.dropna().unique())
+                ):
                     found[name] = units
         of_limits = [name for name in found if re.search(_OF_A_LIMIT, name)]
         if "unit" not in self.names and (own := [name for name in found if name not in of_limits]):

@@ -1,5 +1,6 @@
 """What could spoil the numbers of one series."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,12 +11,22 @@ from halfseen.families.summaries.times import SHORTEST_SPAN, Times
 from halfseen.numerics.arrays import Bounds
 from halfseen.report.monitoring.numbers import number
 from halfseen.report.monitoring.samples import Notice
-from halfseen.report.monitoring.units import is_a_concentration
+from halfseen.report.monitoring.screening import RISING
+from halfseen.report.monitoring.units import is_an_amount
 
 # Each kind of notice, with its heading and what the report did about it.
 KINDS = {
     "left out": ("Results that were left out", "They are in no series."),
     "spelling": ("Names that look alike", "Each spelling has series of its own."),
+    "no sample": (
+        "Rows that may not be samples",
+        "They were used as they stand. If they are not results from the site, delete them.",
+    ),
+    "many duplicates": (
+        "Duplicates that may be different things",
+        "They were averaged, which is wrong for dissolved and total, or for two depths. Give such "
+        'results names of their own, or split the file with by = "COLUMN" in a parameter file.',
+    ),
     "stray date": ("A date far from the others", "It was used as it stands."),
     "negative": (
         "A negative result",
@@ -42,12 +53,21 @@ KINDS = {
         "none.",
     ),
     "few detects": ("Too few detects", "The mean and its upper limit are rough, or left blank."),
+    "short rise": ("A rise in a short record", "It may be no more than the turn of the seasons."),
     "short": ("A short record", "Its trend cannot be told from the seasons."),
     "no standard": ("Analytes with no standard", "They were screened for trends alone."),
     "unused standard": ("Standards with no results", "They were not used."),
 }
 # These can change the lists, and so are named above them.
-PRESSING = ("left out", "spelling", "stray date", "negative", "assumed unit", "far")
+PRESSING: tuple[str, ...] = (
+    "left out",
+    "spelling",
+    "stray date",
+    "negative",
+    ("assumed unit"),
+    "far",
+)
+PRESSING += ("no sample", "many duplicates", "short rise")
 _FAR, _NEAR = 200, 20  # times a series' middle value
 
 
@@ -76,18 +96,24 @@ def notices_of(series: int, y: Bounds, times: Times, row: Any) -> Iterator[Notic
             "few detects", f"{detects or 'None'} of {len(y):,} results {verb} measured.", series
         )
     if times.dates is not None and not np.isnan(row.tau) and np.ptp(times.numbers) < SHORTEST_SPAN:
-        yield Notice("short", "The dates span under a year and a half.", series)
+        yield Notice(
+            "short rise" if row.trend == RISING else "short",
+            ("The dates span under a year and a half."),
+            series,
+        )
     negative = np.flatnonzero(y.upper < 0)
-    if 0 < len(negative) < len(y) / 2 and (not row.unit or is_a_concentration(row.unit)):
+    is_counted = re.search("(?i)bq|ci/", row.unit)  # less a background, so it can be negative
+    if 0 < len(negative) < len(y) / 2 and is_an_amount(row.unit) and not is_counted:
         text = f"The result of {times.written(negative[0])} is {number(y.face[negative[0]], 6)}."
         yield Notice("negative", text, series)
     if len(y) > FEW_DETECTS and y.face.min() > 0:
         ratio = y.face / np.median(y.face)
         ratio = np.maximum(ratio, 1 / ratio)
-        far = np.flatnonzero(ratio > _FAR)
+        far = np.flatnonzero((ratio > _FAR) & ~y.above)
         if len(far) and (ratio > _NEAR).sum() == len(far):
             text = (
                 f"The result of {times.written(far[0])} is {number(ratio[far[0]], 2)} times away "
                 f"from the series' usual level."
             )
+            text += f" So are {len(far) - 1:,} more." * (len(far) > 1)
             yield Notice("far", text, series)

@@ -13,7 +13,7 @@ from halfseen.report.monitoring import screening
 from halfseen.report.monitoring.notices import KINDS, PRESSING
 from halfseen.report.monitoring.numbers import counted, number, result
 from halfseen.report.monitoring.samples import Notice
-from halfseen.report.monitoring.series_table import change_of, name_of
+from halfseen.report.monitoring.series_table import change_of, mean_of, name_of
 from halfseen.results.summary import p_value_text
 
 _MOST_OPEN = 12  # rows of a list, before the rest are folded
@@ -53,7 +53,7 @@ def above_standards(table: pd.DataFrame, fdr: float) -> Html:
     columns: Columns = {
         "against it": lambda row: row.state,
         "standard": lambda row: number(row.standard, 6),
-        "mean": lambda row: number(row.mean, 3, row.standard),
+        "mean": mean_of,
         "upper limit": lambda row: number(row.ucl, 3, row.standard),
         "latest": lambda row: result(row.latest, 4, row.standard),
         "unit": lambda row: row.unit,

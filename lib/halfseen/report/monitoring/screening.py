@@ -13,11 +13,13 @@ from halfseen.families.summaries.describe import Settings, summarise
 from halfseen.families.summaries.kendall import Kendall
 from halfseen.families.summaries.means import curve_moments, with_floor_at_zero
 from halfseen.families.summaries.ordered import Ordered
+from halfseen.families.summaries.reservations import MOSTLY_LIMITS, open_above
 from halfseen.families.summaries.times import SHORTEST_SPAN, Times, calendar_seasons
 from halfseen.numerics.arrays import Bounds, Mask, Vector
 from halfseen.numerics.multiplicity import adjusted
 from halfseen.numerics.threads import one_thread
 from halfseen.report.monitoring.samples import Samples
+from halfseen.report.monitoring.units import is_an_amount
 
 # From the most pressing to the least.
 ABOVE, LIKELY, LATEST, SOME, UCL, UNKNOWN, BELOW = STATES = (
@@ -56,29 +58,31 @@ def screen(samples: Samples, standard: Vector, fdr: float) -> Screened:
     members, rows, lines = samples.members(), [], []
     with one_thread(), ticking(len(members), "Series", "series") as tick:
         table, _ = summarise(samples.y, samples.code, Settings(shares=(0.25, 0.5, 0.75)))
-        chosen = [_test_for(samples.y[own], samples.times[own]) for own in members]
+        lowest = np.minimum.reduceat(samples.y.face, [own.start for own in members])
+        table["relative"] = relative = samples.series["unit"].map(is_an_amount) & (lowest > 0)
+        series = [samples.y[own] for own in members]
+        chosen = [*map(_test_for, series, (samples.times[own] for own in members), relative)]
         alike = _are_alike([found for found, _ in chosen])
-        for own, (found, seasons), dependent in zip(members, chosen, alike, strict=True):
+        for y, (found, seasons), dependent in zip(series, chosen, alike, strict=True):
             row = dict.fromkeys(_NUMBERS, math.nan) | {"seasons": seasons, "inflation": 1.0}
             if found:
                 row["plain_p"] = found.pvalue
                 found = found.allowing_for_dependence() if dependent else found
-                row |= _numbers_of(found, samples.y[own])
+                row |= _numbers_of(found, y)
             rows.append(row)
             lines.append(found)
             tick(1)
     trends = pd.DataFrame(rows)
     trends = trends.assign(**_directions(trends, fdr))
-    ucl, inflation = table["ucl"].to_numpy(), trends["inflation"].to_numpy()
-    against = _against(samples, standard, ucl, inflation, fdr)
+    against = _against(samples, standard, table, trends["inflation"].to_numpy(), fdr)
     return Screened(pd.concat([samples.series, table, against, trends], axis=1), lines)
 
 
-def _test_for(y: Bounds, times: Times) -> tuple[Kendall | None, str]:
-    """On logarithms if it can, and within the seasons that it names, if those differ."""
+def _test_for(y: Bounds, times: Times, logarithms: bool) -> tuple[Kendall | None, str]:
+    """Within the seasons that it names, if those differ."""
     if len(y) < FEWEST_SAMPLES or y.exact.sum() < FEWEST_DETECTS or y.between.any():
         return None, ""
-    if y.face.min() > 0:
+    if logarithms:
         with np.errstate(divide="ignore"):
             y = Bounds(np.log(np.maximum(y.lower, 0)), np.log(y.upper))
     found, seasons = Kendall(y, times.numbers, np.zeros(len(y), np.intp)), ""
@@ -106,12 +110,21 @@ def _numbers_of(found: Kendall, y: Bounds) -> dict[str, float]:
     if found.dependent:
         row["inflation"] = found.dependence_of_ranks[0].inflation
     straight = replace(found, y=y)
-    row |= zip(_SLOPES, (straight.slope, *straight.interval(0.05)), strict=True)
-    if y.face.min() > 0:
+    row |= zip(_SLOPES, _slope_of(straight), strict=True)
+    if found.y is not y:
         with np.errstate(over="ignore"):
-            percents = 100 * np.expm1([found.slope, *found.interval(0.05)])
+            percents = 100 * np.expm1(_slope_of(found))
         row |= zip(_CHANGES, percents.tolist(), strict=True)
     return row
+
+
+def _slope_of(found: Kendall) -> tuple[float, float, float]:
+    """With no interval where the series strays so far from any line that the slope has none."""
+    ends = found.interval(0.05)
+    is_lost = found.dependent and (
+        not np.isfinite(ends).all() or (0 in ends and found.dependence.inflation > 4)
+    )
+    return found.slope, *((math.nan, math.nan) if is_lost else ends)
 
 
 def _directions(trends: pd.DataFrame, fdr: float) -> dict[str, Any]:
@@ -149,12 +162,17 @@ def _mean_above(samples: Samples, standard: Vector, inflation: Vector) -> tuple[
 
 
 def _against(
-    samples: Samples, standard: Vector, ucl: Vector, inflation: Vector, fdr: float
+    samples: Samples, standard: Vector, table: pd.DataFrame, inflation: Vector, fdr: float
 ) -> pd.DataFrame:
     rows, top = Ordered.of(samples.y, samples.code), samples.highest
     sure, pvalues = _mean_above(samples, standard, inflation)
     q = adjusted(pvalues, "fdr")
     least = np.where(rows.tangled, sure, curve_moments(with_floor_at_zero(rows))[0])
+
+    mean, ucl = table["mean"].to_numpy(), table["ucl"].to_numpy()
+    side = np.select(
+        [open_above(rows), (mean > 0) & (least < (1 - MOSTLY_LIMITS) * mean)], [">", "<"], ""
+    )
 
     level, latest = standard[samples.code], rows.size.cumsum() - 1
     over = (top.lower > level) | (top.above & (top.lower == level))
@@ -164,4 +182,5 @@ def _against(
     cases = [q < fdr, least > standard, over[latest], results_above > 0]
     cases += [~is_blind & (ucl > standard), is_blind, ~np.isnan(standard)]
     columns = {"standard": standard, "state": np.select(cases, STATES, ""), "standard_q": q}
+    columns["mean_sign"] = np.where(np.isnan(mean), "", side)
     return pd.DataFrame(columns | {"results_above": results_above, "limits_above": too_high})

@@ -29,10 +29,12 @@ _STATES = {
     "rising": "rising",
     "noticed": "has a notice",
 }
-_EXPORTED = """analyte site unit first last latest n censored mean std mean_se ucl ucl_method 25%
-median 75% geometric_mean lowest_detect highest_detect lowest_limit highest_limit standard state
+_EXPORTED = """
+analyte site unit first last latest n censored mean_sign mean std mean_se ucl ucl_method 25% median
+75% geometric_mean lowest_detect highest_detect lowest_limit highest_limit standard state
 results_above limits_above standard_q trend tau trend_p trend_q change change_lower change_upper
-slope slope_lower slope_upper seasons inflation note notices"""
+slope slope_lower slope_upper seasons inflation note notices
+"""
 
 
 def with_records(
@@ -68,11 +70,20 @@ def name_of(row: Any) -> str:
 
 def change_of(row: Any, with_interval: bool = False) -> str:
     """For each year or unit of time: relative, unless a value is not positive."""
-    if math.isnan(row.change_lower):
-        ends = [number(end) for end in (row.slope, row.slope_lower, row.slope_upper)]
-    else:
+    if row.relative:
         ends = [percent(end) for end in (row.change, row.change_lower, row.change_upper)]
-    return f"{ends[0] or 'unknown'} ({ends[1]} to {ends[2]})" if with_interval else ends[0]
+    else:
+        ends = [
+            "+" * (0 < end < math.inf) + number(end)
+            for end in (row.slope, row.slope_lower, row.slope_upper)
+        ]
+    interval = f"{ends[1]} to {ends[2]}" if ends[1] else "too unsteady for an interval"
+    return f"{ends[0] or 'unknown'} ({interval})" if with_interval else ends[0]
+
+
+def mean_of(row: Any) -> str:
+    """As a bound, where much of it is limits."""
+    return row.mean_sign + number(row.mean, 3, row.standard)
 
 
 def series_table(
@@ -140,10 +151,10 @@ def _brief(row: Any, notices: int) -> Iterator[str]:
     yield from (cell(f"{count:,}", count) for count in (row.n, row.n - row.censored))
     lower, upper = ends_of(row.median)
     yield cell(result(row.median, 3, row.standard), upper if math.isinf(lower) else lower)
-    yield from (cell(number(value, 3, row.standard), value) for value in (row.mean, row.ucl))
+    yield cell(mean_of(row), row.mean) + cell(number(row.ucl, 3, row.standard), row.ucl)
     yield cell(number(row.standard, 6), row.standard)
     yield word(row.state, screening.STATES) + word(row.trend, screening.TRENDS)
-    yield cell(change_of(row), row.slope if math.isnan(row.change_lower) else row.change)
+    yield cell(change_of(row), row.change if row.relative else row.slope)
     yield cell(str(notices or ""), notices)
 
 
@@ -156,7 +167,7 @@ def _figure(row: Any, samples: Samples, own: slice, screened: Screened) -> str:
         and row.trend != screening.FLAT
         and (fitted := found.line(np.linspace(times.numbers[0], times.numbers[-1], 30)))
     ):
-        line = fitted[1] if math.isnan(row.change_lower) else np.exp(fitted[1])
+        line = np.exp(fitted[1]) if row.relative else fitted[1]
     return sketch(samples.highest[own], times, row.standard, line, row.unit, name_of(row))
 
 
@@ -169,7 +180,7 @@ def _sentences(row: Any, lower: Any, upper: Any, per: str) -> Iterator[str]:
             f"{result(upper)}. "
         )
     if not math.isnan(row.mean):
-        text += f"The mean is {number(row.mean, 3, row.standard)}"
+        text += f"The mean is {mean_of(row)}"
         text += (
             "."
             if math.isnan(row.ucl)

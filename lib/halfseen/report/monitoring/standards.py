@@ -46,7 +46,17 @@ def read_standards(
     for role in ("unit", "site"):
         roles[role] = column_of(role, [h for h in headings if h not in roles.values()])
     rest = [heading for heading in headings if heading not in roles.values()]
-    levels = [heading for heading in rest if heading.casefold() == "standard"]
+    levels = [
+        heading
+        for heading in rest
+        if re.fullmatch(
+            (
+                r"(?i)(standard|mcl)( "
+                r"?[(\[].*)?"
+            ),
+            heading,
+        )
+    ]
     levels = levels or [heading for heading in rest if re.search(_LEVEL_HEADING, heading)] or rest
     if len(levels) != 1:
         raise DataError(
@@ -59,7 +69,8 @@ def read_standards(
         table["unit"] = stated[1]
     analytes = list(series["analyte"].unique())
     needed = table.index[[bool(_same(label, analytes, ())) for label in table["analyte"]]]
-    return table.assign(standard=_levels(sheet, levels[0], needed, options))
+    found = _levels(sheet, levels[0], needed, options)
+    return table.assign(standard=found).drop(found.index[found.isna()])
 
 
 def _levels(sheet: Sheet, heading: str, rows: pd.Index, options: Options) -> pd.Series:
@@ -71,7 +82,7 @@ def _levels(sheet: Sheet, heading: str, rows: pd.Index, options: Options) -> pd.
             ends = bounds_of(own.table([heading])[heading])
         except (DataError, TypeError):
             return None
-        return ends.upper if (ends.exact | ends.below).all() else None
+        return ends.face if (ends.exact | ends.below | ends.missing).all() else None
 
     if (found := read(rows) if len(rows) else np.empty(0)) is None:
         odd = next((row for row in rows if read(pd.Index([row], name="row")) is None), rows[0])

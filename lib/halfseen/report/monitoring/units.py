@@ -75,3 +75,8 @@ def converted(value: float, by: Fraction) -> float:
 def is_a_concentration(text: str) -> bool:
     kind = unit_of(text).kind
     return kind[0] == "parts" or kind[-1] in ("l", "g") or kind[2:3] in (("l",), ("g",))
+
+
+def is_an_amount(text: str) -> bool:
+    """Whether 0 means none, so that a percentage has a meaning. With no unit, it is taken to."""
+    return not text or is_a_concentration(text)
