@@ -257,7 +257,7 @@ def _unfaulted(kind: str, found: Finding) -> Check:
 def dispersion(
     y: Vector, mean: Vector, df: float, counts: str, way_out: str = "", robust: bool = False
 ) -> Check:
-    """Pearson's test of a Poisson spread. `counts` names them. `robust` errors need no such spread."""
+    """Pearson's test of a Poisson spread. `counts` names them. `robust` errors need none."""
     pearson = float(((y - mean) ** 2 / np.maximum(mean, 1e-300)).sum())
     # Small counts make the statistic vary more than a chi-squared one does.
     variance = 2 * df + float((1 / np.maximum(mean, 1e-3)).sum())
