@@ -64,4 +64,4 @@ if __name__ == "__main__":
     wells().to_csv(folder / "simulated_wells.csv", index=False, lineterminator="\n")
     rows = [(name, own[-1] / 1000, "mg/L") for name, own in ANALYTES.items() if own[-1]]
     standards = pd.DataFrame(rows, columns=["analyte", "standard", "unit"])
-    standards.to_csv(folder / "simulated_wells_standards.csv", index=False, lineterminator="\n")
+    standards.to_csv(folder / "simulated_standards.csv", index=False, lineterminator="\n")

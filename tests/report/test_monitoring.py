@@ -354,7 +354,7 @@ def test_the_example_finds_what_was_planted_and_writes_its_table(page):
 USER = """
 const seen = {}, all = (css) => [...document.querySelectorAll(css)];
 const shown = (css) => all(css).filter((element) => element.getClientRects().length);
-const column = (k) => shown("tr.brief").map((row) => row.cells[k].textContent);
+const column = (k) => shown("tr.brief").map((row) => row.cells[k].textContent.replace("<", ""));
 const press = (name) => all("thead button").find((b) => b.textContent === name).click();
 const choose = (name, value) => {
   const field = document.querySelector(`[name=${name}]`);

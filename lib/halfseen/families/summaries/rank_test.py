@@ -37,11 +37,9 @@ def rank_test(rows: Ordered, labels: Positions, rho: float) -> RankTest:
     chance = found * (at_risk - found) / np.maximum(at_risk - 1, 1)
 
     # The share of each group whose limits let it be seen at a value, by Kaplan and Meier.
-    sizes = np.bincount(labels)
-    place = np.empty(len(labels))
-    place[np.argsort(labels, kind="stable")] = np.arange(len(labels)) - np.repeat(
-        sizes.cumsum() - sizes, sizes
-    )
+    sizes, place = np.bincount(labels), np.empty(len(labels))
+    earlier = np.repeat(sizes.cumsum() - sizes, sizes)
+    place[np.argsort(labels, kind="stable")] = np.arange(len(labels)) - earlier
     lost = np.where(seen, 0.0, np.log(np.maximum(place / (place + 1), 1e-200)))
 
     excess = np.bincount(labels, weight[level] * seen, count).astype(float)

@@ -25,10 +25,8 @@ from halfseen.report.source import Source
 ROLES = ("analyte", "site", "unit")
 _OF_A_LIMIT = r"(?i)limit|detect|quantit|(?<![a-z])(?:m?dl|m?rl|lo[dq]|pql)(?![a-z])"
 _OF_RESULTS = r"(?i)(?:result.*)?(?:units?|uom)(?:code)?"
-_NO_SAMPLE = (
-    r"(?i)\b(?:rejected|quality control|spiked?|(?:field|trip|lab\w*|method|equipment) "
-    r"blank)\b"
-)
+_BLANKS = r"(?:field|trip|lab\w*|method|equipment) blank"
+_NO_SAMPLE = rf"(?i)\b(?:rejected|quality control|spiked?|{_BLANKS})\b"
 _OFTEN = 0.2  # of a file's samples; past this, duplicates are no accident
 _REJECTED = r"(?i)\s*(?:U?R|RU|rejected)\s*"
 
@@ -68,27 +66,17 @@ class LongFile:
         for name, cells in self._cells.loc[rows.index].items():
             if name in self.source.data or cells.nunique() > 30:
                 continue
-            if words := [
-                word for word in cells.dropna().unique() if re.search(_NO_SAMPLE, str(word))
-            ]:
+            words = [word for word in cells.dropna().unique() if re.search(_NO_SAMPLE, str(word))]
+            if words:
+                said = listing([*map(quoted, words)], 3, "or")
                 where = name_rows(rows.index, cells.isin(words).to_numpy())
-                yield Notice(
-                    "no sample",
-                    (f"{name} says {listing([*map(quoted, words)], 3, 'or')} in {where}."),
-                )
-            if (
-                repeats.any()
-                and (cells[repeats].groupby(sample[repeats]).nunique(False) > 1).mean() > 0.5
-            ):
+                yield Notice("no sample", f"{name} says {said} in {where}.")
+            if (cells[repeats].groupby(sample[repeats]).nunique(dropna=False) > 1).mean() > 0.5:
                 apart.append(name)
-        if sample[repeats].nunique() > _OFTEN * sample.nunique():
-            text = (
-                f"{sample[repeats].nunique():,} of {sample.nunique():,} samples have several "
-                f"results."
-            )
-            yield Notice(
-                "many duplicates", text + (f" They differ in {listing(apart)}.") * bool(apart)
-            )
+        if (count := sample[repeats].nunique()) > _OFTEN * sample.nunique():
+            text = f"{count:,} of {sample.nunique():,} samples have several results."
+            text += f" They differ in {listing(apart)}." * bool(apart)
+            yield Notice("many duplicates", text)
 
     def _labels(self) -> pd.DataFrame:
         data = self.source.data
@@ -108,12 +96,10 @@ class LongFile:
 
     def _rejected(self) -> Mask:
         """A validator's R says that the result must not be used."""
-        flags = [own.astype(str).str.fullmatch(_REJECTED) for own in self._argument(1, "flag")]
-        return (
-            flags[0].to_numpy(bool, na_value=False)
-            if flags
-            else np.zeros(len(self.source.data), bool)
-        )
+        rejected = np.zeros(len(self.source.data), bool)
+        for flags in self._argument(1, "flag"):
+            rejected |= flags.astype(str).str.fullmatch(_REJECTED).to_numpy(bool, na_value=False)
+        return rejected
 
     def _results(self, data: pd.DataFrame, labels: pd.DataFrame) -> Bounds:
         outcome, doubts = self.source.outcome, self.source.log.doubts
@@ -148,13 +134,10 @@ class LongFile:
         found = {}
         for name, cells in self._cells.loc[data.index].items():
             if re.search(UNIT_HEADING, name) and name not in self.names.values():
-                units = cells.astype(object).map(
-                    lambda u: str(u).strip() or None, na_action="ignore"
-                )
-                if re.fullmatch(_OF_RESULTS, name) or any(
-                    map(is_a_concentration, units.dropna().unique())
-                ):
-                    found[name] = units
+                units = cells.map(lambda cell: str(cell).strip() or None, na_action="ignore")
+                is_plain = re.fullmatch(_OF_RESULTS, name)
+                if is_plain or any(map(is_a_concentration, units.dropna().unique())):
+                    found[name] = units.astype(object)
         of_limits = [name for name in found if re.search(_OF_A_LIMIT, name)]
         if "unit" not in self.names and (own := [name for name in found if name not in of_limits]):
             if len(own) > 1:

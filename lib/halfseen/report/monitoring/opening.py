@@ -38,8 +38,8 @@ def headline(table: pd.DataFrame) -> str:
     text = f"Of {len(table):,} series, {', and '.join(said)}.{maybe}"
     others = int(((table["results_above"] > 0) & (table["state"] != screening.ABOVE)).sum())
     if others:
-        more = "Besides those with such a mean, " * (screening.ABOVE in states)
-        text += f" {more}{are(others, has)} at least one result above the standard."
+        more = " more" * (screening.ABOVE in states)
+        text += f" Some results are above the standard in {others:,}{more}."
     if unsure := states.get(screening.UCL, 0) + states.get(screening.UNKNOWN, 0):
         text += f" For {unsure:,}, the results cannot show that the standard is met."
     if bare := states.get("", 0):

@@ -50,7 +50,8 @@ _OPTIONS = (
 def completed(file: Path | None, given: Mapping[str, Any]) -> dict[str, Any]:
     """The `given` parameters with their file: with no file, the example."""
     if file is None:
-        file, standards = (bundled("data") / f"{_EXAMPLE}{end}.csv" for end in ("", "_standards"))
+        file = bundled("data") / f"{_EXAMPLE}.csv"
+        standards = file.with_name("simulated_standards.csv")
         given = {**_EXAMPLE_COLUMNS, "standards": str(standards), **given}
     if not given.get("formula"):
         raise DataError(

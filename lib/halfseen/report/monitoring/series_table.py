@@ -69,7 +69,7 @@ def name_of(row: Any) -> str:
 
 
 def change_of(row: Any, with_interval: bool = False) -> str:
-    """For each year or unit of time: relative, unless a value is not positive."""
+    """For each year or unit of time: a percentage for an amount, and else in its own unit."""
     if row.relative:
         ends = [percent(end) for end in (row.change, row.change_lower, row.change_upper)]
     else:
@@ -96,8 +96,8 @@ def series_table(
         "state": _STATES,
     }
     form = "".join(
-        f'<label>{"show" if name == "state" else name} <select name="{name}"><option '
-        f'value="">all</option>'
+        f'<label>{"show" if name == "state" else name} <select name="{name}">'
+        '<option value="">all</option>'
         + "".join(f'<option value="{key}">{escape(text)}</option>' for key, text in own.items())
         + "</select></label>"
         for name, own in choices.items()
@@ -138,10 +138,8 @@ def series_table(
 
 def _brief(row: Any, notices: int) -> Iterator[str]:
     def cell(text: str, key: float, style: str = "number") -> str:
-        return (
-            f'<td class="{style}" '
-            f'data-key="{f"{key:.8g}" if math.isfinite(key) else ""}">{escape(text)}</td>'
-        )
+        sorted_by = f"{key:.8g}" if math.isfinite(key) else ""
+        return f'<td class="{style}" data-key="{sorted_by}">{escape(text)}</td>'
 
     def word(text: str, order: Sequence[str]) -> str:
         return cell(text, order.index(text) if text else math.nan, "urgent" * (text in _URGENT))
@@ -179,16 +177,13 @@ def _sentences(row: Any, lower: Any, upper: Any, per: str) -> Iterator[str]:
             f"The median is {result(row.median)}, and the quartiles are {result(lower)} and "
             f"{result(upper)}. "
         )
-    if not math.isnan(row.mean):
-        text += f"The mean is {mean_of(row)}"
+    if not math.isnan(row.ucl):
         text += (
-            "."
-            if math.isnan(row.ucl)
-            else (
-                f", with a standard error of {number(row.mean_se, 2)} and a 95% upper limit of "
-                f"{number(row.ucl, 3, row.standard)}."
-            )
+            f"The mean is {mean_of(row)}, with a standard error of {number(row.mean_se, 2)} and a "
+            f"95% upper limit of {number(row.ucl, 3, row.standard)}."
         )
+    elif not math.isnan(row.mean):
+        text += f"The mean is {mean_of(row)}."
     yield text + f" Note: {row.note}." * bool(row.note)
     if row.state:
         verb = "is" if row.results_above == 1 else "are"
@@ -206,9 +201,8 @@ def _sentences(row: Any, lower: Any, upper: Any, per: str) -> Iterator[str]:
         f"The change {per}, with its 95% interval, is {change_of(row, True)}. Kendall's tau is "
         f"{row.tau:.2f}, and {p_text(row.trend_p)} for this series alone."
     )
-    text += f" The seasons differ, so only results of the same {row.seasons} were compared." * bool(
-        row.seasons
-    )
+    if row.seasons:
+        text += f" The seasons differ, so only results of the same {row.seasons} were compared."
     if row.inflation > 1:
         text += (
             " Neighbouring samples seem alike, which the tests allow for and the upper limit does "
