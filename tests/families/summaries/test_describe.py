@@ -59,6 +59,7 @@ def test_a_case_by_hand():
         ("3 >9 >9 >9 5", ">9"),
         ("<1 4 >20 >20 >20", ">20"),
         ("<1 >20", "nan"),
+        ("0 0 <2 0", "0.0"),
     ],
 )
 def test_a_median_past_a_limit_is_a_bound(cells, median):

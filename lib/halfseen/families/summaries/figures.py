@@ -121,6 +121,7 @@ def probabilities(groups: Groups, ax: Axes | None) -> Figure:
             heights = sign * (lines[0][k] + lines[1][k] * ends)
             ax.plot(sign * ends, np.exp(heights) if is_positive else heights, lw=1, **style)
     if is_positive:
+        ax.set_ylim(rows.face.min() / 1.3, rows.face.max() * 1.3)
         log_axis(ax, rows.face.max() / rows.face.min(), upright=True)
     reach = special.ndtri(1 - 1 / (rows.size.max() + 2)) + 0.3
     ticks = _PERCENTS[np.abs(special.ndtri(_PERCENTS / 100)) < reach]
@@ -143,7 +144,7 @@ def over_time(found: Kendall, times: Times, name: str, ax: Axes | None) -> Figur
     if line := found.line(times.numbers[order]):
         ax.plot(when[order], line[1], color=PALETTE[0], label=f"trend of {line[0]}")
     if times.dates is not None:
-        ax.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=9))
+        ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=9))
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     ax.set(xlabel=plain(times.name, 60), ylabel=plain(name))
     _legend_above(ax)

@@ -43,7 +43,6 @@ def too_skewed(rows: Ordered, most: float) -> Mask:
     return slope > most + 0.2 * np.log(np.maximum(rows.size / 20, 1))
 
 
-@np.errstate(all="ignore")
 def of_restriction(rows: Ordered, mean: Vector, has_zero: bool) -> Iterator[Reservation]:
     """Of a Kaplan-Meier mean. `has_zero` says that no hidden value can be negative."""
     given = ~np.isnan(mean)
@@ -56,7 +55,7 @@ def of_restriction(rows: Ordered, mean: Vector, has_zero: bool) -> Iterator[Rese
     below = np.where(rows.sign > 0, rows.total(rows.floor), rows.total(rows.kind == CAPPED))
     bounded = has_zero & (rows.sign > 0) & (rows.value[rows.start] > 0)
     least = curve_moments(with_floor_at_zero(rows))[0]
-    part = np.where(bounded, 1 - least / mean, below / rows.size)
+    part = np.where(bounded, 1 - least / np.where(bounded, mean, 1), below / rows.size)
     noted = given & bounded & (part > _NOTED)
     yield Reservation(noted, [f"mean could be as low as {value:.3g}" for value in least[noted]])
     yield Reservation(given & ~bounded & (below > 0), "mean counts the lowest rows at their limit")
@@ -68,7 +67,6 @@ def of_restriction(rows: Ordered, mean: Vector, has_zero: bool) -> Iterator[Rese
     )
 
 
-@np.errstate(all="ignore")
 def of_the_law(rows: Ordered, mean: Vector) -> Iterator[Reservation]:
     """Of a mean that rests on a lognormal law."""
     given = ~np.isnan(mean) & ~rows.tangled
