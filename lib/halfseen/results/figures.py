@@ -49,8 +49,6 @@ _METHOD_COLOURS = {
     "mixed": "#009E73",
     "spline": "#0072B2",
     "robinson": "#009E73",
-    "kaplan-meier": "#009E73",
-    "ros": "#CC79A7",
     # Each window estimator shares its colour with its twin in the other family.
     **dict.fromkeys(("stls", "scls"), "#C9A100"),
     **dict.fromkeys(("qme", "wme"), "#8C2D04"),

@@ -172,5 +172,12 @@ def text_table(cells: pd.DataFrame) -> str:
     )
 
 
+def percent_text(change: float) -> str:
+    """A change in percent, with its sign. Empty for NaN."""
+    if math.isnan(change):
+        return ""
+    return f"{change:+,.{1 if abs(change) < 10 else 0}f}%" if change < 1e6 else "no bound"
+
+
 def p_value_text(p: float) -> str:
     return "-" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"

@@ -119,9 +119,13 @@ class Kendall:
         slope = 0.0 if math.isnan(self.slope) else self.slope
         return self.y - slope * (self.time - np.median(self.time))
 
+    @cached_property
+    def _pooled_residuals(self) -> Ordered:
+        return self._ranked(self.residuals, np.zeros(len(self.y), np.intp))
+
     def line(self, time: Vector) -> tuple[str, Vector] | None:
         """The median's, or if limits hide that, the line of a percentile that they leave seen."""
-        rows = self._ranked(self.residuals, np.zeros(len(self.y), np.intp))
+        rows = self._pooled_residuals
         for share in () if math.isnan(self.slope) else (0.5, 0.75, 0.9):
             if (level := curve_quantile(rows, share)).exact[0]:
                 percent = 100 * (share if self._sign > 0 else 1 - share)
@@ -136,7 +140,7 @@ class Kendall:
 
     def seasons_differ(self) -> float:
         """The p-value of the residuals' difference between this trend's seasons."""
-        rows = self._ranked(self.residuals, np.zeros(len(self.y), np.intp))
+        rows = self._pooled_residuals
         return rank_test(rows, self.season[rows.rows], 1.0).pvalue
 
     @cached_property

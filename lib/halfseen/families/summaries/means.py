@@ -64,10 +64,7 @@ def sure_quantile(rows: Ordered, y: Bounds, share: float) -> Bounds:
     """For the tangled groups, which have no curve: the range of the sample's own percentile."""
     ends = np.full((2, len(rows.size)), np.nan)
     for group in np.flatnonzero(rows.tangled):
-        own, place = (
-            y[rows.start[group] : rows.start[group] + rows.size[group]],
-            share * rows.size[group],
-        )
+        own, place = y[rows.span(group)], share * rows.size[group]
         ranks = np.clip([np.ceil(place - _ON_A_STEP) - 1, place + _ON_A_STEP], 0, len(own) - 1)
         ends[:, group] = np.sort([own.lower, own.upper])[:, ranks.astype(np.intp)].mean(axis=1)
     return Bounds(*ends)
@@ -185,7 +182,7 @@ def lognormal_estimate(rows: Ordered, y: Bounds, shares: Sequence[float]) -> Est
         logs.upper, rows.start
     )
     for group in np.flatnonzero(apart & (rows.total(y.exact | y.between) > 0)):
-        own = logs[rows.start[group] : rows.start[group] + rows.size[group]]
+        own = logs[rows.span(group)]
         try:
             fit = maximum_likelihood(np.ones((len(own), 1)), own, _STOP)
         except EstimationError:

@@ -98,6 +98,9 @@ class Ordered:
         lots = [np.flatnonzero(self.size == size) for size in np.unique(self.size)]
         return [(lot, self.start[lot, None] + np.arange(self.size[lot[0]])) for lot in lots]
 
+    def span(self, group: int | np.intp) -> slice:
+        return slice(self.start[group], self.start[group] + self.size[group])
+
     def total(self, values: NDArray[Any]) -> Vector:
         return np.add.reduceat(values, self.start, dtype=float)
 

@@ -79,7 +79,8 @@ def of_the_law(rows: Ordered, mean: Vector) -> Iterator[Reservation]:
     most, least = (curve_moments(own)[0] for own in (rows, with_floor_at_zero(rows)))
     largest = rows.extremes(rows.face, rows.exact | (rows.sign[rows.group] < 0))[1]
     is_open = open_above(rows)
-    high = ~is_open & ((mean > largest) | (mean > _ABSURD * most))
+    beyond = (mean > largest) | (mean > _ABSURD * most)
+    high = ~is_open & beyond
     odd = given & (high | (mean < least / _ODD))
     yield Reservation(
         odd, [f"mean is far from Kaplan-Meier's, {value:,.4g}" for value in most[odd]]
@@ -91,7 +92,7 @@ def of_the_law(rows: Ordered, mean: Vector) -> Iterator[Reservation]:
         "upper tail. Use method='kaplan-meier', which assumes no law.",
     )
     yield Reservation(
-        given & is_open & ((mean > largest) | (mean > _ABSURD * most)),
+        given & is_open & beyond,
         "mean rests on the law past the highest limit",
         "has a lognormal mean that comes in large part from past its highest limit, where nothing "
         "was seen. Another law would give another mean. Read the median.",

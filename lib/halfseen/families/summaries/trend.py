@@ -26,7 +26,7 @@ from halfseen.numerics.arrays import Mask
 from halfseen.numerics.threads import one_thread
 from halfseen.results.checks import p_text
 from halfseen.results.fit import Figure
-from halfseen.results.summary import Summarised, Summary, describe_rows, p_value_text
+from halfseen.results.summary import Summarised, Summary, describe_rows, p_value_text, percent_text
 from halfseen.tables.frames import as_table
 
 if TYPE_CHECKING:
@@ -78,7 +78,8 @@ class Trend(Summarised):
         ends, unit = (self.slope, *self.conf_int()), self._times.unit
         rows = {f"slope {unit}": ["-" if math.isnan(end) else f"{end:.4g}" for end in ends]}
         if base := log_base(self._column.formula.outcome):
-            rows[f"change {unit}"] = [percent_change(end * math.log(base)) for end in ends]
+            changes = [100 * math.expm1(min(end * math.log(base), 700)) for end in ends]
+            rows[f"change {unit}"] = [percent_text(change) or "-" for change in changes]
         cells = pd.DataFrame.from_dict(
             rows, "index", columns=["estimate", "95% lower", "95% upper"]
         )
@@ -111,13 +112,6 @@ class Trend(Summarised):
                 f"holds for a part of the time at most. log({outcome.text}) gives a relative "
                 f"change."
             )
-
-
-def percent_change(log_slope: float) -> str:
-    if math.isnan(log_slope):
-        return "-"
-    change = 100 * math.expm1(min(log_slope, 700))
-    return f"{change:+,.{1 if abs(change) < 10 else 0}f}%" if change < 1e6 else "no bound"
 
 
 def trend(formula: str, data: Any, *, season: str | None = None, dependent: bool = False) -> Trend:

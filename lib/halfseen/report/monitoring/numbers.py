@@ -27,11 +27,5 @@ def result(value: Any, digits: int = 3, beside: float = math.nan) -> str:
     return low if lower == upper else f">{low}" if math.isinf(upper) else f"{low} to {high}"
 
 
-def percent(change: float) -> str:
-    if math.isnan(change) or change > 1e6:
-        return "" if math.isnan(change) else "no bound"
-    return f"{change:+,.{1 if abs(change) < 10 else 0}f}%"
-
-
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
+def counted(count: int, one: str) -> str:
+    return f"{count:,} {one}{'s' * int(count != 1)}"

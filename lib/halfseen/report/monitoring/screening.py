@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from halfseen.base.progress import ticking
+from halfseen.column.monotone import apply_function
 from halfseen.families.summaries.describe import Settings, summarise
 from halfseen.families.summaries.kendall import Kendall
 from halfseen.families.summaries.means import curve_moments, with_floor_at_zero
@@ -82,9 +83,7 @@ def _test_for(y: Bounds, times: Times, logarithms: bool) -> tuple[Kendall | None
     """Within the seasons that it names, if those differ."""
     if len(y) < FEWEST_SAMPLES or y.exact.sum() < FEWEST_DETECTS or y.between.any():
         return None, ""
-    if logarithms:
-        with np.errstate(divide="ignore"):
-            y = Bounds(np.log(np.maximum(y.lower, 0)), np.log(y.upper))
+    y = apply_function(np.log, y) if logarithms else y
     found, seasons = Kendall(y, times.numbers, np.zeros(len(y), np.intp)), ""
     if times.dates is not None and np.ptp(times.numbers) >= SHORTEST_SPAN:
         name, codes = calendar_seasons(times.dates)

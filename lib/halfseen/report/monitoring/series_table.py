@@ -12,10 +12,11 @@ from halfseen.column.array import from_bounds, is_censored
 from halfseen.column.value import ends_of
 from halfseen.report.monitoring import screening
 from halfseen.report.monitoring.notices import KINDS
-from halfseen.report.monitoring.numbers import counted, number, percent, result
+from halfseen.report.monitoring.numbers import counted, number, result
 from halfseen.report.monitoring.samples import Notice, Samples
 from halfseen.report.monitoring.screening import Screened
 from halfseen.results.checks import p_text
+from halfseen.results.summary import percent_text
 
 _HEADINGS = (
     *("analyte", "site", "unit", "samples", "detects", "median", "mean", "upper limit"),
@@ -71,7 +72,7 @@ def name_of(row: Any) -> str:
 def change_of(row: Any, with_interval: bool = False) -> str:
     """For each year or unit of time: a percentage for an amount, and else in its own unit."""
     if row.relative:
-        ends = [percent(end) for end in (row.change, row.change_lower, row.change_upper)]
+        ends = [percent_text(end) for end in (row.change, row.change_lower, row.change_upper)]
     else:
         ends = [
             "+" * (0 < end < math.inf) + number(end)
