@@ -18,30 +18,33 @@ DECAY = (0.0, 1.0, 0.7)  # how much of its effect each of the first three keeps 
 _FADED = 1e-10
 
 
+# These loops index their tables and take no views of rows, which would cost more than the sums.
+
+
 @compiled(inline="always")
-def _feedback(ar: Vector, gain: Vector, seen: bool, out: Vector) -> None:
+def _feedback(poly: Matrix, table: Matrix, row: int, seen: bool, out: Vector) -> None:
     """The state that an error of 1 leaves."""
-    for i in range(1, len(ar)):
-        out[i - 1] = gain[i] - ar[i] if seen else 0.0
+    for i in range(len(out)):
+        out[i] = table[row, i + 1] - poly[AR, i + 1] if seen else 0.0
 
 
 @compiled(inline="always")
-def _dot(a: Vector, b: Vector) -> float:
+def _dot(rows: Matrix, row: int, vector: Vector) -> float:
     total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
+    for i in range(len(vector)):
+        total += rows[row, i] * vector[i]
     return total
 
 
 @compiled(inline="always")
-def _step_back(vector: Vector, ar: Vector, through_error: float) -> None:
+def _step_back(rows: Matrix, row: int, poly: Matrix, through_error: float) -> None:
     """A derivative in the next state, as one in this state."""
     first = -through_error
-    for i in range(len(vector) - 1, -1, -1):
-        first -= ar[i + 1] * vector[i]
+    for i in range(rows.shape[1] - 1, -1, -1):
+        first -= poly[AR, i + 1] * rows[row, i]
         if i:
-            vector[i] = vector[i - 1]
-    vector[0] = first
+            rows[row, i] = rows[row, i - 1]
+    rows[row, 0] = first
 
 
 @compiled()
@@ -50,23 +53,21 @@ def products(poly: Matrix, table: Matrix, which: Positions, seen: Mask, weighted
 
     At a blank, the first row instead says how far the later values move its prediction.
     """
-    n, r, ar = len(seen), poly.shape[1] - 1, poly[AR]
-    out, later, left, shock = np.zeros((4, n)), np.zeros(r), np.empty(r), np.empty(r)
-    _feedback(ar, poly[MA], True, shock)
+    n, r = len(seen), poly.shape[1] - 1
+    out, later, left, shock = np.empty((4, n)), np.zeros((1, r)), np.empty(r), np.empty(r)
+    _feedback(poly, poly, MA, True, shock)
     shift = change = 0.0
     for t in range(n - 1, -1, -1):
-        _feedback(ar, table[which[t]], seen[t], left)
-        own = weighted[t] + _dot(left, later)
+        _feedback(poly, table, which[t], seen[t], left)
+        own = weighted[t] + _dot(later, 0, left)
         shift, change = own + DECAY[LS] * shift, own + DECAY[TC] * change
-        out[AO, t], out[LS, t], out[TC, t], out[IO, t] = (
-            own,
-            shift,
-            change,
-            own - _dot(shock, later),
-        )
-        _step_back(later, ar, own)
+        out[AO, t], out[LS, t], out[TC, t] = own, shift, change
+        out[IO, t] = own - _dot(later, 0, shock)
+        _step_back(later, 0, poly, own)
         if not seen[t]:
-            out[AO, t] = -_dot(later, table[which[t]])
+            out[AO, t] = 0.0
+            for i in range(r):
+                out[AO, t] -= later[0, i] * table[which[t], i]
     return out
 
 
@@ -76,37 +77,33 @@ def squares(poly: Matrix, table: Matrix, which: Positions, seen: Mask, weight: V
 
     At a blank, the first row instead says how much the later values tell of it.
     """
-    n, r, ar = len(seen), poly.shape[1] - 1, poly[AR]
-    out, information, cross, total = (
-        np.zeros((4, n)),
-        np.zeros((r, r)),
-        np.zeros((3, r)),
-        np.zeros(3),
-    )
+    n, r, ar = len(seen), poly.shape[1] - 1, poly[AR, 1:]
+    out, information, cross = np.zeros((4, n)), np.zeros((r, r)), np.zeros((3, r))
     left, shock, pushed, carried = np.empty(r), np.empty(r), np.empty(r), np.empty(r)
-    _feedback(ar, poly[MA], True, shock)
+    total, decays = np.zeros(3), np.array(DECAY)
+    _feedback(poly, poly, MA, True, shock)
     for t in range(n - 1, -1, -1):
-        gain = table[which[t]]
-        _feedback(ar, gain, seen[t], left)
+        row, own = which[t], weight[t]
+        _feedback(poly, table, row, seen[t], left)
         for i in range(r):
-            pushed[i] = _dot(information[i], left)
-        own = weight[t] + _dot(left, pushed)
+            pushed[i] = _dot(information, i, left)
+            own += left[i] * pushed[i]
         for kind in range(3):
-            decay, along = DECAY[kind], _dot(cross[kind], left)
+            decay, along = decays[kind], _dot(cross, kind, left)
             out[kind, t] = total[kind] = own + decay * (decay * total[kind] + 2 * along)
             for i in range(r):
                 cross[kind, i] = decay * cross[kind, i] + pushed[i]
-            _step_back(cross[kind], ar, own + decay * along)
+            _step_back(cross, kind, poly, own + decay * along)
         out[IO, t] = weight[t]
-        if which[t] != MA:  # the gain is not yet the shock's own, so its trace goes on
+        if row != MA:  # the gain is not yet the shock's own, so its trace goes on
             for i in range(r):
                 for j in range(r):
                     out[IO, t] += information[i, j] * (left[i] - shock[i]) * (left[j] - shock[j])
 
         corner = weight[t]
         for i in range(r):
-            carried[i] = -pushed[i] - _dot(information[i], ar[1:])
-            corner -= (left[i] + ar[i + 1]) * carried[i]
+            carried[i] = -pushed[i] - _dot(information, i, ar)
+            corner -= (left[i] + ar[i]) * carried[i]
         for i in range(r - 1, 0, -1):
             for j in range(r - 1, 0, -1):
                 information[i, j] = information[i - 1, j - 1]
@@ -116,7 +113,8 @@ def squares(poly: Matrix, table: Matrix, which: Positions, seen: Mask, weight: V
         if not seen[t]:
             out[AO, t] = 0.0
             for i in range(r):
-                out[AO, t] += gain[i] * _dot(information[i], gain)
+                for j in range(r):
+                    out[AO, t] += table[row, i] * information[i, j] * table[row, j]
     return out
 
 
@@ -147,7 +145,7 @@ def traces(
         for t in range(times[k], n):
             error = effect - state[0] if seen[t] else 0.0
             values[end], end = error * math.sqrt(weight[t]), end + 1
-            advance(state, ar, table[which[t]], error)
+            advance(state, ar, table, which[t], error)
             effect *= DECAY[min(kinds[k], TC)]
             if seen[t]:
                 quiet = quiet + 1 if abs(error) < _FADED else 0
@@ -158,15 +156,32 @@ def traces(
 
 
 @compiled()
-def trace_gram(values: Vector, starts: Positions, times: Positions) -> Matrix:
-    out = np.zeros((len(times), len(times)))
-    for a in range(len(times)):
-        for b in range(a + 1):
-            one, other = values[starts[a] : starts[a + 1]], values[starts[b] : starts[b + 1]]
-            total, lag = 0.0, times[a] - times[b]
-            for i in range(max(0, -lag), min(len(one), len(other) - lag)):
-                total += one[i] * other[i + lag]
-            out[a, b] = out[b, a] = total
+def trace_pairs(
+    values: Vector, starts: Positions, times: Positions, firsts: Positions, seconds: Positions
+) -> Matrix:
+    """Each trace of `firsts` times those in its column of `seconds`; 0 where that has -1."""
+    out = np.zeros(seconds.shape)
+    for row in range(len(seconds)):
+        for k in range(len(firsts)):
+            a, b = firsts[k], seconds[row, k]
+            if b < 0:
+                continue
+            lag, total = times[a] - times[b], 0.0
+            end = min(starts[a + 1] - starts[a], starts[b + 1] - starts[b] - lag)
+            for i in range(max(0, -lag), end):
+                total += values[starts[a] + i] * values[starts[b] + i + lag]
+            out[row, k] = total
+    return out
+
+
+@compiled()
+def added(times: Positions, kinds: Positions, effects: Vector, n: int) -> Vector:
+    out = np.zeros(n)
+    for k in range(len(times)):
+        effect, t = effects[k], times[k]
+        while kinds[k] != IO and t < n and abs(effect) > 1e-16 * abs(effects[k]):
+            out[t] += effect
+            effect, t = effect * DECAY[min(kinds[k], TC)], t + 1
     return out
 
 

@@ -85,18 +85,16 @@ def _bootstrap_starts(
     order, n = model.order, len(model.z)
     shocks = rng.choice(errors, (count, n))
     shocks[:, 0] = errors[0]  # the thesis keeps the first value
-    series = model.generate(theta, shocks)
-    if order.constant:
-        series += theta[0] * (np.arange(n) if order.drift else 1)
+    series = model.generate(theta, shocks) + model.line(theta)
     levels = np.full(count, np.nan)
     if not np.isnan(model.at_sample_mean().level):
         levels = series.mean(axis=1)
-    seen, used = np.ones(n, bool), np.arange(order.conditioned, n)
+    seen, used, x = np.ones(n, bool), np.arange(order.conditioned, n), model.regressors.x
 
     def evaluate(thetas: Matrix, own: Positions) -> Linear:
         return Linear(
             *recursion.linearise(
-                thetas, order.shape, series[own], seen, used, levels[own], model.size
+                thetas, order.shape, series[own], x, seen, used, levels[own], model.size
             )
         )
 

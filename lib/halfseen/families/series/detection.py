@@ -7,16 +7,17 @@ from halfseen.families.series import backward
 from halfseen.families.series.backward import AO, IO, LS, TC
 from halfseen.families.series.effects import Traces
 from halfseen.families.series.inference import mad, require_spread
-from halfseen.families.series.model import Filter, Model, Outliers
+from halfseen.families.series.model import Model, Outliers
 from halfseen.numerics.arrays import Mask, Matrix, Vector
 
+CLEAN_SHARE = 0.05  # of clean series, in which some error passes the critical value
 _FEWEST_AT_FIRST_LEVEL = 5
 _PREFERENCE = 1 - 1e-8 * np.arange(4)[:, None]  # settles ties between kinds, whatever the rounding
 
 
 def critical_value(count: int) -> float:
     """Passed by one of `count` errors in a twentieth of clean series: 3.6 at 100, 4.1 at 1,000."""
-    return float(special.stdtrit(count, 1 - 0.025 / count))
+    return float(special.stdtrit(count, 1 - CLEAN_SHARE / 2 / count))
 
 
 def possible(model: Model) -> Mask:
@@ -35,11 +36,12 @@ def detect(
 ) -> Outliers:
     """Up to `most` more outliers: each time the largest statistic, with its trace then removed.
 
-    The constant and the level shifts share their information with every later shift, so they are
-    projected out of the statistics as well as the errors.
+    The constant, the regressors and the level shifts share their information with any outlier, so
+    they are projected out of the statistics as well as the errors.
     """
-    at, linear = model.filter(theta), model.linearise(theta[None])
-    root, errors = np.sqrt(at.weight), model.on_grid(linear.errors)
+    at, rest = model.filter(theta), model.z - model.line(theta)
+    whitened = model.whitened(theta, np.vstack([rest, model.columns]))[0]
+    root, errors = np.sqrt(at.weight), whitened[:1]
     whole = backward.squares(*at)
     left, allowed = whole.copy(), allowed & (whole > 1e-8)
     allowed[:, known.times] = False
@@ -59,18 +61,20 @@ def detect(
         Traces(at, Outliers(np.array([time]), np.array([kind]))).subtract(-np.ones((1, 1)), row)
         return row[0]
 
-    if model.order.constant:
-        project_out(model.on_grid(linear.slopes[0, 0]))
+    for slopes in whitened[1:]:
+        project_out(slopes)
     for time in known.times[known.kinds == LS].tolist():
         project_out(trace_of(time, LS))
     if len(known):
         traces = Traces(at, known)
-        traces.subtract(np.linalg.lstsq(traces.gram(), traces.products(errors))[0], errors)
+        traces.subtract(traces.gram().solve(traces.products(errors)), errors)
     e, found, ordinary = errors[0], Outliers(), at.weight > 0
     ordinary[known.times] = False
     scale = float(mad(e[ordinary]))
     require_spread(scale)
     usable = None
+    # A temporary change has the longest trace, and the start of the series leaves it most room.
+    reach = int(backward.traces(*at, model.used[:1], np.array([TC]))[1][1])
     while len(found) < most:
         for earlier in basis:
             e -= (e @ earlier) * earlier
@@ -80,7 +84,7 @@ def detect(
             )
         sums = products(e)
         statistics = sums * sums * usable
-        apart = _apart(at, statistics, (critical * scale) ** 2)[: most - len(found)]
+        apart = _apart(reach, statistics, (critical * scale) ** 2)[: most - len(found)]
         if not apart:
             break
         new = Outliers(*np.array(apart).T.copy())
@@ -95,7 +99,7 @@ def detect(
     return found
 
 
-def _apart(at: Filter, statistics: Matrix, threshold: float) -> list[tuple[int, int]]:
+def _apart(reach: int, statistics: Matrix, threshold: float) -> list[tuple[int, int]]:
     """The largest statistic's time and kind, and the next ones for as long as none is affected.
 
     Taking several at once spares a long series a pass for each of its outliers.
@@ -106,9 +110,6 @@ def _apart(at: Filter, statistics: Matrix, threshold: float) -> list[tuple[int, 
     kinds, chosen = statistics[:, times].argmax(axis=0), []
     if not len(times) or kinds[0] == LS:
         return list(zip(times[:1].tolist(), kinds[:1].tolist(), strict=True))
-    # A temporary change has the longest trace, and the start of the series leaves it most room.
-    first = at.weight.nonzero()[0][:1]
-    reach = backward.traces(*at, first, np.array([TC]))[1][1]
     touched = np.zeros(len(largest), bool)
     for time, kind in zip(times.tolist(), kinds.tolist(), strict=True):
         if not touched[time]:

@@ -14,7 +14,7 @@ from halfseen.families.series.diagnostics import autocorrelation
 from halfseen.families.series.effects import all_effects
 from halfseen.families.series.grid import time_labels
 from halfseen.families.series.methods import coefficients
-from halfseen.numerics.arrays import Vector
+from halfseen.numerics.arrays import Mask, Vector
 from halfseen.results.fit import Figure, Fit, inner
 from halfseen.results.summary import Summary, rounded
 
@@ -46,17 +46,20 @@ class SeriesFit(Fit):
     def outliers(self) -> pd.DataFrame:
         """A row for each outlier.
 
-        Its columns are `position` (from 0, on the time grid), `time`, `kind`, `effect`, `tstat`
-        and `std_error`.
+        Its columns are `position` (from 0, on the time grid), `time`, `kind`, `effect`, `tstat`,
+        `std_error` and `looks_like`.
 
         The kinds are `AO`, `IO`, `LS` and `TC`, and `undetermined` at the last value. Only
         `chen-liu` and `joint` name outliers.
+
+        An outlier looks like an `event`, like a `heavy tail` of the errors, like `either`, or
+        like the `wider spread` that the errors have at that time.
         """
         fit = self._inner.estimate
         model, times = fit.model, fit.outliers.times
         kinds = np.array(backward.KINDS, object)[fit.outliers.kinds]
         kinds[times == model.used[-1]] = UNDETERMINED
-        errors = np.sqrt(fit.covariance.diagonal()[model.size :])
+        errors = fit.effect_errors
         return pd.DataFrame(
             {
                 "position": times,
@@ -65,6 +68,7 @@ class SeriesFit(Fit):
                 "effect": fit.effects * model.unit,
                 "tstat": fit.effects / errors,
                 "std_error": errors * model.unit,
+                "looks_like": pd.array(self._inner.appearance.looks, "str"),
             }
         )
 
@@ -73,7 +77,7 @@ class SeriesFit(Fit):
         """The series without its outliers' effects, and with each blank estimated."""
         values = self._inner.series.values.copy()
         if (blank := np.isnan(values)).any():
-            values[blank] = forecast.blanks(self._inner.estimate)[0]
+            values[blank] = forecast.blanks(self._inner.estimate)[0][self._blank]
         return self._by_time(values - self._effects, "adjusted")
 
     @property
@@ -81,7 +85,7 @@ class SeriesFit(Fit):
         """The `estimate` and `std_error` of each blank value and skipped time."""
         estimate, error = forecast.blanks(self._inner.estimate)
         times = self._inner.series.grid.times()[~self._inner.estimate.model.seen]
-        return pd.DataFrame({"estimate": estimate, "std_error": error}, times)
+        return pd.DataFrame({"estimate": estimate, "std_error": error}, times)[self._blank]
 
     @property
     def resid(self) -> pd.Series:
@@ -111,28 +115,49 @@ class SeriesFit(Fit):
         columns = [*self._inner.terms, "scale", "starts"]
         return pd.DataFrame(rows, columns=columns).rename_axis("root")
 
-    def forecast(self, steps: int = 12, alpha: float = 0.05) -> pd.DataFrame:
-        """`mean`, `std_error`, `lower` and `upper` for the next `steps` times.
+    def forecast(
+        self,
+        steps: int | None = None,
+        alpha: float = 0.05,
+        *,
+        data: Any = None,
+        original: bool = False,
+    ) -> pd.DataFrame:
+        """`mean`, `std_error`, `lower` and `upper` for the times after the last.
 
         A level shift stays and a temporary change fades. The interval allows for the estimated
         parameters, and assumes that no new outlier comes.
+
+        Args:
+            steps: How many times. The default is 12, or as many as have future covariates.
+            data: The future covariates. Rows are matched by the time column if they have it, and
+                are otherwise taken in order. The default is the rows at the end of the fit's own
+                table whose outcome is blank.
+            original: Whether to undo the left side's transform, such as its logarithm. The table
+                then has the `median` too, which lies below the mean.
         """
-        require_count("steps", steps, 1)
+        if isinstance(steps, pd.DataFrame) and data is None:
+            steps, data = None, steps
+        if steps is not None:
+            require_count("steps", steps, 1)
         require_alpha(alpha)
-        mean, error = forecast.forecast(self._inner.estimate, steps)
-        grid = self._inner.series.grid
+        series, grid = self._inner.series, self._inner.series.grid
+        covariates = series.covariates.later(grid, steps, data)
+        mean, error = forecast.forecast(self._inner.estimate, covariates)
         reach = error * self._inner.solution.critical_value(alpha)
         columns = {"mean": mean, "std_error": error, "lower": mean - reach, "upper": mean + reach}
-        return pd.DataFrame(columns, grid.times(grid.size, grid.size + steps))
+        if original:
+            columns = forecast.in_units(series.outcome, **columns)
+        return pd.DataFrame(columns, grid.times(grid.size, grid.size + len(mean)))
 
     def predict(self, data: Any = None) -> pd.Series:
         """Each value as the values before it predict it; NaN where the fit conditions on it."""
         if data is not None:
-            raise DataError("A series predicts its own times. Use forecast(steps) for later ones.")
+            raise DataError("A series predicts its own times. Use forecast() for later ones.")
         model = self._inner.estimate.model
-        values = model.centre + model.unit * forecast.expected(self._inner.estimate, 0)[0]
+        values = model.centre + model.unit * forecast.expected(self._inner.estimate)[0]
         values[: model.used[0]] = np.nan
-        values[model.unknowable(np.arange(len(values)))] = np.nan
+        values[model.unknowable(np.arange(len(values))) | ~model.regressors.known] = np.nan
         return self._by_time(values, f"one-step prediction of {self._inner.series.outcome.text}")
 
     def plot(self) -> Figure:
@@ -155,6 +180,11 @@ class SeriesFit(Fit):
         )
 
     @property
+    def _blank(self) -> Mask:
+        """Among the times that the fit leaves out, those that have no value."""
+        return np.isnan(self._inner.series.values[~self._inner.estimate.model.seen])
+
+    @property
     def _effects(self) -> Vector:
         return all_effects(self._inner.estimate) * self._inner.estimate.model.unit
 
@@ -166,6 +196,7 @@ class SeriesFit(Fit):
             "effect": [rounded(*pair) for pair in pairs],
             "std. error": [rounded(error, error) for _, error in pairs],
             "t": [f"{t:.2f}" for t in table["tstat"]],
+            "looks like": list(table["looks_like"]),
         }
         return pd.DataFrame(cells, time_labels(table["time"]).rename("outlier at"))
 
@@ -176,12 +207,15 @@ class SeriesFit(Fit):
 
     def _facts(self) -> dict[str, str]:
         fit, facts = self._inner.estimate, super()._facts()
-        del facts["Rows"], facts["Formula"]
-        blank, first = int((~fit.model.seen).sum()), self.nobs - len(fit.errors)
+        formula, _ = facts.pop("Formula"), facts.pop("Rows")
+        counts, first = self._inner.description.counts, self.nobs - len(fit.errors)
+        blank, dropped = counts["missing"], counts["dropped"]
         chosen = ", chosen by BIC on the adjusted series" * self._inner.chosen
-        own = {
+        own = {"Formula": formula} if fit.model.order.covariates else {}
+        own |= {
             "Series": f"{self._inner.series.outcome.text}, at {self._inner.series.grid.describe()}",
             "Values": f"{self.nobs:,} exact, {blank:,} blank"
+            + (f", {dropped:,} left out" if dropped else "")
             + (f"; the fit conditions on the first {first:,}" if first else ""),
             "Model": f"{fit.model.order}{chosen}",
         }

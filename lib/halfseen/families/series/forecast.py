@@ -1,50 +1,83 @@
 """What a fit says of the values that were not seen: those to come, and the blanks."""
 
 import numpy as np
+from scipy import special
 
+from halfseen.base.errors import DataError
 from halfseen.families.series import backward
 from halfseen.families.series.effects import Traces, added_effects
 from halfseen.families.series.model import Estimate
-from halfseen.numerics.arrays import Vector
+from halfseen.formula.expression import Expression
+from halfseen.formula.parsing import FUNCTIONS
+from halfseen.formula.units import units_of
+from halfseen.numerics.arrays import Matrix, Vector
 
 _STEP = 1e-6
-_RECENT = 50  # outliers. Of the earlier ones, only level shifts still move a forecast.
+_NODES = 80
 
 
-def expected(fit: Estimate, ahead: int, values: Vector | None = None) -> tuple[Vector, Vector]:
-    """Each value and `ahead` more as their past predicts them, with their variances in shocks.
+def expected(
+    fit: Estimate, future: Matrix | None = None, values: Vector | None = None
+) -> tuple[Vector, Vector]:
+    """Each value as its past predicts it, with its variance in shocks.
 
-    `values` replaces the fit's parameters and effects.
+    `future` has the regressors of any later times. `values` replaces the parameters and effects.
     """
     model, n = fit.model, len(fit.model.z)
     theta, effects = (fit.theta, fit.effects) if values is None else np.split(values, [model.size])
-    added = added_effects(fit.outliers, effects, n + ahead)
-    predicted, variance = model.predictions(theta, model.z - added[:n], ahead)
+    added = added_effects(fit.outliers, effects, n + (0 if future is None else future.shape[1]))
+    predicted, variance = model.predictions(theta, model.z - added[:n], future)
     return predicted + added, variance
 
 
-def forecast(fit: Estimate, steps: int) -> tuple[Vector, Vector]:
-    """Means and standard errors, which count the doubt about the parameters and effects too."""
-    model, kinds = fit.model, fit.outliers.kinds
-    mean, variance = (part[-steps:] for part in expected(fit, steps))
-    recent = np.arange(len(kinds)) >= len(kinds) - _RECENT
-    matters = np.append(np.ones(model.size, bool), recent | (kinds == backward.LS))
+def forecast(fit: Estimate, covariates: Matrix) -> tuple[Vector, Vector]:
+    """Means and standard errors, which count the doubt about the parameters and effects too.
+
+    `covariates` has a row for each step.
+    """
+    model, steps = fit.model, len(covariates)
+    future = model.regressors.later(covariates)
+    mean, variance = (part[-steps:] for part in expected(fit, future))
+    matters = np.append(np.ones(model.size, bool), fit.outliers.felt)
     values, slopes = np.append(fit.theta, fit.effects), np.zeros((matters.sum(), steps))
     for row, k in enumerate(np.flatnonzero(matters)):
         moved = values.copy()
         moved[k] += _STEP
-        slopes[row] = (expected(fit, steps, moved)[0][-steps:] - mean) / _STEP
-    doubt = ((fit.covariance[np.ix_(matters, matters)] @ slopes) * slopes).sum(axis=0)
+        slopes[row] = (expected(fit, future, moved)[0][-steps:] - mean) / _STEP
+    doubt = ((fit.covariance[matters] @ slopes) * slopes).sum(axis=0)
     doubt[unknown := model.unknowable(len(model.z) + np.arange(steps))] = np.nan
     mean[unknown] = np.nan
     # A robust scale leaves out the outliers, as the future is assumed to.
     return model.centre + model.unit * mean, model.unit * np.sqrt(fit.scale**2 * variance + doubt)
 
 
+def in_units(
+    outcome: Expression, mean: Vector, std_error: Vector, lower: Vector, upper: Vector
+) -> dict[str, Vector]:
+    """With the transform undone. Quantiles pass through it, and the moments are integrated."""
+    units = units_of(outcome)
+    columns = [name for name in outcome.names() if name not in FUNCTIONS or name == units.name]
+    if len(columns) == 1 and units.name != columns[0]:
+        raise DataError(
+            f"{outcome.text} cannot be undone, as a logarithm, a root or a positive power can. "
+            "Leave out original=, and turn lower and upper back yourself."
+        )
+    nodes, weights = special.roots_hermitenorm(_NODES)
+    values, weights = units.back(mean + std_error * nodes[:, None]), weights / weights.sum()
+    ends, centre = units.back(np.array([lower, upper])), weights @ values
+    return {
+        "mean": centre,
+        "std_error": np.sqrt(weights @ (values - centre) ** 2),
+        "lower": ends.min(axis=0),
+        "upper": ends.max(axis=0),
+        "median": units.back(mean),
+    }
+
+
 def blanks(fit: Estimate) -> tuple[Vector, Vector]:
     """Each blank's mean and standard error, given the values on both sides and the parameters."""
     model = fit.model
-    predicted, variance = expected(fit, 0)
+    predicted, variance = expected(fit)
     at, blank = model.filter(fit.theta), ~model.seen
     # Also the errors that the fit leaves out, which are those that tell of a blank at the start.
     weight = model.seen / variance
@@ -58,6 +91,6 @@ def blanks(fit: Estimate) -> tuple[Vector, Vector]:
     )
     left = np.maximum(variance * (1 - variance * told), 0)[blank]
     mean = (predicted + variance * moved)[blank]
-    unknown = model.unknowable(np.flatnonzero(blank))
+    unknown = model.unknowable(np.flatnonzero(blank)) | ~model.regressors.known[blank]
     mean[unknown], left[unknown] = np.nan, np.nan
     return model.centre + model.unit * mean, model.unit * fit.scale * np.sqrt(left)

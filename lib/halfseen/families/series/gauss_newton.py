@@ -1,5 +1,6 @@
 """Reweighted Gauss-Newton within the stationary and invertible box, from many starts at once."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from halfseen.families.series.model import Linear
 from halfseen.numerics.arrays import Mask, Matrix, Positions, Vector
+from halfseen.numerics.compiled import compiled
 from halfseen.numerics.iteration import Stop
 
 Evaluate = Callable[[Matrix, Positions], Linear]  # parameters, and which starts they belong to
@@ -59,7 +61,7 @@ def gauss_newton(
             weighted @ at.slopes.transpose(0, 2, 1),
             (weighted @ at.errors[..., None])[..., 0],
         )
-        step = _step(gram, pull, thetas[live], bounds)
+        step = _steps(gram, pull, thetas[live], bounds)
         length = (step * pull).sum(axis=1)  # squared, in the metric of `gram`
         moved = length if weigh is None else length + 2 * count * (scale - scales[live]) ** 2
         done = moved <= (stop.tolerance * scale) ** 2 + _ROUNDING**2 * count
@@ -87,22 +89,30 @@ def gauss_newton(
     return result
 
 
-def _step(gram: Matrix, pull: Matrix, thetas: Matrix, bounds: Vector) -> Matrix:
+@compiled()
+def _steps(grams: Matrix, pulls: Matrix, thetas: Matrix, bounds: Vector) -> Matrix:
     """A parameter on the edge stays there while the step would take it further out."""
-    identity = np.eye(len(bounds))
-    gram = gram * (1 + 1e-11 * identity) + 1e-12 * identity
-    step = np.linalg.solve(gram, pull[..., None])[..., 0]
-    edge = np.abs(thetas) >= bounds
-    if not edge.any():
-        return step
-    held = edge & (pull * thetas > 0)
-    for _ in range(len(bounds) + 1):
-        system = np.where(held[:, :, None] | held[:, None, :], identity, gram)
-        step = np.linalg.solve(system, np.where(held, 0.0, pull)[..., None])[..., 0]
-        if not (leaving := edge & (step * thetas > 0)).any():
-            break
-        held |= leaving
-    return step
+    steps, size = np.zeros(pulls.shape), len(bounds)
+    for b in range(len(pulls)):
+        system, pull, held = grams[b].copy(), pulls[b].copy(), np.zeros(size, np.bool_)
+        step, leaving = pull.copy(), size > 0
+        for k in range(size):
+            system[k, k] = system[k, k] * (1 + 1e-11) + 1e-12
+            if not math.isfinite(system[k, k] + pull[k]):
+                steps[b, k], leaving = math.nan, False
+        first = True
+        while leaving:
+            leaving, first = first, False
+            for k in range(size):
+                if not held[k] and abs(thetas[b, k]) >= bounds[k] and step[k] * thetas[b, k] > 0:
+                    for j in range(size):
+                        system[k, j] = system[j, k] = 1.0 if j == k else 0.0
+                    held[k], pull[k], leaving = True, 0.0, True
+            if leaving:
+                step = np.linalg.solve(system, pull)
+                for k in range(size):
+                    steps[b, k] = step[k]
+    return steps
 
 
 def _descend(

@@ -30,6 +30,11 @@ class Grid:
     size: int
     season: int | None = None  # the steps in the cycle that such times suggest
     notes: tuple[str, ...] = ()  # on how the times were read
+    counts_rows: bool = False  # if no times were given
+
+    @property
+    def is_dated(self) -> bool:
+        return isinstance(self.first, pd.Period | pd.Timestamp)
 
     def times(self, start: int = 0, stop: int | None = None) -> pd.Index:
         steps = np.arange(start, self.size if stop is None else stop)
@@ -45,9 +50,35 @@ class Grid:
             ).rename(self.name)
         return pd.Index(self.first + steps * self.step, name=self.name)
 
+    def places_of(self, times: pd.Series, stop: int) -> Positions:
+        """Of other times, among this grid's first `stop`; -1 for one that is not there."""
+        own, label = self.times(0, stop), self.name or "the index"
+        try:
+            readings = [_parsed(times, label)[0]]
+        except DayOrMonthError:
+            readings = [read_dates(times, first)[0] for first in (True, False)]
+        except RowError as error:
+            raise error.located(label, times.index) from None
+        return max((_among(own, pd.Index(r)) for r in readings), key=lambda p: (p >= 0).sum())
+
+    def label(self, place: int) -> str:
+        if self.counts_rows:
+            return str(place)
+        # Beside the first two, which show whether the times have hours.
+        return str(time_labels(self.times(0, 2).append(self.times(place, place + 1)))[-1])
+
     def describe(self) -> str:
-        ends = time_labels(self.times(0, 1).append(self.times(self.size - 1)))
-        return f"{self.size:,} times from {ends[0]} to {ends[1]}"
+        return f"{self.size:,} times from {self.label(0)} to {self.label(self.size - 1)}"
+
+
+def _among(own: pd.Index, times: pd.Index) -> Positions:
+    if isinstance(own, pd.PeriodIndex) and isinstance(times, pd.PeriodIndex):
+        times = times.to_timestamp()
+    if isinstance(own, pd.PeriodIndex) and isinstance(times, pd.DatetimeIndex):
+        times = times.tz_localize(None).to_period(own.freq)
+    if own.dtype.kind == "f" and times.dtype.kind in "if":
+        return own.get_indexer(times, "nearest", tolerance=_OFF_GRID * (own[1] - own[0]))
+    return own.get_indexer(times)
 
 
 def time_labels(times: Any) -> pd.Index:
@@ -116,6 +147,8 @@ def _parsed(times: pd.Series, label: str) -> tuple[pd.Series, list[str]]:
     if times.dtype.kind in "mM" or isinstance(times.dtype, pd.PeriodDtype):
         return times, []
     if is_numeric_dtype(times) and not is_bool_dtype(times):
+        if times.dtype == np.int64 and len(np.unique(np.diff(times))) == 1:
+            return times, []
         if not np.isfinite(times.astype(float)).all():
             raise DataError(f"{label} holds an infinite time. Correct it.")
         if looks_like_serials(times) and len(np.unique(np.diff(np.sort(times)))) > 1:

@@ -8,12 +8,19 @@ from halfseen.base.errors import EstimationError
 from halfseen.families.series.model import Model
 from halfseen.numerics.arrays import Matrix, Vector
 
+RIDGE = 1e-12
 _COLLAPSED = 1e-7  # in the model's unit, which is the mean absolute change of the series
 
 
 def mad(errors: Matrix) -> Vector:
     """The median absolute deviation along the last axis, scaled for the normal law."""
-    return 1.4826 * np.median(np.abs(errors - np.median(errors, axis=-1, keepdims=True)), axis=-1)
+    return 1.4826 * _median(np.abs(errors - _median(errors)[..., None]))
+
+
+def _median(values: Matrix) -> Vector:
+    """numpy's own takes longer over its checks than over a thousand values."""
+    ordered, count = np.sort(values, axis=-1), values.shape[-1]
+    return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
 
 
 def require_spread(scale: float | Vector) -> None:
@@ -33,11 +40,14 @@ def log_likelihood(errors: Vector, deviations: Vector) -> float:
     )
 
 
-def inverse(gram: Matrix) -> Matrix:
-    """A direction that the series does not determine gets a huge variance, and not an error."""
-    size = np.sqrt(gram.diagonal()) + 1e-150
-    scaled = gram / np.outer(size, size) + 1e-12 * np.eye(len(gram))
-    return np.linalg.inv(scaled) / np.outer(size, size)
+def inverse(gram: Matrix, diagonal: Vector | None = None) -> Matrix:
+    """A direction that the series does not determine gets a huge variance, and not an error.
+
+    `diagonal` is the matrix's own, from before any other terms were projected out of it.
+    """
+    size = np.sqrt(gram.diagonal() if diagonal is None else diagonal) + 1e-150
+    sizes = size * size[:, None]
+    return np.linalg.inv(gram / sizes + RIDGE * np.eye(len(gram))) / sizes
 
 
 def covariance(
@@ -46,8 +56,8 @@ def covariance(
     """Of the parameters, for errors of variance 1."""
     weighted = slopes if weights is None else slopes * weights
     bread = inverse(weighted @ slopes.T)
-    if not model.order.constant:
+    if not len(linear := model.order.linear):
         return bread
     start_up = model.start_up(theta)
-    shared = start_up @ model.on_grid(weighted[0])[: start_up.shape[1]]
-    return bread + (shared @ shared) * np.outer(bread[0], bread[0])
+    extra = bread[:, linear] @ model.on_grid(weighted[linear])[:, : start_up.shape[1]] @ start_up.T
+    return bread + extra @ extra.T

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from halfseen.families.series.backward import IO
 from halfseen.families.series.cls import conditional_least_squares, least_squares
@@ -45,16 +44,22 @@ def joint(model: Model, stop: Stop, critical: float | None) -> Estimate:
     fit = conditional_least_squares(adjusted, stop, theta)
     # Each outlier has taken one error with it.
     growth = fit.df / (fit.df - len(flagged))
-    effects = growth * fit.scale**2 * np.diag(deviations[flagged] ** 2)
+    outliers = Outliers(model.used[flagged], np.full(len(flagged), IO))
+    effect_errors = math.sqrt(growth) * fit.scale * deviations[flagged]
+    felt, size = np.flatnonzero(outliers.felt), model.size
+    spread = np.zeros((size + len(flagged), size + len(felt)))
+    spread[:size, :size] = growth * fit.covariance
+    spread[size + felt, size + np.arange(len(felt))] = effect_errors[felt] ** 2
     return replace(
         fit,
         model=replace(model, level=adjusted.level),
         scale=fit.scale * math.sqrt(growth),
-        covariance=block_diag(growth * fit.covariance, effects),
+        covariance=spread,
         converged=converged and fit.converged,
         n_iter=n_iter,
         critical=critical,
-        outliers=Outliers(model.used[flagged], np.full(len(flagged), IO)),
+        outliers=outliers,
+        effect_errors=effect_errors,
         effects=(errors * deviations)[flagged],
     )
 

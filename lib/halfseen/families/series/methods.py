@@ -11,9 +11,9 @@ import numpy as np
 from halfseen.base.errors import DataError, EstimationError
 from halfseen.base.options import Option
 from halfseen.families.series.order import NO_SEASON, PRESAMPLES, Order, whole_numbers
-from halfseen.fitting.options import ITERATION
+from halfseen.fitting.options import CHECKS, ITERATION
 from halfseen.fitting.plan import BaseMethod, Found, Plan
-from halfseen.numerics.arrays import Vector
+from halfseen.numerics.arrays import Matrix, Vector
 from halfseen.numerics.draws import Shared
 from halfseen.numerics.iteration import Solution, Stop
 
@@ -27,7 +27,6 @@ KIND_NAMES = {
     "TC": "temporary change",
     "undetermined": "outlier of undetermined kind",
 }
-_LEAST_SQUARES = "Gauss-Newton, given the outliers that were found"
 STARTS = 100
 _STOP = Stop(1e-5, 500)
 
@@ -51,7 +50,7 @@ METHODS = {
     "chen-liu": Method(
         "Chen and Liu's outlier search",
         "chen_liu.chen_liu",
-        _LEAST_SQUARES,
+        "Gauss-Newton, widened for doubt about the outliers",
         presamples=("exact", "mean", "drop"),
     ),
     "cls": Method(
@@ -64,7 +63,7 @@ METHODS = {
     "joint": Method(
         "joint estimation with innovational outliers",
         "joint.joint",
-        _LEAST_SQUARES,
+        "Gauss-Newton, given the outliers that were found",
         f"The joint method {_INNOVATIONAL}",
     ),
     "huber": Method(
@@ -88,6 +87,7 @@ class Ordered(Shared):
 
     values: Vector
     order: Order
+    covariates: Matrix | None = None
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -124,8 +124,8 @@ def checked_orders(options: Mapping[str, Any]) -> dict[str, Any]:
         raise DataError(
             "The last number of seasonal= is the length of the cycle, as 12 for months."
         )
-    if drift and plain and plain[1] + (cycle or NO_SEASON)[1] != 1:
-        raise DataError("drift= needs exactly one difference in the order. Leave it out.")
+    if drift and plain and plain[1] + (cycle or NO_SEASON)[1] > 1:
+        raise DataError("drift= needs an order with one difference, or none. Leave it out.")
     return {"order": plain, "seasonal": cycle, "drift": bool(drift)}
 
 
@@ -154,6 +154,7 @@ class SeriesPlan(Plan[Method]):
             methods=("bwls",),
             labelled=False,
         ),
+        CHECKS,
         *ITERATION,
     )
 
@@ -169,7 +170,8 @@ class SeriesPlan(Plan[Method]):
         from halfseen.families.series.model import Model  # numba loads only when needed
 
         order, random = sample.order, {"rng": rng} if "starts" in self.taken else {}
-        model = Model.of(sample.values, replace(order, presample=self.options["presample"]))
+        started = replace(order, presample=self.options["presample"])
+        model = Model.of(sample.values, started, sample.covariates)
         try:
             fit = self.method.estimate(model, self.stop, **self.taken, **random)
             return Found(solution_of(fit), fit)
@@ -183,22 +185,24 @@ class SeriesPlan(Plan[Method]):
 def coefficients(fit: "Estimate", theta: Vector) -> Vector:
     """`theta` as the terms that users know, in the series' own units."""
     model = fit.model
-    beta = model.order.coefficients(theta)
-    beta[: model.order.constant] *= model.unit
-    beta[: model.order.constant] += 0.0 if model.order.drift else model.centre
+    beta = model.to_terms @ model.order.coefficients(theta)
+    beta[: model.order.constant] += 0.0 if model.order.differences else model.centre
     return beta
 
 
 def solution_of(fit: "Estimate") -> Solution:
-    model = fit.model
-    change = model.order.derivative(fit.theta)
-    change[: model.order.constant] *= model.unit
+    from halfseen.families.series.intervals import SeriesInference  # numba loads only when needed
+
+    model, beta = fit.model, coefficients(fit, fit.theta)
+    change = model.to_terms @ model.order.derivative(fit.theta)
+    covariance = change @ fit.covariance[: model.size, : model.size] @ change.T
     return Solution(
-        coefficients(fit, fit.theta),
+        beta,
         fit.converged,
         fit.n_iter,
         fit.scale * model.unit,
         fit.llf - len(fit.errors) * math.log(model.unit),
-        change @ fit.covariance[: model.size, : model.size] @ change.T,
+        covariance,
         fit.df,
+        inference=SeriesInference(covariance, fit, change, beta),
     )

@@ -7,15 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halfseen.base.errors import EstimationError
+from halfseen.base.errors import DataError, EstimationError
 from halfseen.families.series import recursion
 from halfseen.families.series.backward import LS
 from halfseen.families.series.order import Order
+from halfseen.families.series.regressors import Regressors
 from halfseen.numerics.arrays import Mask, Matrix, Positions, Vector
 
 _UNINFORMED = 1e3  # the variance of a prediction that rests on a blank among the first values
 _MEMORY = 600  # the most earlier shocks, and first errors, that `start_up` follows
 _NEGLIGIBLE = 1e-4
+_RECENT = 50  # outliers. Of the earlier ones, only level shifts still move a forecast.
 
 
 class Linear(NamedTuple):
@@ -46,10 +48,12 @@ class Model:
     used: Positions  # the times whose errors count
     centre: float
     unit: float
+    regressors: Regressors
     level: float = math.nan  # of the values before the first; NaN for the mean
 
     @classmethod
-    def of(cls, values: Vector, order: Order) -> "Model":
+    def of(cls, values: Vector, order: Order, covariates: Matrix | None = None) -> "Model":
+        """`covariates` has a column for each of the order's, and is known wherever a value is."""
         seen, first = ~np.isnan(values), order.conditioned
         used = seen & (np.arange(len(values)) >= first)
         order.require_enough(int(seen.sum()), int(used.sum()))
@@ -63,13 +67,33 @@ class Model:
             raise EstimationError(
                 f"The series is {centre:g} throughout, so there is nothing to fit."
             )
+        centre *= bool(order.intercept or order.differences)
         z = np.where(seen, (values - centre) / unit, 0.0)
-        return cls(order, z, seen, np.flatnonzero(used), centre, unit)
+        regressors = Regressors.of(order, covariates, seen)
+        return cls(order, z, seen, np.flatnonzero(used), centre, unit, regressors)
+
+    def with_drift(self, drift: bool) -> "Model | None":
+        """None if the differences or the covariates leave no room for one."""
+        order = replace(self.order, drift=drift)
+        try:
+            order.require_enough(len(self.z), len(self.used))
+            regressors = Regressors.of(order, self.regressors.covariates, self.seen)
+        except DataError:
+            return None
+        return replace(self, order=order, regressors=regressors) if order.differences < 2 else None
+
+    def start_from(self, other: "Model", theta: Vector) -> Vector:
+        """With the memory of a fit of the `other` model, which differs in its regressors."""
+        start = self.origin.copy()
+        start[self.order.memory] = theta[other.order.memory]
+        return start
 
     def at_sample_mean(self) -> "Model":
         """As the thesis starts a pure autoregression by least squares."""
         order = self.order
         if order.moving_average or order.differences or order.presample != "mean":
+            return self
+        if order.regressors or not order.constant:
             return self
         return replace(self, level=float(self.z[self.seen].mean()))
 
@@ -78,10 +102,23 @@ class Model:
         return len(self.order.terms)
 
     @cached_property
+    def to_terms(self) -> Matrix:
+        """From the model's units and regressors to the user's, but for the `centre`."""
+        order, change = self.order, np.eye(self.size)
+        own, start = self.regressors.to_terms * self.unit, order.memory.stop
+        change[start:, start:] = own[1:, 1:]
+        if order.constant:
+            change[0, 0], change[0, start:] = self.unit, own[0, 1:] * (not order.differences)
+        return change
+
+    @cached_property
     def origin(self) -> Vector:
-        """White noise about the series' own mean or drift."""
+        """White noise about the series' own mean, drift or regression."""
         theta, times = np.zeros(self.size), np.flatnonzero(self.seen)
-        if self.order.drift:
+        if self.order.regressors:
+            at, linear = self.linearise(theta[None]), self.order.linear
+            theta[linear] = np.linalg.lstsq(at.slopes[0, linear].T, at.errors[0])[0]
+        elif self.order.drift:
             theta[0] = (self.z[times[-1]] - self.z[times[0]]) / (times[-1] - times[0])
         elif self.order.constant:
             theta[0] = self.z[times].mean()
@@ -89,17 +126,47 @@ class Model:
 
     def linearise(self, thetas: Matrix, z: Vector | None = None, slopes: bool = True) -> Linear:
         series, levels = (self.z if z is None else z)[None], np.array([self.level])
-        count = self.size if slopes else 0
+        shape, x, count = self.order.shape, self.regressors.x, self.size if slopes else 0
         return Linear(
-            *recursion.linearise(
-                thetas, self.order.shape, series, self.seen, self.used, levels, count
-            )
+            *recursion.linearise(thetas, shape, series, x, self.seen, self.used, levels, count)
         )
 
-    def predictions(self, theta: Vector, z: Vector, ahead: int = 0) -> tuple[Vector, Vector]:
-        """Each value of `z` and `ahead` more as their past predicts them, with their variances."""
-        z, seen = np.append(z, np.zeros(ahead)), np.append(self.seen, np.zeros(ahead, bool))
-        return recursion.predictions(theta, self.order.shape, z, seen, self.level)
+    @cached_property
+    def columns(self) -> Matrix:
+        """A row for each linear term."""
+        lines = [self.line(step) for step in np.eye(self.size)[self.order.linear]]
+        return np.reshape(lines, (len(lines), len(self.z)))
+
+    def whitened(self, theta: Vector, rows: Matrix) -> tuple[Matrix, Vector]:
+        """The errors of each of these series under `theta`'s memory, and their deviations."""
+        memory = theta * np.isfinite(self.order.bounds)
+        thetas, levels = np.tile(memory, (len(rows), 1)), np.full(len(rows), np.nan)
+        errors, deviations, _ = recursion.linearise(
+            thetas, self.order.shape, rows, rows[:0], self.seen, self.used, levels, 0
+        )
+        return self.on_grid(errors), deviations[0]
+
+    def explained(self, theta: Vector, x: Matrix | None = None) -> Vector:
+        """What the regressors add to each value, or would add if they were `x`."""
+        return theta[self.order.memory.stop :] @ (self.regressors.x if x is None else x)
+
+    def line(self, theta: Vector) -> Vector:
+        """The series that no shock has moved."""
+        steps = np.arange(len(self.z)) if self.order.differences else 1
+        return self.explained(theta) + theta[: self.order.constant].sum() * steps
+
+    def predictions(
+        self, theta: Vector, z: Vector, future: Matrix | None = None
+    ) -> tuple[Vector, Vector]:
+        """Each value of `z` as its past predicts it, with its variance.
+
+        Then the same for later times, if `future` has a column of regressors for each.
+        """
+        later = np.empty(0) if future is None else self.explained(theta, future)
+        explained, seen = self.explained(theta), np.append(self.seen, np.zeros(len(later), bool))
+        rest = np.append(z - explained, later)
+        predicted, variance = recursion.predictions(theta, self.order.shape, rest, seen, self.level)
+        return predicted + np.append(explained, later), variance
 
     def filter(self, theta: Vector) -> Filter:
         poly = recursion.polynomials(theta, self.order.shape)
@@ -153,9 +220,9 @@ class Model:
         thetas, used = np.tile(theta, (len(windows), 1)), self.used[self.used < n]
         thetas[:, : order.constant] = 0.0
         out, levels = np.zeros((len(windows), n)), np.full(len(windows), np.nan)
-        series = np.array(windows, order="C")
+        series, none = np.array(windows, order="C"), np.empty((0, n))
         out[:, used] = recursion.linearise(
-            thetas, order.shape, series, self.seen[:n], used, levels, 0
+            thetas, order.shape, series, none, self.seen[:n], used, levels, 0
         )[0]
         return out
 
@@ -172,6 +239,15 @@ class Outliers:
     def __len__(self) -> int:
         return len(self.times)
 
+    @property
+    def shifts(self) -> int:
+        return int((self.kinds == LS).sum())
+
+    @property
+    def felt(self) -> Mask:
+        """Those that may still move a forecast."""
+        return (self.kinds == LS) | (np.arange(len(self)) >= len(self) - _RECENT)
+
     def __getitem__(self, chosen: Mask) -> "Outliers":
         return Outliers(self.times[chosen], self.kinds[chosen])
 
@@ -187,7 +263,11 @@ class Outliers:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """An estimator's answer, in the model's units. `covariance` is of `theta`, then `effects`."""
+    """An estimator's answer, in the model's units.
+
+    `covariance` has a row for each of `theta` and then of `effects`. Its columns leave out the
+    outliers that are no longer `felt`, of which there can be thousands.
+    """
 
     model: Model
     theta: Vector
@@ -199,14 +279,14 @@ class Estimate:
     llf: float = math.nan
     outliers: Outliers = field(default_factory=Outliers)
     effects: Vector = field(default_factory=lambda: np.empty(0))
+    effect_errors: Vector = field(default_factory=lambda: np.empty(0))
+    pull: Vector | None = None  # on `theta`, of the other ways to read the outliers
+    outdone: Outliers = field(default_factory=Outliers)  # level shifts that lost to a trend
+    typical: float = math.nan  # the size of a brief one, in standard deviations
     weights: Vector | None = None
     roots: tuple[tuple[Vector, float, int], ...] = ()  # each with its scale and number of starts
     critical: float = math.nan
     alarms: tuple[str, ...] = ()
-
-    @property
-    def has_shift(self) -> bool:
-        return bool((self.outliers.kinds == LS).any())
 
     @property
     def df(self) -> int:

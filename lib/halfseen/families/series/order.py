@@ -23,12 +23,14 @@ class Order:
     seasonal: tuple[int, int, int, int] = NO_SEASON
     drift: bool = False
     presample: str = "mean"
+    covariates: tuple[str, ...] = ()
+    intercept: bool = True  # unless the formula takes it out
 
     def __str__(self) -> str:
         *seasonal, period = self.seasonal
         text = "ARIMA({},{},{})".format(*self.plain)
         text += "({},{},{})[{}]".format(*seasonal, period) if any(seasonal) else ""
-        return f"{text} with drift" if self.drift else text
+        return f"{text} with {'a trend' if self.trend else 'drift'}" if self.drift else text
 
     @property
     def differences(self) -> int:
@@ -37,7 +39,26 @@ class Order:
     @property
     def constant(self) -> int:
         """1 if the first parameter is a mean or a drift."""
-        return int(self.drift or not self.differences)
+        return int(self.drift if self.differences else self.intercept)
+
+    @property
+    def trend(self) -> bool:
+        """Without differences, a drift is one more regressor."""
+        return self.drift and not self.differences
+
+    @property
+    def regressors(self) -> tuple[str, ...]:
+        return ("drift",) * self.trend + self.covariates
+
+    @property
+    def memory(self) -> slice:
+        """The autoregressive and moving average terms. The regressors come after them."""
+        return slice(self.constant, self.constant + sum(self.counts))
+
+    @cached_property
+    def linear(self) -> Positions:
+        """The other terms: the constant and the regressors."""
+        return np.flatnonzero(np.isinf(self.bounds))
 
     @property
     def counts(self) -> tuple[int, int, int, int]:
@@ -59,11 +80,11 @@ class Order:
 
     def require_enough(self, values: int, errors: int) -> None:
         reach = max(self.seasonal[0], self.seasonal[2]) * self.seasonal[3]
-        needed = max(sum(self.counts) + self.constant, reach) + _SPARE
+        needed = max(len(self.terms), reach + len(self.regressors)) + _SPARE
         if errors < needed:
             raise DataError(
                 f"{self} needs at least {self.conditioned + needed:,} values, and the series has "
-                f"{values:,}. Choose a smaller order."
+                f"{values:,}. Choose a smaller order{', or fewer terms' * bool(self.covariates)}."
             )
 
     @cached_property
@@ -71,7 +92,8 @@ class Order:
         names = [
             f"{p}{k + 1}" for (p, _), n in zip(_PARTS, self.counts, strict=True) for k in range(n)
         ]
-        return (*["drift" if self.drift else "mean"][: self.constant], *names)
+        first = "drift" if self.differences else "Intercept" if self.covariates else "mean"
+        return (*[first][: self.constant], *names, *self.regressors)
 
     @cached_property
     def shape(self) -> Positions:
@@ -83,10 +105,12 @@ class Order:
 
     @cached_property
     def bounds(self) -> Vector:
-        return np.array([np.inf] * self.constant + [EDGE] * sum(self.counts))
+        bounds = np.full(len(self.terms), np.inf)
+        bounds[self.memory] = EDGE
+        return bounds
 
     def coefficients(self, theta: Vector) -> Vector:
-        """The values of `terms`, from the constant and the partial autocorrelations."""
+        """`theta` with the partial autocorrelations turned into coefficients."""
         from halfseen.families.series.recursion import from_partial  # numba loads only when needed
 
         values, at = np.array(theta, float), self.constant

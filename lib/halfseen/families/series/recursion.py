@@ -9,6 +9,7 @@ With an exact start there is doubt from the beginning, about the values before t
 
 A `shape` is `(p, d, q, P, D, Q, s, constant, drop, exact)`. The parameters are the constant, if
 there is one, and then partial autocorrelations, so that stationary and invertible means in a box.
+The coefficients of any regressors come last.
 """
 
 import math
@@ -163,10 +164,11 @@ def _subtract_first(doubt: Matrix, c: Vector, column: Vector, shift: int) -> Non
 
 
 @compiled(inline="always")
-def advance(state: Vector, ar: Vector, gain: Vector, error: float) -> None:
+def advance(state: Vector, ar: Vector, table: Matrix, row: int, error: float) -> None:
+    """It takes a whole table of gains, since a view of one row costs more than the step."""
     value = state[0] + error
     for i in range(1, len(state)):
-        state[i - 1] = state[i] + gain[i] * error - ar[i] * value
+        state[i - 1] = state[i] + table[row, i] * error - ar[i] * value
 
 
 @compiled()
@@ -189,12 +191,26 @@ def predictions(
     poly = polynomials(theta, shape)
     table, which, variance = gains(poly, shape, seen)
     constant, slope = theta[0] if shape[7] else 0.0, shape[1] + shape[4] > 0
-    ar, predicted = poly[AR], np.empty(len(z))
+    return _forward(poly[AR], table, which, z, seen, constant, slope, level), variance
+
+
+@compiled()
+def _forward(
+    ar: Vector,
+    table: Matrix,
+    which: Positions,
+    z: Vector,
+    seen: Mask,
+    constant: float,
+    slope: bool,
+    level: float,
+) -> Vector:
+    predicted = np.empty(len(z))
     state = _first_state(ar, 0.0 if math.isnan(level) else level - constant)
     for t in range(len(z)):
         predicted[t] = state[0] + constant * (t if slope else 1)
-        advance(state, ar, table[which[t]], z[t] - predicted[t] if seen[t] else 0.0)
-    return predicted, variance
+        advance(state, ar, table, which[t], z[t] - predicted[t] if seen[t] else 0.0)
+    return predicted
 
 
 @compiled()
@@ -227,6 +243,7 @@ def linearise(
     thetas: Matrix,
     shape: Positions,
     series: Matrix,
+    x: Matrix,
     seen: Mask,
     used: Positions,
     levels: Vector,
@@ -238,20 +255,35 @@ def linearise(
     `series` and `levels` have one row for all, or one for each. With blanks or an exact start the
     gains depend on the parameters too, and the derivatives are numerical. With an exact start the
     deviations are scaled to a geometric mean of 1, and the derivatives follow them too, so that
-    least squares is maximum likelihood.
+    least squares is maximum likelihood. `x` has a row for each regressor.
     """
     size, n = len(thetas), len(seen)
     errors, deviations = np.empty((size, len(used))), np.empty((size, len(used)))
     slopes, out, steady = np.empty((size, count, len(used))), np.empty(n), not shape[9]
+    steps, slope = np.ones(n), shape[1] + shape[4] > 0
     for t in range(n):
-        steady &= seen[t]
+        steady, steps[t] = steady and seen[t], t if slope else 1
     for b in range(size):
-        theta, z, level = thetas[b], series[b % len(series)], levels[b % len(series)]
-        predicted, variance = predictions(theta, shape, z, seen, level)
+        theta, z, level = thetas[b], series[b % len(series)].copy(), levels[b % len(series)]
+        inner = len(theta) - len(x)
+        for k in range(len(x)):
+            for t in range(n):
+                z[t] -= theta[inner + k] * x[k, t]
+        poly = polynomials(theta, shape)
+        table, which, variance = gains(poly, shape, seen)
+        constant = theta[0] if shape[7] else 0.0
+        predicted = _forward(poly[AR], table, which, z, seen, constant, slope, level)
         own = deviations_of(variance, shape, used)
         for i, t in enumerate(used):
             deviations[b, i], errors[b, i] = own[i], (z[t] - predicted[t]) / own[i]
         for k in range(count):
+            if k >= inner or (k < shape[7] and math.isnan(level)):
+                # The derivative in a linear term is that term's own errors.
+                column = x[k - inner] if k >= inner else steps
+                other = _forward(poly[AR], table, which, column, seen, 0.0, False, math.nan)
+                for i, t in enumerate(used):
+                    slopes[b, k, i] = (column[t] - other[t]) / own[i]
+                continue
             if steady:
                 _derivative(theta, k, shape, z, predicted, level, out)
                 for i, t in enumerate(used):
@@ -284,10 +316,10 @@ def deviations_of(variance: Vector, shape: Positions, used: Positions) -> Vector
 @compiled()
 def generate(poly: Matrix, shocks: Matrix) -> Matrix:
     """The series that each row of `shocks` drives, from a past of zeros."""
-    out = np.empty_like(shocks)
+    out, ar = np.empty_like(shocks), poly[AR]
     for b in range(len(shocks)):
         state = np.zeros(poly.shape[1])
         for t in range(shocks.shape[1]):
             out[b, t] = state[0] + shocks[b, t]
-            advance(state, poly[AR], poly[MA], shocks[b, t])
+            advance(state, ar, poly, MA, shocks[b, t])
     return out

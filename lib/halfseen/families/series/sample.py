@@ -1,37 +1,41 @@
 """A formula and a table, or a Series, turned into one value for each time of a grid."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from halfseen.base.errors import DataError, as_written, name_rows, require_choice
+from halfseen.base.errors import DataError, as_written, listing, name_rows, require_choice
 from halfseen.base.sheet_rows import sheet_rows
+from halfseen.families.series.covariates import Covariates
 from halfseen.families.series.grid import Grid, place_on_grid
-from halfseen.formula.expression import Expression
+from halfseen.formula.design import model_table
+from halfseen.formula.expression import QUOTED, Expression
 from halfseen.formula.outcome import evaluate_outcome
-from halfseen.formula.parsing import parse_formula
-from halfseen.numerics.arrays import Mask, Vector
+from halfseen.numerics.arrays import Mask, Positions, Vector
 from halfseen.tables.frames import as_table
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
     outcome: Expression
+    formula: str
     values: Vector  # NaN at a blank or a skipped time
     grid: Grid
+    covariates: Covariates
     notes: tuple[str, ...]
+
+    @property
+    def usable(self) -> Vector:
+        """The values, with NaN also where a covariate is blank."""
+        return np.where(np.isnan(self.covariates.x).any(axis=1), np.nan, self.values)
 
 
 def as_formula(text: str) -> str:
-    """A series' formula is its left side alone."""
-    left, tilde, right = text.rpartition("~")
-    if tilde and "`" not in right:
-        if right.strip() != "1":
-            raise DataError(f'A series takes no covariates. Write the formula as "{left.strip()}".')
-        return text
-    return f"{text} ~ 1"
+    """A series' formula may be its left side alone."""
+    return text if "~" in re.sub(QUOTED, "", text) else f"{text} ~ 1"
 
 
 def build_series(formula: Any, data: Any, time: str | None, within: Mask | None = None) -> Series:
@@ -46,12 +50,9 @@ def build_series(formula: Any, data: Any, time: str | None, within: Mask | None 
         column = pd.Series(formula)
         name = "series" if column.name is None else str(column.name).replace("`", "'")
         formula, data = as_written(name), column.to_frame(name)
-    table = as_table(data)
-    parsed = parse_formula(as_formula(formula), table.columns)
-    table = table if within is None else table[within]
-    if table.empty:
-        raise DataError("The data has no rows.")
-    y = evaluate_outcome(parsed.outcome, table[parsed.columns]).y
+    whole = as_table(data)
+    parsed, table = model_table(as_formula(formula), whole, within, warn=False)
+    y = evaluate_outcome(parsed.outcome, table).y
     if (censored := ~y.exact & ~y.missing).any():
         raise DataError(
             f"{parsed.outcome.text}, {name_rows(table.index, censored)}: the value is censored, "
@@ -60,29 +61,46 @@ def build_series(formula: Any, data: Any, time: str | None, within: Mask | None 
     if y.missing.all():
         raise DataError(f"{parsed.outcome.text} is blank in every row.")
 
-    index, values = table.index, y.face
     if time is not None:
-        require_choice("time: the column", time, [str(name) for name in table.columns])
-        times = table[time]
-    elif isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or (alone and _holds_times(index)):
-        times, time = (
-            index.to_series(index=pd.RangeIndex(len(index))),
-            index.name,
-        )
-    else:
-        if within is None and (rows := sheet_rows(index)) is not None and _has_blank_rows(rows):
-            values = pd.Series(values, rows).reindex(range(rows[0], rows[-1] + 1)).to_numpy()
-        return Series(
-            parsed.outcome, values, Grid("position", 0, 1, len(values)), _notes(values, 0)
-        )
-    empty = times.isna().to_numpy() & y.missing
-    grid, places = place_on_grid(times[~empty], time)
-    on_grid = np.full(grid.size, np.nan)
-    on_grid[places] = values[~empty]
-    notes = _notes(on_grid, grid.size - len(places)) + grid.notes
-    if (np.diff(places) < 0).any():
+        require_choice("time: the column", time, [str(name) for name in whole.columns])
+    times = _times(whole if within is None else whole[within], time, alone)
+    grid, places = _places(table.index, times, y.missing, within is None)
+    order = np.argsort(places, kind="stable")[(places < 0).sum() :]
+    notes = grid.notes
+    if (np.diff(order) < 0).any():
         notes += ("The rows were out of order, and were sorted by time.",)
-    return Series(parsed.outcome, on_grid, grid, notes)
+    places, values = places[order], y.face[order]
+    if parsed.factors:  # the rows after the last value hold the covariates of the forecasts
+        grid = replace(grid, size=int(places[~np.isnan(values)][-1]) + 1)
+    covariates = Covariates.of(parsed, table.take(order), places, grid.size)
+    on_grid, inside = np.full(grid.size, np.nan), places < grid.size
+    on_grid[places[inside]] = values[inside]
+    notes = _blank_notes(on_grid, grid.size - int(inside.sum()), covariates) + notes
+    return Series(parsed.outcome, parsed.text, on_grid, grid, covariates, notes + covariates.notes)
+
+
+def _times(table: pd.DataFrame, time: str | None, alone: bool) -> pd.Series | None:
+    index = table.index
+    if time is not None:
+        return table[time]
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or (alone and _holds_times(index)):
+        return index.to_series(index=pd.RangeIndex(len(index)))
+    return None
+
+
+def _places(
+    index: pd.Index, times: pd.Series | None, blank: Mask, whole: bool
+) -> tuple[Grid, Positions]:
+    """The grid, and each row's place on it; -1 for a row with neither a time nor a value."""
+    if times is None:
+        places = np.arange(len(index))
+        if whole and (rows := sheet_rows(index)) is not None and _has_blank_rows(rows):
+            places = rows.to_numpy() - rows[0]
+        return Grid("position", 0, 1, int(places[-1]) + 1, counts_rows=True), places
+    places, empty = np.full(len(index), -1), times.isna().to_numpy() & blank
+    name = None if times.name is None else str(times.name)
+    grid, places[~empty] = place_on_grid(times[~empty] if empty.any() else times, name)
+    return grid, places
 
 
 def _has_blank_rows(rows: pd.Index) -> bool:
@@ -96,10 +114,16 @@ def _holds_times(index: pd.Index) -> bool:
     return index.name != "row" and not isinstance(index, pd.MultiIndex)
 
 
-def _notes(values: Vector, skipped: int) -> tuple[str, ...]:
-    if not (blank := int(np.isnan(values).sum())):
-        return ()
-    return (
-        f"{blank - skipped:,} blank values and {skipped:,} skipped times were kept on the time "
-        "grid, and estimated.",
-    )
+def _blank_notes(values: Vector, skipped: int, covariates: Covariates) -> tuple[str, ...]:
+    notes, blank, unknown = [], np.isnan(values), np.isnan(covariates.x).any(axis=1)
+    if blank.any():
+        estimated = "estimated where their covariates are known" if unknown.any() else "estimated"
+        notes.append(
+            f"{blank.sum() - skipped:,} blank values and {skipped:,} skipped times were kept on "
+            f"the time grid, and {estimated}."
+        )
+    if (lost := unknown & ~blank).any():
+        gaps = covariates.rows.loc[np.flatnonzero(lost)].isna().sum()
+        where = [f"{name} ({count:,})" for name, count in gaps.items() if count]
+        notes.append(f"Values were left out of the fit for blanks in {listing(where, len(where))}.")
+    return tuple(notes)

@@ -8,93 +8,122 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from halfseen.base.errors import DataError, EstimationError
-from halfseen.families.series.chen_liu import chen_liu
 from halfseen.families.series.cls import least_squares
 from halfseen.families.series.detection import critical_value
 from halfseen.families.series.effects import all_effects
 from halfseen.families.series.inference import log_likelihood
+from halfseen.families.series.methods import Ordered
 from halfseen.families.series.model import Estimate, Model
 from halfseen.families.series.order import EDGE, NO_SEASON, Order
+from halfseen.families.series.search import SCOUTING, Search, trend_price
 from halfseen.numerics.arrays import Mask, Vector
-from halfseen.numerics.iteration import Stop
 
 _MOST_PLAIN, _MOST_SEASONAL = 3, 1
 _FEWEST_CYCLES = 3
 _ROUNDS = 2
-_STOP = Stop(0.02, 60)
+_PERSISTENT = 3.0  # the sum of a shock's echoes, as in an AR(1) of 0.67
 
 
-def choose_order(
-    values: Vector,
-    seasonal: tuple[int, int, int, int] | None,
-    season: int | None,
-    drift: bool,
-    critical: float | None,
-) -> Order:
-    """`seasonal` is kept if it is given. Otherwise `season` is the length of a cycle to try."""
+class _Finalist(NamedTuple):
+    score: float
+    order: Order
+    shifts: int
+
+
+def choose_order(sample: Ordered, season: int | None, critical: float | None) -> Order:
+    """The sample's own order has what the user fixed. `season` is the length of a cycle to try."""
+    values, given = sample.values, sample.order
     count = int((~np.isnan(values)).sum())
-    cycles = [seasonal or NO_SEASON]
-    searched = seasonal is None and season is not None and count >= _FEWEST_CYCLES * season + 4
+    cycles = [given.seasonal]
+    searched = season is not None and count >= _FEWEST_CYCLES * season + 4
     if searched and season:
         cycles = [(1, 0, 1, season), (0, 1, 1, season)]
-    pilots = [
-        Order((int(d < 2), d, 1), cycle) for cycle in cycles for d in range(3 - min(cycle[1], 2))
-    ]
-    pilots = [
-        replace(o, drift=o.differences == 1) for o in pilots if o.differences == 1 or not drift
-    ]
     faults: list[Exception] = []
-    scored, common = [], ~np.isnan(values)
-    for pilot in list(pilots):
-        try:
-            common &= np.isin(np.arange(len(values)), Model.of(values, pilot).used)
-        except DataError as fault:
-            faults.append(fault)
-            pilots.remove(pilot)
-    chooser = _Chooser(values, common, critical, searched, drift)
+    pilots, common = [], ~np.isnan(values)
+    for variants in _pilots(given, cycles):
+        for pilot in variants:
+            try:
+                used = Model.of(values, pilot, sample.covariates).used
+            except DataError as fault:
+                faults.append(fault)
+                continue
+            common &= np.isin(np.arange(len(values)), used)
+            pilots.append(pilot)
+            break
+    chooser, finalists = _Chooser(sample, common, critical, searched), []
     for pilot in pilots:
         try:
-            scored.append(chooser.settle(pilot))
+            finalists.append(chooser.settle(pilot))
         except EstimationError as fault:
             faults.append(fault)
         except np.linalg.LinAlgError:  # too near several unit roots; another pilot has those
             continue
-    if not scored:
-        raise faults[0] if faults else DataError("drift= needs one difference. Leave it out.")
-    best = min(scored, key=lambda pair: pair[0])[1]
+    if not finalists:
+        raise faults[0] if faults else DataError("drift= needs fewer differences. Leave it out.")
+    best = chooser.best(finalists)
     return best if any(best.seasonal[:3]) else replace(best, seasonal=NO_SEASON)
+
+
+def _pilots(given: Order, cycles: list[tuple[int, int, int, int]]) -> Iterator[list[Order]]:
+    """For each amount of differencing, and for a trend, the first of these that can be fitted."""
+    for cycle in cycles:
+        for d in range(3 - min(cycle[1], 2)):
+            level = replace(given, plain=(int(d < 2), d, 1), seasonal=cycle, drift=False)
+            levels, drifting = [level] * (not given.drift), [replace(level, drift=True)]
+            yield from [[levels, drifting], [drifting + levels], [levels]][
+                min(level.differences, 2)
+            ]
 
 
 class _Chooser:
     def __init__(
-        self, values: Vector, common: Mask, critical: float | None, seasonal: bool, drift: bool
+        self, sample: Ordered, common: Mask, critical: float | None, seasonal: bool
     ) -> None:
-        self._values, self._common, self._seasonal, self._drift = values, common, seasonal, drift
+        self._sample, self._common, self._seasonal = sample, common, seasonal
         self._critical = critical or critical_value(int(common.sum()))
 
-    def settle(self, order: Order) -> tuple[float, Order]:
+    def settle(self, order: Order) -> _Finalist:
         """Outliers under an order, then the best order without them, until that repeats."""
         tried: list[Order] = []
         while order not in tried and len(tried) < _ROUNDS:
             tried.append(order)
-            fit = chen_liu(Model.of(self._values, order), _STOP, self._critical)
-            order = self._downhill(self._values - fit.model.unit * all_effects(fit), order)
+            fit = self._search(order)
+            order = self._downhill(self._sample.values - fit.model.unit * all_effects(fit), order)
         # Zeros before the start cost a differenced model more, so finalists get an exact one.
-        fit = chen_liu(
-            Model.of(self._values, replace(order, presample="exact")), _STOP, self._critical
+        fit = self._search(replace(order, presample="exact"))
+        score = self._score(fit.model, fit.theta, fit) + self._critical**2 * len(fit.outliers)
+        if order.trend and fit.model.generate(fit.theta, np.eye(1, 100)[0]).sum() > _PERSISTENT:
+            score += math.log(self._common.sum())  # errors that wander feign a trend easily
+        return _Finalist(score, order, fit.outliers.shifts)
+
+    def best(self, finalists: list[_Finalist]) -> Order:
+        """Against a level shift, a trend pays the price that it does within the search."""
+        plain, trend = (
+            min((f for f in finalists if f.order.trend == wanted), key=itemgetter(0), default=None)
+            for wanted in (False, True)
         )
-        return self._score(fit.model, fit.theta, fit) + self._critical**2 * len(fit.outliers), order
+        if plain is None or trend is None:
+            return min(finalists, key=itemgetter(0)).order
+        extra = trend_price(self._critical) - math.log(self._common.sum())
+        extra = max(extra, 0) * (plain.shifts > trend.shifts)
+        return trend.order if trend.score + extra < plain.score else plain.order
+
+    def _search(self, order: Order) -> Estimate:
+        model = Model.of(self._sample.values, order, self._sample.covariates)
+        return Search(model, SCOUTING, self._critical).best().estimate()
 
     def _score(self, model: Model, theta: Vector, fit: Estimate | None = None) -> float:
         (errors,), (deviations,), _ = model.linearise(theta[None], slopes=False)
         rows = self._common[model.used]
         errors = (errors if fit is None else fit.errors * model.inflation(theta))[rows] * model.unit
         # A root on the edge undoes a difference or stands for one, and has no standard errors.
-        on_edge = np.abs(theta[model.order.constant :]).max(initial=0) >= EDGE
+        on_edge = np.abs(theta[model.order.memory]).max(initial=0) >= EDGE
         penalty = (model.size + 2 * on_edge) * math.log(len(errors))
         return float(penalty - 2 * log_likelihood(errors, deviations[rows]))
 
@@ -105,9 +134,9 @@ class _Chooser:
             if other not in scores:
                 scores[other] = math.inf
                 with suppress(DataError, EstimationError, np.linalg.LinAlgError):
-                    model = Model.of(values, other)
+                    model = Model.of(values, other, self._sample.covariates)
                     if self._common[model.used].sum() == self._common.sum():
-                        scores[other] = self._score(model, least_squares(model, _STOP)[0])
+                        scores[other] = self._score(model, least_squares(model, SCOUTING)[0])
             return scores[other]
 
         d = order.plain[1]
@@ -124,5 +153,5 @@ class _Chooser:
                 yield replace(order, plain=(p + a, d, q + b))
             if self._seasonal and 0 <= sp + a <= _MOST_SEASONAL and 0 <= sq + b <= _MOST_SEASONAL:
                 yield replace(order, seasonal=(sp + a, sd, sq + b, period))
-        if order.differences == 1 and not self._drift:
+        if order.differences == 1 and not self._sample.order.drift:
             yield replace(order, drift=not order.drift)

@@ -23,18 +23,22 @@ _BURN_IN = 50  # cycles
 
 def like(fit: SeriesFitted, bootstrap: int) -> Trial:
     """Series with the fit's order, length and blanks, and the coefficients of `chen-liu`."""
-    values, order = fit.series.values, fit.estimate.model.order
+    values, order = fit.series.usable, fit.estimate.model.order
     truth = fit.estimate
     if fit.method != "chen-liu":
-        truth = thesis_method("chen-liu").run(Ordered(values, order)).detail
+        truth = (
+            thesis_method("chen-liu").run(Ordered(values, order, fit.series.covariates.x)).detail
+        )
     if not order.terms:
         raise DataError(f"{order} has no coefficient to compare the methods on.")
     require_truth("chen-liu", truth.converged)
     coefficients = by_term(order.terms, solution_of(truth).beta)
     own = ", and normal with the outliers found in your series" if len(truth.outliers) else ""
     note = (
-        f"The samples keep your {len(values):,} times and any blanks. The truth is the chen-liu "
-        f"fit, and every method is given its order, {order}. bwls has {STUDY_STARTS} starts."
+        f"The samples keep your {len(values):,} "
+        f"times{', their covariates' * bool(order.covariates)} and any blanks. The truth is the "
+        f"chen-liu fit, and every method is given its order, {order}. bwls has {STUDY_STARTS} "
+        f"starts."
     )
     critical = {fit.method: fit.plan.options["critical"]}
     return Trial(
@@ -64,9 +68,8 @@ def _series_like(fit: "Estimate", rng: np.random.Generator, errors: str) -> Orde
     )
     if errors == "innovational-outlier":
         shocks[burn_in:] += spikes
-    z = model.generate(fit.theta, shocks)[burn_in:]
-    if model.order.constant:
-        z += fit.theta[0] * (np.arange(n) if model.order.drift else 1)
+    z = model.generate(fit.theta, shocks)[burn_in:] + model.line(fit.theta)
     if errors in ("additive-outlier", _OWN):
         z += all_effects(fit) if errors == _OWN else spikes
-    return Ordered(np.where(model.seen, model.centre + model.unit * z, np.nan), model.order)
+    values = np.where(model.seen, model.centre + model.unit * z, np.nan)
+    return Ordered(values, model.order, model.regressors.covariates)

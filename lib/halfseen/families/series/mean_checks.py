@@ -1,0 +1,171 @@
+"""The checks of a series' mean, in the user's terms: its shape, its outliers and its covariates."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from halfseen.base.errors import EstimationError, as_written, listing, quoted
+from halfseen.families.series import rivals
+from halfseen.families.series.appearance import FEWEST
+from halfseen.families.series.backward import AO, KINDS, LS
+from halfseen.families.series.chen_liu import chen_liu
+from halfseen.families.series.methods import KIND_NAMES, solution_of
+from halfseen.families.series.model import Estimate
+from halfseen.families.series.sample import Series
+from halfseen.families.series.search import SCOUTING
+from halfseen.fitting.verdicts import MOVED_BY_ROWS, NAMES, Yardstick
+from halfseen.numerics.arrays import Vector
+from halfseen.numerics.iteration import Solution
+from halfseen.results.checks import Check, p_text
+
+APART = "covariates apart from outliers"
+_CLEAR = 0.003  # a persistent series feigns a trend more often than the p-value says
+_ALIKE = 0.7  # the correlation of two estimates, past which half of what is known is shared
+_AS_A_COVARIATE = (
+    "If something is known to have happened then, add a covariate that is 0 before and 1 after."
+)
+
+
+def mean_checks(
+    fit: Estimate, solution: Solution, series: Series, searched: bool
+) -> Iterator[Check]:
+    terms = fit.model.order.terms
+    yardstick = Yardstick.of(terms, solution, len(fit.errors))
+    yield _shape(fit, series, yardstick)
+    if not searched:
+        yield _unresisted(fit, series, yardstick)
+    if fit.model.order.covariates and not np.isnan(fit.critical):
+        yield _apart(fit, series, yardstick)
+
+
+def _shape(fit: Estimate, series: Series, yardstick: Yardstick) -> Check:
+    name, order, n = NAMES["shape"], fit.model.order, len(fit.model.z)
+    if len(fit.errors) < FEWEST and not len(fit.outdone):
+        return Check(name, "The series has too few values to test this.")
+    squares = _squares(series)
+    columns = np.array([np.linspace(-1, 1, n), *squares.values()])
+    trend_statistic, *bends = rivals.statistics_of(fit, columns)
+    trend, p_values = None, {}
+    if not order.drift and order.differences < 2:
+        trend = rivals.with_a_trend(fit, trend_statistic)
+    if trend is not None:
+        p_values["a trend"] = float(special.chdtrc(1, trend.ratio))
+        if trend.fit is not None and (p_values["a trend"] < _CLEAR or len(fit.outdone)):
+            return _left_out_trend(fit, trend.fit, series, p_values["a trend"])
+    p_values |= {
+        k: 2 * float(special.stdtr(fit.df, -abs(t))) for k, t in zip(squares, bends, strict=True)
+    }
+    likeliest = min(p_values, key=p_values.__getitem__, default=None)
+    p = np.nan if likeliest is None else min(p_values[likeliest] * len(p_values), 1.0)
+    if p < _CLEAR:
+        evidence = f"The mean of {series.outcome.text} bends: it needs {likeliest} ({p_text(p)})."
+        way_out = f"Use the formula {quoted(f'{series.formula} + {likeliest}')}."
+        return Check(name, evidence, p, False, np.abs(bends).max() > 3 * yardstick.slack, way_out)
+    if order.trend and (shift := rivals.shift_for_the_trend(fit)):
+        evidence = (
+            f"One level shift of {shift[1]:.3g} at {series.grid.label(shift[0])} fits a little "
+            "better than the steady trend, so the series cannot tell them apart. If it is a shift, "
+            "the forecasts should stay level."
+        )
+        return Check(name, evidence, way_out=_AS_A_COVARIATE)
+    if likeliest is None:
+        return Check(name, "The model already allows for a trend.", holds=True)
+    evidence = f"No clear need for another term; the likeliest is {likeliest} ({p_text(p)})."
+    return Check(name, evidence, p, True)
+
+
+def _squares(series: Series) -> dict[str, Vector]:
+    """Of each covariate that is a term by itself and takes more than two values."""
+    covariates, squares = series.covariates, {}
+    factors = () if covariates.encoder is None else covariates.encoder.formula.factors
+    for factor in factors:
+        if factor.text in covariates.terms and not factor.calls("I"):
+            x = covariates.x[:, covariates.terms.index(factor.text)]
+            x = np.nan_to_num((x - np.nanmean(x)) / np.nanstd(x))
+            squares[f"I({as_written(factor.text) if factor.is_column else factor.text}**2)"] = x * x
+    return {
+        term: square
+        for term, square in squares.items()
+        if len(np.unique(square[~np.isnan(series.usable)])) > 2
+    }
+
+
+def _left_out_trend(fit: Estimate, rival: Estimate, series: Series, p: float) -> Check:
+    slope = solution_of(rival).beta[rival.model.order.terms.index("drift")]
+    evidence = (
+        f"{series.outcome.text} {'rises' if slope > 0 else 'falls'} by about {abs(slope):.2g} a "
+        f"step ({p_text(p)}), and the model has no trend. So its forecasts run "
+        f"{'low' if slope > 0 else 'high'}, and its terms and outliers may stand in for the trend."
+    )
+    way_out = "Add drift=True."
+    if len(times := fit.outdone.times):
+        where = listing([series.grid.label(time) for time in times])
+        evidence += (
+            f" A level shift at {where} does not clearly beat the trend, so it is not listed."
+        )
+        way_out += f" {_AS_A_COVARIATE}"
+    return Check(NAMES["shape"], evidence, p, False, True, way_out)
+
+
+def _unresisted(fit: Estimate, series: Series, yardstick: Yardstick) -> Check:
+    """For a method that does not search: what the search finds, and how far that moves the fit."""
+    name = NAMES["rows"]
+    try:
+        found = chen_liu(replace(fit.model, level=np.nan), SCOUTING, None)
+    except (EstimationError, np.linalg.LinAlgError):
+        return Check(name, "The search for outliers, which would test this, has no answer here.")
+    if not (count := len(found.outliers)):
+        return Check(name, "The search of chen-liu finds no outlier.", holds=True)
+    clearest = int(np.abs(found.effects / found.effect_errors).argmax())
+    which = f"{count:,} outliers. The clearest is the" if count > 1 else "one"
+    evidence = f"The search of chen-liu finds {which} {named(found, series, clearest)}."
+    other = solution_of(found)
+    if not len(other.beta):
+        return Check(name, evidence, holds=False)
+    yardstick = yardstick._replace(errors=np.maximum(yardstick.errors, other.standard_errors))
+    cause = f"Allowing for {'them' if count > 1 else 'it'}"
+    matters, move = yardstick.move(other.beta - yardstick.beta, cause, MOVED_BY_ROWS)
+    return Check(name, f"{evidence} {move}", np.nan, False, matters, "Use method='chen-liu'.")
+
+
+def _apart(fit: Estimate, series: Series, yardstick: Yardstick) -> Check:
+    terms, covariates = fit.model.order.terms, fit.model.order.covariates
+    alike, moves = (part[:, -len(covariates) :] for part in rivals.correlations(fit))
+    alike = np.abs(alike)
+    for term, (time, _) in lone_changes(series).items():
+        alike[np.abs(fit.outliers.times - time) <= 1, covariates.index(term)] += _ALIKE
+    if not alike.max(initial=0) > _ALIKE:
+        return Check(APART, "No outlier stands in for a covariate.", holds=True)
+    outlier, own = map(int, np.unravel_index(alike.argmax(), alike.shape))
+    shift = moves[outlier, own] * (np.array(terms) == covariates[own])
+    matters, move = yardstick.move(shift, "Leaving that outlier out", MOVED_BY_ROWS)
+    evidence = (
+        f"The {named(fit, series, outlier)} coincides with a change in {covariates[own]}, so the "
+        f"two are hard to tell apart. {move}"
+    )
+    way_out = (
+        f"Check {covariates[own]} around that time, for a slip or for an effect that came early or "
+        "late, and correct it."
+    )
+    return Check(APART, evidence, np.nan, False, matters, way_out)
+
+
+def lone_changes(series: Series) -> dict[str, tuple[int, int]]:
+    """The covariates that have the shape of an outlier, each with its time and kind."""
+    times, found = np.flatnonzero(~np.isnan(series.usable)), {}
+    for term, x in zip(series.covariates.terms, series.covariates.x[times].T, strict=True):
+        (changes,) = np.diff(x).nonzero()
+        (odd,) = (x != np.median(x[:3])).nonzero() if len(changes) < 3 else (changes,)
+        if len(odd) == 1:
+            found[term] = int(times[odd[0]]), AO
+        elif len(changes) == 1:
+            found[term] = int(times[changes[0] + 1]), LS
+    return found
+
+
+def named(fit: Estimate, series: Series, place: int) -> str:
+    time, kind = fit.outliers.times[place], KINDS[fit.outliers.kinds[place]]
+    kind = "undetermined" if time == fit.model.used[-1] else kind
+    return f"{KIND_NAMES[kind]} at {series.grid.label(time)}"
