@@ -1,19 +1,30 @@
 """The parts of the time-series report, which `reports/series.ipynb` shows in order."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from halfseen.base.errors import listing
+from halfseen.base.errors import DataError, listing
 from halfseen.base.options import Option
 from halfseen.families import FAMILIES
 from halfseen.families.series.grid import time_labels
 from halfseen.families.series.methods import KIND_NAMES, METHODS
 from halfseen.families.series.sample import as_formula, build_series
-from halfseen.formula.outcome import log_base
-from halfseen.report.finding import Step, as_ratio, effect_on, leading_term, logged, with_interval
-from halfseen.report.markup import Html, element, paragraphs
+from halfseen.fitting.verdicts import NAMES
+from halfseen.formula.units import Units, units_of
+from halfseen.report.finding import (
+    Step,
+    as_ratio,
+    doubling,
+    effect_on,
+    leading_term,
+    step_of,
+    with_interval,
+)
+from halfseen.report.markup import Html, element, in_flags, paragraphs
 from halfseen.report.model import MOST_LISTED, ModelReport
 from halfseen.results.fit import Figure, facts_of, inner
 from halfseen.results.summary import html_table, rounded
@@ -21,6 +32,8 @@ from halfseen.study.ranking import FEWEST_REPLICATES
 
 if TYPE_CHECKING:
     from halfseen.families.series.fit import SeriesFit
+
+_MOST_EFFECTS = 3
 
 
 class SeriesReport(ModelReport["SeriesFit"]):
@@ -55,45 +68,86 @@ class SeriesReport(ModelReport["SeriesFit"]):
 
     @property
     def _leading_term(self) -> str:
-        terms = self._design.order.terms
-        return leading_term(self.main_fit, terms[self._design.order.constant :]) if terms else ""
+        order = self._design.order
+        among = order.covariates or order.terms[order.constant :]
+        return leading_term(self.main_fit, among) if order.terms else ""
 
     def finding(self) -> Html:
-        fit, outcome = self.main_fit, self._design.series.outcome
-        outliers, sentences = fit.outliers, []
-        if len(outliers):
-            place = int(outliers["tstat"].abs().argmax())
-            row = outliers.iloc[place]
-            reach = row["std_error"] * inner(fit).solution.critical_value(0.05)
-            effect = pd.Series({"estimate": row["effect"], "std_error": row["std_error"]})
-            effect["lower"], effect["upper"] = row["effect"] - reach, row["effect"] + reach
-            count = (
-                "one outlier:"
-                if len(outliers) == 1
-                else f"{len(outliers):,} outliers. The clearest is"
-            )
-            sentences.append(
-                f"The series has {count} {'an' if KIND_NAMES[row['kind']][0] in 'aio' else 'a'} "
-                f"{KIND_NAMES[row['kind']]} at {time_labels(outliers['time'])[place]}, of "
-                f"{with_interval(effect)}."
-            )
-            if ratio := effect_on(outcome):
-                sentences.append(as_ratio(effect, Step("That"), ratio))
-        else:
-            if "critical" in inner(fit).plan.taken:
-                sentences.append(
-                    f"No outlier passes the critical value of {inner(fit).estimate.critical:.2f}."
-                )
+        fit, order = self.main_fit, self._design.order
+        sentences = [*self._effects(), *self._outliers()]
+        if not order.covariates and fit.outliers.empty:
             shown = [f"{term} is {with_interval(row)}" for term, row in fit.tidy().iterrows()]
-            sentences += [f"In {self._design.order}, {listing(shown, 4)}."] if shown else []
+            sentences += [f"In {order}, {listing(shown, 4)}."] if shown else []
         context = (
-            f"This is {self._design.order}{', chosen by BIC,' * inner(fit).chosen} fitted by "
-            f"{inner(fit).plan.method.title} to {fit.nobs:,} values."
+            f"This is {'a regression whose errors are ' * bool(order.covariates)}{order}"
+            f"{', chosen by BIC' * inner(fit).chosen}, fitted by {inner(fit).plan.method.title} to "
+            f"{fit.nobs:,} values."
         )
-        if len(outliers):
-            context += " The interval takes the time and kind as known, so it is somewhat narrow."
-        sentence = " ".join(sentences) or f"{self._design.order} has no coefficient."
+        if (fit.outliers["looks_like"] == "event").any():
+            context += (
+                " An outlier's interval takes its time and kind as known, so it is somewhat narrow."
+            )
+        sentence = " ".join(sentences) or f"{order} has no coefficient."
         return self._opening("Time series", sentence, context)
+
+    def _effects(self) -> Iterator[str]:
+        """Of the first few covariates, in the order of the formula."""
+        series, table = self._design.series, self.main_fit.tidy()
+        terms, encoder = series.covariates.terms, series.covariates.encoder
+        for term, x in zip(terms[:_MOST_EFFECTS], series.covariates.x.T, strict=False):
+            step = doubling(term, encoder.formula, encoder.levels) or step_of(term, encoder)
+            alone = sum(term in other for other in terms) == 1
+            if alone and set(x[~np.isnan(x)]) == {0, 1} and "[T." not in term:
+                step = Step(f"Going from {term} 0 to 1")
+            row, ratio = table.loc[term], effect_on(series.outcome)
+            if step and ratio:
+                yield as_ratio(row, step, ratio)
+            elif step:
+                change = with_interval(row[["estimate", "std_error", "lower", "upper"]] * step.size)
+                yield f"{step.words} changes {series.outcome.text} by {change}."
+            else:
+                yield f"The coefficient of {term} is {with_interval(row)}."
+        if more := len(terms[_MOST_EFFECTS:]):
+            yield f"The main fit has {more:,} more."
+
+    def _outliers(self) -> Iterator[str]:
+        fit = self.main_fit
+        every = fit.outliers
+        steady = not fit.checks["matters"].get(NAMES["spread"], False)
+        events = every[(every["looks_like"] == "event") & steady]
+        if every.empty and "critical" in inner(fit).plan.taken:
+            yield f"No outlier passes the critical value of {inner(fit).estimate.critical:.2f}."
+        elif events.empty and len(every):
+            found = (
+                "one outlier, but it is not"
+                if len(every) == 1
+                else (f"{len(every):,} outliers, but none is")
+            )
+            yield (
+                f"The search finds {found} clearly an "
+                f"event{', as the spread changes' * (not steady)}."
+            )
+        if events.empty:
+            return
+        place = int(events["tstat"].abs().argmax())
+        row, name = events.iloc[place], KIND_NAMES[events["kind"].iloc[place]]
+        reach = row["std_error"] * inner(fit).solution.critical_value(0.05)
+        effect = pd.Series({"estimate": row["effect"], "std_error": row["std_error"]})
+        effect["lower"], effect["upper"] = row["effect"] - reach, row["effect"] + reach
+        count = "one outlier:" if len(every) == 1 else f"{len(every):,} outliers. The clearest is"
+        if len(events) < len(every):
+            like = (
+                "one looks like an event:"
+                if len(events) == 1
+                else (f"{len(events):,} look like events. The clearest is")
+            )
+            count = f"{len(every):,} outliers, of which {like}"
+        yield (
+            f"The series has {count} {'an' if name[0] in 'aio' else 'a'} {name} at "
+            f"{time_labels(events['time'])[place]}, of {with_interval(effect)}."
+        )
+        if ratio := effect_on(self._design.series.outcome):
+            yield as_ratio(effect, Step("That"), ratio)
 
     def reading(self) -> Html:
         grid = f"The series has {self._design.series.grid.describe()}."
@@ -104,26 +158,37 @@ class SeriesReport(ModelReport["SeriesFit"]):
     def picture(self) -> Figure:
         return self.main_fit.plot()
 
-    def forecast_figure(self) -> Figure:
+    @cached_property
+    def _forecast(self) -> tuple[pd.DataFrame, Units] | str:
+        """In the original units if the transform can be undone. Or else why there is none."""
+        series, steps = self._design.series, self._own["steps"]
+        steps = min(steps, series.covariates.steps_ahead(series.grid)) or steps
+        try:
+            table = self.main_fit.forecast(steps)
+        except DataError as fault:
+            return in_flags(fault).replace("Give forecast a table of them as data=, or add", "Add")
+        try:
+            return self.main_fit.forecast(steps, original=True), units_of(series.outcome)
+        except DataError:
+            return table, Units(series.outcome.text, ())
+
+    def forecast_figure(self) -> Figure | None:
         from halfseen.families.series.figures import forecasts
         from halfseen.families.series.fit import shown
 
-        return forecasts(shown(self.main_fit), self.main_fit.forecast(self._own["steps"]))
+        found = self._forecast
+        return None if isinstance(found, str) else forecasts(shown(self.main_fit), *found)
 
     def forecast_table(self) -> Html:
-        table = self.main_fit.forecast(self._own["steps"])
-        names = {
-            "mean": "forecast",
-            "std_error": "std. error",
-            "lower": "95% lower",
-            "upper": "95% upper",
+        if isinstance(self._forecast, str):
+            return element("p", self._forecast)
+        table, units = self._forecast
+        names = {"median": f"median of {units.name}", "mean": "mean"}
+        names = names if units.bends else {"mean": f"forecast of {units.name}"}
+        names |= {"std_error": "std. error", "lower": "95% lower", "upper": "95% upper"}
+        cells = {
+            name: list(map(rounded, table[k], table["std_error"])) for k, name in names.items()
         }
-        cells = {names[k]: list(map(rounded, table[k], table["std_error"])) for k in table}
-        outcome = self._design.series.outcome
-        if base := log_base(outcome):
-            plain = base ** table.drop(columns="std_error")
-            ends = [list(map(rounded, plain[k], plain["upper"] - plain["lower"])) for k in plain]
-            cells[f"median of {logged(outcome)} (95%)"] = list(map("{} ({} to {})".format, *ends))
         return Html(
             html_table(pd.DataFrame(cells, time_labels(table.index).rename(table.index.name)))
         )

@@ -19,6 +19,7 @@ from halfseen.numerics.arrays import Positions, Vector
 EVENT, EITHER, TAIL, SPREAD = "event", "either", "heavy tail", "wider spread"
 CLEAR = 0.01  # a p-value
 FEWEST = 20  # errors, to say anything of their law
+_ROUGH = 1.5  # a line through the errors' sizes can miss the widest of them by this much
 _LIKELY, _UNLIKELY = 0.8, 0.4
 
 
@@ -111,5 +112,6 @@ class Appearance:
         if len(looks) and self.spread.p_value < CLEAR:
             usual = float(np.sqrt(np.mean(np.delete(self.shocks / self.local, self._places) ** 2)))
             there = usual * self.local[fit.model.used.searchsorted(fit.outliers.times)]
+            there *= np.where(there > 1, _ROUGH, 1.0)
             looks[np.abs(fit.effects) < fit.critical * fit.effect_errors * there] = SPREAD
         return looks

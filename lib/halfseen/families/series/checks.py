@@ -109,11 +109,7 @@ def _rescaling(seen: Appearance, series: Series) -> str:
     best = min(choices, key=lambda own: abs(own - wanted) - slack * (own != 0.5))
     if best == power or abs(best - wanted) > max(slack, 0.75):
         return ""
-    left = choices[best]
-    return (
-        f"Make the left side {left}, whose spread is steadier."
-        + " Its forecast(original=True) is in the original units." * (best != 1)
-    )
+    return f"Make the left side {choices[best]}, whose spread is steadier."
 
 
 def _law(seen: Appearance, series: Series) -> Check:

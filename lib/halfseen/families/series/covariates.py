@@ -9,7 +9,7 @@ import pandas as pd
 
 from halfseen.base.alarms import warn_of_doubts
 from halfseen.base.errors import DataError, as_written, listing, quoted
-from halfseen.families.series.grid import Grid, time_labels
+from halfseen.families.series.grid import Grid, dates_like, time_labels
 from halfseen.formula.covariates import bare_dates, complete_rows, covariate_frame
 from halfseen.formula.design import twin_levels
 from halfseen.formula.matrix import Encoder, build_matrix
@@ -54,6 +54,13 @@ class Covariates:
         notes = (*doubts, *twin_levels(frame))
         return cls(x, terms, intercept, encoder, table.set_axis(places), notes)
 
+    def steps_ahead(self, grid: Grid) -> int:
+        """How far past the grid the fit's own table has a covariate, other than the time."""
+        if self.encoder is None:
+            return 0
+        given = self.rows[[name for name in self.encoder.formula.covariates if name != grid.name]]
+        return int(np.max(given.dropna(how="all").index.to_numpy() + 1 - grid.size, initial=0))
+
     def later(self, grid: Grid, steps: int | None, data: Any) -> Matrix:
         """A row for each step after the grid's last: from `data`, or else from the fit's table."""
         if self.encoder is None:
@@ -63,15 +70,15 @@ class Covariates:
         needed = list(self.encoder.formula.covariates)
         if data is None:
             table = self.rows[self.rows.index >= grid.size]
-            steps = steps or (table.index[-1] + 1 - grid.size if len(table) else USUAL_STEPS)
+            steps = steps or self.steps_ahead(grid) or USUAL_STEPS
             table = table.set_axis(table.index - grid.size)
         else:
             table = self._by_step(grid, as_table(data), steps)
             steps = steps or max(len(table), 1)
         times = grid.times(grid.size, grid.size + steps)
         table = table.reindex(range(steps)).set_axis(time_labels(times).rename(None))
-        if grid.name in needed and (grid.name not in table or table[grid.name].isna().any()):
-            table[grid.name] = times
+        if grid.name in needed and not grid.counts_rows:
+            table[grid.name] = dates_like(times, self.rows[grid.name])
         self._require_filled(table, needed, data is None)
         return self.encoder.encode(table)[0][:, self.intercept :]
 

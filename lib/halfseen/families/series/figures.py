@@ -1,5 +1,6 @@
 """The figures of a series fit."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from halfseen.families.series.diagnostics import autocorrelation
 from halfseen.families.series.methods import KIND_NAMES
 from halfseen.families.series.model import Estimate
 from halfseen.families.series.sample import Series
+from halfseen.formula.units import Units
 from halfseen.numerics.arrays import Vector
 from halfseen.results.figures import (
     CENSORED,
@@ -82,15 +84,24 @@ def overview(
     return figure
 
 
-def forecasts(fit: Shown, table: pd.DataFrame) -> Figure:
+def forecasts(fit: Shown, table: pd.DataFrame, units: Units) -> Figure:
+    """`table` is in these `units`, which the series is turned back to."""
     steps, colour = len(table), method_colour(fit.method)
+    blanks = fit.blanks
+    if blanks is not None:
+        blanks = blanks.assign(estimate=units.back(blanks["estimate"].to_numpy()))
+    fit = fit._replace(
+        series=replace(fit.series, values=units.back(fit.series.values)), blanks=blanks
+    )
     figure, (ax,) = new_figure(
-        f"The end of {fit.series.outcome.text}, and its next {steps} values with a 95% band."
+        f"The end of {units.name}, and its next {steps} values with a 95% band."
     )
     figure.set_figwidth(9.0)
     times, ahead = _axis(ax, fit.series.grid.times()), _axis(ax, table.index)
     _draw_series(ax, fit, times, max(len(times) - max(6 * steps, 60), 0))
-    ax.plot(ahead, table["mean"], color=colour, label="forecast")
+    centre = table["median" if units.bends else "mean"]
+    ax.plot(ahead, centre, ".-" if steps < 3 else "-", color=colour, label="forecast")
+    ax.set_ylabel(plain(units.name, 30))
     ax.fill_between(
         ahead, table["lower"], table["upper"], color=colour, alpha=0.2, lw=0, label="95% interval"
     )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from halfseen.base.errors import DataError, require_alpha, require_count
 from halfseen.families.series import backward, forecast
+from halfseen.families.series.covariates import USUAL_STEPS
 from halfseen.families.series.design import SeriesFitted
 from halfseen.families.series.diagnostics import autocorrelation
 from halfseen.families.series.effects import all_effects
@@ -23,6 +24,13 @@ if TYPE_CHECKING:
 
 UNDETERMINED = "undetermined"
 _MOST_LISTED = 20
+
+
+class _Default(int):
+    """A number that can be told from the same one typed in."""
+
+
+_NOT_GIVEN = _Default(USUAL_STEPS)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -117,7 +125,7 @@ class SeriesFit(Fit):
 
     def forecast(
         self,
-        steps: int | None = None,
+        steps: int = _NOT_GIVEN,
         alpha: float = 0.05,
         *,
         data: Any = None,
@@ -137,12 +145,11 @@ class SeriesFit(Fit):
                 then has the `median` too, which lies below the mean.
         """
         if isinstance(steps, pd.DataFrame) and data is None:
-            steps, data = None, steps
-        if steps is not None:
-            require_count("steps", steps, 1)
+            steps, data = _NOT_GIVEN, steps
+        require_count("steps", steps, 1)
         require_alpha(alpha)
         series, grid = self._inner.series, self._inner.series.grid
-        covariates = series.covariates.later(grid, steps, data)
+        covariates = series.covariates.later(grid, None if steps is _NOT_GIVEN else steps, data)
         mean, error = forecast.forecast(self._inner.estimate, covariates)
         reach = error * self._inner.solution.critical_value(alpha)
         columns = {"mean": mean, "std_error": error, "lower": mean - reach, "upper": mean + reach}

@@ -8,7 +8,6 @@ from halfseen.families.series import backward
 from halfseen.families.series.effects import Traces, added_effects
 from halfseen.families.series.model import Estimate
 from halfseen.formula.expression import Expression
-from halfseen.formula.parsing import FUNCTIONS
 from halfseen.formula.units import units_of
 from halfseen.numerics.arrays import Matrix, Vector
 
@@ -56,8 +55,8 @@ def in_units(
 ) -> dict[str, Vector]:
     """With the transform undone. Quantiles pass through it, and the moments are integrated."""
     units = units_of(outcome)
-    columns = [name for name in outcome.names() if name not in FUNCTIONS or name == units.name]
-    if len(columns) == 1 and units.name != columns[0]:
+    columns = [name for name in outcome.names() if name != "np"]
+    if len(columns) == 1 and units.name not in columns:  # a ratio of two has units of its own
         raise DataError(
             f"{outcome.text} cannot be undone, as a logarithm, a root or a positive power can. "
             "Leave out original=, and turn lower and upper back yourself."

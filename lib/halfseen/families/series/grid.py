@@ -129,6 +129,23 @@ def _shown(time: Any) -> str:
     return str(time).removesuffix(" 00:00:00").removesuffix(".0")
 
 
+def as_dates(times: pd.Series) -> pd.Series:
+    """A column whose grid `is_dated`, as a formula can compare it or take it apart."""
+    dates = _understood(times, str(times.name))[0]
+    return dates.dt.to_timestamp() if isinstance(dates.dtype, pd.PeriodDtype) else dates
+
+
+def dates_like(times: pd.Index, earlier: pd.Series) -> pd.Index:
+    """Periods as dates, on the day of the month that the `earlier` ones have."""
+    if not isinstance(times, pd.PeriodIndex):
+        return times
+    last = earlier.iloc[-1].tz_localize(None)
+    dates = times.to_timestamp() + (last - last.to_period(times.freq).to_timestamp())
+    if earlier.dt.is_month_end.all():
+        dates = times.to_timestamp(how="end").normalize() + (last - last.normalize())
+    return dates.tz_localize(earlier.dt.tz)
+
+
 def _understood(times: pd.Series, label: str) -> tuple[pd.Series, list[str]]:
     """Where no cell tells day from month, only one reading may space the times evenly."""
     try:

@@ -23,9 +23,6 @@ from halfseen.results.checks import Check, p_text
 APART = "covariates apart from outliers"
 _CLEAR = 0.003  # a persistent series feigns a trend more often than the p-value says
 _ALIKE = 0.7  # the correlation of two estimates, past which half of what is known is shared
-_AS_A_COVARIATE = (
-    "If something is known to have happened then, add a covariate that is 0 before and 1 after."
-)
 
 
 def mean_checks(
@@ -69,7 +66,7 @@ def _shape(fit: Estimate, series: Series, yardstick: Yardstick) -> Check:
             "better than the steady trend, so the series cannot tell them apart. If it is a shift, "
             "the forecasts should stay level."
         )
-        return Check(name, evidence, way_out=_AS_A_COVARIATE)
+        return Check(name, evidence, way_out=_as_a_covariate(series, shift[0]))
     if likeliest is None:
         return Check(name, "The model already allows for a trend.", holds=True)
     evidence = f"No clear need for another term; the likeliest is {likeliest} ({p_text(p)})."
@@ -105,8 +102,17 @@ def _left_out_trend(fit: Estimate, rival: Estimate, series: Series, p: float) ->
         evidence += (
             f" A level shift at {where} does not clearly beat the trend, so it is not listed."
         )
-        way_out += f" {_AS_A_COVARIATE}"
+        way_out += f" {_as_a_covariate(series, int(times[0]))}"
     return Check(NAMES["shape"], evidence, p, False, True, way_out)
+
+
+def _as_a_covariate(series: Series, time: int) -> str:
+    advice, grid = "add a covariate that is 0 before that time and 1 from it on", series.grid
+    if series.time and (grid.is_dated or isinstance(grid.step, int | np.integer)):
+        start = repr(grid.label(time)) if grid.is_dated else grid.label(time)
+        formula = f"{series.formula} + ".replace("~ 1 + ", "~ ")
+        advice = f"use the formula {quoted(f'{formula}I({as_written(series.time)} >= {start})')}"
+    return f"If something is known to have happened then, {advice}."
 
 
 def _unresisted(fit: Estimate, series: Series, yardstick: Yardstick) -> Check:

@@ -10,7 +10,7 @@ import pandas as pd
 from halfseen.base.errors import DataError, as_written, listing, name_rows, require_choice
 from halfseen.base.sheet_rows import sheet_rows
 from halfseen.families.series.covariates import Covariates
-from halfseen.families.series.grid import Grid, place_on_grid
+from halfseen.families.series.grid import Grid, as_dates, place_on_grid
 from halfseen.formula.design import model_table
 from halfseen.formula.expression import QUOTED, Expression
 from halfseen.formula.outcome import evaluate_outcome
@@ -22,6 +22,7 @@ from halfseen.tables.frames import as_table
 class Series:
     outcome: Expression
     formula: str
+    time: str | None  # the column, if one holds the times
     values: Vector  # NaN at a blank or a skipped time
     grid: Grid
     covariates: Covariates
@@ -72,11 +73,18 @@ def build_series(formula: Any, data: Any, time: str | None, within: Mask | None 
     places, values = places[order], y.face[order]
     if parsed.factors:  # the rows after the last value hold the covariates of the forecasts
         grid = replace(grid, size=int(places[~np.isnan(values)][-1]) + 1)
-    covariates = Covariates.of(parsed, table.take(order), places, grid.size)
+    table = table.take(order)
+    if time in parsed.covariates and grid.is_dated:
+        table = table.assign(**{time: as_dates(table[time])})
+    covariates = Covariates.of(parsed, table, places, grid.size)
     on_grid, inside = np.full(grid.size, np.nan), places < grid.size
     on_grid[places[inside]] = values[inside]
+    if ahead := int((~inside).sum()):
+        notes += (f"The rows after the last value ({ahead:,}) hold the covariates of forecasts.",)
     notes = _blank_notes(on_grid, grid.size - int(inside.sum()), covariates) + notes
-    return Series(parsed.outcome, parsed.text, on_grid, grid, covariates, notes + covariates.notes)
+    return Series(
+        parsed.outcome, parsed.text, time, on_grid, grid, covariates, notes + covariates.notes
+    )
 
 
 def _times(table: pd.DataFrame, time: str | None, alone: bool) -> pd.Series | None:
