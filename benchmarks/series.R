@@ -1,10 +1,13 @@
 job <- jsonlite::fromJSON(commandArgs(TRUE)[1])
 series <- matrix(readBin(job$path, "double", job$rows * length(job$columns)), job$rows)
 
-one <- function(y) {
+# With covariates, each series is followed by its own.
+width <- 1 + job$covariates
+
+one <- function(y, xreg) {
   if (job$peer == "tso") {
     seconds <- system.time(fit <- suppressWarnings(tsoutliers::tso(
-      ts(y), types = c("AO", "IO", "LS", "TC"), tsmethod = "arima",
+      ts(y), xreg = xreg, types = c("AO", "IO", "LS", "TC"), tsmethod = "arima",
       args.tsmethod = list(order = c(1, 0, 1))
     )))[["elapsed"]]
     list(seconds = seconds, ar1 = unname(coef(fit$fit)["ar1"]), positions = I(fit$outliers$ind - 1))
@@ -19,5 +22,9 @@ one <- function(y) {
 
 suppressMessages(invisible(loadNamespace(if (job$peer == "tso") "tsoutliers" else "wle")))
 set.seed(1)
-fits <- lapply(seq_len(ncol(series)), function(j) tryCatch(one(series[, j]), error = function(e) NULL))
+colnames(series) <- paste0("x", seq_len(ncol(series)))
+fits <- lapply(seq(1, ncol(series), width), function(j) {
+  xreg <- if (width > 1) series[, j + seq_len(width - 1), drop = FALSE]
+  tryCatch(one(series[, j], xreg), error = function(e) NULL)
+})
 cat("\n", jsonlite::toJSON(list(fits = fits), digits = NA, auto_unbox = TRUE, null = "null"))

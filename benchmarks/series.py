@@ -1,6 +1,7 @@
 """The outlier search beside R's tsoutliers, bwls beside R's wle, and growth with the length."""
 
 import statistics
+import warnings
 from functools import partial
 
 import numpy as np
@@ -13,11 +14,22 @@ ARMA = {"ar": 0.6, "ma": 0.3, "size": 6}
 SAMPLES, TRIALS = 5, 200
 
 
-def beside(peer: str, series: list[pd.Series], target: int, **options: object) -> None:
-    theirs = run_r("series.R", pd.concat(series, axis=1, ignore_index=True), peer=peer)["fits"]
-    ratios = []
-    for y, other in zip(series, theirs, strict=True):
-        seconds, fit = timed(partial(hs.robust_arima, y, **options), 7)
+def by_r(peer: str, tables: list, covariates: int = 0) -> list:
+    columns = pd.concat(tables, axis=1, ignore_index=True)
+    return run_r("series.R", columns, peer=peer, covariates=covariates)["fits"]
+
+
+def with_covariates(y: pd.Series, seed: int) -> pd.DataFrame:
+    x, law = hs.simulate_arma(len(y), 0.8, seed=100 + seed)["y"], 1.0 * (y.index >= 0.6 * len(y))
+    return pd.DataFrame({"y": y + x + 2 * law, "x": x, "law": law})
+
+
+def beside(peer: str, series: list, target: int, **options: object) -> None:
+    """Each of `series` is a Series, or a table of `y` and its covariates."""
+    terms = list(pd.DataFrame(series[0]))[1:]
+    formula, ratios = [f"y ~ {' + '.join(terms)}"] * bool(terms), []
+    for y, other in zip(series, by_r(peer, series, len(terms)), strict=True):
+        seconds, fit = timed(partial(hs.robust_arima, *formula, y, **options), 7)
         if other is None:
             print(f"  {seconds:.3f} s; {peer} failed")
             continue
@@ -28,13 +40,14 @@ def beside(peer: str, series: list[pd.Series], target: int, **options: object) -
         )
     ratio = statistics.median(ratios)
     met = verdict(ratio >= target)
-    print(f"{fit.method}: {ratio:.0f} times faster than {peer}; target {target}: {met}")
+    name = fit.method + " with covariates" * bool(terms)
+    print(f"{name}: {ratio:.0f} times faster than {peer}; target {target}: {met}")
 
 
 def detection() -> None:
     samples = [hs.simulate_arma(200, **ARMA, share=0.015, seed=seed) for seed in range(TRIALS)]
     series = [sample[name] for name in ("y", "clean") for sample in samples]
-    theirs = run_r("series.R", pd.concat(series, axis=1, ignore_index=True), peer="tso")["fits"]
+    theirs = by_r("tso", series)
     results = {
         "halfseen": [
             list(hs.robust_arima(y, order=(1, 0, 1)).outliers["position"]) for y in series
@@ -62,11 +75,22 @@ def growth() -> None:
         )
 
 
+def crowding() -> None:
+    series = [hs.simulate_arma(100_000, **ARMA, share=k / 100_000)["y"] for k in (20, 1000)]
+    few, many = (timed(partial(hs.robust_arima, y, order=(1, 0, 1)), 5)[0] for y in series)
+    print(
+        f"20 outliers {few:.2f} s, 1,000 outliers {many:.2f} s: {many / few:.1f} times; target 5: "
+        f"{verdict(many / few <= 5)}"
+    )
+
+
 if __name__ == "__main__":
     print(machine())
+    warnings.simplefilter("ignore", hs.AssumptionWarning)
     if r_has("tsoutliers", "jsonlite"):
         long = [hs.simulate_arma(1000, **ARMA, share=0.01, seed=s)["y"] for s in range(SAMPLES)]
         beside("tso", long, 30, order=(1, 0, 1))
+        beside("tso", list(map(with_covariates, long, range(SAMPLES))), 30, order=(1, 0, 1))
         detection()
     else:
         print("tsoutliers: skipped, since R or the package is not installed")
@@ -78,3 +102,4 @@ if __name__ == "__main__":
     else:
         print("wle: skipped, since R or the package is not installed")
     growth()
+    crowding()

@@ -12,6 +12,7 @@ from scipy.special import expit
 from scipy.stats import norm
 
 import chapter_practice as practice
+import chapter_series as series
 import halfseen as hs
 from halfseen.families.covariates import thesis as liu
 from halfseen.families.missing import thesis as filling
@@ -319,6 +320,9 @@ DESIGNS = {
     "windows_under_skew": Design(partial(windows, skewed), 5),
     "windows_under_spread": Design(partial(windows, widening), 5),
     "arma": Design(partial(bundled_study, "arma"), 6),
+    "trends_and_shifts": Design(series.trends_and_shifts, 6),
+    "tails_and_events": Design(series.tails_and_events, 6),
+    "series_coverage": Design(series.series_coverage, 6, 2000),
     "blanks": Design(blanks, 7),
     "f_tests": Design(f_tests, 7, 10_000),
     "substitution": Design(substitution, 8),

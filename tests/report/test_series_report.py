@@ -13,7 +13,7 @@ from halfseen.report.study import StudyReport
 from support import ROOT, SERIES_METHODS, halfseen
 
 PARTS = ["finding", "reading", "picture", "summary", "blanks", "forecast_figure", "forecast_table"]
-PARTS += ["comparison", "intervals", "provenance"]
+PARTS += ["checks", "comparison", "intervals", "provenance"]
 
 
 @pytest.mark.slow
@@ -60,6 +60,36 @@ def test_every_part_shows_for_any_model_and_labels_stay_text(tmp_path, options):
         elif part is not None:
             assert "<b>" not in part._repr_html_()
     assert report.trust.text()._repr_html_()
+
+
+def belts_report(tmp_path, belts, **options):
+    belts.to_csv(tmp_path / "d.csv", index=False)
+    options |= {"time": "month", "order": "0,1,1", "seasonal": "0,1,1,12"}
+    return SeriesReport(str(tmp_path / "d.csv"), "log(front) ~ law + log(petrol)", **options)
+
+
+def test_covariates_lead_and_the_last_rows_give_forecasts_in_the_original_units(tmp_path):
+    belts = hs.load("seat_belts")
+    report = belts_report(tmp_path, belts.assign(front=belts["front"][:-3]), methods=["chen-liu"])
+    law, petrol = report.main_fit.params[["law", "log(petrol)"]]
+    assert f"Going from law 0 to 1 multiplies front by {np.exp(law):.3f}" in repr(report.finding())
+    assert f"Doubling petrol multiplies front by {2**petrol:.3f}" in repr(report.finding())
+    table = report.forecast_table().markup
+    assert re.findall(r">(\d{4}-\d\d)</th>", table) == ["1984-10", "1984-11", "1984-12"]
+    assert f">{np.exp(report.main_fit.forecast()['mean'].iloc[0]):.1f}<" in table
+    report.forecast_figure().draw_without_rendering()
+
+    whole = belts_report(tmp_path, belts, methods=["chen-liu"])
+    assert whole.forecast_figure() is None
+    assert "lacks law and petrol from 1985-01 to 1985-12. Add rows" in whole.forecast_table().markup
+
+
+def test_outliers_of_a_growing_spread_are_not_called_events(tmp_path):
+    y = np.exp(np.arange(200) / 60 + 0.1 * hs.simulate_arma(200, 0.3)["y"])
+    y.to_frame("sales").to_csv(tmp_path / "d.csv", index=False)
+    report = SeriesReport(str(tmp_path / "d.csv"), "sales", ["chen-liu"], order="0,1,1", drift=True)
+    assert "none is clearly an event, as the spread changes" in repr(report.finding())
+    assert "Make the left side log(sales)" in repr(report.finding())
 
 
 def test_a_parameter_file_with_a_series_for_each_group(tmp_path):

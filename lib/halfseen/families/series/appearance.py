@@ -110,7 +110,7 @@ class Appearance:
                 chances > _LIKELY, EVENT, np.where(chances < _UNLIKELY, TAIL, EITHER)
             )
         if len(looks) and self.spread.p_value < CLEAR:
-            usual = float(np.sqrt(np.mean(np.delete(self.shocks / self.local, self._places) ** 2)))
+            usual = float(mad(self.shocks / self.local))
             there = usual * self.local[fit.model.used.searchsorted(fit.outliers.times)]
             there *= np.where(there > 1, _ROUGH, 1.0)
             looks[np.abs(fit.effects) < fit.critical * fit.effect_errors * there] = SPREAD

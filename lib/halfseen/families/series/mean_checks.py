@@ -146,7 +146,9 @@ def _apart(fit: Estimate, series: Series, yardstick: Yardstick) -> Check:
         return Check(APART, "No outlier stands in for a covariate.", holds=True)
     outlier, own = map(int, np.unravel_index(alike.argmax(), alike.shape))
     shift = moves[outlier, own] * (np.array(terms) == covariates[own])
-    matters, move = yardstick.move(shift, "Leaving that outlier out", MOVED_BY_ROWS)
+    matters, move = yardstick.move(
+        shift, "Crediting the covariate with that outlier", MOVED_BY_ROWS
+    )
     evidence = (
         f"The {named(fit, series, outlier)} coincides with a change in {covariates[own]}, so the "
         f"two are hard to tell apart. {move}"
