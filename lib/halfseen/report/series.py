@@ -106,7 +106,9 @@ class SeriesReport(ModelReport["SeriesFit"]):
                 change = with_interval(row[["estimate", "std_error", "lower", "upper"]] * step.size)
                 yield f"{step.words} changes {series.outcome.text} by {change}."
             else:
-                yield f"The coefficient of {term} is {with_interval(row)}."
+                mixed = any(term in other.split(":") for other in terms if other != term)
+                where = ", where what it interacts with is 0" * mixed
+                yield f"The coefficient of {term} is {with_interval(row)}{where}."
         if more := len(terms[_MOST_EFFECTS:]):
             yield f"The main fit has {more:,} more."
 

@@ -246,3 +246,60 @@ def test_the_ranking_keeps_the_covariates():
     found = hs.rank_methods(fit, 20).performance().query("term == 'law'")
     assert (found["bias"].abs() < 0.5).all()
     assert found["truth"].tolist() == pytest.approx([fit.params["law"]] * len(found))
+
+
+def test_future_rows_with_no_times_are_refused_where_they_could_start_at_two_places():
+    fit = hs.robust_arima(LAW, BELTS[:-2].assign(front=BELTS["front"][:-4]), **AIRLINE)
+    assert "Give them their times" in told(fit.forecast, data=BELTS[-2:].drop(columns="month"))
+    assert str(fit.forecast(data=BELTS).index[-1]) == "1984-12"
+
+
+@pytest.mark.parametrize("method", ["chen-liu", "huber"])
+def test_codes_that_mask_each_other_in_a_covariate(method):
+    data = table()
+    coded = data.assign(x=data["x"].mask(data.index.isin([10, 50]), -999))
+    said = with_warnings(hs.robust_arima, "y ~ x + law", coded, method, time="t", **AR)[1]
+    assert "x is far from its other values at 1910 and 1950" in said
+    assert "I(x**2)" not in said
+    right = hs.robust_arima("y ~ x + law", data.drop([10, 50]), method, time="t", **AR)
+    about = float(re.search(r"to about (\S+),", said)[1])
+    assert about == pytest.approx(right.params["x"], abs=0.006)
+
+
+@pytest.mark.slow
+def test_a_trend_is_seldom_credited_to_an_idle_law_in_silence():
+    silent, doubted = [], []
+    for seed in range(150):
+        data = table(seed, 100, 60).assign(y=hs.simulate_arma(100, 0.3, seed=1000 + seed)["y"])
+        idle = hs.robust_arima("y ~ law", data.assign(y=data["y"] + 0.03 * data.index), **AR)
+        silent.append(idle.pvalues["law"] < 0.05 and "drift=True" not in " ".join(idle.notes))
+        real = hs.robust_arima("y ~ law", data.assign(y=data["y"] + 3 * data["law"]), **AR)
+        doubted.append("drift=True" in " ".join(real.notes))
+    assert np.mean(silent) <= 0.08
+    assert np.mean(doubted) <= 0.05
+
+
+@pytest.mark.slow
+@settings(max_examples=100)
+@given(
+    st.lists(
+        st.tuples(*[st.sampled_from([0, 0, 1, -1.5, 2.25, 0.3, 40, np.nan])] * 2),
+        min_size=5,
+        max_size=40,
+    ),
+    st.sampled_from(SERIES_METHODS[:4]),
+    st.sampled_from([None, (0, 0, 0), (1, 0, 1), (0, 1, 1), (2, 0, 0)]),
+    st.booleans(),
+)
+def test_any_short_table_gives_intervals_or_one_of_our_errors(rows, method, order, drift):
+    data = pd.DataFrame(rows, columns=["y", "x"], dtype=float)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hs.ConvergenceWarning)
+        try:
+            fit = hs.robust_arima("y ~ x", data, method, order=order, drift=drift, max_iter=30)
+        except (hs.DataError, hs.EstimationError):
+            return
+    found = fit.tidy()
+    assert np.isfinite(found[["estimate", "lower", "upper"]]).all(axis=None)
+    assert (found["lower"] < found["upper"]).all()
+    assert "x" in fit.summary()

@@ -87,3 +87,10 @@ def test_an_interval_at_the_level_of_the_p_value_ends_at_0(method):
     for term, p in fit.pvalues.items():
         assert fit.conf_int(p).loc[term].abs().min() == pytest.approx(0, abs=1e-6)
         assert fit.joint_test(term).pvalue == pytest.approx(p)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:ma1 reached the boundary")
+def test_the_interval_reaches_the_edge_when_a_difference_is_one_too_many():
+    fits = [hs.robust_arima(hs.simulate_arma(80, seed=s)["y"], order=(0, 1, 1)) for s in range(100)]
+    assert np.mean([fit.conf_int().loc["ma1", "lower"] <= -0.999 for fit in fits]) >= 0.9

@@ -10,6 +10,7 @@ from scipy import signal
 
 import halfseen as hs
 from advice import options_in, with_warnings
+from support import REFERENCE
 
 AR = {"order": (1, 0, 0)}
 STEPS = np.arange(100)
@@ -49,8 +50,9 @@ def test_a_trend_is_chosen_before_a_shift_and_a_clear_shift_before_a_trend():
     assert sum((found["kind"] == "LS").any() for found in shifted) >= 11
 
 
-def test_a_given_order_is_kept_and_both_readings_are_offered():
-    data = pd.DataFrame({"t": pd.period_range("2001-01", periods=100, freq="M").astype(str)})
+@pytest.mark.parametrize("unit", ["M", "Q-MAR", "W", "D"])
+def test_a_given_order_is_kept_and_both_readings_are_offered(unit):
+    data = pd.DataFrame({"t": pd.period_range("2001-01", periods=100, freq=unit)})
     data["y"] = 0.05 * STEPS + noise(1)
     fit, said = with_warnings(hs.robust_arima, "y", data, time="t", **AR)
     assert list(fit.params.index) == ["mean", "ar1"]
@@ -60,9 +62,9 @@ def test_a_given_order_is_kept_and_both_readings_are_offered():
     cured, none = with_warnings(hs.robust_arima, "y", data, time="t", drift=drift, **AR)
     assert none == ""
     assert abs(cured.params["drift"] - 0.05) < 3 * cured.bse["drift"]
-    start = re.search(r"level shift at (\d{4}-\d\d)", said)[1]
+    start = re.search(r"level shift at (\S+)", said)[1]
     other = hs.robust_arima(formula_in(said), data, "cls", time="t", order=(0, 0, 0))
-    means = data["y"].groupby(data["t"] >= start).mean()
+    means = data["y"].groupby(data["t"].astype(str) >= start).mean()
     assert other.params.iloc[-1] == pytest.approx(means[True] - means[False])
 
 
@@ -104,12 +106,37 @@ def test_a_spread_that_follows_the_level_is_cured_by_the_advised_transform(left,
     assert hs.robust_arima(advised, data, order=(1, 0, 0), drift=True).checks["holds"]["spread"]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("column", ["gas", "earnings"])
+def test_two_real_series_whose_forecasts_hold_once_they_are_logged(column):
+    data = hs.load("uk_gas") if column == "gas" else hs.read_table(REFERENCE / "earnings.csv")
+    later = data[column][-8:].to_numpy()
+    plain, said = with_warnings(hs.robust_arima, column, data[:-8], time="quarter")
+    logged = hs.robust_arima(re.search(r"left side (\S+),", said)[1], data[:-8], time="quarter")
+    before, after = (
+        ((table["lower"] < later) & (later < table["upper"])).sum()
+        for table in (plain.forecast(8), logged.forecast(8, original=True))
+    )
+    assert f"left side log({column})" in said
+    assert before <= 4
+    assert after >= 7
+
+
 @pytest.mark.parametrize("level", [0, 100])
 def test_a_spread_that_grows_with_time_gets_no_logarithm(level):
     y = level + noise(0, 200) * np.where(np.arange(200) < 120, 1, 3)
     said = with_warnings(hs.robust_arima, y, **AR)[1]
     assert "grows with time" in said
     assert "Make the left side" not in said
+
+
+def test_counts_with_zeros_get_a_root_and_a_series_alone_gets_numpy_s():
+    counts = np.random.default_rng(0).poisson(0.5 + np.arange(300) / 8)
+    options = {"order": (0, 1, 1), "drift": True}
+    for left in ("y", "log(y + 1)"):
+        said = with_warnings(hs.robust_arima, left, {"y": counts}, **options)[1]
+        assert "Make the left side sqrt(y)," in said
+    assert "Fit np.sqrt of the series" in with_warnings(hs.robust_arima, counts, **options)[1]
 
 
 def test_skewed_errors_get_the_logarithm():

@@ -17,7 +17,7 @@ from halfseen.families.series.tails import Tails, weigh_tails
 from halfseen.numerics.arrays import Positions, Vector
 
 EVENT, EITHER, TAIL, SPREAD = "event", "either", "heavy tail", "wider spread"
-CLEAR = 0.01  # a p-value
+CLEAR = 0.02  # a p-value
 FEWEST = 20  # errors, to say anything of their law
 _ROUGH = 1.5  # a line through the errors' sizes can miss the widest of them by this much
 _LIKELY, _UNLIKELY = 0.8, 0.4

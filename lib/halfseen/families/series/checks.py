@@ -11,15 +11,17 @@ from halfseen.families.series.appearance import CLEAR, EVENT, FEWEST, Appearance
 from halfseen.families.series.detection import CLEAN_SHARE
 from halfseen.families.series.diagnostics import autocorrelation
 from halfseen.families.series.inference import mad
+from halfseen.families.series.rivals import box_cox
 from halfseen.families.series.sample import Series
 from halfseen.fitting.verdicts import NAMES, by_a_factor
-from halfseen.formula.units import Step, units_of
+from halfseen.formula.units import units_of
 from halfseen.numerics.arrays import Vector
 from halfseen.results.checks import Check, p_text
 
 MEMORY = "independent errors"
 _CORRELATED = 0.1  # which makes the standard error of a mean wrong by a tenth
 _WIDER = 1.5  # from the narrowest errors to the widest, so a forecast's is wrong by a fifth
+_ROOT = 5.0  # in log-likelihood
 _SKEWED = 0.5
 _TOO_FEW = "The series has too few values to test this."
 
@@ -36,7 +38,7 @@ def _memory(seen: Appearance, chosen: bool) -> Check:
     found = autocorrelation(seen.fit)
     if np.isnan(p := found.p_value):
         return Check(MEMORY, _TOO_FEW)
-    if p >= CLEAR / 2:  # this test rejects a little too often
+    if p >= CLEAR / 4:  # this test rejects a little too often
         return Check(MEMORY, f"No clear autocorrelation is left (Ljung-Box {p_text(p)}).", p, True)
     lag = int(np.abs(found.values).argmax())
     evidence = (
@@ -56,7 +58,7 @@ def _spread(seen: Appearance, series: Series) -> Check:
         return Check(name, f"No clear change with the level or with time ({p_text(p)}).", p, True)
     sizes = np.abs(seen.shocks)
     # In a series that trends both are clear, and the level is to blame if a transform cures it.
-    way_out = _rescaling(seen, series) if found.level < 5 * CLEAR else ""
+    way_out = _rescaling(seen, series) if found.level < 0.05 else ""
     by_level = bool(way_out) or found.level < found.time
     change = spread.change(sizes, spread.ranks(seen.levels if by_level else seen.fit.model.used))
     grows = change.slope > 0
@@ -72,25 +74,25 @@ def _spread(seen: Appearance, series: Series) -> Check:
         + ", and the outliers are in doubt"
         * bool(len(seen.looks))
     )
-    way_out = way_out or (
-        "No logarithm or root cures it. For forecasts, fit only the later times whose spread is "
-        "like the last."
-    )
+    if not way_out:
+        way_out = "For forecasts, fit only the times whose spread is like that of the ones to come."
     return Check(name, f"{evidence}.", p, False, change.factor > _WIDER, way_out)
 
 
 def _powered(series: Series, values: Vector) -> tuple[str, float, Vector]:
     """What the left side is a power of, that power, and `values` with it undone. A log is 0."""
     units = units_of(series.outcome)
-    is_plain = len(units.bends) == 1 and units.rises and units.steps[-1].kind in units.bends
-    if is_plain and all(step.kind != "shift" for step in units.steps):
-        inner = as_written(units.name) if units.name in series.outcome.names() else units.name
-        return (
-            inner,
-            0.0 if units.steps[-1] == Step("log") else units.steps[-1].number,
-            units.back(values),
-        )
-    return series.outcome.as_argument, 1.0, values
+    if len(units.bends) != 1 or not units.rises:
+        return series.outcome.as_argument, 1.0, values
+    (bend,) = (step for step in units.steps if step.kind in units.bends)
+    inner = as_written(units.name) if units.name in series.outcome.names() else units.name
+    return inner, 0.0 if bend.kind == "log" else bend.number, units.back(values)
+
+
+def _refitted(series: Series, function: str, inner: str) -> str:
+    if series.alone:
+        return f"Fit np.{function} of the series"
+    return f"Make the left side {f'{function}({inner})' if function else inner}"
 
 
 def _rescaling(seen: Appearance, series: Series) -> str:
@@ -102,14 +104,18 @@ def _rescaling(seen: Appearance, series: Series) -> str:
     floor = np.quantile(values[values > 0], 0.1)  # a prediction can be far below every value
     found = spread.change(np.abs(seen.shocks), np.log(np.maximum(levels, floor)))
     wanted, slack = power - found.slope, 2 * found.error + 0.1
-    choices = {0.0: f"log({inner})", 0.5: f"sqrt({inner})", 1.0: inner}
-    if lowest <= 0:
+    choices = {0.0: "log", 0.5: "sqrt", 1.0: ""}
+    if lowest <= 1e-12:
         del choices[0.0]
-    # The logarithm is the easiest to explain, so a root is for when that is ruled out.
-    best = min(choices, key=lambda own: abs(own - wanted) - slack * (own != 0.5))
-    if best == power or abs(best - wanted) > max(slack, 0.75):
+    choices = {own: name for own, name in choices.items() if (own - power) * found.slope < 0}
+    if not choices or not -0.75 - slack < wanted < 1.5 + slack:
         return ""
-    return f"Make the left side {choices[best]}, whose spread is steadier."
+    best = min(choices, key=lambda own: abs(own - wanted))
+    # The logarithm is the easiest to explain, so both the slope and the fit must rule it out.
+    if best and 0.0 in choices:
+        gain = box_cox(seen.fit, values, best) - box_cox(seen.fit, values, 0.0)
+        best *= wanted > slack and gain > _ROOT
+    return f"{_refitted(series, choices[best], inner)}, whose spread is steadier."
 
 
 def _law(seen: Appearance, series: Series) -> Check:
@@ -119,11 +125,11 @@ def _law(seen: Appearance, series: Series) -> Check:
         return Check(name, _TOO_FEW if len(shocks) < FEWEST else tied)
     skew, skewed = spread.skewness(seen.ordinary(shocks))
     p = min(2 * min(skewed, tails.p_value), 1.0)
-    if p >= 2 * CLEAR:
+    if p >= CLEAR:
         return Check(name, f"No clear skew, and no heavy tails ({p_text(p)}).", p, True)
     doubtful, text = bool((seen.looks != EVENT).any()), series.outcome.text
     harm = " So a large error is no proof of an event." * doubtful
-    if skewed < CLEAR:
+    if skewed < CLEAR / 2:
         side, other = ("right", "above") if skew > 0 else ("left", "below")
         evidence = (
             f"The errors of {text} have a longer {side} tail than the normal law has ({p_text(p)})."
@@ -153,4 +159,4 @@ def _unskewing(seen: Appearance, series: Series, skew: float) -> str:
     ratios = np.log(np.maximum(values, least) / np.maximum(seen.levels, least))
     if spread.skewness(seen.ordinary(ratios))[0] > skew / 2:
         return ""
-    return f"Make the left side log({inner}), whose errors are more nearly symmetric."
+    return f"{_refitted(series, 'log', inner)}, whose errors are more nearly symmetric."

@@ -92,6 +92,12 @@ class Covariates:
             own = self.rows[self.rows.index < grid.size]
             shared = [name for name in own if name in table]
             same = np.array_equal(table[shared][: len(own)].astype(str), own[shared].astype(str))
+            if not same and len(own) < len(self.rows) and not grid.counts_rows:
+                raise DataError(
+                    f"The last value is at {grid.label(grid.size - 1)}, and the fit's table goes "
+                    f"on past it, so the future rows could start at either end. Give them their "
+                    f"times."
+                )
             return table[len(own) * same :].reset_index(drop=True)  # the whole table, made longer
         places = grid.places_of(times, grid.size + max(steps or 0, len(table))) - grid.size
         if (twice := pd.Index(places).duplicated() & (places >= 0)).any():

@@ -37,7 +37,9 @@ class Grid:
         return isinstance(self.first, pd.Period | pd.Timestamp)
 
     def times(self, start: int = 0, stop: int | None = None) -> pd.Index:
-        steps = np.arange(start, self.size if stop is None else stop)
+        return self._at(np.arange(start, self.size if stop is None else stop))
+
+    def _at(self, steps: Positions) -> pd.Index:
         if isinstance(self.first, pd.Period):
             ordinals = self.first.ordinal + steps * self.step
             return pd.PeriodIndex.from_ordinals(ordinals, freq=self.first.freq, name=self.name)
@@ -61,11 +63,14 @@ class Grid:
             raise error.located(label, times.index) from None
         return max((_among(own, pd.Index(r)) for r in readings), key=lambda p: (p >= 0).sum())
 
-    def label(self, place: int) -> str:
+    def labels(self, places: Positions) -> list[str]:
         if self.counts_rows:
-            return str(place)
+            return list(map(str, places))
         # Beside the first two, which show whether the times have hours.
-        return str(time_labels(self.times(0, 2).append(self.times(place, place + 1)))[-1])
+        return list(time_labels(self._at(np.append([0, 1], places)))[2:])
+
+    def label(self, place: int) -> str:
+        return self.labels(np.array([place]))[0]
 
     def describe(self) -> str:
         return f"{self.size:,} times from {self.label(0)} to {self.label(self.size - 1)}"

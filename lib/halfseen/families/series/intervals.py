@@ -5,6 +5,7 @@ of those terms. So each interval is centred one Newton step toward the restricte
 integrates those terms out, and has Satterthwaite's degrees of freedom. Chapter 6.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -13,7 +14,7 @@ import numpy as np
 
 from halfseen.families.series.model import Estimate
 from halfseen.families.series.order import EDGE
-from halfseen.families.series.restricted import GivenMemory, averaged
+from halfseen.families.series.restricted import GivenMemory, Restricted
 from halfseen.numerics.arrays import Mask, Matrix, Vector
 from halfseen.numerics.inference import (
     Allowance,
@@ -31,8 +32,10 @@ _FEWEST_DF, _MOST_GROWTH = 3.0, 4.0  # near a unit root, one step overshoots
 
 
 class _Restricted(NamedTuple):
-    centre: Vector  # of the terms, with those that are `bent` as their arcsines
-    covariance: Matrix  # of those
+    bent: Mask  # the terms that are on the scale of their arcsines
+    centre: Vector
+    covariance: Matrix
+    to_edge: Vector  # the root of the likelihood ratio against the nearer of 1 and -1
     memory_shift: Vector  # of the partial autocorrelations
     memory_covariance: Matrix
 
@@ -56,10 +59,15 @@ class SeriesInference(Inference):
 
     def reach(self, contrasts: Matrix, alpha: float) -> tuple[Vector, Vector]:
         centre, error, df = self._pivots(contrasts)
-        ends = centre + np.outer([-1, 1], error * t_quantile(df, 1 - alpha / 2))
-        bent = contrasts @ self._bent != 0
-        lower, upper = np.where(bent, np.sin(ends.clip(-np.pi / 2, np.pi / 2)), ends)
-        return contrasts @ self.estimates - lower, upper - contrasts @ self.estimates
+        own, terms = self._restricted, contrasts.nonzero()[1]
+        ends = centre + np.outer([-1, 1], error * (quantile := t_quantile(df, 1 - alpha / 2)))
+        ends = np.where(own.bent[terms], np.sin(ends.clip(-np.pi / 2, np.pi / 2)), ends)
+        estimates = self.estimates[terms]
+        # An interval reaches an edge that the likelihood allows, or that its estimate is on.
+        on_edge = np.abs(self.fit.theta[terms]) >= self.fit.model.order.bounds[terms]
+        further = np.where(on_edge, estimates, ends.mean(axis=0))
+        further = np.where(own.to_edge[terms] < quantile, np.sign(centre), further)
+        return estimates - np.minimum(ends[0], further), np.maximum(ends[1], further) - estimates
 
     @np.errstate(divide="ignore", invalid="ignore")
     def p_values(self, contrasts: Matrix, estimates: Vector) -> Vector:
@@ -80,19 +88,6 @@ class SeriesInference(Inference):
         return contrasts @ own.centre, np.sqrt(np.maximum(variances, 0) * growth), df
 
     @cached_property
-    def _bent(self) -> Mask:
-        """The last moving average term of each part, whose error shrinks toward 1 and -1."""
-        order = self.fit.model.order
-        last = np.isin(order.terms, [f"ma{order.plain[2]}", f"sma{order.seasonal[2]}"])
-        return last & ((np.abs(self.estimates) < EDGE) | self._averages)
-
-    @property
-    def _averages(self) -> bool:
-        model = self.fit.model
-        short = len(model.used) <= _LONGEST_AVERAGED
-        return short and sum(model.order.counts) > 0 and not np.isnan(self.fit.typical)
-
-    @cached_property
     def _derivatives(self) -> tuple[Vector, Matrix, Matrix]:
         """What restricting adds to the score; the linear terms' covariance, and its slopes."""
         fit, linear = self.fit, self.change[:, self.fit.model.order.linear]
@@ -105,35 +100,60 @@ class SeriesInference(Inference):
 
     @cached_property
     def _restricted(self) -> _Restricted:
-        fit, bent = self.fit, self._bent
-        order, size = fit.model.order, fit.model.size
-        memory, free = order.memory, np.abs(fit.theta[order.memory]) < EDGE
+        stepped, fit = self._one_step(), self.fit
+        model, memory = fit.model, fit.model.order.memory
+        if (
+            len(model.used) > _LONGEST_AVERAGED
+            or np.isnan(fit.typical)
+            or not any(model.order.counts)
+        ):
+            return stepped
+        with suppress(np.linalg.LinAlgError):  # near several unit roots at once
+            return self._averaged(stepped, fit.theta[memory] + stepped.memory_shift)
+        return stepped
+
+    @property
+    def _last_averages(self) -> Mask:
+        """The last moving average term of each part, whose error shrinks toward 1 and -1."""
+        order = self.fit.model.order
+        return np.isin(order.terms, [f"ma{order.plain[2]}", f"sma{order.seasonal[2]}"])
+
+    def _one_step(self) -> _Restricted:
+        fit, bent = self.fit, self._last_averages & (np.abs(self.estimates) < EDGE)
+        bounds, memory = fit.model.order.bounds, fit.model.order.memory
+        free = np.abs(fit.theta[memory]) < EDGE
         spread = fit.covariance[memory, memory] * np.outer(free, free)
-        shift = np.zeros(size) if fit.pull is None else fit.pull.copy()
+        shift = np.zeros(len(bounds)) if fit.pull is None else fit.pull.copy()
         most = 2 * np.sqrt(spread.diagonal())  # further than that, one step is no guide
         shift[memory] += (spread @ self._derivatives[0]).clip(-most, most)
-        shift = (fit.theta + shift).clip(-order.bounds, order.bounds) - fit.theta
-        inside = np.clip(self.estimates * bent, -EDGE, EDGE)
-        rate = 1 / np.sqrt(1 - inside**2)
+        shift = (fit.theta + shift).clip(-bounds, bounds) - fit.theta
+        rate = 1 / np.sqrt(1 - (inside := self.estimates * bent) ** 2)
         centre = np.where(bent, np.arcsin(inside), self.estimates) + rate * (self.change @ shift)
-        covariance = self.covariance * np.outer(rate, rate)
-        if not self._averages:
-            return _Restricted(centre, covariance, shift[memory], spread)
+        covariance, far = self.covariance * np.outer(rate, rate), np.full(len(bent), np.inf)
+        return _Restricted(bent, centre, covariance, far, shift[memory], spread)
 
-        start = (
-            (fit.theta + shift)[memory].clip(-0.95, 0.95)
-            if not free.all()
-            else (fit.theta + shift)[memory]
-        )
-        points, weights = averaged(fit, start, fit.covariance[memory, memory])
+    def _averaged(self, stepped: _Restricted, start: Vector) -> _Restricted:
+        fit, bent = self.fit, self._last_averages
+        order, likelihood = fit.model.order, Restricted(fit)
+        memory, own = order.memory, fit.theta[order.memory]
+        start = np.where(np.abs(own) < EDGE, start, 0.95 * own)
+        if (found := likelihood.weighed(start, fit.covariance[memory, memory])) is None:
+            return stepped
+        points, weights = found
         thetas = np.tile(fit.theta, (len(points), 1))
         thetas[:, memory] = points
-        terms = np.array([order.coefficients(theta) for theta in thetas])[:, memory]
-        terms[:, bent[memory]] = np.arcsin(terms[:, bent[memory]])
-        (centre[memory], own), (mean, spread) = _moments(terms, weights), _moments(points, weights)
+        terms = np.array([order.coefficients(theta) for theta in thetas])
+        terms[:, bent] = np.arcsin(terms[:, bent])
+        centre, covariance = stepped.centre.copy(), stepped.covariance.copy()
         covariance[memory], covariance[:, memory] = 0.0, 0.0
-        covariance[memory, memory] = own
-        return _Restricted(centre, covariance, mean - fit.theta[memory], spread)
+        centre[memory], covariance[memory, memory] = _moments(terms[:, memory], weights)
+        mean, spread = _moments(points, weights)
+        # The likelihood is level at the edge, which a mean and a spread do not show.
+        to_edge = stepped.to_edge.copy()
+        for k in np.flatnonzero(bent[memory] & (np.abs(mean) > 0.5)):
+            edge = np.where(np.arange(len(mean)) == k, np.sign(mean) * EDGE, mean)
+            to_edge[memory][k] = np.sqrt(max(2 * (likelihood(mean) - likelihood(edge)), 0))
+        return _Restricted(bent, centre, covariance, to_edge, mean - own, spread)
 
 
 def _moments(points: Matrix, weights: Vector) -> tuple[Vector, Matrix]:

@@ -1,17 +1,18 @@
-"""The checks of a series' mean, in the user's terms: its shape, its outliers and its covariates."""
+"""The checks of a series' mean, in the user's terms: its shape, and outliers left in it."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from halfseen.base.errors import EstimationError, as_written, listing, quoted
 from halfseen.families.series import rivals
 from halfseen.families.series.appearance import FEWEST
-from halfseen.families.series.backward import AO, KINDS, LS
 from halfseen.families.series.chen_liu import chen_liu
-from halfseen.families.series.methods import KIND_NAMES, solution_of
+from halfseen.families.series.covariate_checks import FAR_OUT, covariate_checks, named
+from halfseen.families.series.methods import SeriesPlan, solution_of
 from halfseen.families.series.model import Estimate
 from halfseen.families.series.sample import Series
 from halfseen.families.series.search import SCOUTING
@@ -20,43 +21,49 @@ from halfseen.numerics.arrays import Vector
 from halfseen.numerics.iteration import Solution
 from halfseen.results.checks import Check, p_text
 
-APART = "covariates apart from outliers"
 _CLEAR = 0.003  # a persistent series feigns a trend more often than the p-value says
-_ALIKE = 0.7  # the correlation of two estimates, past which half of what is known is shared
 
 
 def mean_checks(
-    fit: Estimate, solution: Solution, series: Series, searched: bool
+    fit: Estimate, solution: Solution, series: Series, plan: SeriesPlan
 ) -> Iterator[Check]:
     terms = fit.model.order.terms
     yardstick = Yardstick.of(terms, solution, len(fit.errors))
-    yield _shape(fit, series, yardstick)
-    if not searched:
+    squares = _squares(series)
+    added = rivals.Added(fit, list(squares.values()))
+    shape = _shape(fit, series, yardstick, added, list(squares))
+    own = (
+        list(covariate_checks(fit, series, yardstick, plan, added))
+        if series.covariates.terms
+        else []
+    )
+    # A far-out value feigns a bend.
+    spoiled = any(check.matters for check in own if check.assumption == FAR_OUT)
+    yield shape._replace(warns=not spoiled)
+    if plan.name != "chen-liu":
         yield _unresisted(fit, series, yardstick)
-    if fit.model.order.covariates and not np.isnan(fit.critical):
-        yield _apart(fit, series, yardstick)
+    yield from own
 
 
-def _shape(fit: Estimate, series: Series, yardstick: Yardstick) -> Check:
-    name, order, n = NAMES["shape"], fit.model.order, len(fit.model.z)
+def _shape(
+    fit: Estimate, series: Series, yardstick: Yardstick, added: rivals.Added, squares: list[str]
+) -> Check:
+    name, order = NAMES["shape"], fit.model.order
     if len(fit.errors) < FEWEST and not len(fit.outdone):
         return Check(name, "The series has too few values to test this.")
-    squares = _squares(series)
-    columns = np.array([np.linspace(-1, 1, n), *squares.values()])
-    trend_statistic, *bends = rivals.statistics_of(fit, columns)
-    trend, p_values = None, {}
+    bends, p_values = added.statistics[1:], {}
     if not order.drift and order.differences < 2:
-        trend = rivals.with_a_trend(fit, trend_statistic)
-    if trend is not None:
-        p_values["a trend"] = float(special.chdtrc(1, trend.ratio))
-        if trend.fit is not None and (p_values["a trend"] < _CLEAR or len(fit.outdone)):
-            return _left_out_trend(fit, trend.fit, series, p_values["a trend"])
+        trend = added.trend if added.hints_at_a_trend else None
+        ratio = added.statistics[0] ** 2 if trend is None else trend.ratio
+        p_values["a trend"] = p = float(special.chdtrc(1, ratio))
+        if trend is not None and (p < _CLEAR or len(fit.outdone)):
+            return _left_out_trend(fit, trend.fit, series, p)
     p_values |= {
         k: 2 * float(special.stdtr(fit.df, -abs(t))) for k, t in zip(squares, bends, strict=True)
     }
     likeliest = min(p_values, key=p_values.__getitem__, default=None)
     p = np.nan if likeliest is None else min(p_values[likeliest] * len(p_values), 1.0)
-    if p < _CLEAR:
+    if p < _CLEAR and likeliest in squares:
         evidence = f"The mean of {series.outcome.text} bends: it needs {likeliest} ({p_text(p)})."
         way_out = f"Use the formula {quoted(f'{series.formula} + {likeliest}')}."
         return Check(name, evidence, p, False, np.abs(bends).max() > 3 * yardstick.slack, way_out)
@@ -98,7 +105,7 @@ def _left_out_trend(fit: Estimate, rival: Estimate, series: Series, p: float) ->
     )
     way_out = "Add drift=True."
     if len(times := fit.outdone.times):
-        where = listing([series.grid.label(time) for time in times])
+        where = listing(series.grid.labels(times))
         evidence += (
             f" A level shift at {where} does not clearly beat the trend, so it is not listed."
         )
@@ -109,7 +116,10 @@ def _left_out_trend(fit: Estimate, rival: Estimate, series: Series, p: float) ->
 def _as_a_covariate(series: Series, time: int) -> str:
     advice, grid = "add a covariate that is 0 before that time and 1 from it on", series.grid
     if series.time and (grid.is_dated or isinstance(grid.step, int | np.integer)):
-        start = repr(grid.label(time)) if grid.is_dated else grid.label(time)
+        start, first = grid.label(time), grid.times(time, time + 1)[0]
+        if isinstance(first, pd.Period) and first.freqstr != "M":  # a fiscal quarter, say
+            start = str(first.start_time).removesuffix(" 00:00:00")
+        start = repr(start) if grid.is_dated else start
         formula = f"{series.formula} + ".replace("~ 1 + ", "~ ")
         advice = f"use the formula {quoted(f'{formula}I({as_written(series.time)} >= {start})')}"
     return f"If something is known to have happened then, {advice}."
@@ -134,46 +144,3 @@ def _unresisted(fit: Estimate, series: Series, yardstick: Yardstick) -> Check:
     cause = f"Allowing for {'them' if count > 1 else 'it'}"
     matters, move = yardstick.move(other.beta - yardstick.beta, cause, MOVED_BY_ROWS)
     return Check(name, f"{evidence} {move}", np.nan, False, matters, "Use method='chen-liu'.")
-
-
-def _apart(fit: Estimate, series: Series, yardstick: Yardstick) -> Check:
-    terms, covariates = fit.model.order.terms, fit.model.order.covariates
-    alike, moves = (part[:, -len(covariates) :] for part in rivals.correlations(fit))
-    alike = np.abs(alike)
-    for term, (time, _) in lone_changes(series).items():
-        alike[np.abs(fit.outliers.times - time) <= 1, covariates.index(term)] += _ALIKE
-    if not alike.max(initial=0) > _ALIKE:
-        return Check(APART, "No outlier stands in for a covariate.", holds=True)
-    outlier, own = map(int, np.unravel_index(alike.argmax(), alike.shape))
-    shift = moves[outlier, own] * (np.array(terms) == covariates[own])
-    matters, move = yardstick.move(
-        shift, "Crediting the covariate with that outlier", MOVED_BY_ROWS
-    )
-    evidence = (
-        f"The {named(fit, series, outlier)} coincides with a change in {covariates[own]}, so the "
-        f"two are hard to tell apart. {move}"
-    )
-    way_out = (
-        f"Check {covariates[own]} around that time, for a slip or for an effect that came early or "
-        "late, and correct it."
-    )
-    return Check(APART, evidence, np.nan, False, matters, way_out)
-
-
-def lone_changes(series: Series) -> dict[str, tuple[int, int]]:
-    """The covariates that have the shape of an outlier, each with its time and kind."""
-    times, found = np.flatnonzero(~np.isnan(series.usable)), {}
-    for term, x in zip(series.covariates.terms, series.covariates.x[times].T, strict=True):
-        (changes,) = np.diff(x).nonzero()
-        (odd,) = (x != np.median(x[:3])).nonzero() if len(changes) < 3 else (changes,)
-        if len(odd) == 1:
-            found[term] = int(times[odd[0]]), AO
-        elif len(changes) == 1:
-            found[term] = int(times[changes[0] + 1]), LS
-    return found
-
-
-def named(fit: Estimate, series: Series, place: int) -> str:
-    time, kind = fit.outliers.times[place], KINDS[fit.outliers.kinds[place]]
-    kind = "undetermined" if time == fit.model.used[-1] else kind
-    return f"{KIND_NAMES[kind]} at {series.grid.label(time)}"

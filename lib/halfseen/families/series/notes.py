@@ -8,8 +8,9 @@ from halfseen.base.errors import listing
 from halfseen.families.series.appearance import EITHER, TAIL, Appearance
 from halfseen.families.series.backward import LS
 from halfseen.families.series.checks import error_checks
+from halfseen.families.series.covariate_checks import lone_changes
 from halfseen.families.series.design import SeriesDesign, SeriesFitted
-from halfseen.families.series.mean_checks import lone_changes, mean_checks
+from halfseen.families.series.mean_checks import mean_checks
 from halfseen.families.series.methods import SeriesPlan
 from halfseen.families.series.model import Estimate
 from halfseen.families.series.order import EDGE
@@ -29,7 +30,7 @@ def described(
     series, order, seen = design.series, design.order, Appearance(fit)
     chosen, checks = design.plain is None, list[Check]()
     if plan.options["checks"]:
-        checks += mean_checks(fit, solution, series, plan.name == "chen-liu")
+        checks += mean_checks(fit, solution, series, plan)
         checks += error_checks(seen, series, chosen)
     undecided = [check.message for check in checks if check.holds is None and check.way_out]
     cautions = (*undecided, *_doubtful_outliers(seen, series), *_cautions(fit))
@@ -70,7 +71,7 @@ def _doubtful_outliers(seen: Appearance, series: Series) -> Iterator[str]:
         ),
     ):
         if len(times := seen.fit.outliers.times[seen.looks == look]):
-            labels = [series.grid.label(time) for time in times[:4]] + [""] * len(times[4:])
+            labels = series.grid.labels(times)
             yield (
                 f"The outlier{'s' * (len(times) > 1)} at {listing(labels, 3)} "
                 f"{many if len(times) > 1 else one}."

@@ -39,28 +39,36 @@ class GivenMemory:
         count = len(self._fit.outliers)
         return self.gram.solve(np.eye(len(self.gram), len(self._slopes), -count))[count:]
 
-    def _regress(self, rows: Matrix) -> tuple[Matrix, Matrix]:
-        """What is left of each row, and its effects."""
+    def _regress(self, rows: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+        """What is left of each row, its effects, and its linear terms."""
         values = self.gram.solve(np.vstack([self._traces.products(rows), self._slopes @ rows.T]))
         effects, linear = np.split(values, [len(self._fit.outliers)])
         left = rows - linear.T @ self._slopes
         self._traces.subtract(effects, left)
-        return left, effects
+        return left, effects, linear
 
-    def statistics(self, columns: Matrix) -> Vector:
-        """Of each row as one more regressor; 0 for one that the model has already."""
+    @property
+    def errors(self) -> Vector:
+        return self._regress(self._errors)[0][0, self._fit.model.used]
+
+    def statistics(self, columns: Matrix) -> tuple[Vector, Matrix]:
+        """Of each row as one more regressor; 0 for one that the model has already.
+
+        With how far each unit of that statistic moves the linear terms.
+        """
         whitened = self._fit.model.whitened(self._theta, columns)[0]
-        left = self._regress(np.vstack([self._errors, whitened]))[0]
+        left, _, linear = self._regress(np.vstack([self._errors, whitened]))
         squares, sums = (left * left).sum(axis=1), left[1:] @ left[0]
         new = squares[1:] > 1e-8 * (whitened * whitened).sum(axis=1) + 1e-20
-        gains = np.where(new, sums**2 / (squares[1:] + 1e-300), 0.0)
-        return np.sign(sums) * np.sqrt(
-            gains * (self._df - 1) / np.maximum(squares[0] - gains, 1e-300)
+        roots = np.where(new, np.sqrt(squares[1:]), np.inf)
+        scales = np.sqrt(
+            np.maximum(squares[0] - (sums / roots) ** 2, 1e-300) / max(self._df - 1, 1)
         )
+        return sums / roots / scales, -linear[:, 1:] * scales / roots
 
     def readings(self) -> tuple[Readings, float]:
         """With the restricted log-likelihood of the chosen reading, but for a constant."""
-        (errors,), effects = self._regress(self._errors)
+        (errors,), effects, _ = self._regress(self._errors)
         outliers, df = self._fit.outliers, self._df
         scale = math.sqrt(errors @ errors / df)
         found = Readings.of(self._filter, errors / scale, outliers, effects[:, 0] / scale)
@@ -70,23 +78,34 @@ class GivenMemory:
         return found, -float(own)
 
 
-def averaged(fit: Estimate, centre: Vector, spread: Matrix) -> tuple[Matrix, Vector]:
-    """Values of the memory around `centre`, and weights that follow that likelihood."""
-    nodes, log_weights = _rule(len(centre))
-    # On the scale of the arcsine, the box of partial autocorrelations has no edge to fall off.
-    rate = 1 / np.sqrt(1 - np.minimum(centre**2, 0.9))
-    values, vectors = np.linalg.eigh(spread * np.outer(rate, rate))
-    reach = np.minimum(_WIDER * np.sqrt(np.maximum(values, 0)), 0.5)
-    angles = np.arcsin(centre) + (nodes * reach) @ vectors.T
-    inside = (np.abs(angles) < np.pi / 2).all(axis=1)
-    points, log_weights = np.sin(angles[inside]).clip(-EDGE, EDGE), log_weights[inside]
-    allowed = possible(fit.model)[BRIEF]
-    times = GivenMemory(fit, fit.theta[fit.model.order.memory]).readings()[0].suspects(allowed)
-    for k, point in enumerate(points):
-        found, chosen = GivenMemory(fit, point).readings()
-        log_weights[k] += chosen + found.weighed(times, allowed, fit.typical).gain
-    log_weights += np.log(np.cos(angles[inside])).sum(axis=1)
-    return points, special.softmax(log_weights)
+class Restricted:
+    """The likelihood over every reading of the fit's outliers, and of its near misses."""
+
+    def __init__(self, fit: Estimate) -> None:
+        self._fit, self._allowed = fit, possible(fit.model)[BRIEF]
+        found = GivenMemory(fit, fit.theta[fit.model.order.memory]).readings()[0]
+        self._suspects = found.suspects(self._allowed)
+
+    def __call__(self, memory: Vector) -> float:
+        found, chosen = GivenMemory(self._fit, memory).readings()
+        return chosen + found.weighed(self._suspects, self._allowed, self._fit.typical).gain
+
+    def weighed(self, centre: Vector, spread: Matrix) -> tuple[Matrix, Vector] | None:
+        """Values of the memory around `centre`, and weights that follow the likelihood.
+
+        None if nearly all the weight falls on too few of them to show its spread.
+        """
+        nodes, log_weights = _rule(len(centre))
+        # On the scale of the arcsine, the spread is much the same up to the edge of the box.
+        rate = 1 / np.sqrt(1 - np.minimum(centre**2, 0.9))
+        values, vectors = np.linalg.eigh(spread * np.outer(rate, rate))
+        reach = np.minimum(_WIDER * np.sqrt(np.maximum(values, 0)), 0.5)
+        angles = np.arcsin(centre) + (nodes * reach) @ vectors.T
+        if not (inside := (np.abs(angles) < np.pi / 2).all(axis=1)).any():
+            return None
+        points, prior = np.sin(angles[inside]).clip(-EDGE, EDGE), np.log(np.cos(angles[inside]))
+        weights = special.softmax(log_weights[inside] + prior.sum(axis=1) + list(map(self, points)))
+        return (points, weights) if 1 / (weights @ weights) > len(centre) + 0.5 else None
 
 
 @cache

@@ -1,9 +1,14 @@
-"""Other models of a series' mean, set against a fit: with a trend, with a shift, or with a bend."""
+"""Other models, set against a fit: with a trend, a shift or a bend, or on another scale."""
 
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
+from halfseen.base.errors import EstimationError
 from halfseen.families.series.backward import LS
 from halfseen.families.series.detection import detect, possible
 from halfseen.families.series.effects import Together
@@ -13,30 +18,44 @@ from halfseen.families.series.search import SCOUTING
 from halfseen.numerics.arrays import Matrix, Vector
 
 
-def statistics_of(fit: Estimate, columns: Matrix) -> Vector:
-    """The t statistic of each of these rows as one more regressor, with the memory as it is."""
-    return GivenMemory(fit, fit.theta[fit.model.order.memory]).statistics(columns)
-
-
 class Trend(NamedTuple):
     ratio: float  # twice the gain in log-likelihood
-    fit: Estimate | None = None
+    fit: Estimate
 
 
-def with_a_trend(fit: Estimate, statistic: float) -> Trend | None:
-    """A trend that is left out passes for memory, so its `statistic` is too small.
+class Added:
+    """A steady trend and then each of `columns`, tried as one more regressor."""
 
-    That matters less in a long series, where a refit is left for a larger one.
-    """
-    if abs(statistic) < np.clip(0.15 * np.sqrt(len(fit.errors)), 1.0, 2.5) and not len(fit.outdone):
-        return Trend(statistic**2)
-    if (drifting := fit.model.with_drift(True)) is None:
+    def __init__(self, fit: Estimate, columns: list[Vector]) -> None:
+        self._fit, model = fit, fit.model
+        rows = np.array([np.linspace(-1, 1, len(model.z)), *columns])
+        given = GivenMemory(fit, fit.theta[model.order.memory])
+        self.statistics, moves = given.statistics(rows)  # with the memory as it is
+        self.moves = (
+            model.to_terms[:, model.order.linear] @ moves[:, 0]
+        )  # for each unit of the first
+
+    @property
+    def hints_at_a_trend(self) -> bool:
+        """A trend that is left out passes for memory, so its statistic is too small.
+
+        That matters less in a long series.
+        """
+        least = np.clip(0.15 * np.sqrt(len(self._fit.errors)), 1.0, 2.5)
+        return bool(abs(self.statistics[0]) > least or len(self._fit.outdone))
+
+    @cached_property
+    def trend(self) -> Trend | None:
+        """With the memory fitted anew."""
+        fit = self._fit
+        if (drifting := fit.model.with_drift(True)) is None:
+            return None
+        own = Together.fit(fit.model, fit.outliers, fit.theta, SCOUTING)
+        start = drifting.start_from(fit.model, fit.theta)
+        rival = Together.fit(drifting, fit.outliers, start, SCOUTING)
+        with suppress(EstimationError):  # the trend may leave no error at all
+            return Trend(max(2 * (rival.llf - own.llf), 0.0), rival.estimate())
         return None
-    own = Together.fit(fit.model, fit.outliers, fit.theta, SCOUTING)
-    rival = Together.fit(
-        drifting, fit.outliers, drifting.start_from(fit.model, fit.theta), SCOUTING
-    )
-    return Trend(max(2 * (rival.llf - own.llf), 0.0), rival.estimate())
 
 
 def shift_for_the_trend(fit: Estimate) -> tuple[int, float] | None:
@@ -51,6 +70,20 @@ def shift_for_the_trend(fit: Estimate) -> tuple[int, float] | None:
     rival = Together.fit(level, fit.outliers + shift, start, SCOUTING)
     (effect,) = rival.profile.effects[rival.outliers.times == shift.times[0]]
     return (int(shift.times[0]), float(effect) * level.unit) if rival.llf > own.llf else None
+
+
+def box_cox(fit: Estimate, values: Vector, power: float) -> float:
+    """The log-likelihood of a power of positive `values`, with the fit's memory and level shifts.
+
+    The errors are taken to be Laplace's, so that outliers count for little.
+    """
+    model, values = fit.model, values / np.nanmean(values)
+    z = np.nan_to_num(special.boxcox(values, power))
+    shifts = fit.outliers[fit.outliers.kinds == LS]
+    other = replace(fit, model=replace(model, z=z), outliers=shifts)
+    errors = GivenMemory(other, fit.theta[model.order.memory]).errors
+    slopes = (power - 1) * np.log(values[model.used])
+    return float(slopes.sum() - len(errors) * np.log(np.abs(errors).mean() + 1e-300))
 
 
 def correlations(fit: Estimate) -> tuple[Matrix, Matrix]:

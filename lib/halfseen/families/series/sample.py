@@ -23,6 +23,7 @@ class Series:
     outcome: Expression
     formula: str
     time: str | None  # the column, if one holds the times
+    alone: bool  # whether it came with no formula
     values: Vector  # NaN at a blank or a skipped time
     grid: Grid
     covariates: Covariates
@@ -83,7 +84,14 @@ def build_series(formula: Any, data: Any, time: str | None, within: Mask | None 
         notes += (f"The rows after the last value ({ahead:,}) hold the covariates of forecasts.",)
     notes = _blank_notes(on_grid, grid.size - int(inside.sum()), covariates) + notes
     return Series(
-        parsed.outcome, parsed.text, time, on_grid, grid, covariates, notes + covariates.notes
+        parsed.outcome,
+        parsed.text,
+        time,
+        alone,
+        on_grid,
+        grid,
+        covariates,
+        notes + covariates.notes,
     )
 
 

@@ -27,6 +27,7 @@ from halfseen.numerics.arrays import Mask, Vector
 _MOST_PLAIN, _MOST_SEASONAL = 3, 1
 _FEWEST_CYCLES = 3
 _ROUNDS = 2
+_AKAIKE = 2.0  # the price of a term
 _PERSISTENT = 3.0  # the sum of a shock's echoes, as in an AR(1) of 0.67
 
 
@@ -112,11 +113,13 @@ class _Chooser:
             return min(finalists, key=itemgetter(0)).order
         extra = trend_price(self._critical) - math.log(self._common.sum())
         extra = max(extra, 0) * (plain.shifts > trend.shifts)
+        if trend.order.covariates and not extra:  # they take the credit for one that is left out
+            extra = _AKAIKE - math.log(self._common.sum())
         return trend.order if trend.score + extra < plain.score else plain.order
 
     def _search(self, order: Order) -> Estimate:
         model = Model.of(self._sample.values, order, self._sample.covariates)
-        return Search(model, SCOUTING, self._critical).best().estimate()
+        return Search(model, SCOUTING, self._critical).best(unmask=False).estimate()
 
     def _score(self, model: Model, theta: Vector, fit: Estimate | None = None) -> float:
         (errors,), (deviations,), _ = model.linearise(theta[None], slopes=False)
@@ -124,23 +127,30 @@ class _Chooser:
         errors = (errors if fit is None else fit.errors * model.inflation(theta))[rows] * model.unit
         # A root on the edge undoes a difference or stands for one, and has no standard errors.
         on_edge = np.abs(theta[model.order.memory]).max(initial=0) >= EDGE
-        penalty = (model.size + 2 * on_edge) * math.log(len(errors))
+        # As in the corrected AIC, a term costs more when few errors are left.
+        count, left = len(errors), max(len(errors) - model.size - 1, 1)
+        penalty = (model.size + 2 * on_edge) * math.log(count) * count / left
         return float(penalty - 2 * log_likelihood(errors, deviations[rows]))
 
     def _downhill(self, values: Vector, order: Order) -> Order:
         scores: dict[Order, float] = {}
+        # Memory that is too faint to be chosen still makes a covariate's interval too narrow.
+        least = int(bool(order.covariates) and not order.differences)
 
         def score(other: Order) -> float:
             if other not in scores:
                 scores[other] = math.inf
                 with suppress(DataError, EstimationError, np.linalg.LinAlgError):
                     model = Model.of(values, other, self._sample.covariates)
-                    if self._common[model.used].sum() == self._common.sum():
+                    same = self._common[model.used].sum() == self._common.sum()
+                    if same and other.plain[0] >= least:
                         scores[other] = self._score(model, least_squares(model, SCOUTING)[0])
             return scores[other]
 
         d = order.plain[1]
-        best = min([order, *(replace(order, plain=(k, d, k)) for k in (0, 2))], key=score)
+        best = min(
+            [order, *(replace(order, plain=(max(k, least), d, k)) for k in (0, 2))], key=score
+        )
         while (better := min([best, *self._neighbours(best)], key=score)) != best:
             best = better
         return best
