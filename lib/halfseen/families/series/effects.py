@@ -151,7 +151,12 @@ class Together:
         start_up = self.model.start_up(at.theta)
         own = np.zeros((self.model.size, len(start_up)))
         own[linear] = at.slopes[linear, : start_up.shape[1]] @ start_up.T
-        return np.vstack([at.traces.products(start_up), own])
+        products, rank = np.vstack([at.traces.products(start_up), own]), at.filter.poly.shape[1]
+        if min(products.shape) <= rank:
+            return products
+        # Hundreds of earlier shocks act through one small state, so any few mixtures span them.
+        mixtures = np.random.default_rng(0).standard_normal((len(products), rank))
+        return products @ np.linalg.qr(products.T @ mixtures)[0]
 
     def significant(self, critical: float, robust: bool) -> Outliers:
         """The outliers that are left when the weakest is dropped, again and again.

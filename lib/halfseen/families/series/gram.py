@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from halfseen.families.series.inference import RIDGE, inverse
 from halfseen.numerics.arrays import Matrix, Positions, Vector
@@ -54,11 +54,8 @@ class Gram:
     def times(self, values: Matrix) -> Matrix:
         out, own = self._columns @ values[self._full], values[self._narrow]
         out[self._full] = self._columns.T @ values
-        product = self._band[0, :, None] * own
-        for w, entries in enumerate(self._band[1:], 1):
-            product[w:] += entries[:-w, None] * own[:-w]
-            product[:-w] += entries[:-w, None] * own[w:]
-        out[self._narrow] += product
+        for k in range(own.shape[1] if len(own) else 0):
+            out[self._narrow, k] += blas.dsbmv(self.reach, 1.0, self._band, own[:, k], lower=1)
         return out
 
     def solve(self, values: Matrix) -> Matrix:

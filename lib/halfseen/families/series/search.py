@@ -34,7 +34,7 @@ class Search:
         self.most = int(_MOST_SHARE * (len(model.used) - model.size))
         self._fits: dict[object, Together] = {}
 
-    def best(self, unmask: bool = True) -> Together:
+    def best(self) -> Together:
         """The last stage of Chen and Liu searches afresh, with the parameters of the first ones.
 
         A level shift can pass for a strong autocorrelation, so one more search starts from the
@@ -57,7 +57,7 @@ class Search:
         for kind in (AO, IO):
             if brief - {kind} and (kind == AO or len(brief) > 1):
                 best = min(best, self.run(best.theta, (kind, LS)), key=self.price)
-        if unmask and len(best.outliers) - best.outliers.shifts >= _CROWDED * len(model.used):
+        if len(best.outliers) - best.outliers.shifts >= _CROWDED * len(model.used):
             best = min(best, self.unmasked(best), key=self.price)
         return self.with_shifts_weighed(best)
 

@@ -119,7 +119,7 @@ class _Chooser:
 
     def _search(self, order: Order) -> Estimate:
         model = Model.of(self._sample.values, order, self._sample.covariates)
-        return Search(model, SCOUTING, self._critical).best(unmask=False).estimate()
+        return Search(model, SCOUTING, self._critical).best().estimate()
 
     def _score(self, model: Model, theta: Vector, fit: Estimate | None = None) -> float:
         (errors,), (deviations,), _ = model.linearise(theta[None], slopes=False)
