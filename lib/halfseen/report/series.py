@@ -120,15 +120,9 @@ class SeriesReport(ModelReport["SeriesFit"]):
         if every.empty and "critical" in inner(fit).plan.taken:
             yield f"No outlier passes the critical value of {inner(fit).estimate.critical:.2f}."
         elif events.empty and len(every):
-            found = (
-                "one outlier, but it is not"
-                if len(every) == 1
-                else (f"{len(every):,} outliers, but none is")
-            )
-            yield (
-                f"The search finds {found} clearly an "
-                f"event{', as the spread changes' * (not steady)}."
-            )
+            found, why = f"{len(every):,} outliers, but none is", ", as the spread changes"
+            found = found if len(every) > 1 else "one outlier, but it is not"
+            yield f"The search finds {found} clearly an event{why * (not steady)}."
         if events.empty:
             return
         place = int(events["tstat"].abs().argmax())
@@ -138,11 +132,8 @@ class SeriesReport(ModelReport["SeriesFit"]):
         effect["lower"], effect["upper"] = row["effect"] - reach, row["effect"] + reach
         count = "one outlier:" if len(every) == 1 else f"{len(every):,} outliers. The clearest is"
         if len(events) < len(every):
-            like = (
-                "one looks like an event:"
-                if len(events) == 1
-                else (f"{len(events):,} look like events. The clearest is")
-            )
+            like = f"{len(events):,} look like events. The clearest is"
+            like = like if len(events) > 1 else "one looks like an event:"
             count = f"{len(every):,} outliers, of which {like}"
         yield (
             f"The series has {count} {'an' if name[0] in 'aio' else 'a'} {name} at "

@@ -93,10 +93,8 @@ class Appearance:
         if len(places):
             found = self._readings
             own, as_shock = (found.statistics[rows, found.times] for rows in (found.rows, -1))
-            # A shape that was the better of two others has to pay for the choice.
-            shapes = (own**2 - as_shock**2) / self.local[places] ** 2 / 2 - math.log(2) * (
-                own != as_shock
-            )
+            shapes = (own**2 - as_shock**2) / self.local[places] ** 2 / 2
+            shapes -= math.log(2) * (own != as_shock)  # for being the better of two other shapes
         return weigh_tails(np.delete(shocks, places), shocks[places], shapes)
 
     @cached_property

@@ -71,9 +71,8 @@ def _spread(seen: Appearance, series: Series) -> Check:
         f"The spread of {series.outcome.text} {'grows' if grows else 'shrinks'} with "
         f"{'its level' if by_level else 'time'}, {by_a_factor(change.factor, False)} "
         f"({p_text(p)}), and this fit ignores that. So the forecasts' intervals are {harm}"
-        + ", and the outliers are in doubt"
-        * bool(len(seen.looks))
     )
+    evidence += ", and the outliers are in doubt" * bool(len(seen.looks))
     if not way_out:
         way_out = "For forecasts, fit only the times whose spread is like that of the ones to come."
     return Check(name, f"{evidence}.", p, False, change.factor > _WIDER, way_out)
@@ -133,8 +132,7 @@ def _law(seen: Appearance, series: Series) -> Check:
         side, other = ("right", "above") if skew > 0 else ("left", "below")
         evidence = (
             f"The errors of {text} have a longer {side} tail than the normal law has ({p_text(p)})."
-            f"{harm} Values will fall {other} a forecast's interval more often than on its other "
-            f"side."
+            f"{harm} Values will fall {other} a forecast's interval more often than they should."
         )
         way_out = _unskewing(seen, series, skew) or "Read the outliers' looks_like column."
         return Check(name, evidence, p, False, doubtful or abs(skew) > _SKEWED, way_out)

@@ -95,8 +95,8 @@ class Covariates:
             if not same and len(own) < len(self.rows) and not grid.counts_rows:
                 raise DataError(
                     f"The last value is at {grid.label(grid.size - 1)}, and the fit's table goes "
-                    f"on past it, so the future rows could start at either end. Give them their "
-                    f"times."
+                    "on past it, so the future rows could start at either end. "
+                    "Give them their times."
                 )
             return table[len(own) * same :].reset_index(drop=True)  # the whole table, made longer
         places = grid.places_of(times, grid.size + max(steps or 0, len(table))) - grid.size

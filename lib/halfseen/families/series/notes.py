@@ -35,11 +35,9 @@ def described(
     undecided = [check.message for check in checks if check.holds is None and check.way_out]
     cautions = (*undecided, *_doubtful_outliers(seen, series), *_cautions(fit))
     blank = np.isnan(series.values)
+    model = "Regression with ARIMA errors" if order.covariates else "ARIMA"
     description = Description(
-        title=(
-            f"{'Regression with ARIMA errors' if order.covariates else 'ARIMA'} by "
-            f"{plan.method.title}"
-        ),
+        title=f"{model} by {plan.method.title}",
         label=plan.label,
         formula=series.formula if order.covariates else series.outcome.text,
         counts={
