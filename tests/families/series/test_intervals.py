@@ -94,3 +94,14 @@ def test_an_interval_at_the_level_of_the_p_value_ends_at_0(method):
 def test_the_interval_reaches_the_edge_when_a_difference_is_one_too_many():
     fits = [hs.robust_arima(hs.simulate_arma(80, seed=s)["y"], order=(0, 1, 1)) for s in range(100)]
     assert np.mean([fit.conf_int().loc["ma1", "lower"] <= -0.999 for fit in fits]) >= 0.9
+
+
+def test_a_shift_that_only_just_passed_widens_the_interval_toward_the_fit_without_it():
+    y = hs.simulate_arma(100, seed=3)["y"]
+    reaches = []
+    for size in (1.6, 6):
+        fit = hs.robust_arima(y + size * (y.index >= 15), order=(0, 0, 0))
+        assert fit.outliers["kind"].tolist() == ["LS"]
+        reaches.append((fit.conf_int().loc["mean"] - fit.params["mean"]) / fit.bse["mean"])
+    assert reaches[0]["upper"] > 2.5
+    np.testing.assert_allclose(reaches[1], stats.t(98).interval(0.95), atol=0.01)

@@ -38,7 +38,14 @@ def chen_liu(model: Model, stop: Stop, critical: float | None) -> Estimate:
         "too many to be exceptions. Try a transform such as log(), or another order."
     )
     alarms = (alarm,) if len(fit.outliers) > max(_SUSPECT_SHARE * len(model.used), 3) else ()
-    return replace(fit, critical=search.critical, outdone=outdone, typical=typical, alarms=alarms)
+    return replace(
+        fit,
+        critical=search.critical,
+        outdone=outdone,
+        unshifted=search.without_each_shift(best),
+        typical=typical,
+        alarms=alarms,
+    )
 
 
 def _with_doubt(together: Together) -> Estimate:

@@ -100,6 +100,21 @@ class SeriesInference(Inference):
 
     @cached_property
     def _restricted(self) -> _Restricted:
+        """Mixed with the fit without each level shift, by the chance that the shift is false."""
+        own = self._given_shifts()
+        for chance, move in self.fit.unshifted:
+            moved = self.change @ move
+            before, after = (
+                np.arcsin(np.clip(v, -1, 1)) for v in (self.estimates, self.estimates + moved)
+            )
+            moved = np.where(own.bent, after - before, moved)
+            own = own._replace(
+                centre=own.centre + chance * moved,
+                covariance=own.covariance + chance * (1 - chance) * np.outer(moved, moved),
+            )
+        return own
+
+    def _given_shifts(self) -> _Restricted:
         stepped, fit = self._one_step(), self.fit
         model, memory = fit.model, fit.model.order.memory
         if (

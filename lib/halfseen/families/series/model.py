@@ -282,6 +282,7 @@ class Estimate:
     effect_errors: Vector = field(default_factory=lambda: np.empty(0))
     pull: Vector | None = None  # on `theta`, of the other ways to read the outliers
     outdone: Outliers = field(default_factory=Outliers)  # level shifts that lost to a trend
+    unshifted: tuple[tuple[float, Vector], ...] = ()  # each shift's chance of being false, and move
     typical: float = math.nan  # the size of a brief one, in standard deviations
     weights: Vector | None = None
     roots: tuple[tuple[Vector, float, int], ...] = ()  # each with its scale and number of starts

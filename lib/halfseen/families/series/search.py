@@ -19,7 +19,7 @@ _ROUNDS = 12
 _CROWDED, _BOLD = 0.015, 0.75  # a share of the values, and of the critical value
 _MOST_SHARE = 0.25
 _FIRST_SHIFTS, _MOST_WEIGHED = 4, 8
-_SHIFT_MARGIN = 7.5  # twice the log of how much likelier than a trend a shift must be
+_SHIFT_MARGIN = 8.5  # twice the log of how much likelier than a trend a shift must be
 
 
 def trend_price(critical: float) -> float:
@@ -132,10 +132,23 @@ class Search:
         """
         lasting = fit.outliers[fit.outliers.kinds != AO]
         for time, kind in lasting.key if len(lasting) <= _MOST_WEIGHED else ():
-            others, swap = fit.outliers[fit.outliers.times != time], IO if kind == LS else LS
-            rivals = [others] * (kind == LS)
-            if self.allowed[swap, time]:
-                rivals.append(others + Outliers(np.array([time]), np.array([swap])))
             if time in fit.outliers.times:
-                fit = min([fit, *(self.pruned(o, fit.theta) for o in rivals)], key=self.price)
+                fit = min([fit, *self._instead(fit, time, kind)], key=self.price)
         return fit
+
+    def _instead(self, fit: Together, time: int, kind: int) -> list[Together]:
+        others, swap = fit.outliers[fit.outliers.times != time], IO if kind == LS else LS
+        rivals = [others] * (kind == LS)
+        if self.allowed[swap, time]:
+            rivals.append(others + Outliers(np.array([time]), np.array([swap])))
+        return [self.pruned(rival, fit.theta) for rival in rivals]
+
+    def without_each_shift(self, fit: Together) -> tuple[tuple[float, Vector], ...]:
+        """The chance that it is false, and how the parameters then move."""
+        shifts, found = fit.outliers.times[fit.outliers.kinds == LS], []
+        for time in shifts.tolist() if len(shifts) <= _MOST_WEIGHED else ():
+            rival = min(self._instead(fit, time, LS), key=self.price)
+            # Half the usual weight of evidence, since memory feigns a shift more often than that.
+            chance = special.expit(min(self.price(fit) - self.price(rival), 0) / 4)
+            found.append((float(chance), rival.theta - fit.theta))
+        return tuple(found)
