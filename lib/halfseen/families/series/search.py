@@ -17,7 +17,7 @@ from halfseen.numerics.iteration import Stop
 SCOUTING = Stop(0.02, 60)  # for the fits along the way. The tolerance is in standard errors.
 _ROUNDS = 12
 _CROWDED, _BOLD = 0.015, 0.75  # a share of the values, and of the critical value
-_MOST_SHARE = 0.25
+_MOST_SHARE, _PLENTY = 0.25, 100
 _FIRST_SHIFTS, _MOST_WEIGHED = 4, 8
 _SHIFT_MARGIN = 8.5  # twice the log of how much likelier than a trend a shift must be
 
@@ -54,7 +54,9 @@ class Search:
                 fits.append(self.run(shifted.theta))
         best = min(fits, key=self.price)
         brief = set(best.outliers.kinds.tolist()) - {LS}
-        for kind in (AO, IO):
+        # Where nearly all of very many are of one kind, there is no confusion left to resolve.
+        commonest = np.bincount(best.outliers.kinds, minlength=1).max()
+        for kind in (AO, IO) if commonest < max(_PLENTY, 0.9 * len(best.outliers)) else ():
             if brief - {kind} and (kind == AO or len(brief) > 1):
                 best = min(best, self.run(best.theta, (kind, LS)), key=self.price)
         if len(best.outliers) - best.outliers.shifts >= _CROWDED * len(model.used):
