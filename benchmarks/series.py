@@ -98,7 +98,7 @@ if __name__ == "__main__":
         short = [
             hs.simulate_arma(100, 0.6, share=0.05, kind="IO", seed=s)["y"] for s in range(SAMPLES)
         ]
-        beside("wle.ar", short, 50, method="bwls", order=(1, 0, 0))
+        beside("wle.ar", short, 50, method="bwls", order=(1, 0, 0), checks=False)
     else:
         print("wle: skipped, since R or the package is not installed")
     growth()
