@@ -303,3 +303,12 @@ def test_any_short_table_gives_intervals_or_one_of_our_errors(rows, method, orde
     assert np.isfinite(found[["estimate", "lower", "upper"]]).all(axis=None)
     assert (found["lower"] < found["upper"]).all()
     assert "x" in fit.summary()
+
+
+@pytest.mark.parametrize("start", ["1982-06", "1982-11", "1983-04"])
+def test_a_misdated_law_is_noticed_under_differences_too(start):
+    misdated = BELTS.assign(law=1 * (BELTS["month"] >= start))
+    said = with_warnings(hs.robust_arima, LAW, misdated, **AIRLINE)[1]
+    assert "level shift at 1983-02 coincides with a change in law" in said
+    right = hs.robust_arima(LAW, BELTS, **AIRLINE).params["law"]
+    assert float(re.search(r"to about (\S+),", said)[1]) == pytest.approx(right, abs=0.08)

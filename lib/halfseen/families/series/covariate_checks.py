@@ -20,6 +20,7 @@ FROM_A_TREND = "covariates apart from a trend"
 FROM_OUTLIERS = "covariates apart from outliers"
 FAR_OUT = "values of the covariates"
 _ALIKE = 0.7  # the correlation of two estimates, past which half of what is known is shared
+_NEAR = 12  # steps
 _CLEAR, _SAFE = 2.0, 3.0  # t statistics
 
 
@@ -84,8 +85,15 @@ def _from_outliers(fit: Estimate, series: Series, yardstick: Yardstick) -> Check
     terms, covariates = fit.model.order.terms, fit.model.order.covariates
     alike, moves = (part[:, -len(covariates) :] for part in rivals.correlations(fit))
     alike = np.abs(alike)
-    for term, (time, _) in lone_changes(series).items():
-        alike[np.abs(fit.outliers.times - time) <= 1, covariates.index(term)] += _ALIKE
+    for term, (time, kind) in lone_changes(series).items():
+        own, gaps = covariates.index(term), np.abs(fit.outliers.times - time)
+        # Under differences, two steps a little apart hardly correlate. One still robs the other.
+        near = (
+            (fit.outliers.kinds == LS) & (kind == LS) & (gaps <= min(_NEAR, len(fit.errors) / 10))
+        )
+        x = series.covariates.x[fit.model.seen, own]
+        moves[near, own] = fit.effects[near] * fit.model.unit / (x[-1] - x[0])
+        alike[near | (gaps <= 1), own] += _ALIKE
     if not alike.max(initial=0) > _ALIKE:
         return Check(FROM_OUTLIERS, "No outlier stands in for a covariate.", holds=True)
     outlier, own = map(int, np.unravel_index(alike.argmax(), alike.shape))
@@ -94,8 +102,8 @@ def _from_outliers(fit: Estimate, series: Series, yardstick: Yardstick) -> Check
         shift, "Crediting the covariate with that outlier", MOVED_BY_ROWS
     )
     evidence = (
-        f"The {named(fit, series, outlier)} coincides with a change in {covariates[own]}, so the "
-        f"two are hard to tell apart. {move}"
+        f"The {named(fit, series, outlier)} coincides with a change in {covariates[own]}, or "
+        f"nearly, so the two are hard to tell apart. {move}"
     )
     way_out = (
         f"Check {covariates[own]} around that time, for a slip or for an effect that came early or "
