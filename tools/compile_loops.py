@@ -10,7 +10,7 @@ import halfseen as hs
 
 def series() -> None:
     for method in ("chen-liu", "bwls"):
-        hs.robust_arima("flow", hs.load("nile"), method, order=(1, 0, 1))
+        hs.robust_arima("flow", hs.load("nile"), method, order=(1, 0, 1), checks=False)
 
 
 def regressions() -> None:
