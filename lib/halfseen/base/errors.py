@@ -63,11 +63,19 @@ def refuse(rows: _Rows, cause: str) -> None:
         raise RowError(rows, cause)
 
 
+class SheetRows(str):
+    """The words for some rows of a file, with all their numbers."""
+
+    numbers: tuple[int, ...] = ()
+
+
 def name_rows(index: pd.Index, rows: _Rows) -> str:
     """Name rows as a spreadsheet counts them (headings are row 1) where the index allows it."""
     labels = index[rows]
     if index.name == "row":
-        return _counted("row", "rows", labels)
+        named = SheetRows(_counted("row", "rows", labels))
+        named.numbers = tuple(labels.tolist())
+        return named
     by_label = _counted("index", "index", labels)
     if isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1):
         known = sheet_rows(index)

@@ -22,7 +22,7 @@ class Option:
     many: bool = False  # whether it takes a list, and its flag can be repeated
     as_text: bool = False  # whether its flag is one word that the library reads, such as 0,1,1
     # What of the table it can name.
-    reads: Literal["", "column", "labels", "expression", "spread"] = ""
+    reads: Literal["", "column", "labels", "expression", "terms", "spread"] = ""
 
     @classmethod
     def one_of(cls, name: str, choices: Iterable[str], help: str, *methods: str) -> Self:

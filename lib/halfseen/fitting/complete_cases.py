@@ -15,13 +15,17 @@ from halfseen.fitting.verdicts import MOVED, Harm, Yardstick
 from halfseen.numerics.linear import orthonormal_basis
 from halfseen.numerics.partial import Partial
 from halfseen.numerics.responses import Response
-from halfseen.results.checks import Check, p_text
+from halfseen.results.checks import Check, Remedy, p_text
 
 AGREEMENT = "agreement with complete cases"
 COMPLETE = "method='complete-case'"
 _HAUSMAN_LEVEL = 0.005
 _MISPLACED = 0.5  # how far a wrong model may put hidden values, in their standard deviations
 _RARE, _FAIR = 0.05, 0.2  # chances for a row to have no blank
+
+
+def complete_rows_alone(advice: str, **more: str) -> Remedy:
+    return Remedy(advice, method="complete-case", **more)
 
 
 def partial_reference(whole: Partial, family: Response) -> Reference | None:
@@ -91,12 +95,12 @@ class CompleteCases:
 
     def _way_out(self, reference: Reference) -> str:
         if reference.weighted:
-            return (
+            return complete_rows_alone(
                 f"Report {COMPLETE} too. Blanks go with the outcome here, so it is valid if they "
                 "depend on the covariates alone, and biased if they depend on the outcome."
             )
         proviso = ", unless being blank depends on the outcome" * self.has_blank
-        return f"{COMPLETE} stays valid{proviso}."
+        return complete_rows_alone(f"{COMPLETE} stays valid{proviso}.")
 
     def _is_too_weak(self, x: Suspect, reference: Reference) -> bool:
         """Whether only chance can part the fit from the complete rows' estimate.

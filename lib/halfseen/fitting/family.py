@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from halfseen.base.alarms import raise_alarms
 from halfseen.base.errors import AssumptionWarning, EstimationError, listing
@@ -11,6 +11,8 @@ from halfseen.numerics.arrays import Vector
 from halfseen.numerics.threads import one_thread
 from halfseen.results.checks import warnings_of
 from halfseen.results.fit import Fit, Fitted
+
+AnyFitted = TypeVar("AnyFitted", bound=Fitted)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +92,11 @@ class Family:
     def fit_design(self, design: Any, plan: Plan[Any]) -> Fit:
         with one_thread():
             fitted = self.solve(design, plan)
-        raise_alarms(fitted.description.alarms)
-        raise_alarms(warnings_of(fitted.description.checks), AssumptionWarning)
-        return self.result(fitted)
+        return self.result(warned(fitted))
+
+
+def warned(fitted: AnyFitted) -> AnyFitted:
+    """The same fit, once its warnings have been given."""
+    raise_alarms(fitted.description.alarms)
+    raise_alarms(warnings_of(fitted.description.checks), AssumptionWarning)
+    return fitted

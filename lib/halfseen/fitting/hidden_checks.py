@@ -27,7 +27,16 @@ from halfseen.fitting.complete_cases import (
 )
 from halfseen.fitting.line_checks import add_terms, rescaling
 from halfseen.fitting.stray_rows import Refit, stray_rows
-from halfseen.fitting.verdicts import CHECK_ROWS, NAMES, Harm, Judge, Yardstick, by_a_factor, unlike
+from halfseen.fitting.verdicts import (
+    NAMES,
+    TOO_FEW,
+    Harm,
+    Judge,
+    Yardstick,
+    by_a_factor,
+    unlike,
+    use_spread,
+)
 from halfseen.formula.hidden_design import PartialDesign
 from halfseen.numerics.arrays import Bounds, Mask, Matrix, Positions, Vector
 from halfseen.numerics.iteration import Solution
@@ -191,18 +200,16 @@ class HiddenChecks:
 
     def _way_out(self, kind: str, found: Finding) -> str:
         data = self.design.data
-        if kind == "rows":
-            return CHECK_ROWS
         if kind == "law":
             return "Try a transform of the outcome."
         if kind == "spread":
-            return f'Use hs.regression with spread="{" + ".join(found.terms)}".'
+            return use_spread(None, found, "Use hs.regression with {}.")
         hidden = [
             name for name, places in self._effects.items() if places[0] not in data.observed_columns
         ]
         advice = add_terms(self.design.formula.text, found)
         if any(name in term for name in hidden for term in found.terms):
-            return f"{advice} Fit it with hs.regression, which takes any term."
+            return advice + " Fit it with hs.regression, which takes any term."
         return advice
 
     def of_covariates(self) -> list[Check]:
@@ -245,7 +252,7 @@ class HiddenChecks:
         name, examined = f"model of {x.name}", self._examined(x, strictness)
         tested = [f.p_value for f in examined.findings.values() if not math.isnan(f.p_value)]
         if not tested:
-            return Check(name, "The data have too few rows to test this.")
+            return Check(name, TOO_FEW)
         p_value = min(min(tested) * len(tested), 1.0)
         if not (faults := list(_faults(examined, bool(x.bounds.missing.any())))):
             return Check(

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halfseen.base.errors import listing, quoted
+from halfseen.base.errors import listing
 from halfseen.engines.assumptions.examine import Finding, examine, telling_share
 from halfseen.engines.assumptions.influence import far_out
 from halfseen.engines.intervals.model import Model
 from halfseen.fitting.candidates import candidates, main_effects
 from halfseen.fitting.designs import RESAMPLED, parts_of
-from halfseen.fitting.verdicts import CHECK_ROWS, Judge, Yardstick
+from halfseen.fitting.verdicts import Judge, Yardstick, use_formula, use_law, use_spread
 from halfseen.formula.design import Design, Structure
 from halfseen.formula.expression import Expression
 from halfseen.formula.outcome import log_base
@@ -21,7 +21,7 @@ from halfseen.numerics.iteration import Likely, Solution
 from halfseen.numerics.laws import LAWS
 from halfseen.numerics.layout import Layout
 from halfseen.numerics.linear import Basis
-from halfseen.results.checks import Check
+from halfseen.results.checks import Check, Remedy, change_in
 
 
 class Ways(NamedTuple):
@@ -38,7 +38,7 @@ def censored_ways(design: Design, function: str = "") -> Ways:
     resampled = y.one_sided and y.exact.any() and set(parts_of(design)) <= set(RESAMPLED)
     return Ways(
         "buckley-james" if resampled else None,
-        lambda: f"make the left side log({outcome})",
+        lambda: left_side(f"log({outcome})"),
         takes_laws=design.layout.groups is None,
         function=function,
     )
@@ -72,7 +72,7 @@ def line_checks(
     )
     rescale = ""
     if examined.rescale == "log" and (logged := ways.logged()):
-        rescale = f"Its logarithm fits the model, so {logged}."
+        rescale = _so("Its logarithm fits the model", logged)
     elif examined.rescale == "exp" and layout.window is sample.window:
         rescale = rescaling("exp", outcome)
     law = next(name for name, each in LAWS.items() if each is model.law)
@@ -92,17 +92,16 @@ def line_checks(
 
 def _way_out(kind: str, found: Finding, design: Design, ways: Ways, is_ml: bool) -> str:
     if kind == "spread":
-        terms = " + ".join([*filter(None, [design.structure.spread]), *found.terms])
-        return f"Use spread={quoted(terms)}{'' if is_ml else ' with ' + 'method=' + repr('ml')}."
+        how = "Use {}." if is_ml else "Use {} with method='ml'."
+        return use_spread(design.structure.spread, found, how, method="ml")
     if kind == "shape":
         return add_terms(design.sample.formula.text, found)
-    if kind == "rows":
-        return CHECK_ROWS
     if found.law and ways.takes_laws:
-        return f"Use errors={found.law!r}, which fits them."
+        return use_law(found.law)
     if ways.law_free:
         function = ways.function and f"{ways.function} with "
-        return f"Use {function}method={ways.law_free!r}, which assumes no law."
+        advice = f"Use {function}method={ways.law_free!r}, which assumes no law."
+        return Remedy(advice, method=ways.law_free)
     return "No method that assumes no law takes this design, so try a transform of the outcome."
 
 
@@ -111,13 +110,22 @@ def rescaling(better: str | None, outcome: Expression) -> str:
     if better == "exp":
         assert isinstance(outcome.tree, ast.Call)
         plain = outcome.written(outcome.tree.args[0])
-        return f"It fits the model without the logarithm, so make the left side {plain}."
-    advice = f"Its logarithm fits the model, so make the left side log({outcome.as_argument})."
+        return _so("It fits the model without the logarithm", left_side(plain))
+    advice = _so("Its logarithm fits the model", left_side(f"log({outcome.as_argument})"))
     return advice if better else ""
 
 
+def left_side(outcome: str) -> Remedy:
+    """As a clause."""
+    return Remedy(f"make the left side {outcome}", outcome=outcome)
+
+
+def _so(reason: str, clause: str) -> Remedy:
+    return Remedy(f"{reason}, so {clause}.", **change_in(clause))
+
+
 def add_terms(formula: str, found: Finding) -> str:
-    return f"Use the formula {quoted(' + '.join([formula, *found.terms]))}."
+    return use_formula(" + ".join([formula, *found.terms]))
 
 
 def lone_clusters(

@@ -15,6 +15,8 @@ from halfseen.numerics.arrays import Positions
 from halfseen.numerics.bootstrap import Bootstrap, bootstrapped, random_generator
 from halfseen.numerics.iteration import Solution, Stop
 
+_SPARING_BUDGET, _SPARING_ROWS = 300_000, 5_000  # rows in all resamples, and in each
+
 
 @dataclass(frozen=True)
 class BaseMethod:
@@ -55,6 +57,7 @@ class Plan(ABC, Generic[AnyMethod]):
     declared: ClassVar[tuple[Option, ...]]
     name: str
     options: Mapping[str, Any]
+    is_sparing: bool = False
 
     @classmethod
     def checked(cls, name: str, **given: Any) -> Self:
@@ -73,6 +76,10 @@ class Plan(ABC, Generic[AnyMethod]):
             cls.checked(name, **{key: own[name] for key, own in shares.items() if name in own})
             for name in names
         ]
+
+    def sparing(self) -> Self:
+        """For a fit that only stands beside another: a large sample gets a smaller bootstrap."""
+        return replace(self, is_sparing=True)
 
     @property
     def method(self) -> AnyMethod:
@@ -108,7 +115,11 @@ class Plan(ABC, Generic[AnyMethod]):
             return found
         draw = None if found.units is None else found.units.units.resample
         rows = len(sample) if found.rows is None else found.rows
-        solution, draws = bootstrapped(found.solution, again, rows, count, rng, label, draw)
+        size = rows
+        if self.is_sparing and count * rows > _SPARING_BUDGET:
+            size = rows if draw else min(rows, max(_SPARING_ROWS, 200 * len(found.solution.beta)))
+            count = min(count, max(_SPARING_BUDGET // size, 20 if draw else 60))
+        solution, draws = bootstrapped(found.solution, again, rows, count, rng, label, draw, size)
         if found.units is not None and solution.covariance is not None:
             inference = Clustered(solution.covariance, found.units, draws.df)
             solution = replace(solution, inference=inference)

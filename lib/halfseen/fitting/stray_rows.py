@@ -10,7 +10,7 @@ from scipy import special
 
 from halfseen.base.errors import DataError, EstimationError, listing
 from halfseen.engines.assumptions.influence import is_far_out
-from halfseen.fitting.verdicts import CHECK_ROWS, MOVED_BY_ROWS, NAMES, Yardstick, factor_text
+from halfseen.fitting.verdicts import MOVED_BY_ROWS, NAMES, Yardstick, check_rows, factor_text
 from halfseen.numerics.arrays import Mask, Vector
 from halfseen.numerics.iteration import Solution
 from halfseen.results.checks import Check, p_text
@@ -56,6 +56,6 @@ def stray_rows(
         f"from every other value{off_the_line}. {move}"
     )
     return [
-        Check(NAMES["rows"], evidence, p_value, False, True, CHECK_ROWS),
+        Check(NAMES["rows"], evidence, p_value, False, True, check_rows(name_rows(stray))),
         Check("the model", "Those rows would decide every other test."),
     ]

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from halfseen.base.errors import listing
+from halfseen.base.errors import SheetRows, listing, quoted
 from halfseen.engines.assumptions.examine import Examined, Finding
 from halfseen.numerics.arrays import Mask, Matrix, Vector
 from halfseen.numerics.iteration import Solution
-from halfseen.results.checks import Check, p_text, warnings_of
+from halfseen.results.checks import Check, Remedy, p_text, warnings_of
 from halfseen.results.fit import Description
 from halfseen.results.summary import rounded
 
@@ -21,7 +21,7 @@ from halfseen.results.summary import rounded
 # standard error than this many rows would give.
 MOVED, _JUDGED_ROWS = 0.5, 2_500
 MOVED_BY_ROWS = 1.0  # a few rows always move a fit somewhat
-_WIDER = 1.15  # a standard error that is off by this factor covers 91%
+WIDER = 1.15  # a standard error that is off by this factor covers 91%
 _FAR_WIDER = 1.5
 _CLEAR, _DISPERSED = 0.01, 1.3  # the second makes a standard error 14% too small
 NAMES = {
@@ -112,7 +112,10 @@ class Judge:
                 checks.append(_unfaulted(kind, found))
                 continue
             matters, evidence = getattr(judge, f"_{kind}")(found, rows)
-            way_out = self.way_out(kind, found)
+            if kind == "rows":
+                way_out = check_rows(self._named(found, rows))
+            else:
+                way_out = self.way_out(kind, found)
             quiet = bool(rescale) and said
             if kind in ("spread", "law") and (harm := self.harm()) and harm.matters:
                 matters, way_out, quiet = True, harm.way_out or way_out, said
@@ -149,8 +152,8 @@ class Judge:
         off = np.abs(np.log(true / stated)) / 2
         if len(off) > 1:  # nobody is misled by a cautious intercept
             off[(true < stated) & [term == "Intercept" for term in self.yardstick.terms]] = 0
-        j = self.yardstick.most(off, math.log(_WIDER))
-        if self.trusts_spread and not matters and off[j] > math.log(_WIDER):
+        j = self.yardstick.most(off, math.log(WIDER))
+        if self.trusts_spread and not matters and off[j] > math.log(WIDER):
             side = "narrow" if true[j] > stated[j] else "wide"
             term, factor = self.yardstick.terms[j], math.exp(off[j])
             matters, move = True, f"The interval of {term} is about {factor:.2f} times too {side}."
@@ -206,18 +209,50 @@ class Judge:
         if self.trusts_spread and not matters and wider[j] > _FAR_WIDER:
             narrower = f"the interval of {own.terms[j]} {factor_text(wider[j])} times narrower"
             matters, move = True, f"{cause} makes {narrower}."
-        named = self.name_rows(np.isin(np.arange(rows), found.rows))
+        named = self._named(found, rows)
         return matters, (
             f"{self.outcome}, {named}: {'this lies' if one else 'these lie'} far from the line of "
             f"the other rows ({p_text(found.p_value)}). {move}"
         )
 
+    def _named(self, found: Finding, rows: int) -> str:
+        assert found.rows is not None
+        return self.name_rows(np.isin(np.arange(rows), found.rows))
 
-BINARY = "The outcome is 0 or 1, but the model is linear. family='binomial' gives odds ratios."
+
+BINARY = Remedy(
+    "The outcome is 0 or 1, but the model is linear. family='binomial' gives odds ratios.",
+    family="binomial",
+)
+TOO_FEW = "The data have too few rows to test this."
 CHECK_ROWS = (
     "Check the cells for a slip in typing or in units. If they are right, report the fit with and "
     "without them."
 )
+
+
+def is_binary(y: Vector) -> bool:
+    return bool(np.isin(y, (0, 1)).all())
+
+
+def check_rows(named: str) -> str:
+    if isinstance(named, SheetRows):
+        return Remedy(CHECK_ROWS, drop_rows=named.numbers)
+    return CHECK_ROWS
+
+
+def use_spread(given: str | None, found: Finding, how: str = "Use {}.", **more: str) -> Remedy:
+    """With the terms that the fit has `given` already."""
+    terms = " + ".join([*filter(None, [given]), *found.terms])
+    return Remedy(how.format(f"spread={quoted(terms)}"), spread=terms, **more)
+
+
+def use_law(law: str) -> Remedy:
+    return Remedy(f"Use errors={law!r}, which fits them.", errors=law)
+
+
+def use_formula(formula: str) -> Remedy:
+    return Remedy(f"Use the formula {quoted(formula)}.", formula=formula)
 
 
 def factor_text(factor: float) -> str:
@@ -242,7 +277,7 @@ def _unfaulted(kind: str, found: Finding) -> Check:
     if found.lost:
         return Check(NAMES[kind], "The likelihood that would test this has no maximum.")
     if math.isnan(found.p_value):
-        return Check(NAMES[kind], "The data have too few rows to test this.")
+        return Check(NAMES[kind], TOO_FEW)
     p = p_text(found.p_value)
     evidence = {
         "spread": f"No clear change with any term; the likeliest is {listing(found.terms)} ({p}).",

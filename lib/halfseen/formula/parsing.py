@@ -93,7 +93,7 @@ def parse_formula(text: str, columns: Sequence[object]) -> Formula:
 
 @lru_cache(maxsize=64)
 def _parse(text: str, columns: tuple[str, ...]) -> Formula:
-    left, right = _sides(text)
+    left, right = sides_of(text)
     outcome = Expression.of_column(left) if left in columns else Expression.parse(left, columns)
     outcome_columns = _columns_read([outcome], columns)
     if not outcome_columns:
@@ -148,7 +148,7 @@ def _random_intercept(right: str, columns: tuple[str, ...]) -> tuple[str, str | 
     return f"{before.strip() or '1'} {after}".strip(), name
 
 
-def _sides(text: str) -> tuple[str, str]:
+def sides_of(text: str) -> tuple[str, str]:
     depth = 0
     for token in re.finditer(rf"{QUOTED}|[][(){{}}~]", text):
         depth += (token[0] in "([{") - (token[0] in ")]}")

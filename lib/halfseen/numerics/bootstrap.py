@@ -22,6 +22,7 @@ class Bootstrap:
     estimates: Matrix
     failed: int
     unconverged: int
+    share: float = 1.0  # of the sample's size, that each resample has
 
     @property
     def resamples(self) -> int:
@@ -32,7 +33,7 @@ class Bootstrap:
         """None if most resamples failed: the rest would not speak for the sample."""
         if len(self.estimates) < max(2, self.failed):
             return None
-        return np.atleast_2d(np.cov(self.estimates, rowvar=False))
+        return np.atleast_2d(np.cov(self.estimates, rowvar=False)) * self.share
 
     @property
     def df(self) -> int:
@@ -54,6 +55,7 @@ class Bootstrap:
 
     def describe(self, of: str = "rows") -> str:
         text = f"bootstrap of {of}, {self.resamples:,} resamples, {self.failed:,} failed"
+        text += f", each of {self.share:.2%} of the rows and scaled to all" * (self.share < 1)
         return f"{text}, {self.unconverged:,} kept unconverged" if self.unconverged else text
 
 
@@ -81,24 +83,26 @@ def bootstrapped(
     seed: Seed,
     label: str | None,
     draw: Callable[[np.random.Generator], Positions] | None = None,
+    size: int | None = None,
 ) -> tuple[Solution, Bootstrap]:
     """`solution` with the covariance of `estimate` over `resamples` draws of `rows` positions.
 
-    `draw` gives other positions than those. With a `label`, long work shows a progress bar.
+    `draw` gives other positions than those. A smaller `size` makes it the m-out-of-n bootstrap.
+    With a `label`, long work shows a progress bar.
     """
-    rng = random_generator(seed)
+    rng, size = random_generator(seed), size or rows
     estimates, failed, unconverged = [], 0, 0
     with ticking(resamples, label and f"Bootstrap of {label}", "resample") as tick:
         for _ in range(resamples):
             try:
-                found = estimate(draw(rng) if draw else np.sort(rng.integers(rows, size=rows)))
+                found = estimate(draw(rng) if draw else np.sort(rng.integers(rows, size=size)))
             except EstimationError:
                 failed += 1
             else:
                 estimates.append(found.beta)
                 unconverged += not found.converged
             tick()
-    draws = Bootstrap(np.array(estimates), failed, unconverged)
+    draws = Bootstrap(np.array(estimates), failed, unconverged, size / rows)
     return replace(solution, covariance=draws.covariance, df=draws.df), draws
 
 

@@ -1,12 +1,33 @@
 """What a fit found of its own assumptions."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
 from halfseen.results.summary import p_value_text
+
+
+class Remedy(str):
+    """Advice, with the change to the call that follows it, so that a report can make that fit.
+
+    The keys are options, `method`, `formula`, `outcome` for a new left side, and `drop_rows`.
+    """
+
+    change: Mapping[str, Any]
+
+    def __new__(cls, text: str, **change: Any) -> Self:
+        remedy = super().__new__(cls, text)
+        remedy.change = change
+        return remedy
+
+    def __add__(self, more: str) -> "Remedy":
+        return Remedy(f"{self}{more}", **self.change)
+
+
+def change_in(advice: str) -> Mapping[str, Any]:
+    return advice.change if isinstance(advice, Remedy) else {}
 
 
 class Check(NamedTuple):
@@ -28,7 +49,8 @@ def warnings_of(checks: Sequence[Check]) -> tuple[str, ...]:
 
 
 def checks_table(checks: Sequence[Check]) -> pd.DataFrame:
-    table = pd.DataFrame(list(checks), columns=Check._fields).set_index("assumption")
+    plain = [c._replace(evidence=str(c.evidence), way_out=str(c.way_out)) for c in checks]
+    table = pd.DataFrame(plain, columns=Check._fields).set_index("assumption")
     kinds = {"p_value": float, "holds": "boolean", "matters": bool}
     return table[["holds", "matters", "p_value", "evidence", "way_out"]].astype(kinds)
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from halfseen.engines.intervals.diagnostics import binned_residuals, quantile_pairs
 from halfseen.engines.intervals.distributions import Discrete, Parametric
-from halfseen.numerics.arrays import Bounds, Vector
+from halfseen.numerics.arrays import Bounds, Matrix, Vector
 from halfseen.results.figures import (
     FAINT,
     draw_intervals,
@@ -64,13 +64,22 @@ def diagnostics(
     return figure
 
 
+def proportion_bars(shares: Vector, rows: Vector) -> Matrix:
+    """How far Wilson's interval reaches below and above. It never passes 0 or 1."""
+    extra = 1.96**2 / rows
+    centre = (shares + extra / 2) / (1 + extra)
+    reach = np.sqrt(extra * (shares * (1 - shares) + extra / 4)) / (1 + extra)
+    return np.abs(np.clip([centre - reach, centre + reach], 0, 1) - shares)
+
+
 def draw_calibration(ax: Axes, y: Vector, predicted: Vector, colour: str) -> None:
     count = int(np.clip(len(y) // 20, 2, 10))
     edges = np.quantile(predicted, np.arange(1, count) / count, method="lower")
     bins = pd.DataFrame({"y": y, "at": predicted}).groupby(np.searchsorted(edges, predicted))
     residuals = pd.Series(y - predicted).groupby(bins.ngroup())
     centre = bins["at"].mean()
-    ax.errorbar(
-        centre, bins["y"].mean(), 2 * residuals.sem().fillna(0), fmt="s", color=colour, ms=4
-    )
+    mean, reach = bins["y"].mean().to_numpy(), 2 * residuals.sem().fillna(0).to_numpy()
+    if np.isin(y, (0, 1)).all():
+        reach = proportion_bars(mean, bins.size().to_numpy())
+    ax.errorbar(centre, mean, reach, fmt="s", color=colour, ms=4)
     ax.axline((centre.mean(), centre.mean()), slope=1, color=FAINT, linewidth=0.8)

@@ -75,9 +75,11 @@ class Parametric:
 
     def mean_within(self, r: Bounds) -> Vector:
         """`E(e | e in r)` on a grid of quantiles, which is as fine as a figure needs."""
-        size = 20_000
+        return self.on_a_grid(20_000).mean_within(r)
+
+    def on_a_grid(self, size: int) -> Discrete:
         points = self.scale * LAWS[self.name].quantile((np.arange(size) + 0.5) / size)
-        return Discrete(points, np.full(size, 1 / size)).mean_within(r)
+        return Discrete(points, np.full(size, 1 / size))
 
 
 def residual_distribution(y: Bounds, fitted: Vector, tail: str = "efron") -> Discrete:

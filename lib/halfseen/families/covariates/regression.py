@@ -15,7 +15,7 @@ from halfseen.families.covariates.normality import shapes
 from halfseen.families.covariates.thesis import COMPARISON
 from halfseen.families.covariates.trials import like
 from halfseen.fitting.family import Family
-from halfseen.fitting.verdicts import BINARY, with_checks
+from halfseen.fitting.verdicts import BINARY, is_binary, with_checks
 from halfseen.formula.design import model_table
 from halfseen.formula.hidden_design import PartialDesign, partial_design, read_outcome
 from halfseen.numerics.arrays import Mask
@@ -81,7 +81,7 @@ def solve(design: PartialDesign, plan: CovariatePlan) -> CovariateFitted:
         if joint is not None and data.continuous and solution.converged
         else np.empty((0, 2))
     )
-    cautions = (BINARY,) if family.dispersed and np.isin(data.y, (0, 1)).all() else ()
+    cautions = (BINARY,) if family.dispersed and is_binary(data.y) else ()
     standard_errors = "observed information, by Louis's identity over all parameters"
     if joint is None:
         standard_errors = "least squares" if family.dispersed else "observed information"

@@ -9,13 +9,13 @@ from halfseen.base.errors import DataError, EstimationError
 from halfseen.families.joint import covariate_checks, outcome_checks
 from halfseen.families.joint.inspected import Inspected
 from halfseen.fitting.stray_rows import stray_rows
-from halfseen.fitting.verdicts import BINARY, NAMES
+from halfseen.fitting.verdicts import BINARY, NAMES, is_binary
 from halfseen.results.checks import Check
 
 
 def checks_of(fit: Inspected) -> list[Check]:
     y = fit.data.y
-    if fit.plan.family.dispersed and np.isin(y.lower[~y.missing], (0, 1)).all():
+    if fit.plan.family.dispersed and is_binary(y.lower[~y.missing]):
         return [Check(NAMES["law"], BINARY, holds=False, matters=bool(fit.data.variables))]
     if stray := _stray_rows(fit):
         return stray

@@ -11,9 +11,9 @@ from halfseen.engines.chain.search import PILOT_ROWS, sampled_rows
 from halfseen.engines.chain.trials import PAST, SHAPE, Trial, Tried, candidates
 from halfseen.families.joint.inspected import Inspected
 from halfseen.families.joint.wording import law_of, term_in_words
-from halfseen.fitting.complete_cases import Suspect
+from halfseen.fitting.complete_cases import Suspect, complete_rows_alone
 from halfseen.numerics.unknowns import Number
-from halfseen.results.checks import Check, p_text
+from halfseen.results.checks import Check, Remedy, p_text
 
 _LAW_LEVEL = 0.02  # for all the hidden covariates together
 _MANY_BLANKS = 0.1
@@ -58,7 +58,8 @@ def _of_number(fit: Inspected, x: Number, p_values: dict[Trial, float]) -> Check
         if worst.role == PAST:
             way_out += f" The formula may be at fault too, if the effect of {x.name} bends."
         if fit.plan.settings.by_formula:
-            way_out = "Use covariate_law='auto', which chooses its transform and its spread."
+            advice = "Use covariate_law='auto', which chooses its transform and its spread."
+            way_out = Remedy(advice, covariate_law="auto")
         evidence = f"{opening}, but {_fault(worst)} ({p_text(p_value)}). {move}"
         return Check(name, evidence, p_value, False, matters, way_out)
     if (past := x.bounds.below | x.bounds.above).sum() > _MOSTLY * (~x.bounds.missing).sum():
@@ -66,7 +67,9 @@ def _of_number(fit: Inspected, x: Number, p_values: dict[Trial, float]) -> Check
             f"{opening}. With {past.mean():.0%} past a limit, the rest can hardly show whether "
             "that is right, and the estimate leans on it."
         )
-        way_out = "Report method='complete-case' too, which assumes no law for it."
+        way_out = complete_rows_alone(
+            "Report method='complete-case' too, which assumes no law for it."
+        )
         return Check(name, evidence, p_value, None, True, way_out)
     return Check(name, f"No clear departure from its law ({p_text(p_value)}).", p_value, True)
 

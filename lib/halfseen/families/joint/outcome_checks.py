@@ -11,7 +11,6 @@ from functools import partial
 
 import numpy as np
 
-from halfseen.base.errors import quoted
 from halfseen.engines.assumptions.examine import Finding, examine
 from halfseen.engines.assumptions.influence import far_out
 from halfseen.engines.chain.estimate import predictors_of
@@ -20,14 +19,15 @@ from halfseen.engines.intervals.model import Model
 from halfseen.families.joint.inspected import Inspected
 from halfseen.fitting.candidates import candidates as terms_to_try
 from halfseen.fitting.candidates import main_effects
+from halfseen.fitting.complete_cases import complete_rows_alone
 from halfseen.fitting.line_checks import add_terms, rescaling
-from halfseen.fitting.verdicts import CHECK_ROWS, Harm, Judge, dispersion
+from halfseen.fitting.verdicts import Harm, Judge, dispersion, use_law, use_spread
 from halfseen.formula.outcome import log_base
 from halfseen.numerics.arrays import Mask
 from halfseen.numerics.laws import LAWS
 from halfseen.numerics.linear import orthonormal_basis
 from halfseen.numerics.unknowns import Unknowns
-from halfseen.results.checks import Check
+from halfseen.results.checks import Check, Remedy
 
 
 def of_outcome(fit: Inspected) -> list[Check]:
@@ -108,13 +108,12 @@ def _harm_of_filling(fit: Inspected) -> Harm | None:
 
 def _way_out(fit: Inspected, kind: str, found: Finding) -> str:
     if kind == "spread":
-        terms = " + ".join([*filter(None, [fit.design.structure.spread]), *found.terms])
-        return f"Use spread={quoted(terms)}."
+        return use_spread(fit.design.structure.spread, found)
     if kind == "law" and found.law:
-        return f"Use errors={found.law!r}, which fits them."
+        return use_law(found.law)
     if kind == "law":
         return "Try a transform of the outcome."
-    return CHECK_ROWS if kind == "rows" else add_terms(fit.design.formula.text, found)
+    return add_terms(fit.design.formula.text, found)
 
 
 def of_counts(fit: Inspected) -> list[Check]:
@@ -127,12 +126,14 @@ def of_counts(fit: Inspected) -> list[Check]:
         return []
     rows = rows[rows.layout.spelled_out(len(rows))[0]]
     mean = fit.plan.family.mean(predictors_of(fit.peak, rows)[0])
-    way_out, counts = "Use standard_errors='sandwich', which allows for that.", "The counts"
+    advice, counts = "Use standard_errors='sandwich', which allows for that.", "The counts"
+    way_out = Remedy(advice, standard_errors="sandwich")
     if data.variables:
         counts = "The complete rows' counts"
-        way_out = (
+        way_out = complete_rows_alone(
             "Hidden covariates are filled by the Poisson law, so the estimates are biased too. Use "
-            "method='complete-case' with standard_errors='sandwich'."
+            "method='complete-case' with standard_errors='sandwich'.",
+            standard_errors="sandwich",
         )
     df = len(rows) - len(rows.terms)
     return [dispersion(rows.y.lower, mean, df, counts, way_out, data.layout.is_survey)]

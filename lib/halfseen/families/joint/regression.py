@@ -23,7 +23,7 @@ from halfseen.fitting.family import Family
 from halfseen.fitting.line import LinePlan, checked_basis, describe_errors, solve_line
 from halfseen.fitting.line_checks import censored_ways, lone_clusters
 from halfseen.fitting.options import CHECKS, ITERATION
-from halfseen.fitting.verdicts import BINARY, with_checks
+from halfseen.fitting.verdicts import BINARY, is_binary, with_checks
 from halfseen.formula.design import Design
 from halfseen.numerics.bootstrap import Seed
 from halfseen.numerics.iteration import Solution, stopped_short
@@ -137,7 +137,7 @@ def _solve_exactly(design: Design, plan: JointPlan) -> CensoredFitted:
     y, ways = design.sample.y, censored_ways(design, "censored_regression")
     found = solve_line("Linear regression", design, y, _exact_plan(plan), False, "", ways)
     errors = Parametric(plan.errors, found.solution.scale)
-    cautions = (BINARY,) if y.exact.all() and np.isin(y.lower, (0, 1)).all() else ()
+    cautions = (BINARY,) if y.exact.all() and is_binary(y.lower) else ()
     about = found.description
     about = replace(
         about,

@@ -16,14 +16,14 @@ from halfseen.families.series.sample import Series
 from halfseen.fitting.verdicts import NAMES, by_a_factor
 from halfseen.formula.units import units_of
 from halfseen.numerics.arrays import Vector
-from halfseen.results.checks import Check, p_text
+from halfseen.results.checks import Check, Remedy, p_text
 
 MEMORY = "independent errors"
 _CORRELATED = 0.1  # which makes the standard error of a mean wrong by a tenth
 _WIDER = 1.5  # from the narrowest errors to the widest, so a forecast's is wrong by a fifth
 _ROOT = 5.0  # in log-likelihood
 _SKEWED = 0.5
-_TOO_FEW = "The series has too few values to test this."
+TOO_FEW = "The series has too few values to test this."
 
 
 def error_checks(seen: Appearance, series: Series, chosen: bool) -> Iterator[Check]:
@@ -37,7 +37,7 @@ def error_checks(seen: Appearance, series: Series, chosen: bool) -> Iterator[Che
 def _memory(seen: Appearance, chosen: bool) -> Check:
     found = autocorrelation(seen.fit)
     if np.isnan(p := found.p_value):
-        return Check(MEMORY, _TOO_FEW)
+        return Check(MEMORY, TOO_FEW)
     if p >= CLEAR / 4:  # this test rejects a little too often
         return Check(MEMORY, f"No clear autocorrelation is left (Ljung-Box {p_text(p)}).", p, True)
     lag = int(np.abs(found.values).argmax())
@@ -46,14 +46,15 @@ def _memory(seen: Appearance, chosen: bool) -> Check:
         f"{found.values[lag]:.2f}. So the standard errors and any outliers are in doubt."
     )
     way_out = "Try a larger order, or a seasonal one."
-    way_out += " Or leave out order=, and let the fit choose it." * (not chosen)
+    if not chosen:
+        way_out = Remedy(f"{way_out} Or leave out order=, and let the fit choose it.", order=None)
     return Check(MEMORY, evidence, p, False, abs(found.values[lag]) > _CORRELATED, way_out)
 
 
 def _spread(seen: Appearance, series: Series) -> Check:
     name, found = NAMES["spread"], seen.spread
     if np.isnan(p := found.p_value):
-        return Check(name, _TOO_FEW)
+        return Check(name, TOO_FEW)
     if p >= CLEAR:
         return Check(name, f"No clear change with the level or with time ({p_text(p)}).", p, True)
     sizes = np.abs(seen.shocks)
@@ -91,7 +92,8 @@ def _powered(series: Series, values: Vector) -> tuple[str, float, Vector]:
 def _refitted(series: Series, function: str, inner: str) -> str:
     if series.alone:
         return f"Fit np.{function} of the series"
-    return f"Make the left side {f'{function}({inner})' if function else inner}"
+    outcome = f"{function}({inner})" if function else inner
+    return Remedy(f"Make the left side {outcome}", outcome=outcome)
 
 
 def _rescaling(seen: Appearance, series: Series) -> str:
@@ -114,14 +116,14 @@ def _rescaling(seen: Appearance, series: Series) -> str:
     if best and 0.0 in choices:
         gain = box_cox(seen.fit, values, best) - box_cox(seen.fit, values, 0.0)
         best *= wanted > slack and gain > _ROOT
-    return f"{_refitted(series, choices[best], inner)}, whose spread is steadier."
+    return _refitted(series, choices[best], inner) + ", whose spread is steadier."
 
 
 def _law(seen: Appearance, series: Series) -> Check:
     name, tails, shocks = NAMES["law"], seen.tails, seen.shocks / seen.local
     if tails is None:
         tied = "Most errors are the same, so their law cannot be tested."
-        return Check(name, _TOO_FEW if len(shocks) < FEWEST else tied)
+        return Check(name, TOO_FEW if len(shocks) < FEWEST else tied)
     skew, skewed = spread.skewness(seen.ordinary(shocks))
     p = min(2 * min(skewed, tails.p_value), 1.0)
     if p >= CLEAR:
@@ -140,7 +142,7 @@ def _law(seen: Appearance, series: Series) -> Check:
         f"The errors of {text} have heavier tails than the normal law has, like Student's t on "
         f"{tails.df:g} degrees of freedom ({p_text(p)}).{harm}"
     )
-    way_out = "method='huber' suits such errors."
+    way_out = Remedy("method='huber' suits such errors.", method="huber")
     if len(seen.looks):
         quantile = special.stdtrit(tails.df, [1 - CLEAN_SHARE / 2 / len(shocks), 0.75])
         critical = quantile[0] / quantile[1] * float(mad(shocks)) * special.ndtri(0.75)
@@ -157,4 +159,4 @@ def _unskewing(seen: Appearance, series: Series, skew: float) -> str:
     ratios = np.log(np.maximum(values, least) / np.maximum(seen.levels, least))
     if spread.skewness(seen.ordinary(ratios))[0] > skew / 2:
         return ""
-    return f"{_refitted(series, 'log', inner)}, whose errors are more nearly symmetric."
+    return _refitted(series, "log", inner) + ", whose errors are more nearly symmetric."

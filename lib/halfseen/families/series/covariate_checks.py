@@ -13,7 +13,7 @@ from halfseen.families.series.methods import KIND_NAMES, Ordered, SeriesPlan, so
 from halfseen.families.series.model import Estimate
 from halfseen.families.series.sample import Series
 from halfseen.fitting.verdicts import CHECK_ROWS, MOVED_BY_ROWS, Yardstick
-from halfseen.results.checks import Check
+from halfseen.results.checks import Check, Remedy
 from halfseen.results.summary import rounded
 
 FROM_A_TREND = "covariates apart from a trend"
@@ -76,7 +76,8 @@ def _from_a_trend(fit: Estimate, yardstick: Yardstick, added: rivals.Added) -> C
                 f"{fit.model.order.covariates[k]}. With one, that is {now}, with a standard error "
                 f"of {error}, in place of {before}."
             )
-            way_out = "Add drift=True, unless the series is known to have no trend."
+            advice = "Add drift=True, unless the series is known to have no trend."
+            way_out = Remedy(advice, drift=True)
             return Check(FROM_A_TREND, evidence, np.nan, False if beaten else None, beaten, way_out)
     return Check(FROM_A_TREND, "No clear effect is lost when a trend is added.", holds=True)
 

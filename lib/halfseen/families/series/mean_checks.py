@@ -10,16 +10,17 @@ from scipy import special
 from halfseen.base.errors import EstimationError, as_written, listing, quoted
 from halfseen.families.series import rivals
 from halfseen.families.series.appearance import FEWEST
+from halfseen.families.series.checks import TOO_FEW
 from halfseen.families.series.chen_liu import chen_liu
 from halfseen.families.series.covariate_checks import FAR_OUT, covariate_checks, named
 from halfseen.families.series.methods import SeriesPlan, solution_of
 from halfseen.families.series.model import Estimate
 from halfseen.families.series.sample import Series
 from halfseen.families.series.search import SCOUTING
-from halfseen.fitting.verdicts import MOVED_BY_ROWS, NAMES, Yardstick
+from halfseen.fitting.verdicts import MOVED_BY_ROWS, NAMES, Yardstick, use_formula
 from halfseen.numerics.arrays import Vector
 from halfseen.numerics.iteration import Solution
-from halfseen.results.checks import Check, p_text
+from halfseen.results.checks import Check, Remedy, p_text
 
 _CLEAR = 0.003  # a persistent series feigns a trend more often than the p-value says
 
@@ -50,7 +51,7 @@ def _shape(
 ) -> Check:
     name, order = NAMES["shape"], fit.model.order
     if len(fit.errors) < FEWEST and not len(fit.outdone):
-        return Check(name, "The series has too few values to test this.")
+        return Check(name, TOO_FEW)
     bends, p_values = added.statistics[1:], {}
     if not order.drift and order.differences < 2:
         trend = added.trend if added.hints_at_a_trend else None
@@ -65,7 +66,7 @@ def _shape(
     p = np.nan if likeliest is None else min(p_values[likeliest] * len(p_values), 1.0)
     if p < _CLEAR and likeliest in squares:
         evidence = f"The mean of {series.outcome.text} bends: it needs {likeliest} ({p_text(p)})."
-        way_out = f"Use the formula {quoted(f'{series.formula} + {likeliest}')}."
+        way_out = use_formula(f"{series.formula} + {likeliest}")
         return Check(name, evidence, p, False, np.abs(bends).max() > 3 * yardstick.slack, way_out)
     if order.trend and (shift := rivals.shift_for_the_trend(fit)):
         evidence = (
@@ -103,7 +104,7 @@ def _left_out_trend(fit: Estimate, rival: Estimate, series: Series, p: float) ->
         f"step ({p_text(p)}), and the model has no trend. So its forecasts run "
         f"{'low' if slope > 0 else 'high'}, and its terms and outliers may stand in for the trend."
     )
-    way_out = "Add drift=True."
+    way_out = Remedy("Add drift=True.", drift=True)
     if len(times := fit.outdone.times):
         where = listing(series.grid.labels(times))
         evidence += (
@@ -143,4 +144,5 @@ def _unresisted(fit: Estimate, series: Series, yardstick: Yardstick) -> Check:
     yardstick = yardstick._replace(errors=np.maximum(yardstick.errors, other.standard_errors))
     cause = f"Allowing for {'them' if count > 1 else 'it'}"
     matters, move = yardstick.move(other.beta - yardstick.beta, cause, MOVED_BY_ROWS)
-    return Check(name, f"{evidence} {move}", np.nan, False, matters, "Use method='chen-liu'.")
+    way_out = Remedy("Use method='chen-liu'.", method="chen-liu")
+    return Check(name, f"{evidence} {move}", np.nan, False, matters, way_out)

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from halfseen.base.errors import DataError, quoted
+from halfseen.base.errors import DataError
 from halfseen.engines.assumptions.examine import Finding, examine
 from halfseen.engines.assumptions.influence import far_out
 from halfseen.engines.intervals.model import Model
@@ -12,14 +12,14 @@ from halfseen.families.smoothing.design import Expansion
 from halfseen.families.smoothing.penalised import Penalised
 from halfseen.fitting.candidates import candidates, main_effects
 from halfseen.fitting.line_checks import add_terms, rescaling
-from halfseen.fitting.verdicts import CHECK_ROWS, NAMES, Judge, Yardstick, dispersion
+from halfseen.fitting.verdicts import NAMES, Judge, Yardstick, dispersion, use_spread
 from halfseen.formula.design import Design
 from halfseen.numerics.arrays import Vector
 from halfseen.numerics.iteration import Solution
 from halfseen.numerics.laws import LAWS
 from halfseen.numerics.linear import blocks, orthonormal_basis
 from halfseen.numerics.responses import Response
-from halfseen.results.checks import Check
+from halfseen.results.checks import Check, Remedy
 
 _UNEVEN = 1.5  # a ratio of spreads that makes a band about a fifth too narrow at one end
 
@@ -51,12 +51,15 @@ def _as_a_line(
     def way_out(kind: str, found: Finding) -> str:
         if kind == "shape" and (mixed := [t for t in found.terms if {*t.split(":")} & {*bent}]):
             (name,) = {*mixed[0].split(":")} & {*bent}
-            return f"varying_coefficient lets a coefficient change with {name}."
-        if kind in ("rows", "shape"):
-            return CHECK_ROWS if kind == "rows" else add_terms(sample.formula.text, found)
-        option = f"spread={quoted(' + '.join(found.terms))}" if kind == "spread" else "other laws"
+            advice = f"varying_coefficient lets a coefficient change with {name}."
+            return Remedy(advice, along=name, smooth=None) if len(bent) == 1 else advice
+        if kind == "shape":
+            return add_terms(sample.formula.text, found)
         splines = " + ".join(f"bs({name}, df=6)" for name in bent)
-        return f"censored_regression takes {option}, and a curve as {splines}."
+        start, end = "censored_regression takes ", f", and a curve as {splines}."
+        if kind == "spread":
+            return use_spread(None, found, start + "{}") + end
+        return Remedy(f"{start}other laws{end}", **({"errors": found.law} if found.law else {}))
 
     with suppress(DataError):  # curves that are flat
         basis = orthonormal_basis(np.column_stack([design.x[:, own], curves]), [*terms, "curves"])

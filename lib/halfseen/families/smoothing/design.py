@@ -12,7 +12,7 @@ from halfseen.families.smoothing.smoothness import Block
 from halfseen.formula.design import Design, build_design, model_table
 from halfseen.formula.hidden_design import read_outcome
 from halfseen.formula.parsing import parse_formula
-from halfseen.numerics.arrays import Matrix, Positions, Vector
+from halfseen.numerics.arrays import Mask, Matrix, Positions, Vector
 from halfseen.numerics.responses import RESPONSES
 from halfseen.tables.frames import as_table
 
@@ -131,7 +131,12 @@ def expand(
 
 
 def smooth_design(
-    formula: str, data: Any, family: str, option: str = "", curves: Any = ()
+    formula: str,
+    data: Any,
+    family: str,
+    option: str = "",
+    curves: Any = (),
+    within: Mask | None = None,
 ) -> tuple[Design, list[int]]:
     """The design of `formula` with the terms that `option` names as `curves`, and their places."""
     require_choice("family", family, list(RESPONSES))
@@ -150,7 +155,7 @@ def smooth_design(
         if len(terms) != 1:
             raise DataError(f'{option}="{text}" is not one term. Name each curve by itself.')
         names.append(str(terms[0]))
-    design = build_design(" + ".join([formula, *texts]), data)
+    design = build_design(" + ".join([formula, *texts]), data, within)
     terms = design.encoder.terms
     if terms[0] != "Intercept":
         raise DataError("A curve has a level of its own. Keep the intercept: take out 0 + or - 1.")

@@ -3,8 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from halfseen.base.alarms import raise_alarms
-from halfseen.base.errors import AssumptionWarning, DataError, listing, require_choice
+from halfseen.base.errors import DataError, listing, require_choice
 from halfseen.families.smoothing.checks import curve_checks
 from halfseen.families.smoothing.curves import (
     alarms_of,
@@ -15,13 +14,13 @@ from halfseen.families.smoothing.curves import (
 )
 from halfseen.families.smoothing.design import Expansion, as_names, expand, smooth_design
 from halfseen.families.smoothing.fit import SmoothFit, SmoothFitted
+from halfseen.fitting.family import warned
 from halfseen.fitting.options import CHECKS
 from halfseen.fitting.verdicts import with_checks
 from halfseen.formula.design import Design
 from halfseen.numerics.iteration import Solution
 from halfseen.numerics.responses import RESPONSES
 from halfseen.numerics.threads import one_thread
-from halfseen.results.checks import warnings_of
 from halfseen.results.fit import Description
 
 KNOTS = 40
@@ -49,6 +48,12 @@ def smoothing_spline(
     {'times': 12.25}
     """
     design, _ = smooth_design(formula, data, family)
+    return SmoothFit(warned(fit_spline(formula, design, family, df, checks, knots)))
+
+
+def fit_spline(
+    formula: str, design: Design, family: str, df: Sizes, checks: bool, knots: int = 200
+) -> SmoothFitted:
     terms = design.encoder.terms
     if len(terms) != 2:
         raise DataError(
@@ -101,6 +106,20 @@ def partially_linear(
     require_choice("method", method, ("robinson", "spline"))
     if not along:
         raise DataError('smooth= is empty. Name the term that has a curve, as smooth="age".')
+    own = fit_partly_linear(formula, design, along, method, family, df, checks, knots)
+    return SmoothFit(warned(own))
+
+
+def fit_partly_linear(
+    formula: str,
+    design: Design,
+    along: list[int],
+    method: str,
+    family: str,
+    df: Sizes,
+    checks: bool,
+    knots: int = KNOTS,
+) -> SmoothFitted:
     expansion = expand(design.x, design.encoder.terms, along, [], knots)
     how = "Robinson's double residuals" if method == "robinson" else "penalised splines"
     return _fitted(
@@ -136,6 +155,19 @@ def varying_coefficient(
     [0.02, -0.06]
     """
     design, found = smooth_design(formula, data, family, "along", along)
+    return SmoothFit(warned(fit_along(formula, design, found, varying, family, df, checks, knots)))
+
+
+def fit_along(
+    formula: str,
+    design: Design,
+    found: list[int],
+    varying: Any,
+    family: str,
+    df: Sizes,
+    checks: bool,
+    knots: int = 20,
+) -> SmoothFitted:
     if len(found) != 1:
         raise DataError('along= takes one term, as along="age".')
     terms = design.encoder.terms
@@ -164,7 +196,7 @@ def _fitted(
     name: str,
     df: Sizes,
     checks: bool,
-) -> SmoothFit:
+) -> SmoothFitted:
     family, robinson = RESPONSES[name], method == "robinson"
     whole = fit_curves(design, design.x, expansion, family, df, robinson)
     notes = [*design.sample.notes, *whole.notes]
@@ -181,7 +213,7 @@ def _fitted(
         if robinson
         else "penalised information, with the smoothness taken as known",
         errors=errors_in_words(family, whole.scale),
-        alarms=raise_alarms(alarms_of(whole.converged, "Set df=, or use fewer terms.")),
+        alarms=tuple(alarms_of(whole.converged, "Set df=, or use fewer terms.")),
         notes=tuple(notes),
     )
     linear: Solution = whole.mapped(expansion.to_terms())
@@ -190,7 +222,5 @@ def _fitted(
         description = with_checks(
             description, curve_checks(design, expansion, family, whole, linear)
         )
-        raise_alarms(warnings_of(description.checks), AssumptionWarning)
     rule = smoothness_in_words(design, family, df)
-    own = SmoothFitted(method, terms, linear, description, design, family, expansion, whole, rule)
-    return SmoothFit(own)
+    return SmoothFitted(method, terms, linear, description, design, family, expansion, whole, rule)

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from halfseen.base.alarms import raise_alarms
 from halfseen.base.errors import DataError, EstimationError, listing, require_choice, require_count
 from halfseen.engines.glm import glm
 from halfseen.families.smoothing.curves import alarms_of, fit_curves, smoothness_in_words
 from halfseen.families.smoothing.design import FEWEST_VALUES, expand, smooth_design
 from halfseen.families.smoothing.fit import IndexFit, SmoothFitted
 from halfseen.families.smoothing.index import parted, search
+from halfseen.fitting.family import warned
 from halfseen.formula.design import Design
 from halfseen.numerics.linear import orthonormal_basis
 from halfseen.numerics.responses import RESPONSES
@@ -19,8 +19,8 @@ from halfseen.numerics.threads import one_thread
 from halfseen.results.fit import Description
 
 # Each method's title, and the family of its link.
-_METHODS = {"ichimura": ("Ichimura", "gaussian"), "klein-spady": ("Klein and Spady", "binomial")}
-_CONTINUOUS = 10  # distinct values
+LINKS = {"ichimura": ("Ichimura", "gaussian"), "klein-spady": ("Klein and Spady", "binomial")}
+CONTINUOUS = 10  # distinct values
 _CLEAR = 4.0  # standard errors from 0, for a coefficient that others can be measured against
 
 
@@ -43,16 +43,17 @@ def single_index(
     >>> fit.params.round(1).to_dict()
     {'temp': 1.0, 'wind': -2.0, 'solar': 0.0}
     """
-    require_choice("method", method, list(_METHODS))
-    return _fitted(smooth_design(formula, data, _METHODS[method][1])[0], method, knots)
+    require_choice("method", method, list(LINKS))
+    design, _ = smooth_design(formula, data, LINKS[method][1])
+    return IndexFit(warned(fit_index(design, method, knots)))
 
 
 @one_thread()
-def _fitted(design: Design, method: str, knots: int | None) -> IndexFit:
+def fit_index(design: Design, method: str, knots: int | None) -> SmoothFitted:
     _require_an_index(design)
     knots = min(max(round(4 * len(design.x) ** 0.2), 8), 20) if knots is None else knots
     require_count("knots", knots, FEWEST_VALUES)
-    title, family = _METHODS[method][0], RESPONSES[_METHODS[method][1]]
+    title, family = LINKS[method][0], RESPONSES[LINKS[method][1]]
     y, terms = design.sample.y.face, tuple(design.encoder.terms[1:])
     basis = orthonormal_basis(design.x, design.encoder.terms)
     if not family.dispersed:
@@ -97,15 +98,14 @@ def _fitted(design: Design, method: str, knots: int | None) -> IndexFit:
         counts=design.sample.counts,
         standard_errors="sandwich, allowing for the unknown curve",
         errors=f"standard deviation {link.scale:.4g}" if family.dispersed else family.name,
-        alarms=raise_alarms(alarms_of(converged, "Use fewer terms.")),
+        alarms=tuple(alarms_of(converged, "Use fewer terms.")),
         notes=(*design.sample.notes, *link.notes, *notes),
     )
     solution = replace(
         link, beta=beta, covariance=covariance, converged=converged, n_iter=index.n_iter
     )
     rule = smoothness_in_words(design, family, None)
-    own = SmoothFitted(method, terms, solution, description, design, family, expansion, link, rule)
-    return IndexFit(own)
+    return SmoothFitted(method, terms, solution, description, design, family, expansion, link, rule)
 
 
 def _require_an_index(design: Design) -> None:
@@ -118,9 +118,9 @@ def _require_an_index(design: Design) -> None:
         )
     if len(terms) < 2:
         raise DataError("An index needs at least two terms. For one, use smoothing_spline.")
-    if not any(len(np.unique(column)) >= _CONTINUOUS for column in design.x.T):
+    if not any(len(np.unique(column)) >= CONTINUOUS for column in design.x.T):
         raise DataError(
-            f"An index needs a term with at least {_CONTINUOUS} distinct values, and "
+            f"An index needs a term with at least {CONTINUOUS} distinct values, and "
             f"{listing(terms)} have fewer. Add a continuous term, or use partially_linear."
         )
     if np.ptp(sample.y.face) == 0:

@@ -18,10 +18,11 @@ from halfseen.families.truncated.trials import like
 from halfseen.fitting.designs import RESAMPLED, parts_of
 from halfseen.fitting.family import Family
 from halfseen.fitting.line import LinePlan, checked_basis, describe_errors, solve_line
-from halfseen.fitting.line_checks import Ways
+from halfseen.fitting.line_checks import Ways, left_side
 from halfseen.formula.expression import Expression
 from halfseen.numerics.arrays import Bounds, Vector
 from halfseen.numerics.bootstrap import DEFAULT_RESAMPLES, Seed
+from halfseen.results.checks import Remedy
 
 _IDLE = 6.0  # residual spreads past the last value, where a limit hides nothing
 _RARE = 0.1  # a typical chance of being in the sample, under which the fit is mostly a guess
@@ -112,16 +113,23 @@ def _logged(truncated: TruncatedDesign) -> str:
     if truncated.y.min() <= 0 or np.isinf(limits.lower).all():
         return ""
     sides, options = {"lower": limits.lower, "upper": limits.upper}, []
+    change: dict[str, Any] = {}
     for (name, ends), given in zip(sides.items(), truncated.for_new_rows, strict=True):
         if (ends <= 0).all():
             options.append("lower=-inf")
+            change["lower"] = -math.inf
         elif (ends == ends[0]).all():
-            options += [f"{name}={math.log(ends[0])!r}"] if np.isfinite(ends[0]) else []
+            if np.isfinite(ends[0]):
+                change[name] = math.log(ends[0])
+                options.append(f"{name}={change[name]!r}")
         elif isinstance(given, Expression) and (ends > 0).all():
-            options.append(f"{name}={quoted(f'log({given.as_argument})')}")
+            change[name] = f"log({given.as_argument})"
+            options.append(f"{name}={quoted(change[name])}")
         else:
             options.append(f"the logarithm of each row's {name} limit, or a blank for 0")
-    return f"make the left side log({outcome.as_argument}), with {listing(options)}"
+    logged = left_side(f"log({outcome.as_argument})")
+    advice = f"{logged}, with {listing(options)}"
+    return Remedy(advice, **logged.change, **change) if len(change) == len(options) else advice
 
 
 def _limit_notes(
