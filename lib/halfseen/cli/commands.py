@@ -22,11 +22,12 @@ from halfseen.base.errors import DataError, DataWarning, EstimationError
 from halfseen.book.lab import chapters_in, open_lab
 from halfseen.cli.flags import Grouped, flag_of, model_flags, with_flags
 from halfseen.families import FAMILIES
-from halfseen.report.batch import publish_batch
-from halfseen.report.kinds import checked_report, complete, kind_and_file, kinds
+from halfseen.report.batch import publish_batch, safe_name
+from halfseen.report.kinds import checked_report, complete, kind_and_file, kinds, showcase
 from halfseen.report.markup import in_flags
 from halfseen.report.model import about
 from halfseen.report.parameters import read_parameters
+from halfseen.report.publish import publish
 from halfseen.report.study import STUDY, StudyReport
 from halfseen.results.checks import warnings_of
 from halfseen.results.fit import Fit, extras_of
@@ -45,6 +46,9 @@ KindName = Annotated[
     typer.Argument(help=f"The kind: {', '.join(kinds())}. Left out, it is the first."),
 ]
 Formula = Annotated[str | None, typer.Option(help='Such as "log(lead) ~ depth + site".')]
+Pdf = Annotated[
+    bool, typer.Option("--pdf", help="Also write a PDF; needs Chromium, Chrome or Edge.")
+]
 _OUT = Path("reports", "out")
 
 
@@ -78,6 +82,10 @@ def report(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Default: reports/out/FILE-KIND.html.")
     ] = None,
+    group: Annotated[
+        tuple[str, str] | None, typer.Option(help="A column and a value: those rows alone.")
+    ] = None,
+    pdf: Pdf = False,
 ) -> None:
     """Write a report: one HTML file, with the executed notebook beside it.
 
@@ -85,6 +93,8 @@ def report(
     """
     given = _given(context)
     if not kind.lower().endswith(".toml"):
+        if not kind and set(given) <= {"replicates", "workers", "seed"}:
+            kind, file, given = showcase(given)
         kind, file = kind_and_file(kind, file)
         parameters = complete(kind, file, given)
     elif file is not None:
@@ -93,20 +103,26 @@ def report(
         request, stem = read_parameters(Path(kind), given), Path(kind).stem
         output = output or request.output or _OUT / (stem if request.is_batch else f"{stem}.html")
         if request.is_batch:
-            index, failed = publish_batch(request, output, stem)
-            for name, reason in failed.items():
-                print(f"halfseen: {name}: {reason}", file=sys.stderr)
+            index, failed = publish_batch(request, output, stem, pdf)
+            for name, failure in failed.items():
+                print(f"halfseen: {name}: {failure.reason}", file=sys.stderr)
             print(index)
-            raise typer.Exit(1 if failed else 0)
+            raise typer.Exit(max((1 + own.is_bad_input for own in failed.values()), default=0))
         kind, parameters = request.kind, dict(request.entries[0].parameters)
-    _warn(checked_report(kind, parameters).source.log.doubts)  # bad input stops before a kernel
-
-    from halfseen.report.publish import publish  # Jupyter is slow to import
-
+    _warn(checked_report(kind, parameters).source.log.doubts)  # bad input makes no folder
     data = Path(parameters["file"])
-    output = output or _OUT / f"{data.stem}-{kind}.html"
-    publish(kind, parameters, output, f"halfseen: {data.name}")
-    print(output)
+    chosen = "".join(f"-{safe_name(word)}" for word in parameters.get("group", ()))
+    _write(kind, parameters, output or _OUT / f"{data.stem}{chosen}-{kind}.html", data.name, pdf)
+
+
+def _write(template: str, parameters: dict[str, Any], output: Path, title: str, pdf: bool) -> None:
+    """Prints the finding of a study, and then the name of each file."""
+    if output.suffix.lower() == ".pdf":
+        output, pdf = output.with_suffix(".html"), True
+    brief = publish(template, parameters, output, f"halfseen: {title}", pdf)
+    if template == "study":
+        print(brief.text, end="\n\n")
+    print(output, *[output.with_suffix(".pdf")] * pdf, sep="\n")
 
 
 @app.command()
@@ -120,16 +136,12 @@ def study(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Default: reports/out/study-NAME.html.")
     ] = None,
+    pdf: Pdf = False,
 ) -> None:
     """Run a thesis's simulation study, print its result and write its report."""
     parameters = {"name": name, **_given(context)}
     StudyReport(**parameters).check_store()
-
-    from halfseen.report.publish import publish  # Jupyter is slow to import
-
-    output = output or _OUT / f"study-{name}.html"
-    print(publish("study", parameters, output, f"halfseen: the {name} study"), end="\n\n")
-    print(output)
+    _write("study", parameters, output or _OUT / f"study-{name}.html", f"the {name} study", pdf)
 
 
 @app.command(cls=Grouped)
@@ -141,6 +153,9 @@ def fit(
     formula: Formula = None,
     method: Annotated[str | None, typer.Option(help="Default: the kind's own, such as ml.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Also export it, as .md, .tex or .xlsx.")
+    ] = None,
 ) -> None:
     """Fit one model and print its table."""
     kind, file = kind_and_file(kind, file)
@@ -153,6 +168,10 @@ def fit(
     checked = checked_report(kind, parameters)
     result, source = checked.main_fit, checked.source
     _warn([*source.log.doubts, *about(result).alarms, *warnings_of(about(result).checks)])
+    if output is not None:
+        if output.exists() and output.samefile(file):
+            raise DataError(f"{output} is the data file itself. Choose another name with -o.")
+        halfseen.export(result, output)
     if as_json:
         print(json.dumps(_as_json(result) | {"reading": source.guesses}, indent=2, allow_nan=False))
     else:
@@ -216,7 +235,7 @@ def _given(context: typer.Context) -> dict[str, Any]:
     return {
         "methods" if name == "method" else name: list(value) if isinstance(value, tuple) else value
         for name, value in context.params.items()
-        if name not in ("kind", "file", "output", "as_json") and value not in (None, (), [])
+        if name not in ("kind", "file", "output", "as_json", "pdf") and value not in (None, (), [])
     }
 
 

@@ -1,90 +1,121 @@
-"""A batch of reports, with an index page."""
+"""A batch of reports. Each stands alone, so that one that fails loses no other."""
 
 import re
-from html import escape
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
-from urllib.parse import quote
+from typing import NamedTuple
 
+from halfseen.base.background import Background, LostError, copies_allowed, cores
 from halfseen.base.errors import DataError, EstimationError
 from halfseen.base.files import write_whole
+from halfseen.base.progress import ticking
+from halfseen.report.brief import Brief
+from halfseen.report.index import MARK, Listed, index_page
 from halfseen.report.kinds import checked_report
-from halfseen.report.markup import Html, element, in_flags
+from halfseen.report.markup import in_flags
 from halfseen.report.parameters import Entry, Request
+from halfseen.report.printing import as_pdf, browser
+from halfseen.report.publish import prepare, publish
 from halfseen.report.source import GroupError
 
-_MARK = '<h1 id="halfseen-batch">'  # in every index page that is ours to replace
+_MOST_PROCESSES = 4
 
 
-def publish_batch(request: Request, folder: Path, title: str) -> tuple[Path, dict[str, str]]:
-    """Write each report and `index.html`. Returns that page, and the reports that failed.
+class Failure(NamedTuple):
+    reason: str
+    is_bad_input: bool = False
 
-    A bad file or formula refuses the whole batch before any kernel starts. A report whose rows
-    have no estimate is listed with the reason, and the others go on.
-    """
-    faults = {position: _fault(request.kind, e) for position, e in enumerate(request.entries)}
-    if all(faults.values()):
-        first = request.entries[0]
-        raise EstimationError(f"No report can be made. {_name(first)}: {faults[0]}")
-    index = folder / "index.html"
-    if folder.suffix.lower() in (".html", ".htm"):
+
+def publish_batch(
+    request: Request, folder: Path, title: str, pdf: bool = False
+) -> tuple[Path, dict[str, Failure]]:
+    """Write each report and `index.html`. Returns that page, and the reports that failed."""
+    index, entries = folder / "index.html", request.entries
+    if folder.suffix.lower() in (".html", ".htm", ".pdf"):
         raise DataError(
-            f"A batch is written to a folder, and {folder} is not one. Leave out .html."
+            f"A batch is written to a folder, and {folder} is not one. Leave out {folder.suffix}."
         )
-    if index.exists() and _MARK.encode() not in index.read_bytes():
+    _require_one_sound(request)
+    if index.exists() and MARK.encode() not in index.read_bytes():
         raise DataError(f"{index} exists and is not a halfseen index. Choose another folder.")
+    if pdf:
+        browser()
+    outputs = [folder / f"{stem}.html" for stem in _stems(entries)]
+    for entry, output in zip(entries, outputs, strict=True):
+        prepare(output, request.kind, entry.parameters, pdf)
 
-    from halfseen.report.page import to_html_alone  # Jupyter is slow to import
-    from halfseen.report.publish import prepare, publish
+    calls = [
+        partial(_made, request.kind, *pair, pdf) for pair in zip(entries, outputs, strict=True)
+    ]
+    # Processes for a simulation cannot be started from a copy.
+    alone = any((entry.parameters.get("workers") or 1) > 1 for entry in entries)
+    results = list(_in_turn(calls, 1 if alone else min(cores(), _MOST_PROCESSES, len(calls))))
+    listed = [
+        Listed(entry.labels, output.name, found if isinstance(found, Brief) else found.reason)
+        for entry, output, found in zip(entries, outputs, results, strict=True)
+    ]
+    page = index_page(title, listed).encode()
+    write_whole({index: page} | ({index.with_suffix(".pdf"): as_pdf(page, folder)} if pdf else {}))
+    pairs = zip(entries, results, strict=True)
+    return index, {_name(entry): found for entry, found in pairs if isinstance(found, Failure)}
 
-    outputs = [folder / f"{stem}.html" for stem in _stems(request.entries)]
-    for entry, output in zip(request.entries, outputs, strict=True):
-        prepare(output, request.kind, entry.parameters)
-    rows = []
-    for position, (entry, output) in enumerate(zip(request.entries, outputs, strict=True)):
-        name = escape(_name(entry))
+
+def _require_one_sound(request: Request) -> None:
+    """A fault that every report has is the parameter file's, and nothing is written."""
+    faults: list[Exception] = []
+    for entry in request.entries:
         try:
-            if not faults[position]:
-                finding = publish(request.kind, entry.parameters, output, _name(entry))
-                link = f'<a href="{quote(output.name)}">{name}</a>'
-                rows.append(f"<tr><th>{link}</th><td>{escape(finding)}</td></tr>")
-        except EstimationError as error:
-            faults[position] = in_flags(error)
-        if fault := faults[position]:
-            rows.append(
-                f'<tr><th>{name}</th><td class="alarm">No report. {escape(fault)}</td></tr>'
-            )
+            checked_report(request.kind, entry.parameters)
+        except (DataError, EstimationError) as error:
+            faults.append(error)
+        else:
+            return
+    first = request.entries[0]
+    if _is_bad_input(faults[0]):
+        raise DataError(f"{first.labels[0]}: {faults[0]}")
+    raise EstimationError(f"No report can be made. {_name(first)}: {faults[0]}")
 
-    failed = {_name(request.entries[k]): fault for k, fault in faults.items() if fault}
-    page = Html(f"{_MARK}{escape(title)}</h1>") + element(
-        "p",
-        f"{len(rows) - len(failed)} of {len(rows)} reports were made. Each interval stands alone: "
-        "among many, about one in twenty misses its true value.",
-    )
-    page += Html(f'<table class="index">{"".join(rows)}</table>')
-    write_whole({index: to_html_alone(page.markup, title).encode()})
-    return index, failed
+
+def _is_bad_input(error: Exception) -> bool:
+    return isinstance(error, DataError) and not isinstance(error, GroupError)
+
+
+def _made(kind: str, entry: Entry, output: Path, pdf: bool) -> Brief | Failure:
+    try:
+        with copies_allowed(False):
+            return publish(kind, entry.parameters, output, _name(entry), pdf, in_a_batch=True)
+    except (DataError, EstimationError) as error:
+        return Failure(in_flags(error), _is_bad_input(error))
+
+
+def _in_turn(
+    calls: Sequence[Callable[[], Brief | Failure]], lanes: int
+) -> Iterator[Brief | Failure]:
+    """Each process takes every so-manieth report. If one dies, another goes on from there."""
+    import halfseen.report.verdict.figures  # noqa: F401  (once, for all the copies)
+
+    with copies_allowed(lanes > 1), ticking(len(calls), "Reports", "report") as tick:
+        running = [(lane, Background(calls[lane::lanes])) for lane in range(lanes)]
+        for place in range(len(calls)):
+            first, work = running[place % lanes]
+            try:
+                yield work.result((place - first) // lanes)
+            except LostError:
+                yield Failure("Its process stopped. Is memory short?")
+                running[place % lanes] = place + lanes, Background(calls[place + lanes :: lanes])
+            tick()
 
 
 def _name(entry: Entry) -> str:
     return ", ".join(entry.labels)
 
 
-def _fault(kind: str, entry: Entry) -> str | None:
-    try:
-        checked_report(kind, entry.parameters)
-    except (EstimationError, GroupError) as error:
-        return in_flags(error)
-    except DataError as error:
-        raise DataError(f"{entry.labels[0]}: {error}") from None
-    return None
-
-
 def _stems(entries: tuple[Entry, ...]) -> list[str]:
     """Safe file names, distinct even where case is ignored."""
     stems, taken = [], {"index"}
     for entry in entries:
-        words = " ".join([Path(entry.labels[0]).stem, *entry.labels[1:]])
-        stem = base = re.sub(r"\W+", "-", words).strip("-")[:60] or "report"
+        stem = base = safe_name(" ".join([Path(entry.labels[0]).stem, *entry.labels[1:]]))
         number = 1
         while stem.casefold() in taken:
             number += 1
@@ -92,3 +123,7 @@ def _stems(entries: tuple[Entry, ...]) -> list[str]:
         taken.add(stem.casefold())
         stems.append(stem)
     return stems
+
+
+def safe_name(words: str) -> str:
+    return re.sub(r"\W+", "-", words).strip("-")[:60] or "report"

@@ -10,8 +10,8 @@ from halfseen.families import FAMILIES
 from halfseen.families.censored.kaplan_meier import curves_of
 from halfseen.fitting.censored_fit import CensoredFit
 from halfseen.numerics.laws import LAWS
-from halfseen.report.markup import Html, element, in_flags
-from halfseen.report.model import ModelReport, about, window_of
+from halfseen.report.markup import Html, element
+from halfseen.report.model import ModelReport, about
 from halfseen.results.fit import Figure
 from halfseen.results.summary import html_table, with_error
 
@@ -21,24 +21,12 @@ class CensoredReport(ModelReport[CensoredFit]):
     _needs_unbiased = False  # its check has found a method that can be used
 
     def _remarks(self, fit: CensoredFit) -> list[str]:
-        said = about(fit)
-        elsewhere = (*self._design.sample.notes, *said.cautions)
-        own = [in_flags(note) for note in said.notes if note not in elsewhere]
-        first = f"Errors: {said.errors}. Standard errors: {said.standard_errors}."
-        return [first, *window_of(fit), *own]
+        errors = about(fit).standard_errors
+        is_new = fit is not self.main_fit and "resamples" in errors
+        return [*[f"Standard errors: {errors}."] * is_new, *super()._remarks(fit)]
 
     def _context(self) -> str:
-        sample, context = self._design.sample, f"{self._estimate_by('are censored')}."
-        if left_out := sample.counts["missing"] + sample.counts["dropped"]:
-            context += f" Another {left_out:,} were left out for blanks."
-        if not sample.y.exact.all() and (naive := self._given_by("ols")):
-            context += f" Taking the limits as values would have given a coefficient of {naive}."
-        return context
-
-    def picture(self) -> Figure:
-        from halfseen.report.figures import outcome_against_covariates
-
-        return outcome_against_covariates(self._design.sample)
+        return self._rows_in_words("are censored")
 
     def distribution(self) -> Figure | None:
         """The Kaplan-Meier curve of all usable rows, where there is one."""

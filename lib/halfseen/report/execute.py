@@ -5,7 +5,7 @@ import logging
 import os
 import sys
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -26,12 +26,10 @@ def execute(
     folder: Path,
     *,
     local_imports: bool = False,
-    meanwhile: Callable[[], object] = lambda: None,
 ) -> NotebookNode:
     """Run the notebook at `source` in `folder`, and return it with its outputs.
 
     What the kernel writes to stderr, such as a progress bar, goes to ours and is not stored.
-    `meanwhile` is called while the kernel is busy with the first cell that has no tag.
     """
     template = nbformat.read(source, as_version=4)
     # papermill only warns of a parameter that the notebook does not have.
@@ -40,12 +38,6 @@ def execute(
     unknown = sorted(set(parameters) - {parameter.name for parameter in declared})
     if unknown:
         raise DataError(f"{source.name} has no parameter {listing(unknown)}.")
-
-    pending = [meanwhile]
-
-    def on_sent(cell: NotebookNode, **_: object) -> None:
-        if pending and not cell.metadata.get("tags"):
-            pending.pop()()
 
     logging.getLogger("papermill").setLevel(logging.ERROR)
     logging.getLogger("asyncio").setLevel(logging.CRITICAL)  # logs the traceback of a Ctrl-C
@@ -58,7 +50,6 @@ def execute(
             cwd=str(folder),
             progress_bar={"desc": source.stem, "leave": False, "delay": 1},
             stderr_file=_PastTheBar(),
-            on_cell_complete=on_sent,
             kernel_manager_class=_ThisInterpreter if local_imports else _Isolated,
             extra_arguments=[
                 f"--InteractiveShellApp.ignore_cwd={not local_imports}",

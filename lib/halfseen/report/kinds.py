@@ -15,10 +15,12 @@ from halfseen.report.model import ModelReport
 from halfseen.report.monitoring import report as monitoring
 from halfseen.report.regression import RegressionReport
 from halfseen.report.series import SeriesReport
+from halfseen.report.smoothing import SmoothingReport
 from halfseen.report.source import NESTED
 from halfseen.report.truncated import TruncatedReport
 from halfseen.tables.options import READING
 
+SHOWCASE = "log(Below(ammonia, qualifier)) ~ years(date) + season(date)"
 _OWN = (
     RegressionReport,
     CensoredReport,
@@ -26,6 +28,7 @@ _OWN = (
     CovariatesReport,
     MissingReport,
     SeriesReport,
+    SmoothingReport,
 )
 
 
@@ -44,7 +47,10 @@ def report_type(kind: str) -> Any:
 def report_of(kind: str, variables: Mapping[str, Any]) -> Any:
     """From a template's variables, among which are the parameters that its release had."""
     report = report_type(kind)
-    return report(**{name: variables[name] for name in report.parameters() if name in variables})
+    made = report(**{name: variables[name] for name in report.parameters() if name in variables})
+    if isinstance(made, ModelReport):
+        made.start()
+    return made
 
 
 def every_option() -> dict[str, tuple[Option, list[str]]]:
@@ -65,6 +71,11 @@ def kind_and_file(first: str, second: Path | None) -> tuple[str, Path | None]:
     if second is not None:
         raise DataError(f"Name the kind of model before the file, as: {second} {first}")
     return next(iter(FAMILIES)), Path(first)
+
+
+def showcase(given: Mapping[str, Any]) -> tuple[str, Path, dict[str, Any]]:
+    """The report that the command makes when it is told nothing."""
+    return "censored", bundled("data") / "skagit_ammonia.csv", {"formula": SHOWCASE, **given}
 
 
 def complete(kind: str, file: Path | None, given: Mapping[str, Any]) -> dict[str, Any]:

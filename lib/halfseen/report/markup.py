@@ -4,7 +4,7 @@ import base64
 import re
 import shlex
 from dataclasses import dataclass
-from html import escape
+from html import escape, unescape
 
 from halfseen.families import FAMILIES
 from halfseen.results.summary import NO_MATHEMATICS, printable
@@ -13,20 +13,31 @@ from halfseen.tables.options import READING
 _DECLARED = (*READING, *(option for family in FAMILIES.values() for option in family.plan.declared))
 _MONITORING = ("analyte", "site", "unit", "standards", "fdr")
 _FLAGS = "|".join(
-    ["method", "store", "scheduler", *_MONITORING, *(option.name for option in _DECLARED)]
+    [
+        "method",
+        "store",
+        "scheduler",
+        "drop_rows",
+        "group",
+        *_MONITORING,
+        *(option.name for option in _DECLARED),
+    ]
 )
 _STRING = r'"(?:[^"\\]|\\.)*"'
 _ARGUMENTS = r"(?:`[^`]*`|[^()])*+"
 for _ in range(8):  # calls within calls
     _ARGUMENTS = rf"(?:`[^`]*`|[^()]|\({_ARGUMENTS}\))*+"
 _OPTION = re.compile(
-    rf"""(?:Limits|Between)\({_ARGUMENTS}|(?<![\w"`-])(?P<name>{_FLAGS})=(?!=)"""
+    rf"""(?:Limits|Between|\b(?:bs|cr|cs|cc))\({_ARGUMENTS}|(?<![\w"`-])(?P<name>{_FLAGS})=(?!=)"""
     rf"""(?:'(?P<word>[\w.,-]+)'|(?P<strings>{_STRING}|\[{_STRING}(?:, {_STRING})*\])"""
     r"""|(?P<bare>-?(?:\d+(?:\.\d+)?(?:e[+-]?\d+)?|inf\b)|True|False)"""
     rf"""|\{{(?P<key>{_STRING}): (?P<entry>[^}}]*)\}})?"""
 )
 _KINDS = {family.function.__name__: kind for kind, family in FAMILIES.items()}
 _KINDS["hs.regression"] = _KINDS.pop("regression")  # as messages tell it from the plain word
+_KINDS |= dict.fromkeys(
+    ("partially_linear", "varying_coefficient", "smoothing_spline"), "smoothing"
+)
 _FUNCTION = re.compile(rf"\b(?:{'|'.join(map(re.escape, _KINDS))})\b(?!\()")
 
 
@@ -39,6 +50,12 @@ class Html:
 
     def __add__(self, other: "Html") -> "Html":
         return Html(self.markup + other.markup)
+
+    @property
+    def plain(self) -> str:
+        """Its words, without any table."""
+        words = re.sub(r"<table.*?</table>|<[^>]+>", " ", self.markup, flags=re.DOTALL)
+        return " ".join(unescape(words).split())
 
     def __repr__(self) -> str:
         return self.text

@@ -9,10 +9,9 @@ from halfseen.families import FAMILIES
 from halfseen.families.missing.fit import MissingFit
 from halfseen.families.missing.methods import METHODS
 from halfseen.fitting.plan import Plan
-from halfseen.formula.matrix import Encoder
 from halfseen.report.markup import Html, element
 from halfseen.report.model import ModelReport
-from halfseen.results.fit import Figure, inner
+from halfseen.results.fit import inner
 from halfseen.results.summary import html_table, p_value_text, rounded
 
 
@@ -29,26 +28,8 @@ class MissingReport(ModelReport[MissingFit]):
             )
         return fit
 
-    def _encoder(self) -> Encoder:
-        return inner(self.main_fit).design.partial.encoder
-
     def _context(self) -> str:
-        titles = {"complete-case": "the complete rows alone", "zero-order": "filling with means"}
-        return self._beside("have a blank", titles)
-
-    def _cautions(self) -> list[str]:
-        return self._failed(self._plans[:1])
-
-    def picture(self) -> Figure | None:
-        from halfseen.report.figures import outcome_with_margins, panels_of
-
-        table = self._design
-        predictors = table.cells[list(table.formula.covariates)]
-        if predictors.empty:
-            return None
-        return outcome_with_margins(
-            table.y.face, table.formula.outcome.text, panels_of(predictors, table.formula)
-        )
+        return self._rows_in_words("have a blank")
 
     def thesis_tables(self) -> Html:
         rows = {}

@@ -1,13 +1,17 @@
 """What the reports of all families share: several methods tried on one file, and compared."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
+from html import escape
 from typing import Any, ClassVar, Generic, TypeVar, cast
 
 import pandas as pd
 
 from halfseen.base.alarms import Doubt
+from halfseen.base.background import Background, LostError
 from halfseen.base.errors import (
     AssumptionWarning,
     ConvergenceWarning,
@@ -19,13 +23,20 @@ from halfseen.base.errors import (
 )
 from halfseen.base.options import Option
 from halfseen.fitting.family import Family
+from halfseen.fitting.options import BOOTSTRAP
 from halfseen.fitting.plan import Plan
-from halfseen.formula.matrix import Encoder
-from halfseen.report.finding import effect_on, finding, leading_term, step_of
+from halfseen.formula.covariates import among
+from halfseen.numerics.arrays import Mask
+from halfseen.report.brief import Brief
 from halfseen.report.markup import Html, element, in_flags, paragraphs
-from halfseen.report.source import GroupError, read_source, reading_options
+from halfseen.report.source import GroupError, as_typed, opened, reading_options, row_numbers
 from halfseen.report.trust import RANKING, TrustSection
-from halfseen.results.checks import verdict, warnings_of
+from halfseen.report.verdict.analysis import Analysis
+from halfseen.report.verdict.case import Case
+from halfseen.report.verdict.opening import Better, Opening
+from halfseen.report.verdict.parts import VerdictParts
+from halfseen.report.verdict.wording import Statement, title_of
+from halfseen.results.checks import warnings_of
 from halfseen.results.fit import (
     Description,
     Figure,
@@ -35,25 +46,34 @@ from halfseen.results.fit import (
     summary_with,
     terms_of_interest,
 )
-from halfseen.results.summary import Summary, html_facts, html_table, rounded, with_error
+from halfseen.results.summary import Summary, html_table, with_error
 from halfseen.results.window import WindowPart
-from halfseen.study.ranking import FEWEST_REPLICATES
 from halfseen.tables.options import Options
 
 _MOST_COLUMNS, MOST_LISTED = 5, 200
+DROP_ROWS = Option(
+    "drop_rows",
+    (int, str),
+    "Rows to leave out, as your spreadsheet counts them: 14,27.",
+    many=True,
+    as_text=True,
+)
 
 
 AnyFit = TypeVar("AnyFit", bound=Fit)
 
 
-class ModelReport(Generic[AnyFit]):
+class ModelReport(VerdictParts, Generic[AnyFit]):
     """Making one reads the file and checks everything that can be checked without fitting.
 
     It serves any `family` as it is. A subclass adds the parts that only its own kind has.
     """
 
     family: ClassVar[Family]
-    own_options: ClassVar[tuple[Option, ...]] = ()  # of the report, and not of a fit
+    own_options: ClassVar[tuple[Option, ...]] = (
+        DROP_ROWS,
+        *RANKING,
+    )  # of the report, and not of a fit
     _rows_differ = False  # whether its methods may keep different rows
     _needs_unbiased = True  # whether it is refused if only the biased methods give a fit
 
@@ -70,8 +90,7 @@ class ModelReport(Generic[AnyFit]):
         **given: Any,
     ) -> None:
         declared, known = self.family.plan.declared, list(self.family.plan.methods)
-        own = (*self.own_options, *RANKING)
-        self._own = {o.name: o.checked(given.pop(o.name, o.default)) for o in own}
+        self._own = {o.name: o.checked(given.pop(o.name, o.default)) for o in self.own_options}
         self._options = options = {o.name: given.pop(o.name, o.default) for o in declared}
         if given:
             raise TypeError(f"A {self.family.name} report does not take {listing(given)}.")
@@ -82,14 +101,20 @@ class ModelReport(Generic[AnyFit]):
         self._plans = self.family.plan.shared_out(names, **options)
 
         also = [(option, options[option.name]) for option in declared]
-        self.source = read_source(file, self._whole(formula), Options(**reading), group, also)
+        dropped = _row_numbers(self._own.get("drop_rows"))
+        self.source = opened(file, Options(**reading)).source(
+            self._whole(formula), group, also, dropped
+        )
+        self._file, self._formula, self._reading = as_typed(file), formula, reading
+        self._outcomes: dict[str, AnyFit | Exception] = {}
+        self._background: Background | None = None
         try:
             self._design = self.family.design(
                 formula, self.source.data, options, self.source.within
             )
             self._checked = self._first_sound()
         except DataError as error:
-            if self.source.within is None:
+            if not self.source.group:
                 raise
             # A fault that the whole file lacks is the group's, and a batch can go on past it.
             self._check_whole_file(formula)
@@ -99,7 +124,7 @@ class ModelReport(Generic[AnyFit]):
 
     @classmethod
     def options(cls) -> tuple[Option, ...]:
-        return (*cls.family.plan.declared, *cls.own_options, *RANKING)
+        return (*cls.family.plan.declared, *cls.own_options)
 
     @classmethod
     def parameters(cls) -> list[str]:
@@ -137,18 +162,31 @@ class ModelReport(Generic[AnyFit]):
         said |= set(warnings_of(about(fit).checks))
         return [*window_of(fit), *(in_flags(n) for n in about(fit).notes if n not in said)]
 
-    def _most_replicates(self) -> int:
-        """For the ranking, unless the user sets them."""
-        windowed = any(map(window_of, self.fits.values()))  # each is resampled, and slowly
-        return FEWEST_REPLICATES if windowed else 100
+    def start(self) -> None:
+        """Where it can, another process fits the other methods and simulates meanwhile."""
+        self.main_fit  # noqa: B018  (which that process then has too)
+        calls: list[Callable[[], object]] = [self._others]
+        if self._is_ranked and (self._own["workers"] or 1) == 1:
+            calls.append(self.trust.ranked)
+        if (work := Background(calls)).is_apart:
+            self._background, self._ranked_apart = work, len(calls) > 1
+
+    def _others(self) -> dict[str, AnyFit | Exception]:
+        """They only stand beside the main fit, so they need no checks."""
+        found = {}
+        for plan in (plan for plan in self._plans if plan.label not in self._outcomes):
+            plan = replace(plan, options={**plan.options, "checks": False})
+            is_usual = plan.options.get("bootstrap") == BOOTSTRAP.default
+            found[plan.label] = self._attempt(plan.sparing() if is_usual else plan)
+        return found
 
     @cached_property
-    def _outcomes(self) -> dict[str, AnyFit | Exception]:
-        outcomes = {plan.label: self._attempt(plan) for plan in self._plans}
-        faults = [outcome for outcome in outcomes.values() if isinstance(outcome, Exception)]
-        if len(faults) == len(outcomes):
-            raise faults[0]
-        return outcomes
+    def _all(self) -> dict[str, AnyFit | Exception]:
+        self.main_fit  # noqa: B018
+        with suppress(LostError):
+            self._outcomes |= self._background.result(0) if self._background else {}
+        self._outcomes |= self._others()
+        return {plan.label: self._outcomes[plan.label] for plan in self._plans}
 
     def _attempt(self, plan: Plan[Any]) -> AnyFit | Exception:
         try:
@@ -162,103 +200,140 @@ class ModelReport(Generic[AnyFit]):
     @property
     def fits(self) -> dict[str, AnyFit]:
         """The methods that gave an estimate, by label."""
-        return {k: fit for k, fit in self._outcomes.items() if not isinstance(fit, Exception)}
+        return {k: fit for k, fit in self._all.items() if not isinstance(fit, Exception)}
 
     @property
     def failures(self) -> dict[str, str]:
         """The others, each with its reason."""
-        return {k: in_flags(e) for k, e in self._outcomes.items() if isinstance(e, Exception)}
+        return {k: in_flags(e) for k, e in self._all.items() if isinstance(e, Exception)}
 
     @cached_property
     def main_fit(self) -> AnyFit:
         """The first method asked for, passing over biased and unconverged ones if it can."""
-        asked = [self._outcomes[plan.label] for plan in self._plans if not plan.method.bias]
-        faults = [outcome for outcome in asked if isinstance(outcome, Exception)]
-        if self._needs_unbiased and 0 < len(faults) == len(asked):
-            raise faults[0]
-        return min(self.fits.values(), key=lambda f: (bool(about(f).bias), not f.converged))
+        tried = self._outcomes
+        for plan in self._plans:
+            found = tried[plan.label] = self._attempt(plan)
+            if isinstance(found, Fit) and found.converged and not about(found).bias:
+                return found
+        fits = [found for found in tried.values() if not isinstance(found, Exception)]
+        asked = [tried[plan.label] for plan in self._plans if not plan.method.bias]
+        faults = [found for found in asked if isinstance(found, Exception)]
+        if not fits or (self._needs_unbiased and 0 < len(faults) == len(asked)):
+            raise cast(Exception, (faults or [*tried.values()])[0])
+        return min(fits, key=lambda fit: (bool(about(fit).bias), not fit.converged))
 
     @property
     def _leading_term(self) -> str:
-        return leading_term(self.main_fit)
+        """The term furthest from 0 in standard errors; the intercept only if it is alone."""
+        sizes = (self.main_fit.params / self.main_fit.bse).abs().fillna(0)
+        return str(sizes[terms_of_interest(sizes.index)].idxmax()) if len(sizes) else ""
 
-    def _sentence(self) -> str:
-        term, outcome = self._leading_term, self.source.outcome
-        step = step_of(term, encoder) if (encoder := self._encoder()) else None
-        return finding(self.main_fit, term, outcome, step, effect_on(outcome))
+    @property
+    def _curves(self) -> tuple[str, ...]:
+        return ()
 
-    def _encoder(self) -> Encoder | None:
-        """It tells what one unit of a term means."""
-        return getattr(inner(self.main_fit).design, "encoder", None)
+    @cached_property
+    def opening(self) -> Opening:
+        fit, source, said = self.main_fit, self.source, about(self.main_fit)
+        case = Case.of(
+            self.family.name,
+            self._formula,
+            fit.method,
+            self._options,
+            drop_rows=source.dropped,
+            curves=self._curves,
+        )
+        doubts = [*source.log.doubts, *(note for note in said.notes if isinstance(note, Doubt))]
+        return Opening(
+            Analysis(case, fit, source),
+            lambda other: other.command(self._file, source, self._reading),
+            [*map(in_flags, filter(None, [said.bias, *said.alarms]))],
+            [*map(in_flags, dict.fromkeys(doubts))],
+            self._further,
+            self._better,
+            self._passed_over(),
+        )
+
+    def _passed_over(self) -> list[str]:
+        """Why the main fit is not by the first method that was asked for."""
+        said = []
+        for label, found in self._outcomes.items():
+            if found is self.main_fit:
+                break
+            why = "is biased" if isinstance(found, Fit) and found.converged else "did not converge"
+            said.append(
+                f"{label} failed: {in_flags(found)}"
+                if isinstance(found, Exception)
+                else f"{label} {why}."
+            )
+        return [*said, f"So this report is of {self.main_fit.method}."] if said else []
+
+    def _further(self, own: Analysis) -> list[Statement]:
+        return []
+
+    @property
+    def _is_ranked(self) -> bool:
+        return self._own.get("replicates", 0) != 0
+
+    def _better(self) -> Better | None:
+        if not self._is_ranked or (found := self.ranking.better) is None:
+            return None
+        change = dict(found.options)
+        if methods := change.pop("methods", None):
+            change["method"] = methods[0]
+        return change, found.sentence
 
     def _context(self) -> str:
-        return f"{self._estimate_by()}."
+        return self._rows_in_words()
 
-    def _estimate_by(self, of_which: str = "") -> str:
+    def _rows_in_words(self, of_which: str = "") -> str:
         """`of_which` says what is so of the rows that are not exact."""
-        fit = self.main_fit
-        some = fit.nobs - about(fit).counts["exact"]
-        detail = f", of which {some:,} ({some / fit.nobs:.0%}) {of_which}" * bool(of_which)
-        title = inner(fit).plan.method.title
-        return f"This is the estimate by {title}, from {fit.nobs:,} rows{detail}"
-
-    def _cautions(self) -> list[str]:
-        return list(about(self.main_fit).cautions)
-
-    def _given_by(self, label: str) -> str | None:
-        """The leading coefficient by another method than the main one, if that has a fit."""
-        fit, term = self.main_fit, self._leading_term
-        if label not in self.fits or label == fit.method:
-            return None
-        return rounded(self.fits[label].params[term], 10 * fit.bse[term])
-
-    def _beside(self, of_which: str, titles: Mapping[str, str]) -> str:
-        """The context of a fit whose rivals, with these labels, drop or fill some of its rows."""
-        counts, context = about(self.main_fit).counts, f"{self._estimate_by(of_which)}."
-        if left_out := counts["missing"] + counts["dropped"]:
-            context += f" Another {left_out:,} {'was' if left_out == 1 else 'were'} left out."
-        given = {title: self._given_by(label) for label, title in titles.items()}
-        others = [f"{title} would have given {value}" for title, value in given.items() if value]
-        if others and counts["exact"] < self.main_fit.nobs:
-            context += f" For this coefficient, {listing(others)}."
-        return context
-
-    def _failed(self, plans: Sequence[Plan[Any]]) -> list[str]:
-        failures = self.failures
-        return [f"{p.label} failed: {failures[p.label]}" for p in plans if p.label in failures]
+        fit, counts = self.main_fit, about(self.main_fit).counts
+        some = fit.nobs - counts["exact"]
+        detail = f", of which {some:,} ({some / fit.nobs:.0%}) {of_which}" * bool(of_which and some)
+        title = self.family.plan.methods[fit.method].title
+        said = f"The model as you asked for it is fitted by {title} to {fit.nobs:,} rows{detail}."
+        if left := counts["missing"] + counts["dropped"]:
+            said += f" Another {left:,} {'was' if left == 1 else 'were'} left out."
+        return said + f" It leaves out {row_numbers(self.source.dropped)}, as asked." * bool(
+            self.source.dropped
+        )
 
     def reading(self) -> Html:
-        rows = f"Rows: {facts_of(self.main_fit)['Rows']}."
-        notes = getattr(inner(self.main_fit).design, "notes", ())
-        return self.source.describe() + paragraphs([rows, *map(in_flags, notes)])
+        notes = [note for note in self._design_notes if not isinstance(note, Doubt)]
+        return self.source.describe() + paragraphs([*map(in_flags, notes)])
+
+    @property
+    def _design_notes(self) -> Sequence[str]:
+        return getattr(inner(self.main_fit).design, "notes", ())
 
     def finding(self) -> Html:
-        title = about(self.main_fit).title.partition(" by ")[0]
-        return self._opening(title, self._sentence(), self._context())
+        own, said = self.opening.asked, about(self.main_fit)
+        variables = [*own.view.variables]
+        kind = said.title.partition(" by ")[0]
+        page = element("h1", title_of(own.view, variables))
+        page += Html(
+            f'<p class="source">{escape(f"{kind} of {self.source.title}")}: {element("code", said.formula).markup}</p>'
+        )
+        verdict = self.opening.page(self._context())
+        return Html((page + verdict).markup, verdict.text)
 
-    def _opening(self, title: str, sentence: str, context: str) -> Html:
-        fit = self.main_fit
-        page = element("h1", f"{title} of {self.source.title}")
-        page += Html(f"<p>{element('code', about(fit).formula).markup}</p>")
-        page += element("p", sentence, "finding") + element("p", context)
-        alarms = [*filter(None, [about(fit).bias])]
-        doubts = [*self.source.log.doubts]
-        doubts += [note for note in about(fit).notes if isinstance(note, Doubt)]
-        alarms += map(in_flags, [*doubts, *about(fit).alarms, *self._cautions()])
-        return Html((page + paragraphs(alarms, "alarm")).markup, " ".join([sentence, *alarms]))
+    def brief(self) -> Brief:
+        return self.opening.brief
 
     def comparison(self) -> Html:
         alarms, notes = [], []
         unfit: dict[str, list[str]] = {}
         for label, reason in self.failures.items():
-            if isinstance(self._outcomes[label], InapplicableError):
+            if isinstance(self._all[label], InapplicableError):
                 unfit.setdefault(reason.replace(label, "It", reason.startswith(label)), []).append(
                     label
                 )
             else:
                 alarms.append(f"{label} failed: {reason}")
         for label, fit in self.fits.items():
-            alarms += [f"{label}: {in_flags(alarm)}" for alarm in about(fit).alarms]
+            if fit is not self.main_fit:
+                alarms += [f"{label}: {in_flags(alarm)}" for alarm in about(fit).alarms]
             if remarks := self._remarks(fit):
                 notes.append(" ".join([f"{label}.", *remarks]))
         notes += [
@@ -272,7 +347,7 @@ class ModelReport(Generic[AnyFit]):
         columns = {
             label: {
                 term: with_error(estimate, error, precision[term])
-                for term, estimate, error in fit.tidy()[["estimate", "std_error"]].itertuples()
+                for term, estimate, error in zip(fit.params.index, fit.params, fit.bse, strict=True)
             }
             for label, fit in self.fits.items()
         }
@@ -290,23 +365,8 @@ class ModelReport(Generic[AnyFit]):
         return summary_with(self.main_fit, rest, MOST_LISTED)
 
     def _said_elsewhere(self) -> Sequence[str]:
-        return about(self.main_fit).cautions
-
-    def checks(self) -> Html:
-        checks = about(self.main_fit).checks
-        if not checks:
-            off = not self._options.get("checks", True)
-            why = (
-                "with --no-checks"
-                if off
-                else f"as they do not apply to this {self.main_fit.method} fit"
-            )
-            return element("p", f"The checks were skipped, {why}.")
-        rows = {
-            check.assumption: f"{verdict(check).capitalize()}. {in_flags(check.message)}"
-            for check in checks
-        }
-        return Html(html_facts(rows))
+        said = about(self.main_fit)
+        return [*said.cautions, *self._design_notes, *filter(None, [said.bias])]
 
     def window(self) -> Figure | None:
         """For the first fit that has a width to choose."""
@@ -317,19 +377,35 @@ class ModelReport(Generic[AnyFit]):
                 return figure
         return None
 
-    def intervals(self) -> Figure | None:
-        from halfseen.report.figures import MOST_PANELS, coefficients_by_method
-
-        terms = terms_of_interest(self.main_fit.params.index)
-        return coefficients_by_method(self.fits, terms[:MOST_PANELS]) if terms else None
-
     @cached_property
     def trust(self) -> TrustSection:
-        fit, term, most = self.main_fit, self._leading_term, self._most_replicates()
-        return TrustSection(fit, term, most, self._options | self._own)
+        def refit(rows: Mask) -> Fit:
+            within = self.source.within
+            whole = rows if within is None else among(within, rows)
+            return self.opening.asked.case.fit(self.source, whole)
+
+        options = {"seed": 0} | self._options | self._own
+        return TrustSection(self.main_fit, self._leading_term, 100, options, refit=refit)
+
+    @cached_property
+    def ranking(self) -> TrustSection:
+        """That section, once its simulation has run."""
+        if self._background is not None and self._ranked_apart:
+            with suppress(LostError):
+                self.trust.adopt(self._background.result(1))
+        return self.trust
 
     def provenance(self) -> Html:
-        return self.source.provenance(self._settings)
+        command = self.opening.command(self.opening.asked.case)
+        return element("pre", command, "command") + self.source.provenance(self._settings)
+
+
+def _row_numbers(given: Any) -> list[int]:
+    items = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    try:
+        return sorted({int(part) for item in items for part in str(item).split(",")})
+    except ValueError:
+        raise DataError(f"drop_rows= takes the numbers of rows, as 14,27, not {given!r}.") from None
 
 
 def about(fit: Fit) -> Description:

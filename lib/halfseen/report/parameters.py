@@ -12,7 +12,7 @@ from halfseen.base.errors import DataError, as_written, listing, require_choice,
 from halfseen.base.options import Option
 from halfseen.families import FAMILIES
 from halfseen.report.kinds import every_option, kinds
-from halfseen.report.source import group_levels
+from halfseen.report.source import opened
 from halfseen.tables.options import READING, Options
 from halfseen.tables.reading import read_bytes
 
@@ -82,9 +82,16 @@ def read_parameters(path: Path, overrides: Mapping[str, Any]) -> Request:
         if by is None:
             entries.append(Entry(labels, parameters))
             continue
-        for level in group_levels(
-            file, by, Options(**{o.name: shared[o.name] for o in READING if o.name in shared})
-        ):
+        options = Options(**{o.name: shared[o.name] for o in READING if o.name in shared})
+        try:
+            levels = opened(file, options).levels(by)
+        except DataError:
+            if len(files) == 1:
+                raise
+            # Its report will fail for the same reason, and those of the other files go on.
+            entries.append(Entry(labels, {**parameters, "group": [by, ""]}))
+            continue
+        for level in levels:
             label = f"{by} = {level}" if level else f"{by} missing"
             entries.append(Entry((*labels, label), {**parameters, "group": [by, level]}))
     is_batch = bool(outcomes or by or len(names) > 1 or "*" in names[0])

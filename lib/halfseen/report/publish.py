@@ -1,61 +1,89 @@
 """From checked parameters to the files of a report."""
 
 import json
-import os
 import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import nbformat
-
+from halfseen.base.background import copies_allowed, cores
 from halfseen.base.bundled import bundled
 from halfseen.base.errors import DataError
 from halfseen.base.files import write_whole
-from halfseen.report.execute import execute
+from halfseen.report.brief import Brief
+from halfseen.report.inline import Notebook, run_inline, tagged
 from halfseen.report.kinds import nested
 from halfseen.report.markup import downloads_in
-from halfseen.report.page import load_exporter, to_html
+from halfseen.report.page import to_html
+from halfseen.report.printing import as_pdf, browser
+from halfseen.report.source import STARTED_IN, relative
 
 _MARK = "halfseen_report"  # in the metadata of every notebook that is ours to replace
 _TABLES = {"monitoring": (".csv", ".xlsx")}  # what a template writes beside its page
 
 
-def publish(template: str, parameters: Mapping[str, Any], output: Path, title: str) -> str:
-    """Run a template, and write `output` with the executed notebook beside it, or nothing.
-
-    Returns the report's finding as text.
-    """
-    notebook_path = prepare(output, template, parameters)
-    folder = output.parent.resolve()
-    paths = _paths(parameters)
-    parameters = {**nested(parameters), **{k: _relative(Path(v), folder) for k, v in paths.items()}}
-    source = bundled("reports") / f"{template}.ipynb"
-    notebook = execute(source, parameters, folder, meanwhile=load_exporter)
-    notebook.metadata = nbformat.from_dict({**notebook.metadata, _MARK: template})
+def publish(
+    template: str,
+    parameters: Mapping[str, Any],
+    output: Path,
+    title: str,
+    pdf: bool = False,
+    in_a_batch: bool = False,
+) -> Brief:
+    """Run a template, and write `output` with the executed notebook beside it, or nothing."""
+    if pdf:
+        browser()
+    notebook_path = prepare(output, template, parameters, pdf)
+    folder, paths = output.parent.resolve(), _paths(parameters)
+    parameters = {**nested(parameters), **{k: relative(Path(v), folder) for k, v in paths.items()}}
+    with copies_allowed(not in_a_batch and cores() > 1):
+        notebook, report = execute(bundled("reports") / f"{template}.ipynb", parameters, folder)
+        cell = next(cell for cell in notebook["cells"] if tagged(cell, "finding"))
+        brief = Brief(cell["outputs"][-1]["data"]["text/plain"])
+        brief = report.brief() if in_a_batch and hasattr(report, "brief") else brief
+    notebook["metadata"] = {**notebook["metadata"], _MARK: template}
+    page, stored = to_html(notebook, title).encode(), json.dumps(notebook, indent=1, sort_keys=True)
     write_whole(
         {
-            notebook_path: (nbformat.writes(notebook) + "\n").encode(),
-            output: to_html(notebook, title).encode(),
+            notebook_path: f"{stored}\n".encode(),
+            output: page,
             **{output.with_suffix(suffix): file for suffix, file in _downloads(notebook)},
+            **({output.with_suffix(".pdf"): as_pdf(page, folder)} if pdf else {}),
         }
     )
-    cell = next(cell for cell in notebook.cells if "finding" in cell.metadata.get("tags", []))
-    return cell.outputs[-1]["data"]["text/plain"]
+    return brief
+
+
+def execute(source: Path, parameters: Mapping[str, Any], folder: Path) -> tuple[Notebook, Any]:
+    """The notebook, and the report that it made if that was in this process."""
+    # Processes of a simulation look for modules where they start, unless a kernel tells them not to.
+    if source.stem == "study" or (parameters.get("workers") or 1) > 1:
+        from halfseen.report.execute import execute as in_a_kernel  # Jupyter is slow to import
+
+        return in_a_kernel(source, parameters, folder), None
+    import matplotlib
+
+    matplotlib.use("agg")
+    started = STARTED_IN.set(Path.cwd().resolve())
+    try:
+        notebook, variables = run_inline(source, parameters, folder)
+    finally:
+        STARTED_IN.reset(started)
+    return notebook, variables["report"]
 
 
 def _paths(parameters: Mapping[str, Any]) -> dict[str, str]:
     return {name: parameters[name] for name in ("file", "store", "standards") if name in parameters}
 
 
-def _downloads(notebook: nbformat.NotebookNode) -> Iterator[tuple[str, bytes]]:
+def _downloads(notebook: Notebook) -> Iterator[tuple[str, bytes]]:
     """The files that the page holds as links, by their suffixes."""
-    for cell in notebook.cells:
-        if "downloads" in cell.metadata.get("tags", []):
-            yield from downloads_in(cell.outputs[-1]["data"]["text/html"])
+    for cell in notebook["cells"]:
+        if tagged(cell, "downloads"):
+            yield from downloads_in(cell["outputs"][-1]["data"]["text/html"])
 
 
-def prepare(output: Path, template: str, parameters: Mapping[str, Any]) -> Path:
+def prepare(output: Path, template: str, parameters: Mapping[str, Any], pdf: bool) -> Path:
     """Make sure, before any long work, that the report can be written and harms nothing."""
     if output.suffix.lower() not in (".html", ".htm") or output.is_dir():
         raise DataError(f"{output} is not the name of an HTML file. Use -o report.html.")
@@ -64,6 +92,11 @@ def prepare(output: Path, template: str, parameters: Mapping[str, Any]) -> Path:
         raise DataError(
             f"{notebook_path} exists and is not a halfseen report, and this report's notebook "
             "would replace it. Choose another name with -o."
+        )
+    if pdf and (printed := output.with_suffix(".pdf")).exists() and not _template_of(notebook_path):
+        raise DataError(
+            f"{printed} exists and is not a halfseen report, and this report's PDF would replace "
+            "it. Choose another name with -o."
         )
     for table in (output.with_suffix(suffix) for suffix in _TABLES.get(template, ())):
         inputs = [Path(path) for path in _paths(parameters).values()]
@@ -89,11 +122,3 @@ def _template_of(path: Path) -> str | None:
         return json.loads(path.read_bytes())["metadata"][_MARK]
     except (OSError, ValueError, KeyError, TypeError):
         return None
-
-
-def _relative(file: Path, folder: Path) -> str:
-    """So the notebook runs again where it lies, and a shared report shows no home folder."""
-    try:
-        return Path(os.path.relpath(file.parent.resolve() / file.name, folder)).as_posix()
-    except ValueError:  # another drive
-        return str(file.resolve())

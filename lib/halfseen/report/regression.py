@@ -5,17 +5,12 @@ from typing import Any
 from halfseen.families import FAMILIES
 from halfseen.families.joint.design import JointDesign
 from halfseen.families.joint.fit import ExactFit, JointFit
-from halfseen.families.joint.methods import METHODS
 from halfseen.families.joint.wording import hidden_in
 from halfseen.fitting.plan import Plan
-from halfseen.report.finding import doubling, effect_on, finding, leading_term, step_of
 from halfseen.report.markup import Html, element
 from halfseen.report.model import ModelReport
-from halfseen.results.fit import Figure, facts_of, inner
+from halfseen.results.fit import Figure, facts_of
 from halfseen.results.summary import html_facts
-from halfseen.study.ranking import FEWEST_REPLICATES
-
-_REPLICATES = 40  # each fit chooses its own model of the covariates, which takes a while
 
 
 class RegressionReport(ModelReport[JointFit | ExactFit]):
@@ -43,40 +38,8 @@ class RegressionReport(ModelReport[JointFit | ExactFit]):
         """What has the formula and the table."""
         return self._joint or self._design.sample
 
-    def _most_replicates(self) -> int:
-        return FEWEST_REPLICATES if self.main_fit.nobs > 1000 else _REPLICATES
-
-    @property
-    def _leading_term(self) -> str:
-        """A term of a censored covariate if there is one, since such a file is about those."""
-        among: list[str] = []
-        if self._joint is not None and (columns := self._joint.data.mean) is not None:
-            censored = {x.name for x in self._joint.data.numbers if x.censored.any()}
-            among = [columns.names[j] for j in columns.order if columns.reads[j] & censored]
-        return leading_term(self.main_fit, among)
-
-    def _sentence(self) -> str:
-        fit, term, formula = self.main_fit, self._leading_term, self._rows.formula
-        step = doubling(term, formula, self._rows.table.columns) or step_of(
-            term, self._design.encoder
-        )
-        effect = effect_on(formula.outcome, inner(fit).plan.family.ratio)
-        return finding(fit, term, formula.outcome, step, effect)
-
     def _context(self) -> str:
-        titles = {name: METHODS[name].title for name in ("complete-case", "half-limit")}
-        return self._beside("have a censored or blank value", titles)
-
-    def _cautions(self) -> list[str]:
-        return [*self._failed([p for p in self._plans if p.name == "ml"]), *super()._cautions()]
-
-    def picture(self) -> Figure:
-        from halfseen.report.figures import outcome_against_covariates
-        from halfseen.report.regression_figures import outcome_against_hidden
-
-        if self._joint is None:
-            return outcome_against_covariates(self._design.sample)
-        return outcome_against_hidden(self._joint, inner(self.main_fit).plan.family.dispersed)
+        return self._rows_in_words("have a censored or blank value")
 
     def columns(self) -> Html:
         facts, joint = facts_of(self.main_fit), self._joint

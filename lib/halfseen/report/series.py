@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
+from halfseen.base.alarms import Doubt
 from halfseen.base.errors import DataError, listing
 from halfseen.base.options import Option
 from halfseen.families import FAMILIES
@@ -15,30 +15,22 @@ from halfseen.families.series.methods import KIND_NAMES, METHODS
 from halfseen.families.series.sample import as_formula, build_series
 from halfseen.fitting.verdicts import NAMES
 from halfseen.formula.units import Units, units_of
-from halfseen.report.finding import (
-    Step,
-    as_ratio,
-    doubling,
-    effect_on,
-    leading_term,
-    step_of,
-    with_interval,
-)
 from halfseen.report.markup import Html, element, in_flags, paragraphs
 from halfseen.report.model import MOST_LISTED, ModelReport
+from halfseen.report.trust import RANKING
+from halfseen.report.verdict.analysis import Analysis
+from halfseen.report.verdict.effects import Estimate
+from halfseen.report.verdict.wording import Statement, opening_with
 from halfseen.results.fit import Figure, facts_of, inner
 from halfseen.results.summary import html_table, rounded
-from halfseen.study.ranking import FEWEST_REPLICATES
 
 if TYPE_CHECKING:
     from halfseen.families.series.fit import SeriesFit
 
-_MOST_EFFECTS = 3
-
 
 class SeriesReport(ModelReport["SeriesFit"]):
     family = FAMILIES["series"]
-    own_options = (Option("steps", int, "The times to forecast.", 12, least=1),)
+    own_options = (Option("steps", int, "The times to forecast.", 12, least=1), *RANKING)
 
     def _whole(self, formula: str) -> str:
         return as_formula(formula)
@@ -50,14 +42,9 @@ class SeriesReport(ModelReport["SeriesFit"]):
     def _check_whole_file(self, formula: str) -> None:
         build_series(formula, self.source.data, None)  # its times repeat if it holds several series
 
-    def _most_replicates(self) -> int:
-        return FEWEST_REPLICATES
-
-    def _cautions(self) -> list[str]:
-        return [*self._failed(self._plans[:1]), *super()._cautions()]
-
-    def _said_elsewhere(self) -> Sequence[str]:
-        return [*super()._said_elsewhere(), *self._design.series.notes]
+    @property
+    def _design_notes(self) -> Sequence[str]:
+        return self._design.series.notes
 
     def _remarks(self, fit: "SeriesFit") -> list[str]:
         facts = facts_of(fit)
@@ -68,18 +55,14 @@ class SeriesReport(ModelReport["SeriesFit"]):
 
     @property
     def _leading_term(self) -> str:
-        order = self._design.order
-        among = order.covariates or order.terms[order.constant :]
-        return leading_term(self.main_fit, among) if order.terms else ""
+        order, fit = self._design.order, self.main_fit
+        among = list(order.covariates or order.terms[order.constant :] or order.terms)
+        return str((fit.params / fit.bse)[among].abs().fillna(0).idxmax()) if among else ""
 
-    def finding(self) -> Html:
+    def _context(self) -> str:
         fit, order = self.main_fit, self._design.order
-        sentences = [*self._effects(), *self._outliers()]
-        if not order.covariates and fit.outliers.empty:
-            shown = [f"{term} is {with_interval(row)}" for term, row in fit.tidy().iterrows()]
-            sentences += [f"In {order}, {listing(shown, 4)}."] if shown else []
         context = (
-            f"This is {'a regression whose errors are ' * bool(order.covariates)}{order}"
+            f"The model as you asked for it is {'a regression whose errors are ' * bool(order.covariates)}{order}"
             f"{', chosen by BIC' * inner(fit).chosen}, fitted by {inner(fit).plan.method.title} to "
             f"{fit.nobs:,} values."
         )
@@ -87,66 +70,18 @@ class SeriesReport(ModelReport["SeriesFit"]):
             context += (
                 " An outlier's interval takes its time and kind as known, so it is somewhat narrow."
             )
-        sentence = " ".join(sentences) or f"{order} has no coefficient."
-        return self._opening("Time series", sentence, context)
+        return context
 
-    def _effects(self) -> Iterator[str]:
-        """Of the first few covariates, in the order of the formula."""
-        series, table = self._design.series, self.main_fit.tidy()
-        terms, encoder = series.covariates.terms, series.covariates.encoder
-        for term, x in zip(terms[:_MOST_EFFECTS], series.covariates.x.T, strict=False):
-            step = doubling(term, encoder.formula, encoder.levels) or step_of(term, encoder)
-            alone = sum(term in other for other in terms) == 1
-            if alone and set(x[~np.isnan(x)]) == {0, 1} and "[T." not in term:
-                step = Step(f"Going from {term} 0 to 1")
-            row, ratio = table.loc[term], effect_on(series.outcome)
-            if step and ratio:
-                yield as_ratio(row, step, ratio)
-            elif step:
-                change = with_interval(row[["estimate", "std_error", "lower", "upper"]] * step.size)
-                yield f"{step.words} changes {series.outcome.text} by {change}."
-            else:
-                mixed = any(term in other.split(":") for other in terms if other != term)
-                where = ", where what it interacts with is 0" * mixed
-                yield f"The coefficient of {term} is {with_interval(row)}{where}."
-        if more := len(terms[_MOST_EFFECTS:]):
-            yield f"The main fit has {more:,} more."
-
-    def _outliers(self) -> Iterator[str]:
-        fit = self.main_fit
-        every = fit.outliers
-        steady = not fit.checks["matters"].get(NAMES["spread"], False)
-        events = every[(every["looks_like"] == "event") & steady]
-        if every.empty and "critical" in inner(fit).plan.taken:
-            yield f"No outlier passes the critical value of {inner(fit).estimate.critical:.2f}."
-        elif events.empty and len(every):
-            found, why = f"{len(every):,} outliers, but none is", ", as the spread changes"
-            found = found if len(every) > 1 else "one outlier, but it is not"
-            yield f"The search finds {found} clearly an event{why * (not steady)}."
-        if events.empty:
-            return
-        place = int(events["tstat"].abs().argmax())
-        row, name = events.iloc[place], KIND_NAMES[events["kind"].iloc[place]]
-        reach = row["std_error"] * inner(fit).solution.critical_value(0.05)
-        effect = pd.Series({"estimate": row["effect"], "std_error": row["std_error"]})
-        effect["lower"], effect["upper"] = row["effect"] - reach, row["effect"] + reach
-        count = "one outlier:" if len(every) == 1 else f"{len(every):,} outliers. The clearest is"
-        if len(events) < len(every):
-            like = f"{len(events):,} look like events. The clearest is"
-            like = like if len(events) > 1 else "one looks like an event:"
-            count = f"{len(every):,} outliers, of which {like}"
-        yield (
-            f"The series has {count} {'an' if name[0] in 'aio' else 'a'} {name} at "
-            f"{time_labels(events['time'])[place]}, of {with_interval(effect)}."
-        )
-        if ratio := effect_on(self._design.series.outcome):
-            yield as_ratio(effect, Step("That"), ratio)
+    def _further(self, own: Analysis) -> list[Statement]:
+        return [*_trend(own), *_outliers(own)] or [_memory(own)]
 
     def reading(self) -> Html:
         grid = f"The series has {self._design.series.grid.describe()}."
         if "time" not in self._settings:
             grid = "No --time was given, so the rows are taken to be in order and evenly spaced."
-        return self.source.describe() + paragraphs([grid, *self._design.series.notes])
+        return self.source.describe() + paragraphs(
+            [grid, *(n for n in self._design_notes if not isinstance(n, Doubt))]
+        )
 
     def picture(self) -> Figure:
         return self.main_fit.plot()
@@ -198,3 +133,60 @@ class SeriesReport(ModelReport["SeriesFit"]):
         listed = html_table(pd.DataFrame(cells, time_labels(shown.index).rename("blank at")))
         title = element("summary", f"Estimates of {len(shown):,} of the {len(table):,} blanks")
         return Html(f"<details>{title.markup}{listed}</details>")
+
+
+def _term(own: Analysis, term: str) -> Estimate:
+    return Estimate(*own.fit.tidy().loc[term, ["estimate", "lower", "upper", "std_error"]])
+
+
+def _trend(own: Analysis) -> Iterator[Statement]:
+    order, scale = inner(own.fit).estimate.model.order, own.scale
+    if "drift" in own.fit.params and order.differences < 2:
+        found = _term(own, "drift")
+        way = {1: "rises", -1: "falls"}.get(scale.shown(found).sign)
+        lead = f"{scale.subject} {way} steadily." if way else f"No clear trend in {scale.subject}."
+        yield Statement(
+            opening_with(lead), "It is {} with each step ({}).".format(*scale.change(found))
+        )
+
+
+def _outliers(own: Analysis) -> Iterator[Statement]:
+    fit: Any = own.fit
+    every, steady = fit.outliers, not fit.checks["matters"].get(NAMES["spread"], False)
+    events = every[(every["looks_like"] == "event") & steady]
+    if every.empty and "critical" in inner(fit).plan.taken:
+        detail = f"None passes the critical value of {inner(fit).estimate.critical:.2f}."
+        yield Statement("The search finds no outlier.", detail)
+    elif events.empty and len(every):
+        found, why = f"{len(every):,} outliers, but none is", ", as the spread changes"
+        found = found if len(every) > 1 else "one outlier, but it is not"
+        yield Statement(f"The search finds {found} clearly an event{why * (not steady)}.", "")
+    if events.empty:
+        return
+    place = int(events["tstat"].abs().argmax())
+    row, kind = events.iloc[place], events["kind"].iloc[place]
+    reach = row["std_error"] * inner(fit).solution.critical_value(0.05)
+    effect = Estimate(row["effect"], row["effect"] - reach, row["effect"] + reach, row["std_error"])
+    count = "one outlier:" if len(every) == 1 else f"{len(every):,} outliers. The clearest is"
+    if len(events) < len(every):
+        like = f"{len(events):,} look like events. The clearest is"
+        like = like if len(events) > 1 else "one looks like an event:"
+        count = f"{len(every):,} outliers, of which {like}"
+    name, when = KIND_NAMES[kind], "From then on" if kind == "LS" else "At that time"
+    yield Statement(
+        f"The series has {count} {'an' if name[0] in 'aio' else 'a'} {name} at "
+        f"{time_labels(events['time'])[place]}.",
+        "{}, {} is {} ({}).".format(when, own.scale.subject, *own.scale.change(effect)),
+    )
+
+
+def _memory(own: Analysis) -> Statement:
+    """For a method that names no outlier."""
+    shown = [
+        f"{term} is {rounded(row.estimate, 10 * row.std_error)} (95% interval: "
+        f"{rounded(row.lower, 10 * row.std_error)} to {rounded(row.upper, 10 * row.std_error)})"
+        for term, row in own.fit.tidy().iterrows()
+        if term not in inner(own.fit).estimate.model.order.covariates
+    ]
+    lead = f"The series was fitted as {inner(own.fit).estimate.model.order}."
+    return Statement(lead, f"In that, {listing(shown, 4)}." * bool(shown))

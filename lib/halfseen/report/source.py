@@ -1,9 +1,11 @@
 """A user's file as a command reads it, and what a report says about that."""
 
 import hashlib
+import os
 import platform
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -17,7 +19,7 @@ from halfseen.column.notation import format_interval
 from halfseen.formula.design import limit_expression
 from halfseen.formula.expression import Expression
 from halfseen.formula.overlooked import overlooked_remarks
-from halfseen.formula.parsing import parse_formula
+from halfseen.formula.parsing import Formula, parse_formula
 from halfseen.formula.structure import spread_formula
 from halfseen.numerics.arrays import Mask
 from halfseen.report.markup import Html, element, in_flags, paragraphs
@@ -27,6 +29,7 @@ from halfseen.tables.options import READING, Options
 from halfseen.tables.reading import open_sheet, read_bytes
 from halfseen.tables.sheet import Log, Sheet
 
+STARTED_IN: ContextVar[Path | None] = ContextVar("started in", default=None)
 _PACKAGES = ("halfseen", "numpy", "scipy", "pandas", "formulaic", "numba")
 # A template takes these options of `read_table` in one dict.
 NESTED = [option.name for option in READING if option.name not in ("missing", "text")]
@@ -47,7 +50,14 @@ class Source:
     data: pd.DataFrame  # the columns that the formula reads, indexed by spreadsheet row
     group: str  # which rows are analysed, in words; empty for all
     within: Mask | None
-    cells: pd.DataFrame | None = None  # of every column, untyped, if they were asked for
+    file: "Opened"
+    chosen: Sequence[str]  # the column and the value of the group
+    dropped: tuple[int, ...]  # the rows that the user left out
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        """Of every column, untyped."""
+        return self.file.sheet.cells
 
     @property
     def title(self) -> str:
@@ -63,13 +73,14 @@ class Source:
         chosen = (
             f" This report is on the {len(rows):,} rows with {self.group}." if self.group else ""
         )
+        chosen += f" As asked, it leaves out {row_numbers(self.dropped)}." * bool(self.dropped)
         return (
             element(
                 "p",
                 f"{self.form} It has {len(self.data):,} rows and {self.headings} columns, of which "
                 f"the {user} uses {self.data.shape[1]}.{chosen}",
             )
-            + paragraphs(self.guesses)
+            + paragraphs([*map(in_flags, self.log.guesses)])
             + Html(html_table(cells.rename_axis("column")))
         )
 
@@ -88,30 +99,120 @@ def reading_options(
     return {"missing": missing, "text": text, **reading}
 
 
-def read_source(
-    path: str | Path,
-    formula: str,
-    options: Options,
-    group: Sequence[str] = (),
-    also: Sequence[tuple[Option, Any]] = (),
-    keep_cells: bool = False,
-) -> Source:
-    """Only the columns that the model names are converted, so a bad cell elsewhere does no harm.
+@dataclass(frozen=True, eq=False)
+class Opened:
+    """A file's cells, which every report of a batch and every further fit can share."""
 
-    `group` is a column and one of its `group_levels`. The options in `also` may name columns too.
-    """
-    path = Path(path)
-    content = read_bytes(path)
-    sheet = open_sheet(content, path.name, options)
-    columns, conversion = sheet.cells.columns, Conversion(sheet, options)
+    name: str
+    sha256: str
+    sheet: Sheet
+    options: Options
+    _tables: dict[object, tuple[pd.DataFrame, Log]] = field(default_factory=dict)
+
+    def source(
+        self,
+        formula: str,
+        group: Sequence[str] = (),
+        also: Sequence[tuple[Option, Any]] = (),
+        dropped: Sequence[int] = (),
+    ) -> Source:
+        """Only the columns that the model names are converted, so a bad cell elsewhere is harmless.
+
+        `group` is a column and one of its `levels`. The options in `also` may name columns too.
+        """
+        sheet, columns = self.sheet, self.sheet.cells.columns
+        try:
+            parsed = parse_formula(formula, columns)
+        except DataError as error:
+            if "not a column" not in str(error) or (sheet.header == 1 and len(columns) > 1):
+                raise
+            raise DataError(" ".join([f"{error} {_form(sheet)}", *sheet.log.doubts])) from None
+        if group and group[0] in parsed.covariates:
+            raise DataError(
+                f"{group[0]} is the same throughout a group. Leave it out of the formula."
+            )
+        data, log = self._table(*_columns_of(parsed, columns, also))
+        words, within = "", None
+        if group:
+            column, level = group
+            words = f"{column} = {level}" if level else f"{column} missing"
+            within = (self._labels(column) == level).to_numpy()
+            if not within.any():
+                require_choice(f"group: for {column}, the value", level, self.levels(column))
+        if dropped:
+            if absent := [row for row in dropped if row not in data.index]:
+                raise DataError(
+                    f"drop_rows= names {row_numbers(absent)}, but the data are in rows "
+                    f"{data.index[0]} to {data.index[-1]}. Count as your spreadsheet does."
+                )
+            within = ~data.index.isin(dropped) & (True if within is None else within)
+        rows = data if within is None else data[within]
+        log = Log(
+            log.guesses, [*log.doubts, *overlooked_remarks(parsed, rows, sheet.cells, within)]
+        )
+        form = _form(sheet), len(columns)
+        return Source(
+            self.name,
+            self.sha256,
+            parsed.outcome,
+            *form,
+            log,
+            data,
+            words,
+            within,
+            self,
+            group,
+            (*dropped,),
+        )
+
+    def levels(self, column: str) -> list[str]:
+        """The column's distinct cells in order of appearance. Missing ones form the group `""`."""
+        return list(self._labels(column).unique())
+
+    def _labels(self, column: str) -> pd.Series:
+        return Conversion(self.sheet, self.options).labels(column, "by").fillna("")
+
+    def _table(self, names: list[str], ids: set[str]) -> tuple[pd.DataFrame, Log]:
+        if (key := (*names, frozenset(ids))) not in self._tables:
+            conversion = Conversion(self.sheet, self.options)
+            self._tables[key] = conversion.table(names, ids), conversion.log
+        return self._tables[key]
+
+
+_LAST: dict[tuple[str, ...], Opened] = {}
+
+
+def opened(path: str | Path, options: Options) -> Opened:
+    """The last file is kept. It is known by its content, so one that has changed is read anew."""
+    content, name = read_bytes(Path(path)), Path(path).name
+    digest = hashlib.sha256(content).hexdigest()
+    if (key := (name, digest, repr(options))) not in _LAST:
+        _LAST.clear()
+        _LAST[key] = Opened(name, digest, open_sheet(content, name, options), options)
+    return _LAST[key]
+
+
+def as_typed(file: str | Path) -> str:
+    """From where the command was given. A template runs in the folder of its output."""
+    return relative(Path(file), STARTED_IN.get() or Path.cwd())
+
+
+def relative(file: Path, folder: Path) -> str:
+    """So that a shared report shows no home folder, and its notebook runs again where it lies."""
     try:
-        parsed = parse_formula(formula, columns)
-    except DataError as error:
-        if "not a column" not in str(error) or (sheet.header == 1 and len(columns) > 1):
-            raise
-        raise DataError(" ".join([f"{error} {_form(sheet)}", *sheet.log.doubts])) from None
-    if group and group[0] in parsed.covariates:
-        raise DataError(f"{group[0]} is the same throughout a group. Leave it out of the formula.")
+        return Path(os.path.relpath(file.parent.resolve() / file.name, folder)).as_posix()
+    except ValueError:  # another drive
+        return str(file.resolve())
+
+
+def row_numbers(rows: Sequence[int]) -> str:
+    return f"row{'s' * (len(rows) > 1)} {listing(rows, 8)}"
+
+
+def _columns_of(
+    parsed: Formula, columns: pd.Index, also: Sequence[tuple[Option, Any]]
+) -> tuple[list[str], set[str]]:
+    """All that the model reads, and those of them that only tell units apart."""
     wanted = [*parsed.outcome_columns, *parsed.covariates]
     labels = [*filter(None, [parsed.group])]
     for option, given in also:
@@ -121,36 +222,12 @@ def read_source(
         elif option.reads == "spread":
             spread = spread_formula(given, parsed, columns)
             wanted += spread.covariates if spread else ()
-        elif option.reads and (text := limit_expression(given, columns)):
-            wanted += [n for n in Expression.parse(text, list(columns)).names() if n in columns]
-    data = conversion.table(list(dict.fromkeys(wanted + labels)), set(labels) - set(wanted))
-    words, within = "", None
-    if group:
-        column, level = group
-        words = f"{column} = {level}" if level else f"{column} missing"
-        within = (conversion.labels(column, "by").fillna("") == level).to_numpy()
-    log = conversion.log
-    rows = data if within is None else data[within]
-    log.doubts += overlooked_remarks(parsed, rows, sheet.cells, within)
-    digest = hashlib.sha256(content).hexdigest()
-    return Source(
-        path.name,
-        digest,
-        parsed.outcome,
-        _form(sheet),
-        len(columns),
-        log,
-        data,
-        words,
-        within,
-        sheet.cells if keep_cells else None,
-    )
-
-
-def group_levels(path: Path, column: str, options: Options) -> list[str]:
-    """The column's distinct cells in order of appearance. Missing ones form the group `""`."""
-    conversion = Conversion(open_sheet(read_bytes(path), path.name, options), options)
-    return list(conversion.labels(column, "by").fillna("").unique())
+        elif option.reads:
+            for one in given if isinstance(given, list | tuple) else [given]:
+                if text := limit_expression(one, columns):
+                    read = Expression.parse(text, list(columns)).names()
+                    wanted += [name for name in read if name in columns]
+    return list(dict.fromkeys(wanted + labels)), set(labels) - set(wanted)
 
 
 def _form(sheet: Sheet) -> str:

@@ -126,7 +126,6 @@ class LongFile:
 
     @property
     def _cells(self) -> pd.DataFrame:
-        assert self.source.cells is not None
         return self.source.cells
 
     def _fill_units(self, labels: pd.DataFrame, y: Bounds, data: pd.DataFrame) -> None:

@@ -21,7 +21,7 @@ from halfseen.report.monitoring.samples import Notice
 from halfseen.report.monitoring.screening import Screened, screen
 from halfseen.report.monitoring.series_table import exported, series_table, with_records
 from halfseen.report.monitoring.standards import read_standards, standard_of_each
-from halfseen.report.source import read_source, reading_options
+from halfseen.report.source import opened, reading_options
 from halfseen.results.export import as_csv, as_workbook
 from halfseen.tables.options import Options
 from halfseen.tables.reading import read_bytes
@@ -92,7 +92,7 @@ class MonitoringReport:
             )
         also = [(option, own[option.name]) for option in _OPTIONS]
         whole = f"{left if tilde else formula} ~ 1"
-        self.source = read_source(file, whole, Options(**reading), group, also, keep_cells=True)
+        self.source = opened(file, Options(**reading)).source(whole, group, also)
         self._file = LongFile(self.source, own)
         self._samples = self._file.samples()
 

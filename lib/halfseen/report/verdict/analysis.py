@@ -1,0 +1,210 @@
+"""A fit with its answers and its faults, and the nearest fit that is free of those."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from halfseen.base.errors import as_written, listing, quoted
+from halfseen.families.smoothing.fit import IndexFit
+from halfseen.fitting.verdicts import MOVED_BY_ROWS, WIDER, factor_text
+from halfseen.report.source import Source
+from halfseen.report.verdict.case import Case, first_fit
+from halfseen.report.verdict.effects import Answer, Question, answer, questions_of
+from halfseen.report.verdict.left_out import Alike, LeftOut, moving_in_words
+from halfseen.report.verdict.view import View, view_of
+from halfseen.report.verdict.wording import Scale, Statement, index_statements, level_of, statement
+from halfseen.results.checks import Check, Remedy, change_in, p_text, warnings_of
+from halfseen.results.fit import Fit, inner, terms_of_interest
+
+INDEPENDENT, LIMITS, MODEL = "independent rows", "limits apart from the outcome", "kind of model"
+_FEWEST_CLUSTERS, _FEWEST_AT_ALL = 8, 4
+_MOST_MENDS, _MOST_TRIED = 3, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    case: Case
+    fit: Fit
+    source: Source
+    steps: tuple[Mapping[str, Any], ...] = ()  # the changes that led here from the user's model
+
+    @cached_property
+    def view(self) -> View:
+        return view_of(self.fit)
+
+    @cached_property
+    def scale(self) -> Scale:
+        return Scale.of(self.view)
+
+    @cached_property
+    def answers(self) -> list[Answer]:
+        asked = [] if isinstance(self.fit, IndexFit) else questions_of(self.view)
+        return [found for question in asked if (found := answer(self.view, question))]
+
+    def answer_to(self, question: Question) -> Answer | None:
+        own = next((found for found in self.answers if found.question is question), None)
+        return own or answer(self.view, question)
+
+    @property
+    def statements(self) -> list[Statement]:
+        if isinstance(self.fit, IndexFit):
+            return index_statements(self.view)
+        if not self.view.variables and self.case.kind != "series":
+            return [level_of(self.view)]
+        return [statement(found, self.scale) for found in self.answers]
+
+    @cached_property
+    def left_out(self) -> LeftOut:
+        return LeftOut(self.view, self.source)
+
+    @cached_property
+    def own_checks(self) -> list[Check]:
+        """With any caution that no check stands behind, as for a line through 0s and 1s."""
+        about = inner(self.fit).description
+        others = [note for note in about.cautions if note not in warnings_of(about.checks)]
+        return [*(Check(MODEL, note, holds=False, matters=True) for note in others), *about.checks]
+
+    @cached_property
+    def file_checks(self) -> list[Check]:
+        """Those that need the rest of the file."""
+        options = self.case.options
+        if self.case.kind == "series" or not options.get("checks", True) or not self.fit.converged:
+            return []
+        grouped = "cluster" in options or re.search(r"\(\s*1\s*\|", self.case.formula)
+        return [*([] if grouped else [self._independence()]), *self._limits()]
+
+    @property
+    def checks(self) -> list[Check]:
+        return [*self.own_checks, *self.file_checks]
+
+    @property
+    def faults(self) -> list[Check]:
+        return [check for check in self.checks if check.matters]
+
+    def after(self, change: Mapping[str, Any], **how: Any) -> "Analysis | None":
+        """None if no kind of model can make the change, or its fit fails."""
+        cases = (case for case in self.case.changed(change) if vars(case) != vars(self.case))
+        if (found := first_fit(cases, self.source, **how)) is None:
+            return None
+        return Analysis(*found, found[0].source_in(self.source), (*self.steps, change))
+
+    @cached_property
+    def mended(self) -> "Analysis | None":
+        """Each failed check's own advice, followed until none is left or none can be."""
+        current = self
+        for _ in range(_MOST_MENDS):
+            tried = (current.after(change) for change in current._changes())
+            if (found := next(filter(None, tried), None)) is None:
+                break
+            current = found
+        return None if current is self else current
+
+    def _changes(self) -> Iterator[Mapping[str, Any]]:
+        """One fault sets off the tests of others, so a likely root comes first, and alone."""
+        changes = _changes_in(self.own_checks)
+        if any("drop_rows" in step for step in self.steps):  # or it would trim a tail row by row
+            changes = [change for change in changes if "drop_rows" not in change]
+        roots = [c for c in changes if {"family", "outcome", "drop_rows"} & set(c)]
+        yield from roots
+        together = [c for c in changes if c not in roots and c.get("method", "ml") == "ml"]
+        if len(together) > 1:
+            yield {key: value for change in together for key, value in change.items()}
+        yield from together
+        yield from (change for change in changes if change not in roots + together)
+        yield from _changes_in(self.file_checks)
+
+    def _independence(self) -> Check:
+        labels = [column.name for column in self.left_out.labels]
+        if not labels:
+            evidence = "No other column has labels that could tell which rows belong together."
+            return Check(INDEPENDENT, evidence)
+        if not (found := self.left_out.alike):
+            evidence = f"Rows that share {listing(labels, last='or')} have no alike residuals."
+            return Check(INDEPENDENT, evidence, holds=True)
+        checks = [self._of_label(alike) for alike in found[:_MOST_TRIED]]
+        return next((check for check in checks if check.matters), checks[0])
+
+    def _of_label(self, alike: Alike) -> Check:
+        name, formula = alike.column, self.case.formula
+        evidence = (
+            f"Rows that share {name} have alike residuals (correlation {alike.correlation:.2f}, "
+            f"{p_text(alike.p_value)}), and the formula leaves {name} out."
+        )
+        ways = [Remedy(f"Use cluster={quoted(name)}.", cluster=name)]
+        ways *= alike.levels >= _FEWEST_AT_ALL
+        if alike.levels < _FEWEST_CLUSTERS and self.view.variables:
+            ways.insert(0, _add(formula, f"C({as_written(name)})", name))
+        for way in ways:
+            if other := self.after(way.change, checks=False):
+                matters, move = self._harm(other, "cluster" in way.change)
+                return Check(INDEPENDENT, f"{evidence} {move}", alike.p_value, False, matters, way)
+        evidence += " No fit here can allow for that, so the intervals may be too narrow."
+        # A few levels that the terms account for are no sample of sites.
+        return Check(INDEPENDENT, evidence, alike.p_value, False, alike.levels >= _FEWEST_AT_ALL)
+
+    def _limits(self) -> Iterator[Check]:
+        """A limit may change with the formula's terms. With anything else, it may tell of a value."""
+        for hidden in dict.fromkeys(own.hidden for own in self.left_out.moving):
+            found = [own for own in self.left_out.moving if own.hidden == hidden]
+            is_a_time = hidden == self.view.units.name and bool(self.view.outcome.calls("Surv"))
+            inside = [own for own in found if own.in_formula]
+            for own in [own for own in found if not own.in_formula][:_MOST_TRIED]:
+                name = own.column.name
+                said = f"{moving_in_words([own], is_a_time)} ({p_text(own.p_value)})"
+                way = _add(self.case.formula, self.left_out.as_term(own.column), name)
+                other = self.after(way.change, checks=False) if self.view.variables else None
+                matters, move = self._harm(other, False) if other else (False, "")
+                evidence = f"{said}, and the formula leaves {name} out. {move}".rstrip()
+                if matters or not inside:
+                    yield Check(LIMITS, evidence, own.p_value, False, matters, way)
+                    break
+            if inside:
+                evidence = (
+                    f"{moving_in_words(inside, is_a_time)} ({p_text(inside[0].p_value)}). This fit "
+                    "allows for that, but a shortcut can take it for an effect."
+                )
+                yield Check(LIMITS, evidence, inside[0].p_value, True)
+
+    def _harm(self, other: "Analysis", of_intervals: bool) -> tuple[bool, str]:
+        """By this fit's own questions, or by its coefficients if it has none."""
+        pairs = [
+            (one.value, one.error, two.value, two.error)
+            for own in self.answers
+            if (theirs := other.answer_to(own.question))
+            for one, two in zip(own.estimates, theirs.estimates, strict=True)
+            if one.error > 0
+        ]
+        if not pairs:
+            terms = [t for t in terms_of_interest(self.fit.params.index) if t in other.fit.params]
+            columns = self.fit.params, self.fit.bse, other.fit.params, other.fit.bse
+            pairs = [tuple(column[term] for column in columns) for term in terms]
+        before, error, after, wider = np.nan_to_num(np.reshape(pairs, (-1, 4)), nan=1.0).T
+        ratio = float(max(wider / error, key=lambda r: abs(math.log(max(r, 1e-9))), default=1.0))
+        if of_intervals and max(ratio, 1 / max(ratio, 1e-9)) > WIDER:
+            side, factor = ("narrow", ratio) if ratio > 1 else ("wide", 1 / max(ratio, 1e-9))
+            return True, f"So an interval is about {factor_text(factor)} times too {side}."
+        if (move := float((abs(after - before) / error).max(initial=0))) > MOVED_BY_ROWS:
+            if not of_intervals:
+                return True, f"Allowing for it moves an effect by {move:.1f} standard errors."
+        if ratio > 1.5:
+            return True, f"Allowing for it makes an interval {factor_text(ratio)} times wider."
+        return False, "Allowing for that changes little."
+
+
+def _add(formula: str, term: str, name: str) -> Remedy:
+    wider = f"{formula} + {term}"
+    advice = f"Unless {name} is a result of the other columns, use the formula {quoted(wider)}."
+    return Remedy(advice, formula=wider)
+
+
+def _changes_in(checks: Sequence[Check]) -> list[Mapping[str, Any]]:
+    found = (change_in(c.way_out) or change_in(c.evidence) for c in checks if c.matters)
+    changes: list[Mapping[str, Any]] = []
+    for change in filter(None, found):
+        changes += [change] * (change not in changes)
+    return changes

@@ -1,0 +1,325 @@
+"""What each covariate does, as differences between two rows that a reader can picture.
+
+The rows are put through the fit's own formula, so a term's name and coding never matter. A square
+gives a curve, a logarithm a doubling, and an interaction an effect for each value of its partner.
+"""
+
+import itertools
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from halfseen.base.errors import DataError
+from halfseen.numerics.arrays import Matrix
+from halfseen.report.verdict.view import Row, Variable, View
+
+LINE, LEVELS, CURVE, SEASON = "line", "levels", "curve", "season"
+MOST_VARIABLES = 30
+_MOST_LEVELS, _MOST_SPLITS = 12, 4
+_GRID = np.linspace(0.02, 0.98, 25)
+_LEG = 2.5  # standard errors, for a turn of a curve to be told
+_YEAR = pd.Timedelta(days=365.25)
+_MONTHS = pd.date_range("2001-01", periods=12, freq="MS").month_name().tolist()
+
+
+class Contrast(NamedTuple):
+    label: str  # for a table
+    phrase: str  # for a sentence: it follows "higher"
+    before: Row
+    after: Row
+    size: float = 1.0  # by which the difference between the rows is multiplied
+    step: float | None = None  # of a straight line, in the variable's units
+    seasonal: bool = False  # whether it is of the season alone; any other leaves the season out
+
+
+class Estimate(NamedTuple):
+    """On the scale of the linear predictor."""
+
+    value: float
+    lower: float
+    upper: float
+    error: float
+
+    @property
+    def sign(self) -> int:
+        """0 unless the interval excludes 0."""
+        return int(self.lower > 0) - int(self.upper < 0)
+
+    @property
+    def strength(self) -> float:
+        return abs(self.value) / self.error if self.error > 0 else 0.0
+
+
+@dataclass(frozen=True)
+class Question:
+    """How the outcome goes with one variable."""
+
+    variable: str
+    shape: str
+    contrasts: tuple[Contrast, ...]
+    tested: tuple[Contrast, ...]  # chosen without a look at the outcome
+    partner: str = ""  # a variable that changes the answer
+    splits: int = 1  # the values of that one, for each of which the contrasts are repeated
+
+
+@dataclass(frozen=True)
+class Answer:
+    question: Question
+    estimates: tuple[Estimate, ...]
+    p_value: float  # that the variable does nothing
+    p_partner: float = math.nan  # that the partner changes nothing
+
+    @property
+    def is_clear(self) -> bool:
+        return self.estimates[0].sign != 0 if self.is_single else self.p_value < 0.05
+
+    @property
+    def is_single(self) -> bool:
+        """Whether one interval is its test."""
+        return len(self.question.tested) == 1
+
+    @property
+    def signs(self) -> tuple[int, ...]:
+        return tuple(estimate.sign * self.is_clear for estimate in self.estimates)
+
+
+def questions_of(view: View) -> list[Question]:
+    """A censored covariate comes first, since such a file is about those."""
+    names = sorted(view.variables, key=lambda name: view.variables[name].bounds is None)
+    found = []
+    for name in names[:MOST_VARIABLES]:
+        with suppress(DataError):  # a term such as a rank has no value outside the fit's own rows
+            asked = _asked_of(view, name)
+            if any(factor.calls("season") for factor in view.factors_of(name)):
+                asked.append(_season(view, name))
+            found += [_split(view, question) for question in asked]
+    return found
+
+
+def answer(view: View, question: Question) -> Answer | None:
+    """None if this fit cannot say, as when it has not seen a level."""
+    try:
+        shown, tested = _rows(view, question.contrasts), _rows(view, question.tested)
+    except DataError:
+        return None
+    if not (np.isfinite(shown).all() and np.isfinite(tested).all() and tested.any()):
+        return None
+    groups = tested.reshape(question.splits, -1, tested.shape[1])
+    changes = np.diff(groups, axis=0).reshape(-1, tested.shape[1])
+    floor = 0.02 if question.shape == CURVE else 1e-10
+    p_value = math.nan if len(tested) == 1 else _p_value(view, tested, floor)
+    estimates = tuple(estimate_of(view, row) for row in shown)
+    return Answer(question, estimates, p_value, _p_value(view, changes, floor))
+
+
+def estimate_of(view: View, contrast: Matrix) -> Estimate:
+    """That of one coefficient is the very interval that the fit's table has."""
+    (places,) = contrast.nonzero()
+    if len(places) == 0:
+        return Estimate(0.0, 0.0, 0.0, 0.0)
+    if len(places) == 1:
+        own, place, factor = view.solution, int(places[0]), float(contrast[places[0]])
+    else:
+        own, place, factor = view.combined(contrast[None]), 0, 1.0
+    ends = sorted(factor * float(end[0]) for end in own.interval(0.05, which=[place]))
+    error = abs(factor) * float(own.standard_errors[place])
+    return Estimate(factor * float(own.beta[place]), ends[0], ends[1], error)
+
+
+def _rows(view: View, contrasts: Sequence[Contrast]) -> Matrix:
+    x = view.at(
+        [row for own in contrasts for row in (own.before, own.after)], contrasts[0].seasonal
+    )
+    return _change(x[::2], x[1::2]) * np.array([own.size for own in contrasts])[:, None]
+
+
+def _change(before: Matrix, after: Matrix) -> Matrix:
+    """With no trace of rounding."""
+    noise = 1e-11 * (np.abs(before) + np.abs(after))
+    return np.where(np.abs(after - before) <= noise, 0.0, after - before)
+
+
+def _p_value(view: View, contrasts: Matrix, floor: float) -> float:
+    """That all are 0. A smoother has next to no freedom along the directions under the `floor`."""
+    if not contrasts.any():
+        return math.nan
+    covariance = view.combined(contrasts).covariance
+    if covariance is None or not np.isfinite(covariance).all():
+        return math.nan
+    sizes, directions = np.linalg.eigh(covariance)
+    kept = directions[:, sizes > floor * sizes[-1]].T @ contrasts
+    return view.combined(kept).joint_test(list(range(len(kept)))).p_value if len(kept) else math.nan
+
+
+def _asked_of(view: View, name: str) -> list[Question]:
+    own = view.variables[name]
+    values = list(own.levels) if own.levels is not None else _grid(own)
+    if len(values) < 2:
+        return []
+    settings = [{}] + [{k: v} for k, w in view.variables.items() if k != name for v in _ends(w)]
+    rows = [{**other, name: value} for other in settings[: 2 * MOST_VARIABLES] for value in values]
+    x = view.at(rows).reshape(-1, len(values), len(view.solution.beta))
+    # Every way in which the variable moves a column, whatever the others are.
+    moves = np.hstack([*_change(x[:, :1], x)])
+    moves = moves[:, moves.any(axis=0)]
+    if not moves.size:
+        return []
+    distinct = np.unique(moves, axis=0, return_index=True)[1]
+    if len(distinct) == 2 and len(values) > 2 and len(factors := view.factors_of(name)) == 1:
+        low, high = sorted(distinct, key=lambda k: x[0, k].sum())
+        test = re.sub(r"^I\((.*)\)$", r"\1", factors[0].text).replace("`", "")
+        if re.search("[<>=]", test):
+            rows = [{name: values[low]}, {name: values[high]}]
+            contrast = Contrast(test, f"where {test} than elsewhere", *rows)
+            return [Question(name, LEVELS, (contrast,), (contrast,))]
+    if own.levels is not None or (len(values) == 2 and not own.is_date):
+        first, *others = (values[k] for k in sorted(distinct))
+        every = tuple(between(name, first, level) for level in others)
+        return [Question(name, LEVELS, every[:_MOST_LEVELS], every)]
+    for contrast in _straight(name, values, moves, own):
+        return [Question(name, LINE, (contrast,), (contrast,))]
+    return [_curve(view, name, values)]
+
+
+def _grid(own: Variable) -> list[Any]:
+    few = own.values[own.seen].unique()
+    if len(few) <= len(_GRID) and own.seen.sum() > 1:
+        return sorted(few.tolist())
+    values = list(dict.fromkeys(own.quantiles(list(_GRID))))
+    return values if len(values) > 2 else list(dict.fromkeys(own.quantiles([0, 0.5, 0.99, 1])))
+
+
+def _ends(own: Variable) -> list[Any]:
+    """The values at which a partner's part is shown."""
+    if own.levels is not None:
+        counts = own.values.value_counts()
+        return [level for level in own.levels if level in counts.index[:_MOST_SPLITS]]
+    ends = list(dict.fromkeys(own.quantiles([0.25, 0.75])))
+    return ends if len(ends) > 1 else list(dict.fromkeys(own.quantiles([0, 1])))
+
+
+def _straight(name: str, values: Any, moves: Matrix, own: Variable) -> list[Contrast]:
+    """One step says it all if every column is a line in the variable, or in its logarithm."""
+
+    def is_line(along: Any) -> bool:
+        share = (along - along[0]) / (along[-1] - along[0])
+        return bool((abs(moves - np.outer(share, moves[-1])) <= 1e-7 * abs(moves[-1])).all())
+
+    low, high = values[0], values[-1]
+    rows = {name: low}, {name: high}
+    if own.is_date:
+        years = np.array([(day - low) / _YEAR for day in values])
+        yearly = Contrast(f"{name}, per year", "with each year", *rows, 1 / years[-1])
+        return [yearly] if is_line(years) else []
+    values = np.array(values, float)
+    if is_line(values):
+        spread = float(np.ptp(own.quantiles([0.1, 0.9]))) or high - low
+        step = 10.0 ** math.floor(math.log10(spread) + 1e-9)
+        words = f"{name}, per {step:,g}", f"for each increase of {step:,g} in {name}"
+        return [Contrast(*words, *rows, step / (high - low), step)]
+    if low > 0 and is_line(np.log(values)):
+        ratio, change = (2.0, "doubling") if high >= 2 * low else (1.1, "rise of 10%")
+        words = f"{name}, per {change}", f"for each {change} of {name}".replace("% of", "% in")
+        return [Contrast(*words, *rows, math.log(ratio) / math.log(high / low))]
+    return []
+
+
+def _curve(view: View, name: str, values: list[Any]) -> Question:
+    """From turn to turn, where the turns are clear. Otherwise up to the middle, and on from it."""
+    places = np.unique(np.linspace(0, len(values) - 1, 9).round().astype(int))
+    tested = _legs(name, [values[k] for k in places])
+    stops = [0, len(values) // 2, len(values) - 1]
+    if len(values) == len(_GRID):  # the last few rows say little
+        stops = [1, stops[1], stops[2] - 1]
+    if _p_value(view, _rows(view, tested), 0.02) < 0.01:
+        stops = _turns(view, view.at([{name: value} for value in values])) or stops
+    return Question(name, CURVE, _legs(name, [values[k] for k in stops]), tested)
+
+
+def _turns(view: View, x: Matrix) -> list[int]:
+    """The weakest leg is given up until all are clear. Empty if no turn is left."""
+    slopes = np.sign(np.diff(x @ view.solution.beta))
+    stops = [0, *(np.flatnonzero(slopes[1:] * slopes[:-1] < 0) + 1).tolist(), len(x) - 1]
+    while len(stops) > 2:
+        legs = view.combined(np.diff(x[stops], axis=0))
+        strengths = np.nan_to_num(np.abs(legs.beta) / np.maximum(legs.standard_errors, 1e-300))
+        if strengths[weakest := int(strengths.argmin())] > _LEG and len(stops) <= 5:
+            return stops
+        del stops[max(weakest, 1) : min(weakest + 2, len(stops) - 1)]
+    return []
+
+
+def _legs(name: str, stops: Sequence[Any]) -> tuple[Contrast, ...]:
+    return tuple(between(name, *pair) for pair in itertools.pairwise(dict.fromkeys(stops)))
+
+
+def between(name: str, first: Any, second: Any) -> Contrast:
+    one, two = written(first), written(second)
+    if one == two and isinstance(first, float):
+        one, two = f"{first:.12g}", f"{second:.12g}"
+    phrase = f"where {name} is {two} than where it is {one}"
+    return Contrast(f"{name}: {two} against {one}", phrase, {name: first}, {name: second})
+
+
+def written(value: Any) -> str:
+    if isinstance(value, pd.Timestamp):
+        return str(value.date())
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
+    return str(value)
+
+
+def _season(view: View, name: str) -> Question:
+    first = view.variables[name].quantiles([0])[0]
+    days = [first.replace(month=month, day=15) for month in range(1, 13)]
+    x = view.at([{name: day} for day in days], seasonal=True)
+    low, high = np.argsort(x @ view.solution.beta)[[0, -1]].tolist()
+
+    def contrast(one: int, two: int) -> Contrast:
+        months = _MONTHS[two], _MONTHS[one]
+        words = "{} against {}".format(*months), "in {} than in {}".format(*months)
+        return Contrast(*words, {name: days[one]}, {name: days[two]}, seasonal=True)
+
+    return Question("the season", SEASON, (contrast(low, high),), (contrast(0, 6), contrast(3, 9)))
+
+
+def _split(view: View, question: Question) -> Question:
+    """By the first variable that changes the answer. Any others are held at typical values."""
+    probe, partners = question.tested[-1], []
+    others = {name: _ends(own) for name, own in view.variables.items() if name not in probe.before}
+    settings = [(name, value) for name, values in others.items() for value in values]
+    if not settings:
+        return question
+    rows = _rows(view, [probe, *(_given(probe, {name: value}) for name, value in settings)])
+    scale = 1e-7 * np.abs(rows).max(axis=0)
+    for (name, _), row in zip(settings, rows[1:], strict=True):
+        if name not in partners and (np.abs(row - rows[0]) > scale + 1e-12).any():
+            partners.append(name)
+    if not partners:
+        return question
+    partner, *rest = sorted(partners, key=lambda name: view.variables[name].levels is None)
+    fixed = {name: view.variables[name].typical for name in rest}
+    splits = [{partner: value, **fixed} for value in others[partner]]
+    return replace(
+        question,
+        contrasts=tuple(_given(own, row) for row in splits for own in question.contrasts),
+        tested=tuple(_given(own, row) for row in splits for own in question.tested),
+        partner=partner,
+        splits=len(splits),
+    )
+
+
+def _given(contrast: Contrast, row: Row) -> Contrast:
+    where = " and ".join(f"{name} is {written(value)}" for name, value in row.items())
+    return contrast._replace(
+        label=f"{contrast.label}, if {where}",
+        phrase=f"{contrast.phrase}, if {where}",
+        before={**row, **contrast.before},
+        after={**row, **contrast.after},
+    )

@@ -1,0 +1,237 @@
+"""What the columns that the formula left out say of a fit, and what its limits change with."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from halfseen.base.errors import DataError, as_written, listing
+from halfseen.column.dates import is_date, read_dates
+from halfseen.families.summaries.ordered import Ordered
+from halfseen.families.summaries.rank_test import rank_test
+from halfseen.numerics.arrays import Bounds, Mask, Positions, Vector
+from halfseen.report.source import Source
+from halfseen.report.verdict.residuals import residuals_of
+from halfseen.report.verdict.view import View, in_units
+from halfseen.tables.cells import MISSING
+
+_LEVEL = 0.01  # for all the columns together
+_LEAST_SHARED = 0.02  # of the residuals' variance
+_MOST_COLUMNS, _MOST_ROWS, _MOST_GROUPS = 60, 20_000, 30
+_A_LABEL = re.compile(
+    r"(?<![a-z])(id|no|code|site|well|station|patient|subject|person|school|district|batch|plate"
+    r"|lab|clinic|hospital|cent(re|er)|household|family|litter|plot|block|cluster|group)s?(?![a-z])",
+    re.I,
+)
+_A_LIMIT = re.compile(r"limit|(?<![a-z])(l?lo[dq]|uloq|[mr]?dl|rl|pql)(?![a-z])", re.I)
+
+
+class Column(NamedTuple):
+    """In the rows that the fit used."""
+
+    name: str
+    codes: Positions  # -1 for a blank
+    numbers: Vector | None  # unless it holds labels
+    is_date: bool = False
+
+
+class Alike(NamedTuple):
+    """Rows that share a label of this column have alike residuals."""
+
+    column: str
+    levels: int
+    correlation: float
+    p_value: float
+    means: Vector  # of the residuals, by label
+    sizes: Vector
+
+
+class Moving(NamedTuple):
+    """The limit of `hidden` changes with a column."""
+
+    hidden: str
+    column: Column
+    in_formula: bool
+    p_value: float
+    sign: int  # 0 for labels, or for a change that turns
+
+
+@dataclass(frozen=True, eq=False)
+class LeftOut:
+    view: View
+    source: Source
+
+    @cached_property
+    def columns(self) -> list[Column]:
+        cells, used = self.source.cells, {*self.source.data, *self.source.chosen[:1]}
+        names = [n for n in cells.columns[~cells.columns.duplicated(False)] if n not in used]
+        rows = cells.index.get_indexer(self.view.index)
+        return [_read(str(n), cells[n].iloc[rows]) for n in names[:_MOST_COLUMNS]]
+
+    @cached_property
+    def labels(self) -> list[Column]:
+        """Those that could tell which rows belong together."""
+        return [column for column in self.columns if _is_a_label(column, self.view.y)]
+
+    @cached_property
+    def alike(self) -> list[Alike]:
+        """The clearest first."""
+        if not self.labels:
+            return []
+        scores = residuals_of(self.view).scores
+        found = [_shared(own, self.view.complete, scores) for own in self.labels]
+        level = _LEVEL / len(found)
+        clear = [f for f in found if f and f.p_value < level and f.correlation > _LEAST_SHARED]
+        return sorted(clear, key=lambda own: (own.p_value, -own.correlation))
+
+    @cached_property
+    def moving(self) -> list[Moving]:
+        view = self.view
+        hidden = {view.units.name: in_units(view.y, view.units)}
+        hidden |= {k: own.bounds for k, own in view.variables.items() if own.bounds is not None}
+        own = [_of_variable(view, name) for name in view.variables if name not in hidden]
+        found = []
+        for name, y in hidden.items():
+            others = [c for c in self.columns if not _restates(c, y)]
+            tests = list(_limit_tests(y, own + others))
+            found += [
+                Moving(name, column, any(column is c for c in own), p_value, sign)
+                for column, p_value, sign in tests
+                if p_value < _LEVEL / 5 / len(tests)
+            ]
+        return sorted(found, key=lambda own: (not own.in_formula, own.p_value))
+
+    def as_term(self, column: Column) -> str:
+        name = as_written(column.name)
+        if column.is_date:
+            return f"years({name})"
+        return name if column.numbers is not None else f"C({name})"
+
+
+def _read(name: str, cells: pd.Series) -> Column:
+    """Roughly, and with no complaint: nobody asked for this column."""
+    codes, distinct = pd.factorize(cells)
+    texts = pd.Series(distinct).astype(str).str.strip()
+    merged, labels = pd.factorize(texts.mask(texts.isin(MISSING)))
+    codes = np.append(merged, -1)[codes]
+    if not len(labels):
+        return Column(name, codes, None)
+    if dated := all(map(is_date, labels[:: 1 + len(labels) // 5])):
+        with suppress(DataError):
+            days = read_dates(pd.Series(labels), None)[0]
+            numbers = (days - days.min()).dt.total_seconds().to_numpy()
+            return Column(name, codes, np.append(numbers, np.nan)[codes], True)
+    if texts.str.startswith(("<", ">")).any():  # another censored result
+        return Column(name, np.full(len(codes), -1), None)
+    numbers = pd.to_numeric(pd.Series(labels).str.replace(",", "."), errors="coerce").to_numpy(
+        float
+    )
+    if dated or np.isfinite(numbers).mean() < 0.9:
+        return Column(name, codes, None)
+    return Column(name, codes, np.append(numbers, np.nan)[codes])
+
+
+def _of_variable(view: View, name: str) -> Column:
+    own = view.variables[name]
+    numbers = None if own.levels is not None else own.values.rank().to_numpy(float)
+    return Column(name, pd.factorize(own.values)[0], numbers, own.is_date)
+
+
+def _is_a_label(column: Column, y: Bounds) -> bool:
+    known = (column.codes >= 0) & ~y.missing
+    levels = column.codes.max() + 1
+    if levels < 2 or known.sum() < max(levels + 10, len(known) / 2) or _restates(column, y):
+        return False
+    if _A_LABEL.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name)) or column.is_date:
+        return True
+    if column.numbers is not None and (np.nan_to_num(column.numbers) % 1).any():
+        return False
+    # A column that was made from the outcome, or the outcome from it, is no cause of anything.
+    ranges = pd.Series(y.face[known]).groupby(column.codes[known]).agg(["min", "max"])
+    ranges = ranges.sort_values(["min", "max"])
+    return bool((ranges["min"].to_numpy()[1:] < ranges["max"].to_numpy()[:-1]).any())
+
+
+def _restates(column: Column, y: Bounds) -> bool:
+    """Whether it is the limit itself, or says which rows are censored."""
+    hidden = ~y.exact & ~y.missing
+    if not hidden.any():
+        return False
+    if _A_LIMIT.search(column.name):
+        return True
+    if column.numbers is not None and np.isclose(column.numbers, y.face)[hidden].mean() > 0.9:
+        return True
+    shares = pd.Series(hidden[~y.missing]).groupby(column.codes[~y.missing]).mean()
+    return len(shares) <= 5 and bool(shares.isin([0, 1]).all())
+
+
+def _shared(column: Column, complete: Mask, scores: Vector) -> Alike | None:
+    """The analysis of variance. A number that is no code first gives up its smooth effect."""
+    known = column.codes[complete] >= 0
+    codes, scores = pd.factorize(column.codes[complete][known])[0], scores[known]
+    sizes, spent = np.bincount(codes), 1
+    if column.numbers is not None and not _A_LABEL.search(column.name) and not column.is_date:
+        place = pd.Series(column.numbers[complete][known]).rank(pct=True).fillna(0.5).to_numpy()
+        smooth = np.polynomial.legendre.legvander(2 * place - 1, (spent := 5) - 1)
+        scores = scores - smooth @ np.linalg.lstsq(smooth, scores)[0]
+    between, within = len(sizes) - spent, len(codes) - len(sizes)
+    if between < 1 or within < 10:
+        return None
+    means = np.bincount(codes, scores) / sizes
+    inside = ((scores - means[codes]) ** 2).sum() / within
+    ratio = sizes @ (means - scores.mean()) ** 2 / between / max(inside, 1e-300)
+    usual = (len(codes) - sizes @ sizes / len(codes)) / (len(sizes) - 1)
+    correlation = float((ratio - 1) / (ratio - 1 + usual))
+    p_value = float(special.fdtrc(between, within, ratio))
+    return Alike(column.name, len(sizes), correlation, p_value, means, sizes)
+
+
+def _limit_tests(y: Bounds, columns: list[Column]) -> Iterator[tuple[Column, float, int]]:
+    """The log-rank test with the roles turned round: a measured value hides its row's limit.
+
+    The censored rows alone would not do, since only a high limit can censor a row that lies high.
+    """
+    side = 1 if y.below.sum() >= y.above.sum() else -1
+    y = y if side > 0 else -y
+    if len(np.unique(y.upper[y.below])) < 2 or y.below.sum() < 10:
+        return
+    # A value that is measured at a limit leaves before that limit is counted.
+    values = np.where(y.below, 2 * _ranks(y.face), 2 * _ranks(y.face) + 1)
+    limits = Bounds(np.where(y.below, values, -np.inf), values)
+    usable = (y.below | y.exact) & (np.arange(len(y)) % math.ceil(len(y) / _MOST_ROWS) == 0)
+    for column in columns:
+        groups = column.codes if column.numbers is None else _quarters(column.numbers)
+        rows = usable & (groups >= 0)
+        kept, groups = np.unique(groups[rows], return_inverse=True)
+        if not 2 <= len(kept) <= _MOST_GROUPS or y.below[rows].sum() < 10:
+            continue
+        ordered = Ordered.of(limits[rows], upright=True)
+        found = rank_test(ordered, groups[ordered.rows], 0.0)
+        rises = np.sign(found.excess[-1]) * (found.excess[0] * found.excess[-1] < 0)
+        yield column, found.cautious, 0 if column.numbers is None else int(side * rises)
+
+
+def _ranks(values: Vector) -> Vector:
+    return pd.Series(values).rank(method="dense").to_numpy(float)
+
+
+def _quarters(values: Vector) -> Positions:
+    shares = pd.Series(values).rank(pct=True).to_numpy(float)
+    return np.where(np.isnan(shares), -1, np.minimum(4 * np.nan_to_num(shares), 3)).astype(np.intp)
+
+
+def moving_in_words(found: list[Moving], is_a_time: bool) -> str:
+    """Of one hidden column."""
+    first = found[0]
+    what = "The time at which a row is censored" if is_a_time else f"The limit of {first.hidden}"
+    if len(found) > 1:
+        return f"{what} changes with {listing([own.column.name for own in found], 3)}"
+    verb = {1: "rises", -1: "falls", 0: "changes"}[first.sign]
+    return f"{what} {verb} {'over time' if first.column.is_date else f'with {first.column.name}'}"

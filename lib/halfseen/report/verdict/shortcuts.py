@@ -1,0 +1,124 @@
+"""What the usual shortcuts would have concluded from the same file and formula."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from halfseen.base.errors import listing
+from halfseen.families.smoothing.fit import IndexFit
+from halfseen.formula.parsing import sides_of
+from halfseen.report.verdict.analysis import Analysis
+from halfseen.report.verdict.case import Case, first_fit
+from halfseen.report.verdict.effects import Answer
+
+_FILLED = "_filled_"
+_APART = 1.0  # standard errors
+
+
+class Shortcut(NamedTuple):
+    heading: str
+    doing: str  # as the subject of a sentence
+    method: str  # whose colour it has
+    found: Analysis | None
+
+
+def shortcuts_of(best: Analysis) -> list[Shortcut]:
+    """They keep the design, but assume normal errors of one spread, as their users do."""
+    if isinstance(best.fit, IndexFit) or (best.case.kind == "series" and not best.answers):
+        return []
+    return [own for own in _tried(best) if own.method != best.case.method]
+
+
+def _tried(best: Analysis) -> Iterator[Shortcut]:
+    view, kind = best.view, best.case.kind
+    plain, y = best.case.without("spread", "errors", "covariate_law"), view.y
+
+    def fitted(cases: Any, **how: Any) -> Analysis | None:
+        found = first_fit(iter(cases), best.source, checks=False, **how)
+        return found and Analysis(*found, best.source)
+
+    if kind == "series":
+        order = {name: getattr(best.fit, name) for name in ("order", "seasonal")}
+        if len(getattr(best.fit, "outliers", ())):
+            found = fitted(plain.changed({"method": "cls", **order}))
+            yield Shortcut("outliers ignored", "Ignoring the outliers", "cls", found)
+        return
+    if kind == "truncated":
+        found = fitted(plain.changed({"method": "ols"}))
+        yield Shortcut("limit ignored", "Ignoring the truncation", "ols", found)
+        return
+    own = [plain] if kind == "smoothing" else list(plain.changed({"method": "ml"}, "regression"))
+    hidden = [y, *(v.bounds for v in view.variables.values() if v.bounds is not None)]
+    if any((~b.exact & ~b.missing).any() for b in hidden):
+        if len(hidden) > 1:
+            found = fitted(plain.changed({"method": "half-limit"}, "regression"))
+        else:
+            values = np.where(y.below, view.units.halved(np.where(y.below, y.upper, 0.0)), y.face)
+            data = best.source.data.assign(**{_FILLED: pd.Series(values, view.index)})
+            data = data.assign(
+                **{_FILLED: data[_FILLED].where(data.index.isin(view.index[view.complete]))}
+            )
+            found = fitted(map(_on_the_filled, own), data=data)
+        words = "limits as values", "Taking the limits as values"
+        if any(b.below.any() for b in hidden) and view.units.rises:
+            words = "half the limit", "Halving the limits"
+        elif not any(b.below.any() or b.above.any() for b in hidden):
+            words = "midpoints", "Taking the middle of each interval"
+        yield Shortcut(*words, "half-limit", found)
+    if kind == "missing" and not view.complete.all():
+        found = fitted(plain.changed({"method": "zero-order"}), bootstrap=100)
+        yield Shortcut("means filled in", "Filling each blank with a mean", "zero-order", found)
+    whole = view.complete & y.exact
+    if (count := int((~whole & (~y.missing | (kind == "missing"))).sum())) > 0:
+        found = fitted(own, rows=best.source.data.index.isin(view.index[whole]))
+        what = "incomplete" if (~view.complete).any() else "censored"
+        doing = f"Dropping the {count:,} {what} row{'s' * (count > 1)}"
+        yield Shortcut("rows dropped", doing, "dropped", found)
+    if kind == "smoothing":
+        found = fitted(replace(plain.without("along"), curves=()).changed({}, "regression"))
+        yield Shortcut("straight line", "A straight line", "line", found)
+
+
+def _on_the_filled(case: Case) -> Case:
+    return replace(case, formula=f"{_FILLED} ~ {sides_of(case.formula)[1]}")
+
+
+def differences(ours: list[Answer], other: Analysis) -> tuple[list[str], list[str], list[str]]:
+    """The variables that only ours finds a link with, only the other does, or that they part on."""
+    found: tuple[list[str], list[str], list[str]] = [], [], []
+    for own in ours:
+        if (theirs := other.answer_to(own.question)) is None:
+            continue
+        opposed = any(a * b < 0 for a, b in zip(own.signs, theirs.signs, strict=True))
+        if own.is_clear != theirs.is_clear or opposed:
+            found[2 if opposed else int(theirs.is_clear)].append(own.question.variable)
+    return found
+
+
+def would_have(best: Analysis, shortcut: Shortcut) -> str:
+    if (other := shortcut.found) is None:
+        return f"{shortcut.doing} gives no estimate."
+    missed, feigned, opposed = differences(best.answers, other)
+    told = [
+        *[f"missed the link with {listing(missed)}"] * bool(missed),
+        *[f"claimed a link with {listing(feigned)}"] * bool(feigned),
+        *[f"reversed a change with {listing(opposed)}"] * bool(opposed),
+    ]
+    gaps = [
+        (abs(a.value - b.value) / a.error, contrast.label, a, b)
+        for own in best.answers
+        if (theirs := other.answer_to(own.question))
+        for contrast, a, b in zip(
+            own.question.contrasts, own.estimates, theirs.estimates, strict=True
+        )
+        if a.error > 0
+    ]
+    if gaps and (widest := max(gaps, key=lambda gap: gap[0]))[0] > _APART:
+        ours, theirs = (best.scale.cell(estimate)[0] for estimate in widest[2:])
+        told.append(f"given {theirs} in place of {ours} ({widest[1]})")
+    if told:
+        return f"{shortcut.doing} would have {listing(told)}."
+    return f"{shortcut.doing} would have led to the same conclusions." if gaps else ""

@@ -1,0 +1,64 @@
+"""The same questions put to several fits, as one table."""
+
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import NamedTuple
+
+from halfseen.report.markup import Html
+from halfseen.report.verdict.analysis import Analysis
+from halfseen.report.verdict.wording import level_cell, level_name
+
+_MOST_ROWS = 12
+
+
+class Cell(NamedTuple):
+    value: str = "-"
+    interval: str = ""
+    is_clear: bool = False
+
+    @property
+    def markup(self) -> str:
+        value = escape(self.value.replace("-", "\u2212") if self.interval else self.value)
+        value = f"<strong>{value}</strong>" if self.is_clear else value
+        interval = escape(self.interval.replace("-", "\u2212"))
+        return f"<td>{value} <small>{interval}</small></td>"
+
+
+def cells_of(asking: Analysis, other: Analysis | None, like: Analysis | None = None) -> list[Cell]:
+    """A cell for each of `asking`'s contrasts. `like` is the fit whose units the other is in."""
+    if not asking.view.variables:
+        return [Cell(*level_cell(other.view, (like or other).view)) if other else Cell()]
+    cells = []
+    for own in asking.answers:
+        if other is None or (found := other.answer_to(own.question)) is None:
+            cells += [Cell()] * len(own.estimates)
+        else:
+            pairs, scale = zip(found.estimates, found.signs, strict=True), (like or other).scale
+            cells += [Cell(*scale.cell(estimate), bool(sign)) for estimate, sign in pairs]
+    return cells
+
+
+def labels_of(asking: Analysis) -> list[str]:
+    if not asking.view.variables:
+        return [level_name(asking.view)]
+    return [contrast.label for own in asking.answers for contrast in own.question.contrasts]
+
+
+def side_by_side(
+    asking: Analysis, columns: Mapping[str, Sequence[Cell]], most: int = _MOST_ROWS
+) -> Html:
+    labels = labels_of(asking)
+    if not labels or (asking.case.kind == "series" and not asking.answers):
+        return Html("")
+    corner = f"change in {asking.scale.subject}" if asking.view.variables else ""
+    head = "".join(f"<th>{escape(heading)}</th>" for heading in (corner, *columns))
+    rows = "".join(
+        f"<tr><th>{escape(label)}</th>{''.join(cell.markup for cell in cells)}</tr>"
+        for label, *cells in list(zip(labels, *columns.values(), strict=True))[:most]
+    )
+    more = f" The first {most} of {len(labels)} are shown." * (len(labels) > most)
+    bold = " Bold ones are clear." * bool(asking.view.variables)
+    return Html(
+        f'<table class="numbers effects"><caption>Estimates, with 95% intervals.{bold}{more}'
+        f"</caption><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table>"
+    )
