@@ -82,6 +82,19 @@ def totals(codes: Positions, values: NDArray[Any], count: int | None = None) -> 
     return sparse.csc_array((np.ones(len(codes)), codes, ends), (count, len(codes))) @ values
 
 
+def by_code(codes: Positions) -> Positions:
+    """The stable order of the codes. Small whole numbers get a radix sort, which is far faster."""
+    return np.argsort(codes.astype(np.min_scalar_type(codes.max(initial=0))), kind="stable")
+
+
+def spread_by(chances: Vector, count: int) -> Positions:
+    """About `count` rows from all over a sample, the same each time. None comes twice."""
+    total = np.cumsum(chances)
+    places = np.arange(count) + np.random.default_rng(0).random(count)
+    rows = np.searchsorted(total, places * (total[-1] / count))
+    return rows[np.diff(rows, prepend=-1) > 0]
+
+
 def renumbered(codes: Positions) -> Positions:
     """Codes with no gaps, in the same order."""
     return (np.bincount(codes) > 0).cumsum()[codes] - 1

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from halfseen.base.errors import DataError, EstimationError, listing
-from halfseen.numerics.arrays import Mask, Matrix, Vector
+from halfseen.numerics.arrays import Mask, Matrix, Positions, Vector
 
 _BLOCK_ROWS = 8192  # a block of a typical design stays in the processor's cache
 _COLLINEAR = 1e-7  # a column with less than this share of its spread to itself, as in R's lm
@@ -22,6 +22,11 @@ _identity = lru_cache(np.eye)
 
 def blocks(rows: int) -> Iterator[slice]:
     return (slice(start, start + _BLOCK_ROWS) for start in range(0, rows, _BLOCK_ROWS))
+
+
+def rows_by_column(x: Matrix, rows: Positions) -> Matrix:
+    """`x[rows]`, stored by column."""
+    return x.T.take(rows, axis=1).T if x.flags.f_contiguous else np.asfortranarray(x[rows])
 
 
 @dataclass(frozen=True, eq=False)

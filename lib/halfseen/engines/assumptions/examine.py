@@ -22,17 +22,19 @@ from halfseen.engines.assumptions.relaxed import (
     marginal,
 )
 from halfseen.engines.assumptions.search import ROWS_LEVEL, Candidate, Search, Verdict
-from halfseen.engines.intervals.ml import naive_start
+from halfseen.engines.intervals.ml import maximum_likelihood, naive_start
 from halfseen.engines.intervals.model import Model
 from halfseen.numerics.arrays import Bounds, Matrix, Positions, Vector
+from halfseen.numerics.iteration import Stop
 from halfseen.numerics.laws import LAWS
-from halfseen.numerics.layout import renumbered
+from halfseen.numerics.layout import renumbered, spread_by
 from halfseen.numerics.linear import split_directions
 from halfseen.numerics.responses import Response
 
 MOST_ROWS = 10_000  # a larger sample is tested on about this many
 _AS_GOOD = 0.8  # of what mending the faults gains, for a simpler cure to be advised
 _CLEAR_LOSS = 2.0  # of log-likelihood
+_CLOSE = Stop(1e-3, 40)  # the last step is taken, and leaves about the square of this
 Candidates = Callable[[Positions], Mapping[str, Sequence[Candidate]]]  # for some of the rows
 
 
@@ -89,9 +91,10 @@ def examine(
         law_free = response is None and "law" not in kinds
         # Under strong skew a truncated normal law runs off, and is no start for a flexible one.
         adrift = law_free and whole.layout.window is not None
-        theta = start if start is not None else _start(whole) if adrift else _plain(whole).theta
         most = int(MOST_ROWS / telling_share(model.y, model.layout.counts))
-        rows = np.arange(count) if count <= most else _sampled(norms, most)
+        # By leverage, so that a rare level is kept. Choosing by covariates biases no test.
+        rows = np.arange(count) if count <= most else spread_by(norms + norms.mean(), most)
+        theta = start if start is not None else _start(whole) if adrift else _fitted(whole)
         if "rows" in kinds:
             mass = whole.layout.mass
             leverage = norms if mass is None else norms * mass / mass.mean()
@@ -135,13 +138,6 @@ def telling_share(y: Bounds, counts: Vector | None) -> float:
     return float(np.clip(4 * (1 - most), 1e-6, 1))
 
 
-def _sampled(leverage: Vector, count: int) -> Positions:
-    """By leverage, so that a rare level is kept. Choosing by covariates biases no test."""
-    total = np.cumsum(leverage + leverage.mean())
-    places = np.arange(count) + np.random.default_rng(0).random(count)
-    return np.unique(np.searchsorted(total, places * (total[-1] / count)))
-
-
 def _renumbered(model: Relaxed) -> Relaxed:
     clusters = model.layout.clusters
     clusters = None if clusters is None else renumbered(clusters)
@@ -158,6 +154,19 @@ def _start(model: Relaxed) -> Vector:
 
 def _plain(model: Relaxed) -> Tried:
     return Tried.of(model, _start(model), FINE)
+
+
+def _fitted(model: Relaxed) -> Vector:
+    """The plain fit. On many rows, the concave likelihood finds it several times as fast."""
+    layout = model.layout
+    is_concave = model.response is None and layout.spread is None and layout.window is None
+    if is_concave and len(model.x) > MOST_ROWS:
+        errors = next(name for name, law in LAWS.items() if law is model.law)
+        with suppress(EstimationError):
+            found = maximum_likelihood(model.x, model.y, _CLOSE, errors, layout.mass)
+            if found.converged:
+                return np.append(found.beta, found.gamma)
+    return _plain(model).theta
 
 
 def _search(

@@ -12,7 +12,7 @@ from halfseen.engines.assumptions.search import ROWS_LEVEL
 from halfseen.engines.intervals.model import Model
 from halfseen.numerics.arrays import Bounds, Mask, Matrix, Positions, Vector
 from halfseen.numerics.laws import LAWS
-from halfseen.numerics.linear import blocks
+from halfseen.numerics.linear import blocks, rows_by_column
 from halfseen.numerics.responses import Response
 
 _MOST_ROWS = 5
@@ -32,7 +32,7 @@ _NONE = Suspects(np.nan, np.empty(0, np.intp), None)
 
 
 def part_of(model: Relaxed, rows: Positions) -> Relaxed:
-    given = tuple(np.asfortranarray(design[rows]) for design in model.given)
+    given = tuple(rows_by_column(design, rows) for design in model.given)
     return replace(model, x=given[MEAN], y=model.y[rows], layout=model.layout[rows], given=given)
 
 
@@ -47,7 +47,9 @@ def is_far_out(column: Vector) -> Mask:
     """Values that are nowhere near the others, as a code such as -999 is. NaN is not."""
     some = column[:: 1 + len(column) // 2000]
     if len(some := some[~np.isnan(some)]) >= 20:
-        low, high = np.quantile(some, [0.25, 0.75])
+        # The quartiles, in a tenth of the time that `np.quantile` takes.
+        last = len(some) - 1
+        low, high = np.interp([last / 4, 3 * last / 4], np.arange(last + 1), np.sort(some))
         if reach := _FAR_OUT * (high - low):
             return np.asarray((column < low - reach) | (column > high + reach))
     return np.zeros(len(column), bool)

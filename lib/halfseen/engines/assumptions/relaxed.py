@@ -118,10 +118,12 @@ class Tried(NamedTuple):
                 (model.given[k], model.parts[k]) if k < len(model.given) else (nothing, slice(0))
             )
             new = added.get(k, nothing)
-            own = {MEAN: 0 * new[0], SPREAD: (np.abs(new).max(axis=0) / _FREE_SCALE) ** 2}
-            designs.append(np.hstack([old, new]) if new.size else old)
+            own = (
+                (np.abs(new).max(axis=0) / _FREE_SCALE) ** 2 if k == SPREAD else new[0] * (k > MEAN)
+            )
+            designs.append(_beside(old, new) if new.size else old)
             starts += [self.theta[part], np.zeros(new.shape[1])]
-            ridges += [ridge[part], own.get(k, new[0])]
+            ridges += [ridge[part], own]
             is_new += [False] * old.shape[1] + [True] * new.shape[1]
         wider = replace(model, given=tuple(designs), ridge=np.concatenate(ridges))
         free, width = None, designs[MEAN].shape[1]
@@ -135,6 +137,12 @@ class Tried(NamedTuple):
     def covariance(self) -> Matrix:
         information = self.summit.height.information
         return uphill(information, np.eye(len(information)))[0]
+
+
+def _beside(one: Matrix, other: Matrix) -> Matrix:
+    """Stored by column, which is how every product runs over a design."""
+    both = np.empty((len(one), one.shape[1] + other.shape[1]), order="F")
+    return np.concatenate([one, other], axis=1, out=both)
 
 
 def beyond(columns: Matrix, design: Matrix) -> Matrix:

@@ -151,15 +151,21 @@ class Search:
         columns *= root
         inverse, shared = split_directions(known @ known.T)[0], columns @ known.T
         totals -= shared @ (inverse @ (slope @ design))
-        ends, ranks = np.cumsum([0, *(c.columns.shape[1] for c in candidates)]), []
-        for candidate, start, stop in zip(candidates, ends, ends[1:], strict=False):
-            own, whole = slice(start, stop), columns[start:stop] @ columns[start:stop].T
-            values, vectors = np.linalg.eigh(whole - shared[own] @ inverse @ shared[own].T)
-            new = values > 1e-8 * whole.trace()
-            score = ((totals[own] @ vectors[:, new]) ** 2 / values[new]).sum() / unit
-            tail = special.chdtrc(max(new.sum(), 1), score)
-            rank = (
-                math.log(tail / candidate.share) if tail > 1e-200 else -500 - score + 2 * new.sum()
+        widths = np.array([c.columns.shape[1] for c in candidates])
+        (scores, counts), starts = np.zeros((2, len(widths))), widths.cumsum() - widths
+        for width in set(widths.tolist()):  # candidates of one width are tested together
+            (lot,) = (widths == width).nonzero()
+            own = starts[lot, None] + np.arange(width)
+            parts = (columns[start : start + width] for start in starts[lot])
+            whole = np.array([part @ part.T for part in parts])
+            values, vectors = np.linalg.eigh(
+                whole - shared[own] @ inverse @ shared[own].swapaxes(1, 2)
             )
-            ranks.append(rank if new.any() else math.inf)
-        return candidates[int(np.argmin(ranks))]
+            new = values > 1e-8 * whole.trace(axis1=1, axis2=2)[:, None]
+            along = (totals[own][:, None] @ vectors)[:, 0]
+            scores[lot] = (along**2 / np.where(new, values, np.inf)).sum(axis=1) / unit
+            counts[lot] = new.sum(axis=1)
+        tails, shares = special.chdtrc(np.maximum(counts, 1), scores), [c.share for c in candidates]
+        logs = np.log(np.maximum(tails, 1e-200) / shares)
+        ranks = np.where(tails > 1e-200, logs, -500 - scores + 2 * counts)
+        return candidates[int(np.argmin(np.where(counts > 0, ranks, np.inf)))]

@@ -31,6 +31,7 @@ from halfseen.engines.chain.trials import Trial, Tried, candidates, with_trials
 from halfseen.engines.hidden.mcem import Ascent, mcem
 from halfseen.numerics.arrays import Positions, Vector
 from halfseen.numerics.iteration import Stop
+from halfseen.numerics.layout import spread_by
 from halfseen.numerics.responses import Response
 from halfseen.numerics.unknowns import Number, Unknowns
 
@@ -261,6 +262,4 @@ def sampled_rows(data: Unknowns, chain: Chain, count: int) -> Positions:
     if len(data) <= 2 * count:
         return np.arange(len(data))
     leverage = (chain.given.basis(data.given) ** 2).sum(axis=0)
-    total = np.cumsum(leverage + 3 * leverage.mean())
-    places = np.arange(count) + np.random.default_rng(0).random(count)
-    return np.unique(np.searchsorted(total, places * (total[-1] / count)))
+    return spread_by(leverage + 3 * leverage.mean(), count)

@@ -7,14 +7,15 @@ that for least squares: each cluster's score is stretched by `(I - H) ** -0.5`, 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from halfseen.numerics.arrays import Matrix, Positions, Vector
 from halfseen.numerics.inference import Allowance, Inference, Ratio
-from halfseen.numerics.layout import Layout, of_each, totals
-from halfseen.numerics.linear import blocks, gram
+from halfseen.numerics.layout import Layout, by_code, of_each, totals
+from halfseen.numerics.linear import blocks, gram, rows_by_column
 
 _HEAVY = 0.01  # a cluster with less leverage than this needs no stretch of its own
 _WHOLE = 1 - 1e-6  # the leverage of a cluster that fixes some direction by itself
@@ -129,18 +130,23 @@ class Leverage:
         weights = weighted[owners] / leverage[owners]
         return cls(units, root, directions, np.minimum(values, 1), owners, weights, light_weight)
 
+    @cached_property
+    def _heavy(self) -> tuple[Positions, Positions]:
+        """The heavy units, and which of them owns each direction."""
+        return np.unique(self.owners, return_inverse=True)
+
     def variance(self, scores: Matrix) -> Matrix:
         """Of the total score. Those of the mean's coefficients come first."""
         width, kept = len(self.root), 1 - 1 / self.units.count
-        white = np.linalg.solve(self.root, scores[self.owners, :width].T).T
+        white = scores[self.owners, :width] @ np.linalg.inv(self.root).T
         stretch = np.where(self.values < _WHOLE, np.maximum(1 - self.values, 1e-9) ** -0.5, 0.0)
         # `Units.variance` allows for the leverage of an intercept, which must not count twice.
-        stretched = scores.copy()
-        stretched[np.unique(self.owners), :width] *= np.sqrt(kept)
+        stretched, (heavy, owners) = scores.copy(), self._heavy
+        stretched[heavy, :width] *= np.sqrt(kept)
         along = np.sqrt(kept) * (stretch - 1) * (white * self.directions).sum(axis=1)
-        np.add.at(
-            stretched[:, :width], self.owners, (self.directions @ self.root.T) * along[:, None]
-        )
+        changes = (self.directions @ self.root.T) * along[:, None]
+        if len(changes):
+            stretched[heavy, :width] += totals(owners, changes)
         return self.units.variance(stretched)
 
     def df(self, contrasts: Matrix) -> Vector:
@@ -153,7 +159,7 @@ class Leverage:
         white = np.linalg.inv(self.root) @ contrasts.T
         along = self.directions @ (white / np.maximum(np.linalg.norm(white, axis=0), 1e-300))
         shares, alone = self.values[:, None] * along**2, self.values >= _WHOLE
-        heavy, owners = np.unique(self.owners, return_inverse=True)
+        heavy, owners = self._heavy
         copies = self.units.copies[heavy]
         rest = np.maximum(1 - copies[owners] @ shares, 0) * self.light_weight
         light, unknown = self.units.count - copies.sum(), shares[alone].sum(axis=0) > _UNKNOWN
@@ -180,20 +186,29 @@ class Leverage:
 def _directions(
     x: Matrix, w: Vector, whitening: Matrix, clusters: Positions, heavy: Positions
 ) -> tuple[Matrix, Vector, Positions]:
-    rows = np.isin(clusters, heavy).nonzero()[0] if heavy.size else heavy
-    rows = rows[np.argsort(clusters[rows], kind="stable")]
-    found = [(np.empty((0, len(whitening))), np.empty(0), heavy[:0])]
-    members = np.split(rows, np.bincount(clusters)[heavy].cumsum())
-    for cluster, own in zip(heavy, members, strict=False):
-        white = (x[own] @ whitening.T) * np.sqrt(w[own])[:, None]
-        if len(white) > 4 * len(whitening):
-            values, vectors = np.linalg.eigh(white.T @ white)
-            found.append((vectors.T, np.maximum(values, 0), np.full(len(values), cluster)))
+    """Of the `heavy` clusters in turn, with each one's leverage and cluster."""
+    width, sizes = len(whitening), np.bincount(clusters)
+    is_heavy = np.zeros(len(sizes), bool)
+    is_heavy[heavy] = True
+    (rows,) = is_heavy[clusters].nonzero()
+    rows, sizes = rows[by_code(clusters[rows])], sizes[heavy]
+    counts, starts = np.minimum(sizes, width), sizes.cumsum() - sizes
+    firsts = counts.cumsum() - counts
+    directions, values = np.empty((counts.sum(), width)), np.empty(counts.sum())
+    # Clusters of one size are decomposed in one call.
+    for size in np.unique(sizes).tolist():
+        (lot,) = (sizes == size).nonzero()
+        members = rows[(starts[lot, None] + np.arange(size)).ravel()]
+        white = whitening @ (rows_by_column(x, members).T * np.sqrt(w[members]))
+        own = white.reshape(width, len(lot), size).transpose(1, 2, 0)
+        places = firsts[lot, None] + np.arange(min(size, width))
+        if size > 4 * width:
+            squares, vectors = np.linalg.eigh(own.swapaxes(1, 2) @ own)
+            directions[places], values[places] = vectors.swapaxes(1, 2), np.maximum(squares, 0)
         else:
-            _, sizes, directions = np.linalg.svd(white, full_matrices=False)
-            found.append((directions, sizes**2, np.full(len(sizes), cluster)))
-    directions, values, owners = map(np.concatenate, zip(*found, strict=True))
-    return directions, values, owners
+            _, roots, directions[places] = np.linalg.svd(own, full_matrices=False)
+            values[places] = roots**2
+    return directions, values, heavy.repeat(counts)
 
 
 @dataclass(frozen=True, eq=False)

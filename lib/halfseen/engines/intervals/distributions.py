@@ -97,15 +97,15 @@ def residual_distribution(y: Bounds, fitted: Vector, tail: str = "efron") -> Dis
         return Discrete(-mirror.points[::-1], mirror.mass[::-1], mirror.unplaced[::-1])
     residuals = y.lower - fitted
     tie = residual_tie(fitted, root_mean_square(residuals[y.exact]))
-    order = np.argsort(residuals + tie * y.above)
-    event = y.exact[order]
-    survival = np.cumprod(1 - event / np.arange(len(y), 0.0, -1))
-    mass, unplaced = -np.diff(survival, prepend=1.0), float(survival[-1])
-    if tail == "efron":
-        mass[-1] += unplaced
-    (held,) = mass.nonzero()
-    points = np.maximum.accumulate(residuals[order[held]])  # undoes any disorder within a tie
-    return Discrete(points, mass[held] / mass.sum(), (0.0, unplaced))
+    # Sorting the two kinds apart is several times as fast as finding the order of all rows.
+    points, limits = np.sort(residuals[y.exact]), np.sort(residuals[y.above])
+    at_risk = np.arange(len(y), len(limits), -1.0) - np.searchsorted(limits + tie, points)
+    survival = np.append(1.0, np.cumprod(1 - 1 / at_risk))
+    mass, unplaced = -np.diff(survival), float(survival[-1])
+    if tail == "efron" and unplaced:
+        last = points.max(initial=limits[-1])  # undoes any disorder within a tie
+        points, mass = np.append(points, last), np.append(mass, unplaced)
+    return Discrete(points, mass / mass.sum(), (0.0, unplaced))
 
 
 def _sums_above(values: Vector) -> Vector:

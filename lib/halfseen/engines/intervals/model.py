@@ -84,7 +84,10 @@ class Model:
         return [(piece, False) for piece in pieces_of(self.y)] + [(piece, True) for piece in window]
 
     def predictors(self, theta: Vector) -> list[Vector]:
-        return [design @ theta[part] for design, part in zip(self.designs, self.parts, strict=True)]
+        return [
+            design @ theta[part] if design.shape[1] != 1 else design[:, 0] * theta[part.start]
+            for design, part in zip(self.designs, self.parts, strict=True)
+        ]
 
     def terms(self, theta: Vector) -> Terms:
         mean, log_scale = self.predictors(theta)
@@ -104,15 +107,17 @@ class Model:
 
     def at(self, theta: Vector) -> Height:
         value, first, second = self.terms(theta)
-        if (mass := self.layout.mass) is not None:
-            value, first, second = value * mass, first * mass, second * mass
+        mass = 1.0 if self.layout.mass is None else self.layout.mass
         score, information = np.empty(len(theta)), np.empty((len(theta), len(theta)))
         for k, (design, part) in enumerate(zip(self.designs, self.parts, strict=True)):
-            score[part] = first[k] @ design
+            weighted = design.T * mass if design.shape[1] == 1 or np.ndim(mass) else design.T
+            score[part] = weighted @ first[k]
             for j in range(k + 1):
-                block = (design.T * -second[k, j]) @ self.designs[j]
+                left, other = weighted * second[k, j], self.designs[j]
+                # A constant that is only broadcast would take numpy's slow product.
+                block = -(left @ (other if other.strides[0] else other.copy()))
                 information[part, self.parts[j]], information[self.parts[j], part] = block, block.T
-        return Height(theta, float(value.sum()), score, information)
+        return Height(theta, float((value * mass).sum()), score, information)
 
     @cached_property
     def stride(self) -> Vector:

@@ -8,7 +8,7 @@ from halfseen.base.errors import EstimationError
 from halfseen.engines.intervals.product_limit import residual_tie
 from halfseen.numerics.arrays import Bounds, Matrix
 from halfseen.numerics.iteration import Solution, Stop
-from halfseen.numerics.linear import inverse_gram, least_squares, root_mean_square
+from halfseen.numerics.linear import inverse_gram, least_squares, root_mean_square, rows_by_column
 
 TAILS = ("efron", "renormalise")
 # A cycle narrower than this many tolerances is an oscillation that is dying out.
@@ -29,6 +29,7 @@ def buckley_james(x: Matrix, y: Bounds, stop: Stop, tail: str = "efron") -> Solu
         reflected = buckley_james(x, -y, stop, tail)
         return replace(reflected, beta=-reflected.beta)
 
+    x = np.asfortranarray(x)
     values, inverse = np.array(y.lower), inverse_gram(x)
     start = least_squares(x, y.exact)(values)
     fitted = x @ start
@@ -37,10 +38,10 @@ def buckley_james(x: Matrix, y: Bounds, stop: Stop, tail: str = "efron") -> Solu
     path = np.empty((stop.max_iter + 1, len(start)))
     path[0] = start
     n_iter, period = iterate(
-        np.ascontiguousarray(x.T),
+        x.T,
         values,
         y.exact,
-        x.T[:, y.above].T @ inverse,
+        rows_by_column(x, y.above.nonzero()[0]) @ inverse,
         inverse @ (values @ x),
         path,
         tail == "efron",
