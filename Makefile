@@ -71,9 +71,18 @@ chapters: $(READY)
 simulations: $(READY)
 	$(BIN)/python tools/run_simulations.py $(ONLY)
 
+# lifelines needs an older pandas than ours, so the Python peers have an environment of their own.
+PEERS := .venv/peers
+$(PEERS)/.ready: benchmarks/requirements.txt $(READY)
+	$(BIN)/python -m venv --without-pip $(PEERS)
+	$(BIN)/python -m pip --python $(PEERS) install --quiet -r $<
+	touch $@
+
 benchmark: export TQDM_DISABLE = 1
 benchmark: $(READY)
+	-$(MAKE) $(PEERS)/.ready
 	$(BIN)/python benchmarks/censored.py
+	$(BIN)/python benchmarks/peers.py $(PEERS)/bin/python
 	$(BIN)/python benchmarks/covariates.py
 	$(BIN)/python benchmarks/designs.py
 	$(BIN)/python benchmarks/joint.py

@@ -39,9 +39,14 @@ def whole(formula: str, data: pd.DataFrame, **options: str) -> hs.Fit:
     return fit
 
 
+def surveyed(data: pd.DataFrame) -> pd.DataFrame:
+    """With sampling weights, in clusters of about 100 rows."""
+    rng, rows = np.random.default_rng(2), len(data)
+    return data.assign(site=rng.integers(rows // 100, size=rows), w=rng.uniform(1, 5, rows))
+
+
 def survey(rows: int) -> None:
-    rng = np.random.default_rng(2)
-    data = sample(rows).assign(site=rng.integers(rows // 100, size=rows), w=rng.uniform(1, 5, rows))
+    data = surveyed(sample(rows))
     print(f"clusters and weights: {rows:,} rows in {rows // 100:,} clusters")
     seconds, ours = timed(lambda: whole(FORMULA, data, cluster="site", weights="w"), repeats=7)
     beside(ours, seconds, data, "survey", 15)

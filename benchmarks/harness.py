@@ -1,4 +1,4 @@
-"""Timing, memory and the hand-over of data to R, for every benchmark."""
+"""Timing, memory and the hand-over of data to a peer, for every benchmark."""
 
 import json
 import os
@@ -51,13 +51,19 @@ def r_has(*packages: str) -> bool:
 
 
 def run_r(script: str, data: pd.DataFrame | None = None, **job: object) -> dict[str, Any]:
-    """Run an R script of this folder on `data`, bit for bit, and return its last line, as JSON."""
+    return run_script("Rscript", script, data, **job)
+
+
+def run_script(
+    program: str, script: str, data: pd.DataFrame | None = None, **job: object
+) -> dict[str, Any]:
+    """Run a script of this folder on `data`, bit for bit, and return its last line, as JSON."""
     with tempfile.TemporaryDirectory() as folder:
         if data is not None:
             path = Path(folder, "data.bin")
             data.to_numpy(dtype=float).T.tofile(path)
             job |= {"path": str(path), "rows": len(data), "columns": list(data)}
-        command = ["Rscript", str(HERE / script), json.dumps(job)]
+        command = [program, str(HERE / script), json.dumps(job)]
         printed = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
         return json.loads(printed.splitlines()[-1])
 

@@ -12,16 +12,19 @@ _ROOT_2PI = float(np.sqrt(2 * np.pi))
 def quantile(a: Vector, b: Vector, p: Vector) -> tuple[Vector, Vector]:
     """The variable's quantile at `p`, and the log probability of the interval."""
     flipped, low, high = _in_lower_tail(a, b)
-    p = np.where(flipped, 1 - p, p)
+    if any_flipped := flipped.any():
+        p = np.where(flipped, 1 - p, p)
     if high.min(initial=0) > _FAR:
-        start = special.ndtr(low)
-        mass = special.ndtr(high) - start
+        # Most intervals are open at one end or both.
+        start = special.ndtr(low) if low.max(initial=-np.inf) != -np.inf else 0.0
+        end = special.ndtr(high) if high.min(initial=np.inf) != np.inf else np.ones_like(high)
+        mass = end - start
         value, log_mass = special.ndtri(start + p * mass), np.log(mass)
     else:
         top = special.log_ndtr(high)
         share = -np.expm1(special.log_ndtr(low) - top)
         value, log_mass = special.ndtri_exp(top + np.log1p((p - 1) * share)), top + np.log(share)
-    return np.where(flipped, -value, value), log_mass
+    return np.where(flipped, -value, value) if any_flipped else value, log_mass
 
 
 def moments(a: Vector, b: Vector) -> tuple[Vector, Vector]:

@@ -91,13 +91,14 @@ def _tilted(
             scores = scores_of(found, len(centre), 1.0 * (found.weight > 0))
             tilts = np.tensordot(thetas - centre, scores, 1)
             # A draw of no weight has a huge score, which would not stay linear.
-            tilts -= found.mean(tilts)[:, None, found.place]
-            weights = found.weight * np.exp(tilts.clip(-1, 1))
-            weights /= found.by_row(weights.sum(axis=1))[:, None, found.place]
+            tilts -= found.mean(tilts).take(found.place, axis=1)[:, None]
             rows = found.batch.rows
-            moved[rows] = found.mean(tilts * tilts).mean(axis=0) > _SLIGHT**2
+            squares = np.einsum("tke,tke->ke", tilts, tilts) / len(tilts)
+            moved[rows] = found.mean(squares) > _SLIGHT**2
+            weights = np.exp(tilts.clip(-1, 1, out=tilts), out=tilts)
+            weights *= found.weight
             hidden = table.lower[:, rows] != table.upper[:, rows]
-            each = [found._replace(weight=w).picked(rng.random(len(rows))) for w in weights]
+            each = [found.picked(rng.random(len(rows)), weight) for weight in weights]
             picks.append((rows, hidden.nonzero(), [(v[hidden], codes) for v, codes in each]))
     for number, theta in enumerate(thetas):
         v, codes = table.lower.copy(), table.data.codes.copy()

@@ -20,6 +20,7 @@ from halfseen.numerics.arrays import Matrix, Positions, Vector
 
 WIDTH = 8  # the most draws in an entry
 _WIDER = 1.15  # a law that leaves out the outcome, a square or a spread must still cover the tails
+_SHORT = 8
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -67,31 +68,61 @@ class Posterior(NamedTuple):
         """How far the weights move the mean of each bent number in each row."""
         _, _, t, log_weight, firsts = self.drawn
         plain, repeats = np.exp(log_weight), np.diff(firsts, append=len(self.place))
-        ours, theirs = (np.add.reduceat(w.sum(axis=0), firsts) for w in (self.weight, plain))
+        ours, theirs = (run_sums(w.sum(axis=0), firsts) for w in (self.weight, plain))
         gap = self.weight - plain * (ours / theirs).repeat(repeats)
         return np.nan_to_num(self.by_row(np.einsum("jke,ke->je", t, gap)))
 
     def by_row(self, values: Matrix) -> Matrix:
         """Sums over the entries of each row."""
-        return np.add.reduceat(values, self.starts[:: self.batch.halves], axis=-1)
+        return run_sums(values, self.starts[:: self.batch.halves])
 
     def mean(self, values: Matrix) -> Matrix:
-        return self.by_row((values * self.weight).sum(axis=-2))
+        return self.by_row(np.einsum("...ke,ke->...e", values, self.weight))
 
-    def picked(self, uniform: Vector) -> tuple[Matrix, Positions]:
-        """The numbers and the codes of one draw for each row, by weight."""
-        target = np.arange(len(uniform)) + np.clip(uniform, 1e-9, 1 - 1e-9)
-        entry, draw = np.divmod(np.searchsorted(self.weight.T.cumsum(), target), len(self.weight))
-        return self.at.v[:, draw, entry], self.at.codes[:, entry]
+    def picked(self, uniform: Vector, weight: Matrix | None = None) -> tuple[Matrix, Positions]:
+        """The numbers and the codes of one draw for each row, by its own or another `weight`."""
+        weight, firsts = (
+            self.weight if weight is None else weight,
+            self.starts[:: self.batch.halves],
+        )
+        # First the entry and then the draw in it, since a running sum over every draw is slow.
+        each = weight.sum(axis=0)
+        totals = run_sums(each, firsts)
+        entry, left = firsts, np.clip(uniform, 1e-9, 1 - 1e-9)
+        if len(each) == len(firsts):
+            left = left * totals
+        else:
+            running, target = (each / totals[self.place]).cumsum(), np.arange(len(firsts)) + left
+            entry = np.searchsorted(running, target)
+            left = (target - running[entry]) * totals + each[entry]
+        draw = np.zeros(len(entry), np.intp)
+        for own in weight[:-1].take(entry, axis=1):
+            left -= own
+            draw += left > 0
+        v = self.at.v.reshape(-1, weight.size).take(draw * len(each) + entry, axis=1)
+        return v, self.at.codes.take(entry, axis=1)
+
+
+def run_sums(values: Matrix, starts: Positions) -> Matrix:
+    """Along the last axis, from each start to the next. numpy is slow on many short runs."""
+    length, odd = divmod(values.shape[-1], len(starts))
+    if odd or length > _SHORT or (np.diff(starts) != length).any():
+        return np.add.reduceat(values, starts, axis=-1)
+    sums = values[..., ::length].copy()
+    for k in range(1, length):
+        sums += values[..., k::length]
+    return sums
 
 
 def posterior(
     chain: Chain, theta: Vector, table: Rows, batch: Batch, with_outcome: bool
 ) -> Posterior:
-    half = np.arange(len(batch.rows) * batch.halves).repeat(batch.cells.repeat(batch.halves))
+    # `take` keeps the last axis together in memory, where an index would lay it out first.
+    cells = batch.cells.repeat(batch.halves)
+    half = np.arange(len(cells)).repeat(cells)
     place = half // batch.halves
-    number = np.arange(len(half)) - np.searchsorted(half, half)
-    shifts = batch.shifts[:, place, half % batch.halves]
+    number = np.arange(len(half)) - (cells.cumsum() - cells)[half]
+    shifts = batch.shifts.reshape(-1, len(cells)).take(half, axis=1)
     codes, log_chance = _cells(chain, theta, table, batch, place, number, shifts)
     if not batch.listed:
         shifts = (shifts + np.outer(_steps(len(shifts))[::-1], number)) % 1
@@ -100,7 +131,7 @@ def posterior(
     wider = _WIDER if with_outcome or not chain.is_plain else 1.0
     drawn = _numbers(chain, theta, table, batch, place, codes, shifts[len(codes) :], wider)
     v, log_density, *_ = drawn
-    at = Regressors(chain, table, rows[cell], codes[:, cell], v)
+    at = Regressors(chain, table, rows[cell], codes.take(cell, axis=1), v)
 
     pieces = chain.pieces(theta, at)
     if with_outcome:
@@ -112,7 +143,7 @@ def posterior(
     place, starts = place[cell], np.flatnonzero(np.diff(half[cell], prepend=-1))
     top = np.maximum.reduceat(log_weight.max(axis=0), starts[:: batch.halves])
     weight = np.exp(log_weight - top[place])
-    total = np.add.reduceat(weight.sum(axis=0), starts[:: batch.halves])
+    total = run_sums(weight.sum(axis=0), starts[:: batch.halves])
     weight /= total[place]
     llf = top + np.log(total / batch.halves)
     return Posterior(batch, at, place, starts, pieces, weight, llf, drawn)
@@ -134,7 +165,7 @@ def _cells(
 ) -> tuple[Positions, Vector]:
     """The levels of each cell, and the log of how often it is expected among its half's."""
     rows, log_chance = batch.rows[place], np.zeros(len(place))
-    codes = table.data.codes[:, rows]
+    codes = table.data.codes.take(rows, axis=1)
     if batch.listed:
         for own, levels in zip(codes, chain.levels.values(), strict=True):
             number, digit = np.divmod(number, np.where(own < 0, levels, 1))
@@ -162,7 +193,7 @@ def _numbers(
     wider: float,
 ) -> Drawn:
     rows, hidden, points = batch.rows[place], batch.hidden[place], batch.points[place]
-    lower, width, repeats = table.lower[:, rows], batch.width, points // batch.width
+    lower, width, repeats = table.lower.take(rows, axis=1), batch.width, points // batch.width
     v = np.repeat(lower.repeat(repeats, axis=1)[:, None], width, axis=1)
     log_density = np.zeros(v.shape[1:]) + np.log(points).repeat(repeats)
     t, log_weights, firsts = (
@@ -173,8 +204,8 @@ def _numbers(
     if not hidden.any():
         return Drawn(v, log_density, t, log_weights, firsts[:-1])
     guide = _Guide.of(chain, theta, table, rows, codes, wider)
-    guide.anchor[:] += batch.lean[:, place]
-    for count in np.unique(hidden[hidden > 0]).tolist():
+    guide.anchor[:] += batch.lean.take(place, axis=1)
+    for count in (np.bincount(hidden)[1:].nonzero()[0] + 1).tolist():
         own = slice(*np.searchsorted(hidden, [count, count + 1]))
         entries = np.arange(firsts[own.start], firsts[own.stop])
         uniform, log_weight = _points(points[own], shifts[:count, own], width)
@@ -182,10 +213,10 @@ def _numbers(
         t[which, :, entries] = drawn.transpose(0, 2, 1)
         log_density[:, entries[0] : entries[-1] + 1] += density - log_weight
         log_weights[:, entries[0] : entries[-1] + 1] = log_weight
-    is_hidden = (lower != table.upper[:, rows]).repeat(repeats, axis=1)
+    is_hidden = (lower != table.upper.take(rows, axis=1)).repeat(repeats, axis=1)
     for j, (name, scale) in enumerate(chain.scales.items()):
         if (own := is_hidden[j].nonzero()[0]).size:
-            shape, bent = chain.shape(name, theta), t[j][:, own]
+            shape, bent = chain.shape(name, theta), t[j].take(own, axis=1)
             v[j][:, own] = drawn = scale.unbent(bent, shape)
             log_density[:, own] += scale.log_stretch(drawn, bent, shape)
     return Drawn(v, log_density, t, log_weights, firsts[:-1])
@@ -195,8 +226,12 @@ def _points(counts: Positions, shifts: Matrix, width: int) -> tuple[Matrix, Matr
     """By dimension, draw and entry. Equal counts lie together."""
     edges = [*np.flatnonzero(np.diff(counts, prepend=0)).tolist(), len(counts)]
     found = [lattice(int(counts[a]), shifts[:, a:b], width == WIDTH) for a, b in pairwise(edges)]
+    uniform = np.empty((len(shifts), width, counts.sum() // width))
+    log_weight = np.empty(uniform.shape[1:])
     points = [each.reshape(len(shifts), -1, width).transpose(0, 2, 1) for each, _ in found]
-    return np.concatenate(points, axis=2), np.hstack([w.reshape(-1, width).T for _, w in found])
+    np.concatenate(points, axis=2, out=uniform)
+    np.concatenate([w.reshape(-1, width).T for _, w in found], axis=1, out=log_weight)
+    return uniform, log_weight
 
 
 class _Guide(NamedTuple):
@@ -220,7 +255,7 @@ class _Guide(NamedTuple):
         codes: Positions,
         wider: float,
     ) -> "_Guide":
-        lower, upper = table.lower[:, rows], table.upper[:, rows]
+        lower, upper = table.lower.take(rows, axis=1), table.upper.take(rows, axis=1)
         at = Regressors(chain, table, rows, codes, np.clip(0, lower, upper)[:, None])
         root = np.eye(len(lower))
         precision, residual, anchor = np.empty((3, *lower.shape))
@@ -243,7 +278,7 @@ class _Guide(NamedTuple):
         # The least probable interval comes first, so that the others follow it.
         room = np.where(lower == upper, np.inf, np.minimum(upper, 3) - np.maximum(lower, -3))
         which = np.argsort(room, axis=0, kind="stable")[:count]
-        loadings = self.root[:, which] * self.precision[:, None, cells]
+        loadings = self.root.take(which, axis=1) * self.precision[:, None, cells]
         factor = _root_of_inverse(np.einsum("jae,jbe->abe", loadings, loadings))
         step = np.einsum("abe,ae->be", factor, self.pull[:, cells][which, own])
         mean = self.anchor[:, cells][which, own] + np.einsum("abe,be->ae", factor, step)
@@ -268,4 +303,8 @@ def _root_of_inverse(precision: Matrix) -> Matrix:
     """The lower Cholesky factor of each covariance matrix, with the matrices on the last axis."""
     if len(precision) == 1:
         return precision**-0.5
+    if len(precision) == 2:  # the usual case, which LAPACK would take one matrix at a time
+        (a, b), (_, d) = precision
+        if ((rest := a - b * b / d) > 0).all():
+            return np.array([[rest**-0.5, 0 * a], [-b / d * rest**-0.5, d**-0.5]])
     return np.linalg.cholesky(np.linalg.inv(precision.transpose(2, 0, 1))).transpose(1, 2, 0)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigh
 
-from halfseen.engines.chain.draws import Posterior
+from halfseen.engines.chain.draws import Posterior, run_sums
 from halfseen.engines.chain.model import BASE, SPREAD, Chain
 from halfseen.engines.chain.sampler import Sampler
 from halfseen.engines.hidden.mcem import Louis, SpentError, Watch
@@ -38,6 +38,15 @@ def scores_of(found: Posterior, size: int, root: Matrix) -> Matrix:
     return scores
 
 
+def mean_scores(found: Posterior, size: int) -> Matrix:
+    """Each entry's part of its row's score."""
+    scores = np.empty((size, len(found.place)))
+    for piece in found.pieces:
+        for predictor, slope in zip(piece.predictors, piece.slopes(), strict=True):
+            predictor.total(slope * found.weight, scores[predictor.part])
+    return scores
+
+
 def e_step(sampler: Sampler, theta: Vector, keeps_rows: bool) -> Sums:
     chain, size, mass = sampler.chain, sampler.chain.size, sampler.table.data.layout.mass
     precision, centre = chain.prior
@@ -59,11 +68,12 @@ def e_step(sampler: Sampler, theta: Vector, keeps_rows: bool) -> Sums:
         weight = np.nan_to_num(found.weight, copy=False) * own[found.place]
         for a, b, block in _information(found, weight):
             complete[a, b] += block
-            complete[b, a] += block.T * (a != b)
+            if a != b:
+                complete[b, a] += block.T
 
         root = np.sqrt(weight)
         scores = scores_of(found, size, root)
-        by_half = np.add.reduceat(np.einsum("ike,ke->ie", scores, root), found.starts, axis=1)
+        by_half = run_sums(np.einsum("ike,ke->ie", scores, root), found.starts)
         by_row = by_half if found.batch.halves == 1 else by_half[:, ::2] + by_half[:, 1::2]
         score += by_row.sum(axis=1)
         alone = by_row / np.maximum(own, 1e-300)
@@ -76,7 +86,7 @@ def e_step(sampler: Sampler, theta: Vector, keeps_rows: bool) -> Sums:
         if found.batch.halves == 1:
             jitter += _ROUGH**2 * float(own**2 @ sampler.drawn[rows])
         else:
-            shares = np.add.reduceat(np.nan_to_num(found.weight).sum(axis=0), found.starts)
+            shares = run_sums(found.weight.sum(axis=0), found.starts)
             by_half /= np.maximum(shares, 1e-300)
             gap = (by_half[:, ::2] - by_half[:, 1::2]) / 2
             noise += gap @ gap.T

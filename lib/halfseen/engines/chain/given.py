@@ -62,7 +62,7 @@ class Given:
 
     def basis(self, given: Matrix) -> Matrix:
         """A regressor a row, of which the first is 1."""
-        return np.vstack([np.ones(len(given)), ((given - self.centre) @ self.whitening).T])
+        return np.vstack([np.ones(len(given)), self.whitening.T @ (given - self.centre).T])
 
 
 def _skew(x: Matrix) -> float:

@@ -19,6 +19,7 @@ from halfseen.engines.chain.pieces import Piece, Predictor, label_piece, normal_
 from halfseen.engines.chain.scales import Scale
 from halfseen.engines.chain.shapes import Shape
 from halfseen.numerics.arrays import Matrix, Positions, Vector
+from halfseen.numerics.linear import rows_by_column
 from halfseen.numerics.unknowns import Unknowns
 
 Term = tuple[str, ...]  # the variables that it multiplies
@@ -232,10 +233,15 @@ class Regressors:
     codes: Positions
     v: Matrix
     _made: dict[str, Matrix] = field(default_factory=dict)
+    _effects: dict[str, Matrix] = field(default_factory=dict)
 
     @cached_property
     def basis(self) -> Matrix:
-        return self.table.basis[:, self.rows]
+        return self.table.basis.take(self.rows, axis=1)
+
+    @cached_property
+    def _given(self) -> Matrix:
+        return rows_by_column(self.table.data.given, self.rows)
 
     def hidden(self, name: str) -> Matrix:
         if name not in self._made:
@@ -248,13 +254,15 @@ class Regressors:
         return self._made[name]
 
     def _effect(self, name: str) -> Matrix:
-        if name in self.chain.scales:
-            return np.clip(self.hidden(name), -REACH, REACH)
-        if name in self.chain.levels:
-            return 2 * self.hidden(name)
-        if name not in self._made:
-            self._made[name] = self.chain.given.effects[name].on(self.table.data.given[self.rows])
-        return self._made[name]
+        if name not in self._effects:
+            if name in self.chain.scales:
+                made = self.hidden(name).clip(-REACH, REACH)
+            elif name in self.chain.levels:
+                made = 2 * self.hidden(name)
+            else:
+                made = self.chain.given.effects[name].on(self._given)
+            self._effects[name] = np.ascontiguousarray(made)
+        return self._effects[name]
 
     def term(self, term: Term) -> Matrix:
         if term[-1] == RAW:

@@ -45,6 +45,12 @@ class Predictor(NamedTuple):
         if self.varying is not None:
             np.multiply(self.varying, slope, out=out[len(self.fixed) :])
 
+    def total(self, slope: Matrix, out: Matrix) -> None:
+        """As `times`, summed over the draws."""
+        np.multiply(self.fixed, slope.sum(axis=0), out=out[: len(self.fixed)])
+        if self.varying is not None:
+            np.einsum("ike,ke->ie", self.varying, slope, out=out[len(self.fixed) :])
+
     def cross(self, other: "Predictor", weight: Matrix) -> Matrix:
         """The weighted sums of the products of both sets of regressors."""
         rows, columns = len(self.fixed), len(other.fixed)

@@ -30,6 +30,7 @@ class Sampler:
     ) -> None:
         self.chain, self.table, self.size, self._halves = chain, table, size, halves
         self._hidden = (table.lower != table.upper).sum(axis=0)
+        self._harder = np.clip(self._hidden - 1, 0, 2)
         levels = np.array(list(chain.levels.values()), float)[:, None]
         self._cells = np.where(table.data.codes < 0, levels, 1.0).prod(axis=0)
         self._listed = self._cells <= np.where(self._hidden, _LISTED, _LISTED_ALONE)
@@ -52,7 +53,7 @@ class Sampler:
         return other
 
     def _first_points(self, rows: Positions) -> Positions:
-        return self.size << np.clip(self._hidden[rows] - 1, 0, 2)
+        return self.size << self._harder[rows]
 
     def _shape(self, rows: Positions) -> tuple[Positions, Positions]:
         """The cells in a half of each row, and the points in each."""
@@ -79,15 +80,15 @@ class Sampler:
 
     def _batches(self, rows: Positions, width: int) -> Iterator[Batch]:
         kinds = 1 * self.drawn[rows] + ~self._listed[rows]
-        for kind in np.unique(kinds).tolist():
+        for kind in np.bincount(kinds).nonzero()[0].tolist():
             own, halves = rows[kinds == kind], self._halves if kind else 1
             cells, points = self._shape(own)
             order = np.lexsort([points, self._hidden[own]])
             costs = (halves * cells * points)[order] * min(width, 200)
             filled = (costs.cumsum() - costs) // _BATCH_NUMBERS
             for part in np.split(order, np.flatnonzero(np.diff(filled)) + 1):
-                shifts = self._shifts[:, own[part], :halves]
-                hidden, lean = self._hidden[own[part]], self.lean[:, own[part]]
+                shifts = self._shifts.take(own[part], axis=1)[:, :, :halves]
+                hidden, lean = self._hidden[own[part]], self.lean.take(own[part], axis=1)
                 yield Batch(own[part], hidden, cells[part], points[part], kind < 2, shifts, lean)
 
     def posteriors(

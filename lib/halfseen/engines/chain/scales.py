@@ -90,7 +90,8 @@ class Scale:
     def rate(self, v: Matrix, bend: float) -> Matrix | float:
         """The `a` of each value, or of each `t`, which has the same sign."""
         right = _off_zero(bend)
-        return right if self.logged else np.where(v < 0, _off_zero(bend - 2), right)
+        # `np.where` is several times slower when the signs come in no order.
+        return right if self.logged else right + (v < 0) * (_off_zero(bend - 2) - right)
 
     def bent(self, v: Matrix, shape: Shape | None = None) -> Matrix:
         bend, tails = shape or self.shape

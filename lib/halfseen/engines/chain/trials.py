@@ -4,7 +4,7 @@ All come from one pass over the rows, from the products of the rows' own scores.
 """
 
 import itertools
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from halfseen.engines.chain.e_step import scores_of
+from halfseen.engines.chain.e_step import mean_scores
 from halfseen.engines.chain.model import BASE, BEND, MEAN, RAW, SPREAD, TAILS, Chain, Term
 from halfseen.engines.chain.sampler import Sampler
 from halfseen.engines.chain.shapes import Shape
@@ -118,7 +118,7 @@ class Tried:
         scores = np.empty((size, len(data)))
         with np.errstate(all="ignore"):
             for found, _ in sampler.of_chain(wide).posteriors(theta):
-                own = scores_of(found, wide.size, found.weight).sum(axis=1)
+                own = mean_scores(found, wide.size)
                 shapes = [
                     (polynomial * found.weight).sum(axis=0)
                     for piece in found.pieces
@@ -129,11 +129,10 @@ class Tried:
                 shapes += [pull * side[found.at.rows] for _, side in sides]
                 scores[:, found.batch.rows] = found.by_row(np.vstack([own, *shapes]))
 
-        def places_of(trial: Trial) -> Positions:
-            parts = [p for (n, r, _, t), p in wide.places.items() if (n, r, t) == trial]
-            return np.concatenate([np.arange(part.start, part.stop) for part in parts])
-
-        places = {trial: places_of(trial) for trial in trials}
+        spans = defaultdict(list)
+        for (name, role, _, term), part in wide.places.items():
+            spans[Trial(name, role, term)].append(np.arange(part.start, part.stop))
+        places = {trial: np.concatenate(spans[trial]) for trial in trials}
         for j, name in enumerate(chain.scales):
             places[Trial(name, SHAPE)] = wide.size + 2 * j + np.arange(2)
         for j, (name, _) in enumerate(sides, size - len(sides)):
@@ -145,7 +144,8 @@ class Tried:
         mass = np.ones(len(data)) if layout.mass is None else layout.mass
         total, squares = scores @ mass, mass if layout.weights is None else mass * layout.weights
         total[fitted] += pull
-        products = (scores * squares) @ scores.T + np.diag(precision + 1e-9)
+        rooted = scores if layout.mass is None else scores * np.sqrt(squares)
+        products = rooted @ rooted.T + np.diag(precision + 1e-9)
         return cls(scores, layout, total, products, fitted, places, len(chain.scales) > _FEW)
 
     def chosen(self, chain: Chain, data: Unknowns) -> list[Trial]:
