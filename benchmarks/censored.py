@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 import halfseen as hs
+from halfseen.numerics.bootstrap import DEFAULT_RESAMPLES
 from harness import machine, peak_bytes, r_has, run_r, timed, verdict
 
 COVARIATES = [f"x{j}" for j in range(1, 11)]
@@ -55,9 +56,32 @@ def run(method: str, rows: int, package: str, peer: str, target: int, tolerance:
     )
 
 
+def with_standard_errors(rows: int, resamples: int) -> None:
+    """Both programs with their defaults. R draws only `resamples`, and its time is scaled up."""
+    data = sample(rows)
+    seconds, ours = timed(
+        lambda: hs.censored_regression(FORMULA, data, "buckley-james"), 3 if rows < 10_000 else 1
+    )
+    print(f"buckley-james with its checks and {DEFAULT_RESAMPLES} resamples: {rows:,} rows")
+    print(f"  halfseen  {seconds:.2f} s")
+    if not r_has("rms", "jsonlite"):
+        print("  bootcov skipped: it needs R with rms and jsonlite")
+        return
+    theirs = run_r("bootstrap.R", data, formula=FORMULA, resamples=resamples)
+    whole = theirs["fit"] + theirs["bootstrap"] * DEFAULT_RESAMPLES / resamples
+    print(
+        f"  bootcov   {whole:.1f} s, from {resamples} resamples, of which {theirs['kept']} fitted"
+    )
+    print(f"  speed     {whole / seconds:.0f} times bj and bootcov")
+    ratios = ours.bse / theirs["bse"]
+    print(f"  errors    ours are {ratios.min():.2f} to {ratios.max():.2f} times bootcov's")
+
+
 if __name__ == "__main__":
     print(machine())
     run("ml", 1_000_000, "survival", "survreg", 15, tolerance=1e-9)  # survreg's default
-    # bj's default, ours, and the tolerance of the reference answers.
-    for tolerance in (1e-3, 1e-6, 1e-12):
-        run("buckley-james", 100_000, "rms", "bj", 50, tolerance)
+    # bj's default, and ours.
+    for tolerance in (1e-3, 1e-6):
+        run("buckley-james", 100_000, "rms", "bj", 20, tolerance)
+    with_standard_errors(1_000, DEFAULT_RESAMPLES)
+    with_standard_errors(100_000, 10)

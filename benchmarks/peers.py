@@ -57,10 +57,18 @@ def ours(call: Callable[[], Any], name: str = "halfseen") -> tuple[float, Any]:
     return seconds, result
 
 
+def weibull(rows: int) -> pd.DataFrame:
+    """The logarithms of Weibull times, on the covariates of `sample`, 30% censored."""
+    rng, data = np.random.default_rng(3), sample(rows)
+    mean = data[COVARIATES] @ np.linspace(-0.5, 0.5, len(COVARIATES))
+    life, watch = mean - rng.gumbel(size=rows), rng.normal(0.4, 1, rows)
+    return data.assign(y=np.minimum(life, watch), event=1 * (life < watch))
+
+
 def regression(calls: list[str], rows: int, errors: str = "normal", survey: bool = False) -> None:
     """Answers are compared in standard errors."""
     print(f"maximum likelihood, {errors}{', clusters and weights' * survey}: {rows:,} rows")
-    data, design = sample(rows), {}
+    data, design = weibull(rows) if errors == "extreme-value" else sample(rows), {}
     if survey:
         data, design = surveyed(data), {"cluster": "site", "weights": "w"}
         calls = [call for call in calls if call != "lifelines"]  # its regressions have no clusters
