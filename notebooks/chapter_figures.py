@@ -2,9 +2,11 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from chapter_sketches import colour_of
 from halfseen.column.array import bounds_of
 from halfseen.results.figures import (
     CENSORED,
@@ -22,6 +24,17 @@ from halfseen.study.figures import across_scenarios
 pd.set_option("display.max_columns", None, "display.max_colwidth", None, "display.width", 160)
 
 
+def _with_legend(figure: Figure) -> Figure:
+    shared_legend(figure)
+    return figure
+
+
+def _line(ax: Axes, line: pd.Series, position: int = 0, marker: str = "", **more: float) -> None:
+    """In the colour of the method that names it. The truth is dashed."""
+    style = "--" if line.name == "truth" else f"{marker}-"
+    ax.plot(line, style, color=colour_of(line.name, position), label=line.name, **more)
+
+
 def scatter(
     x: ArrayLike, y: pd.Series, xlabel: str, ylabel: str, lines: pd.DataFrame | None = None
 ) -> Figure:
@@ -30,12 +43,8 @@ def scatter(
     figure, (ax,) = new_figure(f"{ylabel} against {xlabel}{fitted}.", height=4.2)
     draw_intervals(ax, np.asarray(x), bounds_of(y))
     for position, label in enumerate([] if lines is None else lines):
-        style = "--" if label == "truth" else "-"
-        colour = INK if label == "truth" else method_colour(label, position)
-        ax.plot(lines.index, lines[label], style, color=colour, linewidth=2, label=label)
-    ax.set(xlabel=xlabel, ylabel=ylabel)
-    shared_legend(figure)
-    return figure
+        _line(ax, lines[label], position, linewidth=2)
+    return _with_legend(labelled(figure, xlabel, ylabel))
 
 
 def substitution(ratios: pd.Series, estimate: pd.Series) -> Figure:
@@ -46,8 +55,7 @@ def substitution(ratios: pd.Series, estimate: pd.Series) -> Figure:
     ax.axhline(estimate["estimate"], color=method_colour("ml"), label="ml, with its 95% interval")
     ax.plot(ratios, color=method_colour("ols"), label="least squares after substitution")
     ax.set(xlabel="substitute, as a share of the limit", ylabel="summer / winter", xlim=(0, 1))
-    shared_legend(figure)
-    return figure
+    return _with_legend(figure)
 
 
 def follow_up(samples: dict[str, pd.Series], xlabel: str) -> Figure:
@@ -63,8 +71,7 @@ def follow_up(samples: dict[str, pd.Series], xlabel: str) -> Figure:
         ax.set(title=title, xlabel=xlabel, yticks=[])
     axes[0].set_xlim(left=0)
     axes[0].set_ylabel("units")
-    shared_legend(figure)
-    return figure
+    return _with_legend(figure)
 
 
 def panels(
@@ -77,14 +84,11 @@ def panels(
     )
     for ax, (ylabel, table) in zip(axes, tables.items(), strict=True):
         for position, label in enumerate(table):
-            colour = INK if label == "truth" else method_colour(label, position)
-            style = "--" if label == "truth" else f"{marker}-"
-            ax.plot(table[label].dropna(), style, color=colour, markersize=3.5, label=label)
+            _line(ax, table[label].dropna(), position, marker, markersize=3.5)
         ax.set(xlabel=xlabel, ylabel=ylabel, yscale="log" if log else "linear")
         if table.index.dtype.kind == "i":
             ax.locator_params(axis="x", integer=True)
-    shared_legend(figure)
-    return figure
+    return _with_legend(figure)
 
 
 def fills(x: ArrayLike, limits: ArrayLike, filled: dict[str, ArrayLike], **labels: str) -> Figure:
@@ -101,8 +105,7 @@ def fills(x: ArrayLike, limits: ArrayLike, filled: dict[str, ArrayLike], **label
         ax.scatter(x, values, 12, method_colour(method), zorder=3, label=f"filled by {method}")
         ax.set(title=method, xlabel=labels["xlabel"])
     axes[0].set_ylabel(labels["ylabel"])
-    shared_legend(figure)
-    return figure
+    return _with_legend(figure)
 
 
 def study(table: pd.DataFrame, factors: list[str]) -> Figure:
@@ -132,8 +135,7 @@ def hidden_tail(x: pd.Series, substitute: float, law, xlabel: str) -> Figure:
     ax.plot(grid, curve, color=method_colour("mcem"), label="normal law, fitted with censoring")
     ax.axvline(limit, color=INK, linewidth=0.8, linestyle=":", label="limit")
     ax.set(xlabel=xlabel, ylabel="people")
-    shared_legend(figure)
-    return figure
+    return _with_legend(figure)
 
 
 def mechanisms(data: pd.DataFrame, gaps: dict[str, ArrayLike], shown: int = 500) -> Figure:
@@ -150,16 +152,11 @@ def mechanisms(data: pd.DataFrame, gaps: dict[str, ArrayLike], shown: int = 500)
         ax.scatter(few["x"][lost], few["y"][lost], 7, CENSORED, linewidths=0, label="x is blank")
         ax.plot(ends, ends, "--", color=FAINT, label="truth")
         line = np.polyfit(data["x"][~gap], data["y"][~gap], 1)
-        ax.plot(
-            ends,
-            np.polyval(line, ends),
-            color=method_colour("complete-case"),
-            label="complete-case",
-        )
+        colour = method_colour("complete-case")
+        ax.plot(ends, np.polyval(line, ends), color=colour, label="complete-case")
         ax.set(title=title, xlabel="x")
     axes[0].set_ylabel("y")
-    shared_legend(figure)
-    return figure
+    return _with_legend(figure)
 
 
 def envelope(log_density, points: ArrayLike, lower: float, upper: float) -> Figure:
@@ -181,8 +178,7 @@ def envelope(log_density, points: ArrayLike, lower: float, upper: float) -> Figu
         ax.plot(x, y, "o", color=INK, markersize=4, label="points")
         ax.set(title=f"{len(x)} points", xlabel="hidden x")
     axes[0].set_ylabel("log density, up to a constant")
-    shared_legend(figure)
-    return figure
+    return _with_legend(figure)
 
 
 def beside_thesis(ours: pd.DataFrame, theirs: pd.Series, truth: dict[str, float]) -> Figure:
@@ -207,8 +203,7 @@ def beside_thesis(ours: pd.DataFrame, theirs: pd.Series, truth: dict[str, float]
         ax.set(ylabel=f"coefficient of {term}", xticks=[10, 30, 50])
     for ax in axes[-2:]:
         ax.set_xlabel("percent of each x censored")
-    shared_legend(figure)
-    return figure
+    return _with_legend(figure)
 
 
 def beside_liu(ours, theirs: pd.DataFrame, share: float) -> pd.DataFrame:
@@ -249,8 +244,7 @@ def two_kinds(series: dict[str, pd.DataFrame]) -> Figure:
         slope = np.polyfit(y[:-1], y[1:], 1)
         lagged.plot(ends, np.polyval(slope, ends), color=method_colour("cls"), label="cls")
         lagged.set(xlabel="the value before", ylabel="value")
-    shared_legend(figure)
-    return figure
+    return _with_legend(figure)
 
 
 def valley(squares, minimum: ArrayLike) -> Figure:
@@ -270,8 +264,7 @@ def valley(squares, minimum: ArrayLike) -> Figure:
     ax.plot(phi[best], theta[best], "s", color=CENSORED, label="its best point")
     ax.plot(*minimum, "o", color=method_colour("cls"), mec="white", ms=8, label="cls")
     ax.set(xlabel="φ", ylabel="θ")
-    shared_legend(figure)
-    return figure
+    return _with_legend(figure)
 
 
 def weights(errors: ArrayLike, by_method: dict[str, ArrayLike]) -> Figure:
@@ -281,8 +274,7 @@ def weights(errors: ArrayLike, by_method: dict[str, ArrayLike]) -> Figure:
     for (method, values), marker in zip(by_method.items(), "os", strict=True):
         ax.plot(errors, values, marker, color=method_colour(method), ms=4, alpha=0.8, label=method)
     ax.set(xlabel="error, in standard deviations", ylabel="weight")
-    shared_legend(figure)
-    return figure
+    return _with_legend(figure)
 
 
 def by_model_and_kind(table: pd.DataFrame, measure: str, ylabel: str) -> Figure:
@@ -309,8 +301,7 @@ def by_model_and_kind(table: pd.DataFrame, measure: str, ylabel: str) -> Figure:
             ax.set_ylabel(f"{ylabel} under {kind}")
         if kind == "AO":
             ax.set_xlabel("percent outliers")
-    shared_legend(figure)
-    return figure
+    return _with_legend(figure)
 
 
 def margins(data: pd.DataFrame, x: str, y: str, xlabel: str, ylabel: str) -> Figure:
@@ -318,9 +309,7 @@ def margins(data: pd.DataFrame, x: str, y: str, xlabel: str, ylabel: str) -> Fig
         f"{ylabel} against {xlabel}, with rows that lack either in the margins.", height=4.2
     )
     draw_margins(ax, data[x].to_numpy(), data[y].to_numpy())
-    ax.set(xlabel=xlabel, ylabel=ylabel)
-    shared_legend(figure)
-    return figure
+    return _with_legend(labelled(figure, xlabel, ylabel))
 
 
 def filled_points(
@@ -340,17 +329,8 @@ def filled_points(
         seen = ~lacks_y & ~lacks_x
         ax.scatter(x[seen], y[seen], 9, FAINT, linewidths=0, label="complete")
         ax.scatter(x[lacks_y], y[lacks_y], 16, INK, marker="s", lw=0, zorder=3, label="y filled")
-        ax.scatter(
-            x[lacks_x],
-            y[lacks_x],
-            34,
-            CENSORED,
-            marker="D",
-            ec=INK,
-            lw=0.5,
-            zorder=4,
-            label="x filled",
-        )
+        diamonds = {"marker": "D", "ec": INK, "lw": 0.5, "zorder": 4}
+        ax.scatter(x[lacks_x], y[lacks_x], 34, CENSORED, label="x filled", **diamonds)
         intercept, slope = lines[method]
         ax.axline((0, intercept), slope=slope, color=colour, linewidth=2)
         ax.set_title(f"{method}: slope {slope:.3f}", fontsize=10)
@@ -358,8 +338,7 @@ def filled_points(
         ax.set_xlabel(labels[0])
     for ax in axes[::3]:
         ax.set_ylabel(labels[1])
-    shared_legend(figure)
-    return figure
+    return _with_legend(figure)
 
 
 def curves(
@@ -393,13 +372,11 @@ def three_views(x: pd.Series, y: pd.Series, lines: dict[str, pd.DataFrame]) -> F
     for ax, (title, fits) in zip(axes, lines.items(), strict=True):
         ax.scatter(x[seen], y[seen], 9, INK, alpha=0.6, linewidths=0)
         ax.axhline(0, color=FAINT, linewidth=0.8)
-        for label, line in fits.items():
-            style, colour = ("--", INK) if label == "truth" else ("-", method_colour(label))
-            ax.plot(line, style, color=colour, linewidth=2, label=label)
+        for label in fits:
+            _line(ax, fits[label], linewidth=2)
         ax.set(title=title, xlabel="x")
     axes[0].set_ylabel("y")
-    shared_legend(figure)
-    return figure
+    return _with_legend(figure)
 
 
 def windows(shapes: dict[str, tuple[ArrayLike, ArrayLike]], line: ArrayLike) -> Figure:
@@ -417,5 +394,4 @@ def windows(shapes: dict[str, tuple[ArrayLike, ArrayLike]], line: ArrayLike) -> 
         ax.axhline(0, color=CENSORED, label="the limit")
         ax.set(title=label, xlabel="fitted value", ylim=(-1, 6))
     axes[0].set_ylabel("outcome")
-    shared_legend(figure)
-    return figure
+    return _with_legend(figure)

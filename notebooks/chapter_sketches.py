@@ -44,13 +44,17 @@ class Layer:
     colour: str
 
 
+def colour_of(name: str | int, position: int = 0) -> str:
+    return _COLOURS.get(name) or method_colour(name, position)
+
+
 def _layer(kind: str, default: str):
     def make(x: ArrayLike, y: ArrayLike, label: str = "", colour=None, top=None) -> Layer:
         """`colour` is a method's name, a number, "ink", "faint" or "hidden"."""
         name = (label or default if default == "method" else default) if colour is None else colour
         x, y = np.broadcast_arrays(np.atleast_1d(np.asarray(x, float)), np.asarray(y, float))
         top = None if top is None else np.broadcast_to(np.asarray(top, float), x.shape)
-        return Layer(kind, x, y, top, label, _COLOURS.get(name) or method_colour(name))
+        return Layer(kind, x, y, top, label, colour_of(name))
 
     return make
 
