@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from halfseen.numerics.arrays import Vector
+from halfseen.numerics.arrays import Matrix, Vector
 
-_LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _LARGEST_EXPONENT = 600.0
 _NARROW = 1e-5  # below this width, density times width beats a difference of probabilities
 
@@ -90,17 +90,17 @@ class Law(ABC):
 
 class Normal(Law):
     def density(self, z: Vector) -> Curve:
-        return Curve(-0.5 * z * z - _LOG_ROOT_2PI, -z, np.full_like(z, -1.0))
+        return Curve(-0.5 * z * z - LOG_ROOT_2PI, -z, np.full_like(z, -1.0))
 
     def above(self, z: Vector) -> Curve:
         if z.max(initial=0) < 30:  # nothing underflows, and the plain way is faster
             chance = special.ndtr(-z)
-            slope = np.exp(-0.5 * z * z - _LOG_ROOT_2PI) / -chance
+            slope = np.exp(-0.5 * z * z - LOG_ROOT_2PI) / -chance
             return Curve(np.log(chance), slope, -slope * (slope + z))
         value = special.log_ndtr(-z)
         # Past 100, hazard - z has lost its digits, and its series has them all.
         t, near = 1 / np.maximum(z, 100), np.minimum(z, 100)
-        hazard = np.exp(-0.5 * near * near - _LOG_ROOT_2PI - special.log_ndtr(-near))
+        hazard = np.exp(-0.5 * near * near - LOG_ROOT_2PI - special.log_ndtr(-near))
         excess = np.where(z > 100, t * (1 - 2 * t**2 + 10 * t**4), hazard - z)
         hazard = np.where(z > 100, z + excess, hazard)
         return Curve(value, -hazard, -hazard * excess)
@@ -166,6 +166,13 @@ class ExtremeValue(Law):
 
     def log_mean_exp(self, rate: Vector) -> Vector:
         return np.where(rate > -1, special.gammaln(1 + rate), np.inf)
+
+
+def log_shares_of(scores: Matrix) -> Matrix:
+    """Of the levels of a multinomial logit, from the scores of all but the first, a row each."""
+    scores = np.vstack([np.zeros(scores.shape[1]), scores])
+    scores -= scores.max(axis=0)
+    return scores - np.log(np.exp(scores).sum(axis=0))
 
 
 def _exp(z: Vector) -> Vector:

@@ -10,7 +10,7 @@ from halfseen.base.errors import EstimationError
 from halfseen.numerics.arrays import Matrix, Vector
 
 _HALVINGS = 40
-_NEAR_THE_TOP = 1e-4  # a promised gain this small can drown in the rounding of a long sum
+NEAR_THE_TOP = 1e-4  # a promised gain this small can drown in the rounding of a long sum
 
 
 class Height(NamedTuple):
@@ -90,7 +90,7 @@ def climb(
         if promised <= gain and concave:
             return Summit(height, step, True, n_iter)
         step = step / max(1.0, float(np.abs(step / stride).max()))
-        slack = _NEAR_THE_TOP * (promised < _NEAR_THE_TOP)
+        slack = NEAR_THE_TOP * (promised < NEAR_THE_TOP)
         for _ in range(_HALVINGS):
             trial = at(height.theta + (step if natural is None else natural.curved(step)))
             if trial.is_finite and trial.llf >= height.llf - slack:

@@ -4,7 +4,6 @@ An entry is a row with one level of each category, and has a few draws of the hi
 Arrays end in the axes draw and entry. A regressor that no draw changes has the entry's axis alone.
 """
 
-import math
 from collections.abc import Callable, Iterable
 from functools import cache
 from typing import NamedTuple
@@ -15,8 +14,7 @@ from halfseen.engines.chain import shapes
 from halfseen.engines.chain.scales import Scale
 from halfseen.engines.chain.shapes import Shape, Slopes
 from halfseen.numerics.arrays import Matrix, Positions, Vector
-
-_LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+from halfseen.numerics.laws import LOG_ROOT_2PI, log_shares_of
 
 
 class Predictor(NamedTuple):
@@ -108,15 +106,13 @@ def normal_piece(
             found[j + 2, k + 2] = moves[j] * moves[k] + pull * own.t - own.stretch
         return found
 
-    value = shapes.log_stretch(v, t, a, shape.tails) - 0.5 * squares - (log_scale + _LOG_ROOT_2PI)
+    value = shapes.log_stretch(v, t, a, shape.tails) - 0.5 * squares - (log_scale + LOG_ROOT_2PI)
     return Piece(value, predictors, slopes, curvatures, r)
 
 
 def log_shares(theta: Vector, predictors: list[Predictor]) -> Matrix:
     """Of each level of a category, in a multinomial logit."""
-    scores = np.array([np.zeros(predictors[0].fixed.shape[1]), *(p.at(theta) for p in predictors)])
-    scores -= scores.max(axis=0)
-    return scores - np.log(np.exp(scores).sum(axis=0))
+    return log_shares_of(np.array([predictor.at(theta) for predictor in predictors]))
 
 
 def label_piece(theta: Vector, predictors: list[Predictor], codes: Positions) -> Piece:

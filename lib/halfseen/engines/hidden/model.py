@@ -14,6 +14,7 @@ import numpy as np
 
 from halfseen.engines.hidden.marginal import Marginal
 from halfseen.numerics.arrays import Matrix, Positions, Vector
+from halfseen.numerics.laws import log_shares_of
 from halfseen.numerics.linear import orthonormal_basis
 from halfseen.numerics.partial import Partial
 from halfseen.numerics.responses import Response
@@ -189,6 +190,4 @@ def conditioning_columns(data: Partial) -> Positions:
 
 def log_shares(logits: Matrix, regressors: Matrix) -> Matrix:
     """The log probability of each level of one `z`, a column for each row of `regressors`."""
-    scores = np.vstack([np.zeros(len(regressors)), logits @ regressors.T])
-    scores -= scores.max(axis=0)
-    return scores - np.log(np.exp(scores).sum(axis=0))
+    return log_shares_of(logits @ regressors.T)

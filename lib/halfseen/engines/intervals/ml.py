@@ -11,10 +11,10 @@ from halfseen.numerics.arrays import Bounds, Matrix, Vector
 from halfseen.numerics.iteration import Likely, Stop
 from halfseen.numerics.laws import LAWS
 from halfseen.numerics.linear import least_squares, root_mean_square
+from halfseen.numerics.newton import NEAR_THE_TOP
 
 _HALVINGS = 60
 _PILOT_ROWS = 20_000
-_NEAR_THE_TOP = 1e-4  # a promised gain this small can drown in the rounding of a long sum
 
 
 @np.errstate(all="ignore")  # an overshoot may overflow; it is then refused
@@ -83,11 +83,11 @@ def _moved(point: Point, step: Vector) -> tuple[Vector, float]:
 
 def _ascend(likelihood: Likelihood, point: Point, step: Vector, unbarred: bool) -> Point | None:
     """Halve the step until the log-likelihood rises."""
-    near = point.score @ step < _NEAR_THE_TOP
+    near = point.score @ step < NEAR_THE_TOP
     for _ in range(_HALVINGS):
         if unbarred or step[-1] > -1:
             trial = likelihood.at(*_moved(point, step))
-            if trial.llf >= point.llf - near * _NEAR_THE_TOP:
+            if trial.llf >= point.llf - near * NEAR_THE_TOP:
                 return trial
         step = step / 2
     return None

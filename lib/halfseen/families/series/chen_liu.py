@@ -53,7 +53,8 @@ def _with_doubt(together: Together) -> Estimate:
     fit, size = together.estimate(), together.model.size
     if not len(brief := fit.effects[fit.outliers.kinds != LS]):
         return fit
-    mean, variance = score_moments(together)
+    typical = float(np.median(np.abs(brief))) / together.scale
+    mean, variance = score_moments(together, typical)
     along = fit.covariance[:, :size]
     felt = np.append(np.ones(size, bool), fit.outliers.felt)
     added = ((along @ variance) * along).sum(axis=1)[size:]
@@ -62,5 +63,5 @@ def _with_doubt(together: Together) -> Estimate:
         covariance=fit.covariance + along @ variance @ along[felt].T,
         effect_errors=np.sqrt(fit.effect_errors**2 + added),
         pull=along[:size] @ mean,
-        typical=float(np.median(np.abs(brief))) / together.scale,
+        typical=typical,
     )

@@ -31,6 +31,11 @@ def possible(model: Model) -> Mask:
     return allowed
 
 
+def only(allowed: Mask, *kinds: int) -> Mask:
+    """What is `allowed` of these kinds."""
+    return allowed & np.array([[kind in kinds] for kind in range(len(allowed))])
+
+
 def detect(
     model: Model, theta: Vector, known: Outliers, allowed: Mask, critical: float, most: int
 ) -> Outliers:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
 from halfseen.families.series import backward
 from halfseen.families.series.backward import IO, LS
@@ -189,6 +188,8 @@ class Together:
         weakest, brief = int(strength.argmin()), self.outliers.kinds != LS
         if len(strength) < _MANY or not brief[weakest]:
             return np.array([weakest])
+        from scipy.ndimage import minimum_filter1d  # slow to import, and seldom needed
+
         own = strength[brief]
         lowest = (own < 0) & (own == minimum_filter1d(own, 2 * reach + 1))
         return np.flatnonzero(brief)[lowest]

@@ -61,11 +61,6 @@ class Readings:
     def effects(self) -> Matrix:
         return self.statistics / np.sqrt(self.squares)
 
-    @property
-    def typical(self) -> float:
-        """The size of the outliers that were found."""
-        return float(np.median(np.abs(self.effects[self.rows, self.times])))
-
     def evidence(self, times: Positions, typical: float) -> Matrix:
         """The log of how much likelier the series is with each kind there than with none."""
         spread = np.sqrt(2 * np.pi / self.squares[:, times])
@@ -96,13 +91,13 @@ class Readings:
         return Weighed(chances, float(totals.sum() + prior - own))
 
 
-def score_moments(fit: Together) -> tuple[Vector, Matrix]:
+def score_moments(fit: Together, typical: float) -> tuple[Vector, Matrix]:
     """The mean and variance of the parameters' score over all readings. The chosen one's is 0."""
     model, outliers, at, scale = fit.model, fit.outliers, fit.profile, fit.scale
     effects = at.effects / scale
     found = Readings.of(at.filter, at.errors[0] / scale, outliers, effects)
     times = found.suspects(allowed := possible(model)[BRIEF])
-    chances = found.weighed(times, allowed, found.typical).chances
+    chances = found.weighed(times, allowed, typical).chances
     scores = np.empty((model.size, *chances.shape))
     for k, step in enumerate(_STEP * np.eye(model.size)):
         moved = at.filter if k in model.order.linear else model.filter(at.theta + step)

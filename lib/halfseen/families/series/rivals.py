@@ -10,7 +10,7 @@ from scipy import special
 
 from halfseen.base.errors import EstimationError
 from halfseen.families.series.backward import LS
-from halfseen.families.series.detection import detect, possible
+from halfseen.families.series.detection import detect, only, possible
 from halfseen.families.series.effects import Together
 from halfseen.families.series.model import Estimate
 from halfseen.families.series.restricted import GivenMemory
@@ -63,7 +63,7 @@ def shift_for_the_trend(fit: Estimate) -> tuple[int, float] | None:
     if (level := fit.model.with_drift(False)) is None:
         return None
     start, allowed = level.start_from(fit.model, fit.theta), possible(level)
-    shift = detect(level, start, fit.outliers, allowed & (np.arange(4) == LS)[:, None], 0.0, 1)
+    shift = detect(level, start, fit.outliers, only(allowed, LS), 0.0, 1)
     if not len(shift):
         return None
     own = Together.fit(fit.model, fit.outliers, fit.theta, SCOUTING)

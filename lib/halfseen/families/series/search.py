@@ -8,7 +8,7 @@ from scipy import special
 
 from halfseen.families.series.backward import AO, IO, LS
 from halfseen.families.series.cls import least_squares
-from halfseen.families.series.detection import detect, possible
+from halfseen.families.series.detection import detect, only, possible
 from halfseen.families.series.effects import Together
 from halfseen.families.series.model import Model, Outliers
 from halfseen.numerics.arrays import Vector
@@ -16,6 +16,7 @@ from halfseen.numerics.iteration import Stop
 
 SCOUTING = Stop(0.02, 60)  # for the fits along the way. The tolerance is in standard errors.
 _ROUNDS = 12
+_EVERY_KIND = range(4)
 _CROWDED, _BOLD = 0.015, 0.75  # a share of the values, and of the critical value
 _MOST_SHARE, _PLENTY = 0.25, 100
 _FIRST_SHIFTS, _MOST_WEIGHED = 4, 8
@@ -47,9 +48,10 @@ class Search:
         if len(fits[-1].outliers):
             fits.append(self.run(fits[-1].theta))
         if not model.order.differences and any(model.order.counts):
-            only_shifts = self.allowed & (np.arange(4) == LS)[:, None]
             most = min(_FIRST_SHIFTS, self.most)
-            shifts = detect(model, model.origin, Outliers(), only_shifts, self.critical, most)
+            shifts = detect(
+                model, model.origin, Outliers(), only(self.allowed, LS), self.critical, most
+            )
             if len(shifts) and len((shifted := self.pruned(shifts, plain.theta)).outliers):
                 fits.append(self.run(shifted.theta))
         best = min(fits, key=self.price)
@@ -66,7 +68,7 @@ class Search:
     def unmasked(self, fit: Together) -> Together:
         """Additive outliers that are left bias the memory, which then hides them. So try many."""
         shifts = fit.outliers[fit.outliers.kinds == LS]
-        additive, theta = self.allowed & (np.arange(4) == AO)[:, None], fit.theta
+        additive, theta = only(self.allowed, AO), fit.theta
         for _ in range(2):
             room = self.most - len(shifts)
             new = detect(self.model, theta, shifts, additive, _BOLD * self.critical, room)
@@ -112,14 +114,16 @@ class Search:
             fit = self.fit(kept, fit.theta)
         return fit
 
-    def run(self, theta: Vector, first_kinds: Sequence[int] = range(4)) -> Together:
-        """From no outliers, at these parameters. One that was dropped is not tried again."""
+    def run(self, theta: Vector, kinds: Sequence[int] = _EVERY_KIND) -> Together:
+        """From no outliers, at these parameters. One that was dropped is not tried again.
+
+        The first round looks only for these `kinds`.
+        """
         outliers, allowed = Outliers(), self.allowed.copy()
-        kinds = np.isin(range(4), first_kinds)[:, None]
         for _ in range(_ROUNDS):
             room = self.most - len(outliers)
-            new = detect(self.model, theta, outliers, allowed & kinds, self.critical, room)
-            kinds[:] = True
+            new = detect(self.model, theta, outliers, only(allowed, *kinds), self.critical, room)
+            kinds = _EVERY_KIND
             if not len(new):
                 break
             allowed[new.kinds, new.times] = False

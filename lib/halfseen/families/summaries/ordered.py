@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from halfseen.engines.intervals.product_limit import TIE_TOLERANCE
 from halfseen.numerics.arrays import ROUNDING, Bounds, Mask, Positions, Vector
+from halfseen.numerics.layout import by_code
 
 HIDDEN, EXACT, CAPPED = 0, 1, 2  # the order of rows that show the same number
 
@@ -129,8 +130,7 @@ def tied(values: Vector) -> Vector:
 def _sorted(values: Vector, group: Positions) -> tuple[Positions, Vector, Positions]:
     """The order by group and value, the tied values in it, and a number for each distinct one."""
     order, sizes = np.argsort(values), np.bincount(group)
-    # Small whole numbers get a radix sort, and two such passes are five times as fast as lexsort.
-    order = order[np.argsort(group[order].astype(np.min_scalar_type(len(sizes))), kind="stable")]
+    order = order[by_code(group[order])]  # two such passes are five times as fast as lexsort
     ranked, stop = values[order], sizes.cumsum()
     span, size = np.repeat(ranked[stop - 1] - ranked[stop - sizes], sizes), np.abs(ranked)
     new = np.diff(ranked, prepend=0) > TIE_TOLERANCE * np.minimum(size, span) + ROUNDING * size

@@ -7,6 +7,7 @@ from scipy import special
 
 from halfseen.families.summaries.ordered import CAPPED, Ordered
 from halfseen.numerics.arrays import Mask, Matrix, Positions, Vector
+from halfseen.numerics.layout import by_code
 
 _CELLS = 2_000_000  # values times groups that are held at once
 
@@ -39,7 +40,7 @@ def rank_test(rows: Ordered, labels: Positions, rho: float) -> RankTest:
     # The share of each group whose limits let it be seen at a value, by Kaplan and Meier.
     sizes, place = np.bincount(labels), np.empty(len(labels))
     earlier = np.repeat(sizes.cumsum() - sizes, sizes)
-    place[np.argsort(labels, kind="stable")] = np.arange(len(labels)) - earlier
+    place[by_code(labels)] = np.arange(len(labels)) - earlier
     lost = np.where(seen, 0.0, np.log(np.maximum(place / (place + 1), 1e-200)))
 
     excess = np.bincount(labels, weight[level] * seen, count).astype(float)

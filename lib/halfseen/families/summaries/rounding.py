@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from halfseen.numerics.arrays import Bounds, Positions, Vector
+from halfseen.numerics.layout import by_code
 from halfseen.results.checks import p_text
 
 _FEWEST = 5  # values, of which chance would seldom make all round
@@ -24,7 +25,7 @@ def of_rounding(
         return
     with np.errstate(over="ignore"):
         values = y.face if base is None else base**y.face
-    order = np.argsort(parts[y.exact], kind="stable")
+    order = by_code(parts[y.exact])
     each = np.split(values[y.exact][order], np.bincount(parts[y.exact]).cumsum()[:-1])
     steps = [_step(own) for own in each if len(own) >= _FEWEST]
     if not steps or (step := max(steps)) == _step(values[y.exact]):
