@@ -191,16 +191,16 @@ def _directions(
     is_heavy = np.zeros(len(sizes), bool)
     is_heavy[heavy] = True
     (rows,) = is_heavy[clusters].nonzero()
-    rows, sizes = rows[by_code(clusters[rows])], sizes[heavy]
+    order, sizes, white = by_code(clusters[rows]), sizes[heavy], np.empty((len(rows), width))
+    for k in blocks(len(rows)):
+        np.matmul((rows_by_column(x, rows[k]).T * np.sqrt(w[rows[k]])).T, whitening.T, out=white[k])
     counts, starts = np.minimum(sizes, width), sizes.cumsum() - sizes
     firsts = counts.cumsum() - counts
     directions, values = np.empty((counts.sum(), width)), np.empty(counts.sum())
     # Clusters of one size are decomposed in one call.
     for size in np.unique(sizes).tolist():
         (lot,) = (sizes == size).nonzero()
-        members = rows[(starts[lot, None] + np.arange(size)).ravel()]
-        white = whitening @ (rows_by_column(x, members).T * np.sqrt(w[members]))
-        own = white.reshape(width, len(lot), size).transpose(1, 2, 0)
+        own = white.take(order[starts[lot, None] + np.arange(size)], axis=0)
         places = firsts[lot, None] + np.arange(min(size, width))
         if size > 4 * width:
             squares, vectors = np.linalg.eigh(own.swapaxes(1, 2) @ own)

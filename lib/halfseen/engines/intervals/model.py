@@ -107,17 +107,18 @@ class Model:
 
     def at(self, theta: Vector) -> Height:
         value, first, second = self.terms(theta)
-        mass = 1.0 if self.layout.mass is None else self.layout.mass
+        if (mass := self.layout.mass) is not None:
+            value, first = value * mass, first * mass
         score, information = np.empty(len(theta)), np.empty((len(theta), len(theta)))
-        for k, (design, part) in enumerate(zip(self.designs, self.parts, strict=True)):
-            weighted = design.T * mass if design.shape[1] == 1 or np.ndim(mass) else design.T
-            score[part] = weighted @ first[k]
+        # A constant that is only broadcast would take numpy's slow product.
+        designs = [design if design.strides[0] else design.copy() for design in self.designs]
+        for k, (design, part) in enumerate(zip(designs, self.parts, strict=True)):
+            score[part] = first[k] @ design
             for j in range(k + 1):
-                left, other = weighted * second[k, j], self.designs[j]
-                # A constant that is only broadcast would take numpy's slow product.
-                block = -(left @ (other if other.strides[0] else other.copy()))
+                bend = second[k, j] if mass is None else second[k, j] * mass
+                block = (design.T * bend) @ designs[j]
                 information[part, self.parts[j]], information[self.parts[j], part] = block, block.T
-        return Height(theta, float((value * mass).sum()), score, information)
+        return Height(theta, float(value.sum()), score, -information)
 
     @cached_property
     def stride(self) -> Vector:
