@@ -10,6 +10,7 @@ from scipy import special
 
 from halfseen.base.errors import SheetRows, listing, quoted
 from halfseen.engines.assumptions.examine import Examined, Finding
+from halfseen.formula.parsing import split_terms
 from halfseen.numerics.arrays import Mask, Matrix, Vector
 from halfseen.numerics.iteration import Solution
 from halfseen.results.checks import Check, Remedy, p_text, warnings_of
@@ -224,6 +225,7 @@ BINARY = Remedy(
     "The outcome is 0 or 1, but the model is linear. family='binomial' gives odds ratios.",
     family="binomial",
 )
+IDLE = "The model has no term that this could change with."
 TOO_FEW = "The data have too few rows to test this."
 CHECK_ROWS = (
     "Check the cells for a slip in typing or in units. If they are right, report the fit with and "
@@ -243,7 +245,10 @@ def check_rows(named: str) -> str:
 
 def use_spread(given: str | None, found: Finding, how: str = "Use {}.", **more: str) -> Remedy:
     """With the terms that the fit has `given` already."""
-    terms = " + ".join([*filter(None, [given]), *found.terms])
+    kept = [
+        t for t in split_terms(given or "") if not any(f"bs({t}," in new for new in found.terms)
+    ]
+    terms = " + ".join([*kept, *found.terms])  # a spline has its variable's line in it
     return Remedy(how.format(f"spread={quoted(terms)}"), spread=terms, **more)
 
 
@@ -273,7 +278,7 @@ def unlike(found: Finding, law: str) -> str:
 
 def _unfaulted(kind: str, found: Finding) -> Check:
     if found.idle:
-        return Check(NAMES[kind], "The model has no term that this could change with.", holds=True)
+        return Check(NAMES[kind], IDLE, holds=True)
     if found.lost:
         return Check(NAMES[kind], "The likelihood that would test this has no maximum.")
     if math.isnan(found.p_value):

@@ -160,6 +160,17 @@ def sides_of(text: str) -> tuple[str, str]:
     raise DataError(f'The formula "{text}" needs an outcome, a ~ and terms. {advice}')
 
 
+def split_terms(side: str) -> list[str]:
+    """As they were written, at each + outside brackets."""
+    depth, start, terms = 0, 0, []
+    for token in re.finditer(rf"{QUOTED}|[][(){{}}+]", side):
+        depth += (token[0] in "([{") - (token[0] in ")]}")
+        if token[0] == "+" and depth == 0:
+            terms.append(side[start : token.start()])
+            start = token.end()
+    return [term.strip() for term in [*terms, side[start:]] if term.strip()]
+
+
 def _columns_read(expressions: Iterable[Expression], columns: tuple[str, ...]) -> tuple[str, ...]:
     read, counts = [], Counter(columns)
     for expression in expressions:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from halfseen.report.verdict.analysis import Analysis
 from halfseen.report.verdict.effects import Contrast, Estimate
-from halfseen.report.verdict.tables import Cell, cells_of, labels_of
+from halfseen.report.verdict.tables import Cell, cells_of
 from halfseen.report.verdict.wording import Scale
 
 
@@ -43,6 +43,5 @@ def figures_of(own: Analysis, asking: Analysis) -> Figures:
             found.question.contrasts, found.estimates, found.signs, strict=True
         )
     ]
-    is_level = not asking.view.variables and own.case.kind != "series"
-    level = {"level": cells_of(asking, own)[0]} if is_level and labels_of(asking) else {}
+    level = {"level": cells_of(asking, own)[0]} if asking.is_level else {}
     return Figures(own.scale, effects, level)

@@ -88,7 +88,12 @@ def downloads_in(markup: str) -> list[tuple[str, bytes]]:
 def in_flags(message: object) -> str:
     """A library message on one line, with options and models named as the command line does."""
     text = printable(" ".join(str(message).split())).replace("read_table's ", "")
-    return _OPTION.sub(_flag, _FUNCTION.sub(lambda name: f"the kind {_KINDS[name[0]]}", text))
+    return _OPTION.sub(_flag, _FUNCTION.sub(_kind, text))
+
+
+def _kind(match: re.Match[str]) -> str:
+    is_first = match.string[: match.start()].endswith(". ")
+    return f"{'The' if is_first else 'the'} kind {_KINDS[match[0]]}"
 
 
 def _flag(match: re.Match[str]) -> str:

@@ -70,10 +70,7 @@ class ModelReport(VerdictParts, Generic[AnyFit]):
     """
 
     family: ClassVar[Family]
-    own_options: ClassVar[tuple[Option, ...]] = (
-        DROP_ROWS,
-        *RANKING,
-    )  # of the report, and not of a fit
+    own_options: ClassVar[tuple[Option, ...]] = (DROP_ROWS, *RANKING)  # and not a fit's
     _rows_differ = False  # whether its methods may keep different rows
     _needs_unbiased = True  # whether it is refused if only the biased methods give a fit
 
@@ -229,7 +226,7 @@ class ModelReport(VerdictParts, Generic[AnyFit]):
         return str(sizes[terms_of_interest(sizes.index)].idxmax()) if len(sizes) else ""
 
     @property
-    def _curves(self) -> tuple[str, ...]:
+    def _curves(self) -> tuple[tuple[str, str], ...]:
         return ()
 
     @cached_property
@@ -312,9 +309,8 @@ class ModelReport(VerdictParts, Generic[AnyFit]):
         variables = [*own.view.variables]
         kind = said.title.partition(" by ")[0]
         page = element("h1", title_of(own.view, variables))
-        page += Html(
-            f'<p class="source">{escape(f"{kind} of {self.source.title}")}: {element("code", said.formula).markup}</p>'
-        )
+        start, formula = escape(f"{kind} of {self.source.title}"), element("code", said.formula)
+        page += Html(f'<p class="source">{start}: {formula.markup}</p>')
         verdict = self.opening.page(self._context())
         return Html((page + verdict).markup, verdict.text)
 

@@ -40,7 +40,7 @@ def browser() -> str:
 
 
 def as_pdf(page: bytes, near: Path) -> bytes:
-    """The work is done `near` the output, since a packaged browser may not see the system's /tmp."""
+    """The work is done `near` the output, since a packaged browser may not see /tmp."""
     with tempfile.TemporaryDirectory(
         prefix="halfseen-", dir=near, ignore_cleanup_errors=True
     ) as name:

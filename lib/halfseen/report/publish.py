@@ -56,7 +56,7 @@ def publish(
 
 def execute(source: Path, parameters: Mapping[str, Any], folder: Path) -> tuple[Notebook, Any]:
     """The notebook, and the report that it made if that was in this process."""
-    # Processes of a simulation look for modules where they start, unless a kernel tells them not to.
+    # A simulation's processes look for modules where they start, unless a kernel forbids that.
     if source.stem == "study" or (parameters.get("workers") or 1) > 1:
         from halfseen.report.execute import execute as in_a_kernel  # Jupyter is slow to import
 

@@ -62,7 +62,8 @@ class SeriesReport(ModelReport["SeriesFit"]):
     def _context(self) -> str:
         fit, order = self.main_fit, self._design.order
         context = (
-            f"The model as you asked for it is {'a regression whose errors are ' * bool(order.covariates)}{order}"
+            "The model as you asked for it is "
+            f"{'a regression whose errors are ' * bool(order.covariates)}{order}"
             f"{', chosen by BIC' * inner(fit).chosen}, fitted by {inner(fit).plan.method.title} to "
             f"{fit.nobs:,} values."
         )

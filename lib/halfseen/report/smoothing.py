@@ -3,6 +3,7 @@
 from typing import Any
 
 from halfseen.families import FAMILIES
+from halfseen.families.smoothing.checks import spline_like
 from halfseen.families.smoothing.fit import IndexFit, SmoothFit
 from halfseen.report.markup import Html, element
 from halfseen.report.model import DROP_ROWS, ModelReport
@@ -22,8 +23,13 @@ class SmoothingReport(ModelReport[SmoothFit]):
             self._plans = self.family.plan.shared_out(["spline", "robinson"], **self._options)
 
     @property
-    def _curves(self) -> tuple[str, ...]:
-        return tuple(self._design.names)
+    def _curves(self) -> tuple[tuple[str, str], ...]:
+        edf = self.main_fit.edf
+        sizes = (
+            edf.get(self._design.design.encoder.terms[j], edf.max()) for j in self._design.along
+        )
+        pairs = zip(self._design.names, sizes, strict=True)
+        return tuple((name, spline_like(name, size - 1)) for name, size in pairs)
 
     def _context(self) -> str:
         return self._rows_in_words("are censored")

@@ -17,6 +17,7 @@ from multiprocessing import resource_tracker
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from halfseen.base.background import end_with
 from halfseen.base.ceilings import IDLE
 from halfseen.base.errors import DataError, EstimationError
 from halfseen.study.replicates import Chunk, Job, Span
@@ -102,16 +103,9 @@ def _interrupts_held() -> Iterator[None]:
 
 
 def _prepare_worker(parent: int) -> None:
-    """A killed run cannot stop its workers, so they watch for that themselves."""
     gc.freeze()  # loky collects garbage every second, and would search the libraries each time
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
     if os.getppid() == parent:  # on Windows, a launcher stands in between
-        threading.Thread(target=watch, daemon=True).start()
+        threading.Thread(target=end_with, args=(parent,), daemon=True).start()
 
 
 def _on_dask(packed: bytes, spans: Iterator[Span], scheduler: Any) -> Iterator[Chunk]:

@@ -1,5 +1,6 @@
 """The checks of a model with curves. The fitted curves stand in them as one more term."""
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -31,15 +32,25 @@ def curve_checks(
     curves = np.concatenate(
         [expansion.matrix(design.x[k])[:, len(own) :] @ beta[len(own) :] for k in blocks(len(y))]
     )
-    checks = _as_a_line(design, expansion, family, curves, linear)
+    checks = _as_a_line(design, expansion, family, curves, linear, whole.shares)
     if family.name != "poisson" or (df := len(y) - whole.shares.sum()) <= 0:
         return checks
     eta = curves + (design.x[:, own] - expansion.centre[own]) @ beta[: len(own)]
     return [dispersion(y.face, family.mean(eta), df, "The counts"), *checks]
 
 
+def spline_like(term: str, edf: float) -> str:
+    """A term of a formula that can bend as a curve with these degrees of freedom does."""
+    return f"bs({term}, df={max(math.ceil(edf) + 1, 4)})"
+
+
 def _as_a_line(
-    design: Design, expansion: Expansion, family: Response, curves: Vector, linear: Solution
+    design: Design,
+    expansion: Expansion,
+    family: Response,
+    curves: Vector,
+    linear: Solution,
+    shares: Vector,
 ) -> list[Check]:
     sample, own, y = design.sample, expansion.linear, design.sample.y
     terms = [expansion.terms[j] for j in own]
@@ -47,6 +58,7 @@ def _as_a_line(
     straight = {name: places for name, places in effects.items() if set(places) <= set(own)}
     bent = {name: places for name, places in effects.items() if name not in straight}
     varying = any(smooth.by is not None for smooth in expansion.smooths)
+    edf = max(shares[smooth.columns].sum() for smooth in expansion.smooths)
 
     def way_out(kind: str, found: Finding) -> str:
         if kind == "shape" and (mixed := [t for t in found.terms if {*t.split(":")} & {*bent}]):
@@ -55,7 +67,7 @@ def _as_a_line(
             return Remedy(advice, along=name, smooth=None) if len(bent) == 1 else advice
         if kind == "shape":
             return add_terms(sample.formula.text, found)
-        splines = " + ".join(f"bs({name}, df=6)" for name in bent)
+        splines = " + ".join(spline_like(name, edf) for name in bent)
         start, end = "censored_regression takes ", f", and a curve as {splines}."
         if kind == "spread":
             return use_spread(None, found, start + "{}") + end

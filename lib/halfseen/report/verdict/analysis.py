@@ -14,7 +14,7 @@ from halfseen.families.smoothing.fit import IndexFit
 from halfseen.fitting.verdicts import MOVED_BY_ROWS, WIDER, factor_text
 from halfseen.report.source import Source
 from halfseen.report.verdict.case import Case, first_fit
-from halfseen.report.verdict.effects import Answer, Question, answer, questions_of
+from halfseen.report.verdict.effects import LEVELS, Answer, Question, answer, questions_of
 from halfseen.report.verdict.left_out import Alike, LeftOut, moving_in_words
 from halfseen.report.verdict.view import View, view_of
 from halfseen.report.verdict.wording import Scale, Statement, index_statements, level_of, statement
@@ -24,6 +24,7 @@ from halfseen.results.fit import Fit, inner, terms_of_interest
 INDEPENDENT, LIMITS, MODEL = "independent rows", "limits apart from the outcome", "kind of model"
 _FEWEST_CLUSTERS, _FEWEST_AT_ALL = 8, 4
 _MOST_MENDS, _MOST_TRIED = 3, 3
+_BY_CHANCE = 2.6  # standard errors of the difference between two nested fits
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +52,30 @@ class Analysis:
         return own or answer(self.view, question)
 
     @property
+    def is_level(self) -> bool:
+        """Whether all that it estimates is the outcome's level."""
+        return not self.view.variables and self.case.kind != "series"
+
+    @property
+    def told(self) -> list[Answer]:
+        """A clear interaction is told once, and by its measured variable if it has one."""
+        kept: list[Answer] = []
+        for own in sorted(self.answers, key=lambda found: found.question.shape == LEVELS):
+            pair = own.question.partner, own.question.variable
+            if not any(
+                (k.question.variable, k.question.partner) == pair and k.p_partner < 0.05
+                for k in kept
+            ):
+                kept.append(own)
+        return [own for own in self.answers if own in kept]
+
+    @property
     def statements(self) -> list[Statement]:
         if isinstance(self.fit, IndexFit):
             return index_statements(self.view)
-        if not self.view.variables and self.case.kind != "series":
+        if self.is_level:
             return [level_of(self.view)]
-        return [statement(found, self.scale) for found in self.answers]
+        return [statement(found, self.scale) for found in self.told]
 
     @cached_property
     def left_out(self) -> LeftOut:
@@ -148,7 +167,7 @@ class Analysis:
         return Check(INDEPENDENT, evidence, alike.p_value, False, alike.levels >= _FEWEST_AT_ALL)
 
     def _limits(self) -> Iterator[Check]:
-        """A limit may change with the formula's terms. With anything else, it may tell of a value."""
+        """A limit may change with the formula's terms. Otherwise it may tell of a value."""
         for hidden in dict.fromkeys(own.hidden for own in self.left_out.moving):
             found = [own for own in self.left_out.moving if own.hidden == hidden]
             is_a_time = hidden == self.view.units.name and bool(self.view.outcome.calls("Surv"))
@@ -188,11 +207,11 @@ class Analysis:
         if of_intervals and max(ratio, 1 / max(ratio, 1e-9)) > WIDER:
             side, factor = ("narrow", ratio) if ratio > 1 else ("wide", 1 / max(ratio, 1e-9))
             return True, f"So an interval is about {factor_text(factor)} times too {side}."
-        if (move := float((abs(after - before) / error).max(initial=0))) > MOVED_BY_ROWS:
-            if not of_intervals:
-                return True, f"Allowing for it moves an effect by {move:.1f} standard errors."
-        if ratio > 1.5:
-            return True, f"Allowing for it makes an interval {factor_text(ratio)} times wider."
+        # A column that is nearly one of the formula's moves an effect by chance alone.
+        chance = np.sqrt(np.maximum(wider**2 - error**2, 0))
+        moves = np.where(abs(after - before) > _BY_CHANCE * chance, abs(after - before) / error, 0)
+        if not of_intervals and (move := float(moves.max(initial=0))) > MOVED_BY_ROWS:
+            return True, f"Allowing for it moves an effect by {move:.1f} standard errors."
         return False, "Allowing for that changes little."
 
 

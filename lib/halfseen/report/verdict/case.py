@@ -9,7 +9,7 @@ from typing import Any
 from halfseen.base.errors import DataError, EstimationError
 from halfseen.base.options import Option
 from halfseen.families import FAMILIES
-from halfseen.formula.parsing import sides_of
+from halfseen.formula.parsing import sides_of, split_terms
 from halfseen.numerics.arrays import Mask
 from halfseen.report.source import Source
 from halfseen.results.fit import Fit
@@ -27,7 +27,7 @@ class Case:
     method: str
     options: Mapping[str, Any]  # those that are not the default
     drop_rows: tuple[int, ...] = ()
-    curves: tuple[str, ...] = ()  # the terms that a smoother bends
+    curves: tuple[tuple[str, str], ...] = ()  # each term that a smoother bends, and a spline for it
 
     @classmethod
     def of(
@@ -60,15 +60,23 @@ class Case:
                 continue
             if not all(declared[key].takes(method, value) for key, value in asked.items()):
                 continue
-            text, curves = (formula, self.curves) if is_own else (self._bent(formula), ())
             if is_own or "along" not in self.options:
-                yield Case.of(
-                    name, text, method, {**self.options, **asked}, drop_rows=rows, curves=curves
-                )
+                own = replace(self, formula=formula)
+                own, options = own if is_own else own.with_splines(), {**self.options, **asked}
+                yield Case.of(name, own.formula, method, options, drop_rows=rows, curves=own.curves)
 
-    def _bent(self, formula: str) -> str:
-        """With a spline in place of each curve."""
-        return formula + "".join(f" - {term} + bs({term}, df=6)" for term in self.curves)
+    def with_splines(self) -> "Case":
+        """With a spline in place of each curve, for a kind that has no smoother."""
+        if not self.curves:
+            return self
+        outcome, right = sides_of(self.formula)
+        terms = split_terms(right)
+        for name, spline in self.curves:
+            if name in terms:
+                terms[terms.index(name)] = spline
+            else:  # it is a part of a product, or only smooth= names it
+                terms.append(spline + f" - {name}" * (name in right))
+        return replace(self, formula=f"{outcome} ~ {' + '.join(terms)}", curves=())
 
     def source_in(self, other: Source) -> Source:
         """The columns and rows that it reads, of the same file and group."""

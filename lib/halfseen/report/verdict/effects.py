@@ -234,9 +234,10 @@ def _curve(view: View, name: str, values: list[Any]) -> Question:
     """From turn to turn, where the turns are clear. Otherwise up to the middle, and on from it."""
     places = np.unique(np.linspace(0, len(values) - 1, 9).round().astype(int))
     tested = _legs(name, [values[k] for k in places])
-    stops = [0, len(values) // 2, len(values) - 1]
-    if len(values) == len(_GRID):  # the last few rows say little
-        stops = [1, stops[1], stops[2] - 1]
+    # The last few rows say little.
+    usual = view.variables[name].quantiles([0.1, 0.5, 0.9])
+    stops = sorted({min(range(len(values)), key=lambda k: abs(values[k] - v)) for v in usual})
+    stops = stops if len(stops) > 2 else [0, len(values) // 2, len(values) - 1]
     if _p_value(view, _rows(view, tested), 0.02) < 0.01:
         stops = _turns(view, view.at([{name: value} for value in values])) or stops
     return Question(name, CURVE, _legs(name, [values[k] for k in stops]), tested)

@@ -21,7 +21,7 @@ from halfseen.report.verdict.analysis import Analysis
 from halfseen.report.verdict.effects import Estimate, Question, written
 from halfseen.report.verdict.opening import ASKED, MENDED
 from halfseen.report.verdict.view import Row, Variable, View, in_units
-from halfseen.report.verdict.wording import outcome_name
+from halfseen.report.verdict.wording import MINUS, TIMES, outcome_name
 from halfseen.results.figures import (
     CENSORED,
     FAINT,
@@ -43,6 +43,7 @@ from halfseen.results.residual_figures import proportion_bars
 MOST_PANELS = 6
 ASKED_COLOUR, MENDED_COLOUR = "#0072B2", "#009E73"
 _POINTS, _MOST_LEVELS, _BINS = 60, 20, 8
+_AS_MULTIPLES = 4.0  # the length of an axis of logarithms, from which percentages are hard to read
 
 
 class Axis:
@@ -184,12 +185,8 @@ def _draw_rows(ax: Axes, axis: Axis, view: View, y: Bounds) -> list[float]:
         ax.plot(alone, [0.02] * len(alone), "|", transform=ax.get_xaxis_transform(), **ticks)
     if truncated := getattr(inner(view.fit), "truncated", None):
         draw_limits(ax, x, limits := in_units(truncated.limits[shown], view.units))
-        return [
-            *y.face,
-            *limits.lower[limits.lower != 0],
-            *limits.upper,
-            *[0.0] * (not view.units.bends and (limits.lower == 0).any()),
-        ]
+        ends = np.append(limits.lower, limits.upper)
+        return [*y.face, *(ends[ends != 0] if view.units.bends else ends)]
     return [*y.face]
 
 
@@ -294,13 +291,14 @@ def _in_percent(ax: Axes, ticks: int) -> None:
         ratios = np.outer(10.0 ** np.arange(-6, 7, 1 + int((high - low) / 14)), steps).ravel()
     places = np.log(ratios[ratios > 0])
     ax.set_xticks(places[(places >= low) & (places <= high)])
-    ax.xaxis.set_major_formatter(
-        FuncFormatter(
-            lambda v, _: f"{round(100 * math.expm1(v), 6):+,g}%".replace("+0%", "0").replace(
-                "-0%", "0"
-            )
-        )
-    )
+
+    def label(place: float, _: int) -> str:
+        if high - low >= _AS_MULTIPLES:
+            return f"{TIMES}{math.exp(place):,.6g}"
+        percent = round(100 * math.expm1(place), 6)
+        return f"{percent:+,g}%".replace("-", MINUS) if percent else "0"
+
+    ax.xaxis.set_major_formatter(FuncFormatter(label))
 
 
 def colour_of(method: str) -> str:

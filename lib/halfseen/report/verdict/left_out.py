@@ -99,7 +99,7 @@ class LeftOut:
         own = [_of_variable(view, name) for name in view.variables if name not in hidden]
         found = []
         for name, y in hidden.items():
-            others = [c for c in self.columns if not _restates(c, y)]
+            others = [c for c in self.columns if not _restates(c, y) and not _is_twin(c, own)]
             tests = list(_limit_tests(y, own + others))
             found += [
                 Moving(name, column, any(column is c for c in own), p_value, sign)
@@ -142,6 +142,16 @@ def _of_variable(view: View, name: str) -> Column:
     own = view.variables[name]
     numbers = None if own.levels is not None else own.values.rank().to_numpy(float)
     return Column(name, pd.factorize(own.values)[0], numbers, own.is_date)
+
+
+def _is_twin(column: Column, others: list[Column]) -> bool:
+    """Whether it says what one of the `others` does, as a date says the week."""
+    if column.numbers is None:
+        return False
+    ranks = pd.Series(column.numbers).rank()
+    measured = (pd.Series(other.numbers) for other in others if other.numbers is not None)
+    with np.errstate(all="ignore"):
+        return any(abs(ranks.corr(other)) > 0.99 for other in measured)
 
 
 def _is_a_label(column: Column, y: Bounds) -> bool:

@@ -8,16 +8,15 @@ from html import escape
 from typing import Any
 
 from halfseen.base.errors import listing
-from halfseen.families import FAMILIES
-from halfseen.formula.parsing import sides_of
+from halfseen.fitting.verdicts import IDLE
 from halfseen.report.brief import Brief, figures_of
 from halfseen.report.markup import Html, element, in_flags, paragraphs
-from halfseen.report.source import row_numbers
 from halfseen.report.verdict.analysis import INDEPENDENT, LIMITS, Analysis
 from halfseen.report.verdict.case import Case
+from halfseen.report.verdict.changes import changes_in_words
 from halfseen.report.verdict.shortcuts import Shortcut, differences, shortcuts_of, would_have
 from halfseen.report.verdict.tables import cells_of, side_by_side
-from halfseen.report.verdict.wording import Statement, in_words, uncensored
+from halfseen.report.verdict.wording import Statement, in_words
 from halfseen.results.checks import Check, change_in
 
 ASKED, MENDED = "as you asked", "with the change"
@@ -95,28 +94,31 @@ class Opening:
 
     @property
     def _passed(self) -> list[str]:
-        checks = self.asked.checks
-        return [*dict.fromkeys(c.assumption for c in checks if c.holds and c.assumption != LIMITS)]
+        """Empty unless the fit's own checks have tested something."""
+        own = self.asked
+        held = [c for c in own.checks if c.holds and c.evidence != IDLE and c.assumption != LIMITS]
+        is_tested = any(check.holds is not None for check in own.own_checks)
+        return [*dict.fromkeys(in_words(c.assumption, own.view) for c in held)] * is_tested
 
     def _sound(self) -> Html:
         own = self.asked
         if not self._passed:
-            trust = "This has not been checked.", "No assumption of the fit was tested."
+            trust = "This has not been checked.", "The model's assumptions were not tested."
         elif self.doubts:
             trust = "If the file was read rightly, the checks find no fault that matters.", ""
         else:
-            untested = [c.assumption for c in own.checks if c.holds is None]
+            untested = [c.assumption for c in own.own_checks if c.holds is None]
+            unlabelled = any(c.holds is None for c in own.file_checks)
             trust = (
                 "As far as the checks can tell, this can be trusted.",
                 f"They found no fault in {listing(self._passed, 6)}."
-                + f" They could not test {listing(untested, last='or')}." * bool(untested),
+                + f" They could not test {listing(untested, last='or')}." * bool(untested)
+                + " Nothing in the file shows whether its rows are independent." * unlabelled,
             )
         page = self._finding(own)
         if (better := self.better()) and (other := own.after(better[0])):
-            lead = Statement(
-                "The checks find no fault that matters, but another method does better.", better[1]
-            )
-            return page + _box([lead], "alarm") + self._beside(other)
+            lead = "The checks find no fault that matters, but another method does better."
+            return page + _box([Statement(lead, better[1])], "alarm") + self._beside(other)
         return page + _box([Statement(*trust)], "sound" if self._passed else "alarm")
 
     def _failed(self) -> Html:
@@ -158,7 +160,7 @@ class Opening:
         return in_flags(f"{first} {check.way_out}" if has_proviso else first)
 
     def _finding(self, own: Analysis, start: str = "") -> Html:
-        said, answers = own.statements, own.answers
+        said, answers = own.statements, own.told
         if len(answers) > _MOST_STATEMENTS + 1:  # the clear ones, in their order
             places = sorted(range(len(said)), key=lambda k: not answers[k].is_clear)
             rest = [answers[k] for k in places[_MOST_STATEMENTS:]]
@@ -170,11 +172,7 @@ class Opening:
                 if names := [a.question.variable for a in rest if a.is_clear == is_clear]:
                     said.append(Statement("", f"{words} {listing(names, 8)}."))
         if not said and own.view.variables:
-            said = [
-                Statement(
-                    "The coefficients are under The main fit.", "These terms have no plain reading."
-                )
-            ]
+            said = [Statement("These terms have no plain reading.", "See their coefficients.")]
         return _box([*[Statement("", start)] * bool(start), *said, *self.further(own)], "finding")
 
     def _beside(self, other: Analysis) -> Html:
@@ -182,57 +180,26 @@ class Opening:
         columns = {ASKED: cells_of(other, own), MENDED: cells_of(other, other)}
         changed = [name for names in differences(other.answers, own) for name in names]
         words = f"That changes the conclusion on {listing(changed)}. " * bool(changed)
-        words += "The rest of this report is of the model as you asked for it. To make the other fit the main one, run:"
+        words += (
+            "The rest of this report is of the model as you asked for it. To make the other fit "
+            "the main one, run:"
+        )
         page = side_by_side(other, columns, 8) + element("p", words)
         return page + element("pre", self.command(other.case), "command")
 
     def _remarks(self) -> list[Html]:
         """What is worth knowing, though it leaves the answer standing."""
         own = self.best
-        slight = [
+        said = [
             in_flags(in_words(check.evidence, own.view))
-            for check in own.checks
+            for check in own.file_checks
             if not check.matters and (check.holds is False or check.assumption == LIMITS)
         ]
+        slight = [c.assumption for c in own.own_checks if c.holds is False and not c.matters]
+        if names := in_words(listing(slight, 6), own.view):
+            said.append(f"A slight fault was found in {names}, which hardly moves the answer.")
         tried = " ".join(filter(None, (would_have(own, each) for each in self.shortcuts)))
-        return [element("p", text) for text in (" ".join(slight), tried) if text]
-
-
-def changes_in_words(asked: Analysis, other: Analysis) -> str:
-    one, two, said = asked.case, other.case, list[str]()
-    words = {
-        "spread": lambda value: f"a spread that changes with {listing(value.split(' + '))}",
-        "errors": "{} errors".format,
-        "cluster": "rows grouped by {}".format,
-        "family": lambda value: "a model of the odds",
-        "standard_errors": lambda value: "sandwich standard errors",
-        "covariate_law": lambda value: "the covariates' laws chosen from the data",
-        "drift": lambda value: "a steady trend",
-        "along": "effects that vary with {}".format,
-    }
-    if (outcome := uncensored(other.view.outcome)) != uncensored(asked.view.outcome):
-        said.append(f"{outcome} as the outcome")
-    before, after = (
-        {*(sides_of(c.formula)[1] if "~" in c.formula else "1").split(" + ")} for c in (one, two)
-    )
-    said += sorted(
-        term
-        for term in after - before
-        if " - " not in term and not (one.curves and term.startswith("bs("))
-    )
-    said += [
-        say(two.options[k])
-        for k, say in words.items()
-        if two.options.get(k) != one.options.get(k) and k in two.options
-    ]
-    said += ["the order chosen from the data"] * (
-        "order" in one.options and "order" not in two.options
-    )
-    if rows := [row for row in two.drop_rows if row not in one.drop_rows]:
-        said.append(f"{row_numbers(rows)} left out")
-    if any(step.get("method", one.method) != one.method for step in other.steps):
-        said.append(FAMILIES[two.kind].plan.methods[two.method].title)
-    return in_words(listing(said, 6), other.view) or "the change"
+        return [element("p", text) for text in (" ".join(said), tried) if text]
 
 
 def _box(statements: Sequence[Statement], style: str) -> Html:

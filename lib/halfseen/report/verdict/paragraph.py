@@ -1,17 +1,21 @@
 """A paragraph on the method, with its references, that could go into a paper."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from importlib.metadata import version
 
 from halfseen.base.bundled import bundled
 from halfseen.base.errors import listing
 from halfseen.families import FAMILIES
+from halfseen.families.smoothing.fit import IndexFit
+from halfseen.fitting.verdicts import IDLE
+from halfseen.formula.parsing import split_terms
 from halfseen.report.markup import Html, element
 from halfseen.report.source import row_numbers
 from halfseen.report.verdict.analysis import LIMITS, Analysis
 from halfseen.report.verdict.wording import in_words, outcome_name, uncensored
+from halfseen.results.checks import Check
 from halfseen.results.fit import facts_of, inner
 
 # The bibliography's entries for each method, by its kind where methods share a name.
@@ -42,6 +46,7 @@ _SOURCES = {
     "ichimura": ("ichimura-1993",),
     "klein-spady": ("klein-1993",),
 }
+_ERRORS = {"bootstrap of": "efron-1993", "leverage": "bell-2002"}
 
 
 @cache
@@ -65,93 +70,75 @@ def _in_text(key: str) -> str:
 def method_paragraph(own: Analysis) -> Html:
     cited: list[str] = []
 
-    def cite(*keys: str) -> str:
+    def cite(keys: Sequence[str]) -> str:
         cited.extend(keys)
         return f" ({'; '.join(map(_in_text, keys))})" if keys else ""
 
     view, case, about = own.view, own.case, inner(own.fit).description
     is_censored = bool((~view.y.exact & ~view.y.missing).any())
     is_hidden = not all(variable.seen.all() for variable in view.variables.values())
-    title = FAMILIES[case.kind].plan.methods[case.method].title
-    sources = _SOURCES.get(f"{case.kind} {case.method}", _SOURCES.get(case.method, ()))
-    if case.kind == "regression" and case.method == "ml" and is_hidden:
-        title += ", through Monte Carlo EM"
-    elif case.kind in ("regression", "censored") and case.method == "ml":
-        sources = _SOURCES["censored ml"] * is_censored
-    elif case.method == "mcem" and not is_hidden:
-        title, sources = "maximum likelihood", ()
-    sentences = [
-        f"{_model(own)} It was fitted to {own.fit.nobs:,} {'values' if case.kind == 'series' else 'rows'} by {title}{cite(*sources)}."
-    ]
+    title, sources = _method(own, is_censored, is_hidden)
+    rows = f"{own.fit.nobs:,} {'values' if case.kind == 'series' else 'rows'}"
+    sentences = [_model(own), f"It was fitted to {rows} by {title}{cite(sources)}."]
     sentences += _hidden(own, is_censored, is_hidden, about.bias is None)
     if case.drop_rows:
-        sentences.append(
-            f"{row_numbers(case.drop_rows).capitalize()} of the file had been left out."
-        )
-    facts = facts_of(own.fit)
-    sentences += [f"The design had {facts[name]}." for name in ("Design",) if name in facts]
-    errors = about.standard_errors
-    source = (
-        cite("efron-1993")
-        if "bootstrap of" in errors
-        else cite("bell-2002")
-        if "leverage" in errors
-        else ""
-    )
-    if not errors.startswith("none"):
-        sentences.append(
-            f"Standard errors came from: {errors}{source}.".replace(
-                "from: ",
-                "from the "
-                if errors.startswith(("observed", "sandwich", "bootstrap", "penalised"))
-                else "from ",
-            )
-        )
-    sentences += _checks(own)
-    sentences.append(f"The analysis used halfseen {version('halfseen')}.")
+        sentences.append(f"We left out {row_numbers(case.drop_rows)} of the file.")
+    if design := facts_of(own.fit).get("Design"):
+        sentences.append(f"The design had {design}.")
+    if not (errors := about.standard_errors).startswith("none"):
+        article = "the " * errors.startswith(("observed", "sandwich", "bootstrap", "penalised"))
+        sources = [key for word, key in _ERRORS.items() if word in errors]
+        sentences.append(f"Standard errors came from {article}{errors}{cite(sources)}.")
+    sentences += [*_checks(own), f"The analysis used halfseen {version('halfseen')}."]
     entries = "".join(element("li", bibliography()[key]).markup for key in sorted(set(cited)))
-    return element("p", " ".join(sentences), "paper") + Html(
-        f'<ul class="references">{entries}</ul>' * bool(entries)
-    )
+    references = Html(f'<ul class="references">{entries}</ul>' * bool(entries))
+    return element("p", " ".join(sentences), "paper") + references
+
+
+def _method(own: Analysis, is_censored: bool, is_hidden: bool) -> tuple[str, Sequence[str]]:
+    """Where nothing is hidden, a method for hidden values is plain maximum likelihood."""
+    kind, method = own.case.kind, own.case.method
+    title = FAMILIES[kind].plan.methods[method].title
+    sources = _SOURCES.get(f"{kind} {method}", _SOURCES.get(method, ()))
+    if (kind, method) == ("regression", "ml") and is_hidden:
+        return f"{title}, through Monte Carlo EM", sources
+    if kind in ("regression", "censored") and method == "ml":
+        return title, _SOURCES["censored ml"] * is_censored
+    return ("maximum likelihood", ()) if method == "mcem" and not is_hidden else (title, sources)
 
 
 def _model(own: Analysis) -> str:
-    view, fit = own.view, own.fit
+    view, case, fitted = own.view, own.case, inner(own.fit)
     formula = view.encoder.formula if view.encoder else None
-    terms = [
-        in_words(str(term), view) for term in (formula.terms if formula else ()) if term != "1"
-    ]
-    curves = [
-        in_words(term, view)
-        for term in own.case.curves
-        if own.case.method in ("spline", "robinson")
-    ]
+    terms = [in_words(str(t), view) for t in (formula.terms if formula else ()) if t != "1"]
+    outcome = uncensored(view.outcome) if view.units.steps else outcome_name(view)
+    if case.kind == "series":
+        by = f", with {listing(terms, 20)} as covariates" * bool(terms)
+        order = fitted.estimate.model.order
+        return f"We modelled {outcome} as a time series of the form {order}{by}."
+    if isinstance(own.fit, IndexFit):
+        return f"We modelled {outcome} as a smooth function of one index of {listing(terms, 20)}."
+    curves = [in_words(name, view) for name, _ in case.curves]
     terms = [f"a smooth curve in {term}" if term in curves else term for term in terms]
     model = {"binomial": "logistic", "poisson": "Poisson"}.get(view.family.name, "linear")
-    model = "semiparametric" if own.case.kind == "smoothing" else model
-    outcome = uncensored(view.outcome) if view.units.steps else outcome_name(view)
-    if own.case.kind == "series":
-        by = f" and with {listing(terms, 20)} as covariates" * bool(terms)
-        return f"We modelled {outcome} as a time series of the form {inner(fit).estimate.model.order}{by.replace(' and with', ', with', 1)}."
+    model = f"semiparametric {model}".removesuffix(" linear") if curves else model
     said = f"We modelled {outcome} by a {model} regression on {listing(terms, 20) or 'a constant'}"
-    options, has_law = own.case.options, "no law" not in inner(fit).description.errors
-    parts = [f"{options.get('errors', 'normal')} errors"] * (
-        view.family.dispersed and has_law and "index" not in inner(fit).description.title
-    )
-    parts += (
-        [f"a spread that changed with {listing(options['spread'].split(' + '))}"]
-        if "spread" in options
-        else []
-    )
-    parts += [f"coefficients that varied with {options['along']}"] if "along" in options else []
-    parts += [f"a random intercept for each {formula.group}"] if formula and formula.group else []
+    parts = []
+    if view.family.dispersed and "no law" not in fitted.description.errors:
+        parts.append(f"{case.options.get('errors', 'normal')} errors")
+    if spread := case.options.get("spread"):
+        parts.append(f"a spread that changed with {in_words(listing(split_terms(spread)), view)}")
+    if along := case.options.get("along"):
+        parts.append(f"coefficients that varied with {along}")
+    if formula and formula.group:
+        parts.append(f"a random intercept for each {formula.group}")
     return f"{said}, with {listing(parts)}." if parts else f"{said}."
 
 
 def _hidden(own: Analysis, is_censored: bool, is_hidden: bool, is_sound: bool) -> Iterator[str]:
     view, fitted = own.view, inner(own.fit)
     if truncated := getattr(fitted, "truncated", None):
-        yield f"The sample was truncated: {in_words(truncated.describe(), view).replace(' is ', ' was ')}."
+        yield f"The sample is truncated: {in_words(truncated.describe(), view)}."
     if is_censored:
         layout = getattr(fitted.design, "layout", None)
         share = (~view.y.exact & ~view.y.missing).sum() / (~view.y.missing).sum()
@@ -161,29 +148,25 @@ def _hidden(own: Analysis, is_censored: bool, is_hidden: bool, is_sound: bool) -
     if is_hidden and is_sound and own.case.method in ("ml", "mcem", "multiple-imputation"):
         names = [name for name, variable in view.variables.items() if not variable.seen.all()]
         blank = any(variable.values.isna().any() for variable in view.variables.values())
+        states = ["censored"] * any(v.bounds is not None for v in view.variables.values())
+        states += ["blank"] * blank
         yield (
-            f"Rows in which {listing(names, last='or')} was censored or blank were kept, through a "
-            f"model for the covariates{', with blanks taken as missing at random' * blank}"
-        ).replace(
-            "censored or ",
-            "censored or " * any(v.bounds is not None for v in view.variables.values()),
-        ) + "."
+            f"Rows in which {listing(names, last='or')} was {' or '.join(states)} were kept, "
+            f"through a model of the covariates{', with blanks missing at random' * blank}."
+        )
     counts = fitted.description.counts
     if left := counts["missing"] + counts["dropped"]:
         yield f"Another {left:,} incomplete row{'s were' if left > 1 else ' was'} left out."
 
 
 def _checks(own: Analysis) -> Iterator[str]:
-    tested = [c for c in own.checks if c.holds is not None and c.assumption != LIMITS]
-    if held := [in_words(c.assumption, own.view) for c in tested if c.holds]:
-        yield f"Checks of {listing(held, 9)} found no fault."
-    for failed, how in (
-        (
-            [c for c in own.checks if c.holds is False and c.matters],
-            "by enough to affect the results",
-        ),
-        ([c for c in tested if not c.holds and not c.matters], "to little effect"),
-    ):
-        if failed:
-            names = [in_words(check.assumption, own.view) for check in failed]
-            yield f"The check{'s' * (len(names) > 1)} of {listing(names)} failed, {how}."
+    def names(checks: Iterable[Check]) -> str:
+        return in_words(listing([*dict.fromkeys(c.assumption for c in checks)], 9), own.view)
+
+    tested = [c for c in own.checks if c.holds is not None and c.evidence != IDLE]
+    if held := names(c for c in tested if c.holds and c.assumption != LIMITS):
+        yield f"We checked {held}, and found no fault."
+    if failed := names(c for c in tested if not c.holds and c.matters):
+        yield f"We found a fault in {failed}, large enough to affect the results."
+    if slight := names(c for c in tested if not c.holds and not c.matters):
+        yield f"We found a fault in {slight}, to little effect."

@@ -10,8 +10,9 @@ from halfseen.base.errors import listing
 from halfseen.fitting.verdicts import NAMES
 from halfseen.report.markup import Html, download, element, in_flags
 from halfseen.report.verdict.analysis import INDEPENDENT, LIMITS, Analysis
+from halfseen.report.verdict.changes import changes_in_words
 from halfseen.report.verdict.effects import Estimate, written
-from halfseen.report.verdict.opening import ASKED, MENDED, Opening, changes_in_words
+from halfseen.report.verdict.opening import ASKED, MENDED, Opening
 from halfseen.report.verdict.paragraph import method_paragraph
 from halfseen.report.verdict.tables import labels_of
 from halfseen.report.verdict.wording import centre_of, in_words
@@ -55,8 +56,9 @@ class VerdictParts(ABC):
         if len(view.variables) > 1:
             held = [f"{name} {written(own.typical)}" for name, own in view.variables.items()]
             said.append(
-                f"In each panel the fit holds the other columns at typical values ({listing(held, 6)}). "
-                "The rows are drawn as they are, so the fit need not pass through their middle."
+                "In each panel the fit holds the other columns at typical values "
+                f"({listing(held, 6)}). The rows are drawn as they are, so the fit need not pass "
+                "through their middle."
             )
         if any(answer.question.shape == "season" for answer in self.opening.asked.answers):
             said.append("The curve is averaged over the seasons.")
@@ -128,7 +130,8 @@ class VerdictParts(ABC):
             style = ' class="urgent"' * bool(check.matters)
             rows.append(
                 f"<tr><th>{escape(check.assumption)}<small>{asks}</small></th>"
-                f"<td><strong{style}>{verdict(check).capitalize()}.</strong> {escape(in_flags(found))}</td></tr>"
+                f"<td><strong{style}>{verdict(check).capitalize()}.</strong> "
+                f"{escape(in_flags(found))}</td></tr>"
             )
         return Html(f'<table class="checks">{"".join(rows)}</table>')
 
@@ -171,7 +174,7 @@ class VerdictParts(ABC):
         return element("p", words, "aside") + page
 
     def downloads(self) -> Html:
-        from halfseen.results.tables import exported
+        from halfseen.results.export import exported
 
         own = self.opening
         fits = {ASKED: own.asked.fit, MENDED: own.best.fit}

@@ -1,12 +1,13 @@
 """The same questions put to several fits, as one table."""
 
+import re
 from collections.abc import Mapping, Sequence
 from html import escape
 from typing import NamedTuple
 
 from halfseen.report.markup import Html
 from halfseen.report.verdict.analysis import Analysis
-from halfseen.report.verdict.wording import level_cell, level_name
+from halfseen.report.verdict.wording import MINUS, level_cell, level_name
 
 _MOST_ROWS = 12
 
@@ -18,15 +19,14 @@ class Cell(NamedTuple):
 
     @property
     def markup(self) -> str:
-        value = escape(self.value.replace("-", "\u2212") if self.interval else self.value)
+        value, interval = (escape(re.sub(r"(?<!e)-(?=\d)", MINUS, text)) for text in self[:2])
         value = f"<strong>{value}</strong>" if self.is_clear else value
-        interval = escape(self.interval.replace("-", "\u2212"))
         return f"<td>{value} <small>{interval}</small></td>"
 
 
 def cells_of(asking: Analysis, other: Analysis | None, like: Analysis | None = None) -> list[Cell]:
     """A cell for each of `asking`'s contrasts. `like` is the fit whose units the other is in."""
-    if not asking.view.variables:
+    if asking.is_level:
         return [Cell(*level_cell(other.view, (like or other).view)) if other else Cell()]
     cells = []
     for own in asking.answers:
@@ -39,7 +39,7 @@ def cells_of(asking: Analysis, other: Analysis | None, like: Analysis | None = N
 
 
 def labels_of(asking: Analysis) -> list[str]:
-    if not asking.view.variables:
+    if asking.is_level:
         return [level_name(asking.view)]
     return [contrast.label for own in asking.answers for contrast in own.question.contrasts]
 
@@ -48,7 +48,7 @@ def side_by_side(
     asking: Analysis, columns: Mapping[str, Sequence[Cell]], most: int = _MOST_ROWS
 ) -> Html:
     labels = labels_of(asking)
-    if not labels or (asking.case.kind == "series" and not asking.answers):
+    if not labels:
         return Html("")
     corner = f"change in {asking.scale.subject}" if asking.view.variables else ""
     head = "".join(f"<th>{escape(heading)}</th>" for heading in (corner, *columns))

@@ -33,7 +33,7 @@ Row = Mapping[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """A covariate in the rows that were used: floats, dates or labels, with a limit as its value."""
+    """A covariate in the rows that were used: floats, dates or labels. A limit is its value."""
 
     values: pd.Series
     levels: Sequence[Any] | None = None
@@ -102,10 +102,10 @@ class View:
         if covariance is not None:
             part = contrasts[:, used]
             covariance = part @ covariance[np.ix_(used, used)] @ part.T
-        df = float(np.broadcast_to(own.df, len(used))[used].min(initial=math.inf))
+        df = float(np.broadcast_to(own.df, len(used)).astype(float)[used].min(initial=math.inf))
         basis = contrasts @ own.contrasts
         if inference is not None and self.by_term:
-            df = float(inference.allowance(np.eye(len(used))[used]).df.min(initial=math.inf))
+            df = min(inference.allowance(np.eye(len(used))[used]).df.tolist(), default=math.inf)
             inference = Student(inference.covariance, df)
         elif rough:
             inference = getattr(inference, "wald", inference)

@@ -9,18 +9,29 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from halfseen.base.errors import listing
 from halfseen.formula.expression import Expression
-from halfseen.report.verdict.effects import CURVE, LINE, SEASON, Answer, Estimate, estimate_of
+from halfseen.report.verdict.effects import (
+    CURVE,
+    LINE,
+    SEASON,
+    Answer,
+    Estimate,
+    estimate_of,
+    written,
+)
 from halfseen.report.verdict.view import View
 from halfseen.results.checks import p_text
 from halfseen.results.fit import inner
 from halfseen.results.summary import rounded
 
 NONE = "no interval"
-_MOST_CONTRASTS = 3
-_MULTIPLE = 3.0  # from which a ratio reads better than a percentage
+MINUS, TIMES = "\u2212", "\u00d7"
+_PLURAL = re.compile(
+    r"(second|minute|hour|day|week|month|year|visit|death|case|sale|count)s|.{3,}ties"
+)
 _CENSORING = ("Surv", "Below", "Limits")
 
 
@@ -35,16 +46,17 @@ class Scale(NamedTuple):
     @classmethod
     def of(cls, view: View) -> "Scale":
         units, name = view.units, outcome_name(view)
+        plural = bool(_PLURAL.fullmatch(name.lower()))
         if view.family.name == "binomial":
             return cls(f"the odds of {name}", 1.0, plural=True)
         if view.family.name == "poisson":
             offset = view.encoder and view.encoder.formula.offsets
             return cls(f"the {'rate of' if offset else 'mean of'} {name}", 1.0)
         if units.log_rate is not None:
-            return cls(units.logged.replace(units.name, name), units.log_rate)
+            return cls(units.logged.replace(units.name, name), units.log_rate, plural=plural)
         if units.bends:  # a root has no effect in the outcome's units that holds for every row
             return cls(uncensored(view.outcome))
-        return cls(name, factor=float(np.diff(units.back(np.array([0.0, 1.0])))[0]))
+        return cls(name, None, float(np.diff(units.back(np.array([0.0, 1.0])))[0]), plural)
 
     def shown(self, found: Estimate) -> Estimate:
         """As a difference, or as the natural log of a ratio."""
@@ -54,56 +66,61 @@ class Scale(NamedTuple):
 
     def cell(self, found: Estimate) -> tuple[str, str]:
         """The estimate and its interval, with signs."""
-        value, lower, upper = (f"{sign}{size}" for sign, size in self._parts(found))
+        if multiples := self._multiples(found):
+            value, lower, upper = (TIMES + text for text in multiples)
+        else:
+            value, lower, upper = (f"{sign}{size}" for sign, size in self._parts(found))
         return value, NONE if math.isnan(found.lower) else f"{lower} to {upper}"
 
     def change(self, found: Estimate) -> tuple[str, str]:
         """The same in words."""
-        words = {"+": "higher", "-": "lower", "": "higher"}
-        texts = [f"{size} {words[sign]}" for sign, size in self._parts(found)]
-        own = self.shown(found)
-        if self.rate is not None and math.log(_MULTIPLE) <= own.value < 20:
-            texts = [f"{_significant(math.exp(min(end, 700)))} times as high" for end in own[:3]]
+        texts = [f"{text} times as high" for text in self._multiples(found)] or [
+            f"{size} {'lower' if sign == MINUS else 'higher'}" for sign, size in self._parts(found)
+        ]
         if math.isnan(found.lower):
             return texts[0], "no interval was computed"
         value, lower, upper = texts
-        if own.upper < 0:
+        if upper.endswith("lower"):
             lower, upper = upper, lower
         if (tail := lower.partition(" ")[2]) == upper.partition(" ")[2]:
             lower = lower.removesuffix(f" {tail}")
         return value, f"95% interval: {lower} to {upper}"
 
+    def _multiples(self, found: Estimate) -> list[str]:
+        """Empty where percentages read better."""
+        own = self.shown(found)
+        is_far = own.value >= math.log(3) or own.upper > math.log(11)
+        if self.rate is None or not (is_far or min(own.value, own.lower) < math.log(0.01)):
+            return []
+        return [_significant(math.inf if end > 700 else math.exp(end)) for end in own[:3]]
+
     def _parts(self, found: Estimate) -> list[tuple[str, str]]:
         own = self.shown(found)
-        values, error = own[:3], own.error if own.error > 0 else abs(own.value) / 10
+        values, error = list(own[:3]), own.error if own.error > 0 else abs(own.value) / 10
         if self.rate is not None:
-            values = tuple(100 * math.expm1(min(value, 700)) for value in values)
+            values = [100 * math.expm1(value) for value in values]
             error *= 100 * math.exp(min(own.value, 0))
-        return [(_sign(value), self._size(abs(value), error, value)) for value in values]
+        sizes = [self._size(abs(value), error, place > 0) for place, value in enumerate(values)]
+        signs = ["+" if value > 0 else MINUS if value < 0 else "" for value in values]
+        return list(zip(signs, sizes, strict=True))
 
-    def _size(self, size: float, error: float, value: float) -> str:
+    def _size(self, size: float, error: float, is_end: bool) -> str:
         unit = "%" * (self.rate is not None)
-        if math.isnan(size) or size == 0:
-            return f"{size:g}{unit}"
-        if math.isinf(size) or (unit and size > 1e8):
-            return "infinitely" if not unit else "vastly"
-        if unit and value < -99.95:
-            return ">99.9%"
-        places = (0 if unit else 1) - math.floor(math.log10(error)) if error > 0 else 2
-        # An end near 0 shows its side, and a fall is never rounded to 100%.
-        places = max(places, min(-math.floor(math.log10(size)), places + 2))
-        places = max(places, int(bool(unit) and value < -99.4))
+        if not math.isfinite(size) or size == 0:
+            return f"{size:g}{unit}".replace("inf", "\u221e")
+        places = (0 if unit else 1) - math.floor(math.log10(error)) if 0 < error < math.inf else 2
+        # An end near 0 shows its side.
+        places = max(places, min(-math.floor(math.log10(size)), places + 1 + is_end))
         if not -9 < places < 8:
             return f"{size:.3g}{unit}"
         return f"{size:,.{max(places, 0)}f}{unit}"
 
 
-def _sign(value: float) -> str:
-    return "+" if value > 0 else "-" if value < 0 else ""
-
-
 def _significant(ratio: float) -> str:
-    return f"{ratio:,.0f}" if 100 <= ratio < 1e9 else f"{ratio:.{3 if ratio < 1.2 else 2}g}"
+    if 100 <= ratio < 1e9:
+        return f"{float(f'{ratio:.3g}'):,.0f}"
+    text = f"{ratio:#.{3 if 0.9 < ratio < 1.2 else 2}g}"
+    return text.removesuffix(".").replace("inf", "\u221e")
 
 
 def outcome_name(view: View) -> str:
@@ -112,7 +129,7 @@ def outcome_name(view: View) -> str:
     return name.replace("`", "")
 
 
-def uncensored(outcome: Expression, as_formula: bool = False) -> str:
+def uncensored(outcome: Expression) -> str:
     """`log10(Surv(days, died))` as `log10(days)`."""
 
     class Bare(ast.NodeTransformer):
@@ -120,8 +137,7 @@ def uncensored(outcome: Expression, as_formula: bool = False) -> str:
             is_wrapper = ast.unparse(node.func) in _CENSORING and node.args
             return self.visit(node.args[0]) if is_wrapper else self.generic_visit(node)
 
-    text = outcome.written(Bare().visit(copy.deepcopy(outcome.tree)))
-    return text if as_formula else text.replace("`", "")
+    return outcome.written(Bare().visit(copy.deepcopy(outcome.tree))).replace("`", "")
 
 
 def in_words(text: str, view: View) -> str:
@@ -130,18 +146,22 @@ def in_words(text: str, view: View) -> str:
     text = re.sub(r"I\((\S+?)\*\*([23])\)", lambda m: f"the {_POWERS[m[2]]} of {m[1]}", text)
     text = re.sub(r"\b(?:C\(([^()]+)\)|(\w+))\[(?:T\.)?([^]]+)\]", r"\1\2 = \3", text)
     text = re.sub(r"\[T\.([^]]+)\]", r" = \1", text)
+    text = re.sub(r"\bbs\(((?:[^(),]|\([^()]*\))+), df=\d+\)(?: = \d+)?", r"a curve in \1", text)
     text = re.sub(r"\b(?:C|years)\(([^(),]+)\)", r"\1", text)
     text = re.sub(r"\bseason\([^()]+\)(?: = \w+|\[\w+\])?", "the season", text)
     return re.sub(r"(?<=[^\s\d]):(?=[^\s\d])", " times ", text).replace("`", "")
 
 
 _POWERS = {"2": "square", "3": "cube"}
+_SHORT = ("the", "how", "age", "pay", "use")  # others, such as bmi, may be abbreviations
 
 
 def opening_with(text: str) -> str:
     """A plain word gets a capital. A name such as pH or lead_ppb stays as it was written."""
     word = text.partition(" ")[0]
-    is_plain = word.isascii() and word.isalpha() and word.islower() and len(word) > 2
+    is_plain = (
+        word.isascii() and word.isalpha() and word.islower() and (len(word) > 3 or word in _SHORT)
+    )
     return text[0].upper() + text[1:] if is_plain else text
 
 
@@ -173,13 +193,24 @@ def statement(found: Answer, scale: Scale) -> Statement:
         lead = f"No clear {link.format(scale.subject, question.variable)}{p}."
         # The largest of several differences can look clear by chance alone.
         verb, pairs = "The estimate is", pairs if found.is_single else []
-    clearest = sorted(pairs, key=lambda pair: -pair[1].strength)[:_MOST_CONTRASTS]
     told = [
-        "{1} {0} ({2})".format(contrast.phrase, *scale.change(estimate))
-        for contrast, estimate in pairs
-        if (contrast, estimate) in clearest and (estimate.value or estimate.error)
+        "{1} {0} ({2})".format(pairs[k][0].phrase, *scale.change(pairs[k][1]))
+        for k in (_worth_telling(found) if pairs else [])
+        if pairs[k][1].value or pairs[k][1].error
     ]
-    return Statement(lead, f"{verb} {'; and '.join(told)}." if told else "")
+    return Statement(lead, f"{verb} {', and '.join(told)}." if told else "")
+
+
+def _worth_telling(found: Answer) -> list[int]:
+    """At most two contrasts. With a partner, they are the same one at two of its values."""
+    estimates, width = found.estimates, len(found.estimates) // found.question.splits
+    order = sorted(range(len(estimates)), key=lambda k: -estimates[k].strength)
+    if found.question.splits > 1:
+        same = order[0] % width
+        others = range(same, len(estimates), width)
+        furthest = max(others, key=lambda k: abs(estimates[k].value - estimates[order[0]].value))
+        return sorted({order[0], furthest})
+    return sorted([k for k in order if estimates[k].sign][:2] or order[:1])
 
 
 def _conclusion(found: Answer, scale: Scale) -> str:
@@ -199,9 +230,13 @@ def _conclusion(found: Answer, scale: Scale) -> str:
     if question.shape not in (LINE, CURVE):
         return f"{scale.subject} differ{s} by {name}{p}."
     course = ", then ".join(ways) or f"change{s}"
-    along = (
-        "over time" if found.question.contrasts[0].phrase == "with each year" else f"with {name}"
-    )
+    stops = [(own.before[name], own.after[name]) for own in question.contrasts]
+    along = "over time" if isinstance(stops[0][0], pd.Timestamp) else f"with {name}"
+    if len(ways) == 1 and not all(signs):  # it is clear along only a part of the curve
+        clear = [pair for pair, sign in zip(stops, signs, strict=True) if sign]
+        along += f" from {written(clear[0][0])}" * (not signs[0])
+        along += " on" if signs[-1] and not signs[0] else ""
+        along += f" up to {written(clear[-1][1])}" * (not signs[-1])
     return f"{scale.subject} {course} {along}{p}."
 
 
@@ -235,7 +270,7 @@ def centre_of(view: View) -> str:
     """What the line of a measured outcome is, in the outcome's own units."""
     own = inner(view.fit)
     if getattr(getattr(own, "plan", None), "errors", "") == "extreme-value":
-        return f"{63 if view.units.rises else 37}{'rd' if view.units.rises else 'th'} percentile"
+        return f"{'63rd' if view.units.rises else '37th'} percentile"
     if own.part is not None:  # a window's line is a mode, a median or a trimmed mean
         return "centre"
     if not view.units.bends:
@@ -248,8 +283,10 @@ def index_statements(view: View) -> list[Statement]:
     """A single index has no effects of its own, but only weights beside that of its first term."""
     table, name = view.fit.tidy(), outcome_name(view)
     first, *others = (in_words(term, view) for term in table.index)
-    lead = f"The model takes {name} to follow a curve in one weighted sum of {listing([first, *others])}."
-    found = [Statement(lead, "")]
+    terms = listing([first, *others])
+    found = [
+        Statement(f"The model takes {name} to follow a curve in a weighted sum of {terms}.", "")
+    ]
     for term, (_, row) in zip(others, table[1:].iterrows(), strict=True):
         value, lower, upper = (
             rounded(row[key], 10 * row["std_error"]) for key in ("estimate", "lower", "upper")
