@@ -154,7 +154,7 @@ class ShrunkFit(hs.Fit):
     predict, plot = CensoredFit.predict, CensoredFit.plot
 
 
-def _trial(fit, bootstrap):
+def _trial(fit, bootstrap, most_rows):
     def simulate(rng, errors):
         y = fit.line + rng.normal(size=len(fit.line))
         return Line(fit.design.x, Bounds(y, y), fit.terms)

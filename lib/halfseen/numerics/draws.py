@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from scipy import special
 
-from halfseen.numerics.arrays import Vector
+from halfseen.numerics.arrays import Matrix, Vector
 
 _WEIBULL_SHAPE = 1.5
 _LOGNORMAL_SIGMA = 0.75
@@ -53,10 +54,38 @@ ERROR_LAWS: dict[str, Callable[[Vector], Vector]] = {
 }
 
 
-def reshape_errors(normal: Vector, law: str) -> Vector:
+@dataclass(frozen=True, eq=False)
+class Tabulated:
+    """The quantile function of a law that was fitted, moved to mean 0 and variance 1."""
+
+    scores: Vector  # the standard normal quantile of each point
+    points: Vector
+
+    @classmethod
+    def of(cls, points: Vector, mass: Vector) -> Self:
+        """From the probabilities of ascending `points`."""
+        below, above = mass.cumsum() - mass / 2, mass[::-1].cumsum()[::-1] - mass / 2
+        scores = np.sign(above - below) * special.ndtri(np.minimum(below, above))
+        centred = points - mass @ points
+        return cls(scores, centred / math.sqrt(mass @ centred**2))
+
+    def __call__(self, p: Vector) -> Vector:
+        return np.interp(special.ndtri(p), self.scores, self.points)
+
+
+ErrorLaw = str | Tabulated
+# From a generator, a design and any design of the spread, to outcomes.
+Outcomes = Callable[[np.random.Generator, Matrix, Matrix | None], Vector]
+
+
+def _quantiles(law: ErrorLaw) -> Callable[[Vector], Vector]:
+    return ERROR_LAWS[law] if isinstance(law, str) else law
+
+
+def reshape_errors(normal: Vector, law: ErrorLaw) -> Vector:
     """Standard normal values, each moved to the same quantile of `law`."""
-    return ERROR_LAWS[law](np.clip(special.ndtr(normal), 2.0**-53, 1 - 2.0**-53))
+    return _quantiles(law)(np.clip(special.ndtr(normal), 2.0**-53, 1 - 2.0**-53))
 
 
-def draw_errors(rng: np.random.Generator, law: str, rows: int) -> Vector:
-    return ERROR_LAWS[law](np.maximum(rng.random(rows), 2.0**-53))
+def draw_errors(rng: np.random.Generator, law: ErrorLaw, rows: int) -> Vector:
+    return _quantiles(law)(np.maximum(rng.random(rows), 2.0**-53))

@@ -1,28 +1,24 @@
-"""The section that every report has: which method can be trusted on this data."""
+"""The section that every report has: whether another method would serve better on this data."""
 
-from collections.abc import Mapping
-from functools import cached_property
-from typing import Any
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
 
 from halfseen.base.errors import DataError, EstimationError, require_count
 from halfseen.base.options import Option
+from halfseen.fitting.family import Variant
+from halfseen.numerics.arrays import Mask
 from halfseen.report.markup import Html, element, in_flags, paragraphs
 from halfseen.results.fit import Figure, Fit
 from halfseen.results.summary import html_table
-from halfseen.study.engines import start_workers
-from halfseen.study.ranking import (
-    FEWEST_REPLICATES,
-    RESAMPLES,
-    Ranking,
-    conditions_of,
-    overview,
-    rank_methods,
-)
+from halfseen.study.advice import Advice
+from halfseen.study.contest import FEWEST_REPLICATES, RESAMPLES, Contest
+from halfseen.study.rounds import Rounds
 
-_ROW_BUDGET = 100_000  # rows times replicates, which keeps the default to about a minute
-_MOST_ROWS_TO_RESAMPLE = 20_000
-_MOST_WORKERS = 4
-_MOST_ROWS_TO_SPREAD = 100_000  # each worker holds samples of its own in memory
+MOST_ROWS = 2_500  # as many as the checks judge the harm of a fault by
 
 
 def _require_replicates(replicates: int) -> None:
@@ -37,60 +33,215 @@ RANKING = (
         "Simulated samples for ranking the methods; 0 skips that.",
         check=_require_replicates,
     ),
-    Option("workers", int, "Processes for that ranking. Default: one a core, up to 4.", least=1),
+    Option("workers", int, "Processes for that ranking. Default: 1.", least=1),
 )
 
 
-def default_workers(rows: int) -> int:
-    from joblib import cpu_count  # which heeds the limits of a container or a batch job
+class Better(NamedTuple):
+    label: str
+    options: dict[str, Any]  # those that make it the report's main fit
+    sentence: str
 
-    return min(cpu_count(), _MOST_WORKERS) if rows <= _MOST_ROWS_TO_SPREAD else 1
+
+class Standing(NamedTuple):
+    """A method's row. Each measure has the ends of its 95% Monte Carlo interval after it."""
+
+    method: str
+    remark: str
+    rmse: tuple[float, float, float]  # over that of the user's method
+    coverage: tuple[float, float, float]
+    failures: float
+    fault: str
+    samples: int
+
+
+class Ranked(NamedTuple):
+    verdict: str
+    better: Better | None = None
+    caveats: tuple[str, ...] = ()
+    standings: tuple[Standing, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 class TrustSection:
-    def __init__(self, fit: Fit, term: str, most: int, options: Mapping[str, Any]) -> None:
-        """`most` is the default number of replicates on a small file."""
-        replicates, workers, seed = options["replicates"], options["workers"], options["seed"]
-        resample = bool(options.get("bootstrap"))
-        if replicates is None:
-            replicates = min(max(_ROW_BUDGET // fit.nobs, FEWEST_REPLICATES), most)
-            resample &= fit.nobs <= _MOST_ROWS_TO_RESAMPLE
-        self._fit, self._term, self._replicates = fit, term, replicates
-        self._workers = workers or default_workers(fit.nobs)
-        self._options = {"bootstrap": RESAMPLES * resample, "seed": seed, "workers": self._workers}
+    def __init__(
+        self,
+        fit: Fit,
+        term: str,
+        most: int,
+        options: Mapping[str, Any],
+        refit: Callable[[Mask], Fit] | None = None,
+    ) -> None:
+        """Every term is judged, and a trial takes its own part of a large file's rows."""
+        self._fit, self._options = fit, options
+        self._ranked: Ranked | None = None
 
-    def start(self) -> None:
-        """Let the workers get ready while the rest of the report is drawn."""
-        if self._replicates and self._workers > 1:
-            start_workers(self._workers)
+    def ranked(self) -> Ranked:
+        """All the computing, as a small value that another process can `adopt`."""
+        if self._ranked is None:
+            try:
+                self._ranked = _rank(self._fit, self._options)
+            except (DataError, EstimationError) as error:
+                self._ranked = Ranked(f"The methods could not be ranked. {in_flags(error)}")
+        return self._ranked
 
-    @cached_property
-    def _ranking(self) -> Ranking | str:
-        if self._replicates == 0:
-            return "This section was skipped, with --replicates 0."
-        try:
-            return rank_methods(self._fit, self._replicates, **self._options)
-        except (DataError, EstimationError) as error:
-            return f"The methods could not be ranked. {in_flags(error)}"
+    def adopt(self, value: Ranked) -> None:
+        self._ranked = value
+
+    @property
+    def better(self) -> Better | None:
+        return self.ranked().better
 
     def text(self) -> Html:
-        ranking = self._ranking
-        if isinstance(ranking, str):
-            return element("p", ranking)
-        under = conditions_of(ranking)
-        budget = f"Budget: {under.budget}. --replicates changes it, and 0 skips this section."
+        found = self.ranked()
+        if not found.standings:
+            return element("p", found.verdict)
         return (
-            element("p", ranking.advice, "finding")
-            + element(
-                "p",
-                "Each method was tried on simulated data like yours, where the truth is known. The "
-                f"errors were {under.laws}. The model was always the right one, so this cannot "
-                "tell whether yours is.",
-            )
-            + Html(html_table(overview(ranking, under)))
-            + paragraphs([*under.notes, budget], "aside")
+            element("p", found.verdict, "finding")
+            + paragraphs([*found.caveats])
+            + Html(html_table(_cells(found.standings)))
+            + paragraphs([*found.notes], "aside")
         )
 
     def figure(self) -> Figure | None:
-        ranking = self._ranking
-        return None if isinstance(ranking, str) else ranking.plot(self._term)
+        standings = self.ranked().standings
+        return _figure(standings) if len(standings) > 1 else None
+
+
+def _rank(fit: Fit, options: Mapping[str, Any]) -> Ranked:
+    if (replicates := options["replicates"]) == 0:
+        return Ranked("This section was skipped, with --replicates 0.")
+    contest = Contest.of(fit, RESAMPLES * bool(options.get("bootstrap")), MOST_ROWS)
+    rounds = Rounds(contest, options["seed"], options["workers"] or 1)
+    advice = rounds.until_settled() if replicates is None else rounds.exactly(replicates)
+    better = None
+    if advice.better is not None:
+        better = Better(
+            advice.better, _options_for(contest, advice.better, options), advice.verdict
+        )
+    standings = tuple(_standing(contest, advice, method) for method in rounds.methods)
+    samples = [
+        "Each method was tried on simulated data, where the truth is known.",
+        *contest.trial.notes,
+        contest.copying(),
+    ]
+    if contest.trial.is_part:
+        samples.append(
+            "Your data are more than these samples, so a bias that is small here takes up more "
+            "of your own, narrower intervals."
+        )
+    notes = (" ".join(samples), _key(contest, rounds, standings), _budget(contest, options))
+    caveats = (*filter(None, [contest.reservation()]), *advice.caveats())
+    return Ranked(advice.verdict, better, caveats, standings, notes)
+
+
+def _options_for(contest: Contest, label: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """With the default back for each option of the user's that the other method would refuse."""
+    method, plan = contest.trial.methods[label], contest.trial.plan_of(label)
+    options: dict[str, Any] = {} if plan.name == contest.fitted.method else {"methods": [plan.name]}
+    for option in plan.declared:
+        if (value := given.get(option.name, option.default)) != option.default:
+            is_dropped = option.label(value) and not option.label(plan.options[option.name])
+            if is_dropped or not option.takes(plan.name, value):
+                options[option.name] = option.default
+    return options | (dict(method.options) if isinstance(method, Variant) else {})
+
+
+def _standing(contest: Contest, advice: Advice, method: str) -> Standing:
+    records, worst = advice.evidence.records(method), advice.evidence.worst(method)
+    lead, weights = advice.evidence.lead(method, advice.own), np.array([*contest.weights.values()])
+    fault = "fails" if worst.fails_often else "coverage" if worst.intervals else "bias"
+    remark = "known to be biased" if method not in advice.rivals else ""
+    if method == advice.own:
+        remark = "yours" if method in contest.fitted.plan.label else "the same as yours"
+    return Standing(
+        method,
+        "advised" if method == advice.better else remark,
+        (1 - lead.gain, *lead.ratios()),
+        _wilson(float(weights @ [record.mean_coverage for record in records]), worst.intervals),
+        float(weights @ [record.failures / record.samples for record in records]),
+        fault if worst.is_faulty else "none",
+        worst.samples,
+    )
+
+
+def _wilson(share: float, count: int) -> tuple[float, float, float]:
+    if not count or math.isnan(share):
+        return math.nan, math.nan, math.nan
+    extra = 1.96**2 / count
+    centre, reach = share + extra / 2, math.sqrt(extra * share * (1 - share) + extra**2 / 4)
+    low, high = ((centre + side * reach) / (1 + extra) for side in (-1, 1))
+    return share, min(max(low, 0.0), share), max(min(high, 1.0), share)
+
+
+def _key(contest: Contest, rounds: Rounds, standings: tuple[Standing, ...]) -> str:
+    over = "terms and laws" if len(contest.weights) > 1 else "terms"
+    text = (
+        f"RMSE is relative to that of your method, and coverage is how often a 95% interval held "
+        f"the truth. Both are means over the {over}, and the brackets show how far they could be "
+        "off by chance. A fault is seen if it is beyond chance for any one term."
+    )
+    if any(math.isnan(row.coverage[0]) and row.failures < 1 for row in standings):
+        text += " A dash marks intervals that need a bootstrap, and were not measured."
+    if rounds.has_rough_intervals(contest.own):
+        text += f" For {contest.own} these are large-sample intervals, and not the fit's own."
+    if any(row.rmse[0] < 1 and row.method not in contest.trial.candidates for row in standings[1:]):
+        text += " A biased method can have a low RMSE while its bias is small beside the noise."
+    return text
+
+
+def _budget(contest: Contest, options: Mapping[str, Any]) -> str:
+    drawn = "samples were drawn until the advice was settled, or a fixed effort was spent"
+    if (count := options["replicates"]) is not None:
+        drawn = f"{count:,} samples under each of {len(contest.trial.scenarios)} error laws"
+    return (
+        f"Budget: {drawn}; seed {options['seed']}. --replicates sets their number, and 0 skips "
+        "this section."
+    )
+
+
+def _cells(standings: tuple[Standing, ...]) -> pd.DataFrame:
+    def text(values: tuple[float, float, float], form: str) -> str:
+        if math.isnan(values[0]):
+            return "-"
+        value, low, high = (format(value, form) for value in values)
+        return value if low == high else f"{value} ({low} to {high})"
+
+    rows = {
+        row.method + f" ({row.remark})" * bool(row.remark): {
+            "RMSE": text(row.rmse, ".2f"),
+            "coverage": text(row.coverage, ".0%"),
+            "failed": f"{row.failures:.0%}",
+            "fault seen": row.fault,
+            "samples": f"{row.samples:,}",
+        }
+        for row in standings
+    }
+    return pd.DataFrame(rows).T.rename_axis("method")
+
+
+def _figure(standings: tuple[Standing, ...]) -> Figure:
+    from halfseen.results.figures import FAINT, method_colour, new_figure, plain  # slow to import
+
+    names = [row.method for row in standings]
+    figure, axes = new_figure(
+        f"The relative RMSE and the coverage of {', '.join(names)}, on simulated data.",
+        panels=2,
+        height=0.9 + 0.27 * len(names),
+        sharey=True,
+    )
+    places, colours = np.arange(len(names)), [*map(method_colour, names, range(len(names)))]
+    rmse, coverage = (
+        np.array([getattr(row, m) for row in standings]).T for m in ("rmse", "coverage")
+    )
+    widest = 1.25 * np.nanmax([1.2, *rmse[0]])
+    for ax, (value, low, high), ideal in zip(axes, (rmse, coverage), (1.0, 0.95), strict=True):
+        ax.axvline(ideal, color=FAINT, linewidth=0.8)
+        ax.hlines(places, low, high, colors=colours, linewidth=1.2)
+        ax.scatter(value, places, 22, colours, zorder=3, clip_on=False)
+    axes[0].set(xlabel="RMSE, relative to your method", xlim=(0, widest))
+    axes[0].set_yticks(places, [plain(name, 34) for name in names])
+    axes[0].set_ylim(len(names) - 0.5, -0.5)
+    axes[1].set(xlabel="coverage of the 95% interval", xlim=(0, 1))
+    axes[1].set_xticks([0, 0.25, 0.5, 0.75, 0.95], ["0%", "25%", "50%", "75%", "95%"])
+    return figure

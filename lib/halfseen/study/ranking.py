@@ -6,25 +6,20 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from halfseen.base.errors import ConvergenceWarning, DataError, listing, require_count
-from halfseen.families import FAMILIES
+from halfseen.base.errors import ConvergenceWarning, listing, require_count
 from halfseen.fitting.options import BOOTSTRAP
 from halfseen.numerics.bootstrap import require_resamples
-from halfseen.results.fit import Fit, inner, terms_of_interest
+from halfseen.results.fit import Fit
 from halfseen.results.summary import Summarised, Summary
-from halfseen.study.advice import advise
+from halfseen.study.contest import FEWEST_REPLICATES, RESAMPLES, Contest
+from halfseen.study.evidence import Evidence
 from halfseen.study.result import StudyResult, tables_of
-from halfseen.study.study import Study
-
-FEWEST_REPLICATES = 20
-RESAMPLES = 20
 
 
 class Conditions(NamedTuple):
     """Those under which the methods were ranked."""
 
     candidates: tuple[str, ...]
-    laws: str
     budget: str
     notes: tuple[str, ...]
 
@@ -35,7 +30,8 @@ class Ranking(Summarised, StudyResult):
 
     Attributes:
         advice: The verdict in words.
-        preferred: A method; None if none holds, or the differences are within Monte Carlo error.
+        preferred: The method to change to, or the fit's own if it clearly beats the others. None
+            if none holds, or if the choice hardly matters.
     """
 
     advice: str
@@ -81,7 +77,12 @@ def rank_methods(
     The samples have the fit's covariates, size, limits and design, and its coefficients as their
     truth. Their errors are normal, heavy-tailed, and skewed each way, so that the fitted model
     does not mark its own work. That goes for hidden or blank covariates too, which are drawn anew.
-    A series gets outliers in place of skew. The intercept is judged only if it is alone.
+    A series gets outliers in place of skew. Where the fit's checks found a changing spread, another
+    law or a bend, further samples have those, and weigh most. The intercept is judged only if it is
+    alone.
+
+    The advice is to keep the fit's method, unless it is biased or unreliable where another holds,
+    or another has a root mean square error that is clearly lower, and by 10% or more.
 
     Args:
         replicates: Samples under each error law; at least 20.
@@ -89,27 +90,19 @@ def rank_methods(
             coverage is not measured.
         workers, scheduler: As for `Study.run`.
     """
-    plan = getattr(inner(fit), "plan", None) if isinstance(fit, Fit) else None
-    family = next((family for family in FAMILIES.values() if isinstance(plan, family.plan)), None)
-    if family is None:
-        raise DataError(f"rank_methods takes the fit of a regression, not a {type(fit).__name__}.")
     require_count("replicates", replicates, FEWEST_REPLICATES)
     require_resamples(bootstrap)
-    trial = family.trial(inner(fit), bootstrap)
-    truth = {term: trial.truth[term] for term in terms_of_interest(trial.truth)}
-    study = Study(trial.simulate, trial.methods, truth, {"errors": trial.laws})
+    contest = Contest.of(fit, bootstrap)
+    trial = contest.trial
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the advice names what failed
-        result = study.run(replicates, seed, workers, scheduler=scheduler)
+        result = contest.study().run(replicates, seed, workers, scheduler=scheduler)
     tables = tables_of(result)
-    preferred, advice = advise(tables, result.performance(), trial.candidates)
-    if broken := [check.assumption for check in inner(fit).description.checks if check.matters]:
-        advice = (
-            f"Your data fail the check of {listing(broken)}, which these samples do not copy. "
-            f"Follow the fit's warning first. With that aside: {advice}"
-        )
-    budget = f"{replicates:,} samples under each of {len(trial.laws)} error laws; "
-    if BOOTSTRAP in family.plan.declared:
+    found = contest.advice(Evidence.of(tables, contest.weights))
+    others = [label for label in trial.methods if not trial.plan_of(label).method.same_as]
+    said = [contest.reservation(), found.verdict, *found.caveats(), found.warning(others)]
+    budget = f"{replicates:,} samples under each of {len(trial.scenarios)} error laws; "
+    if BOOTSTRAP in contest.fitted.plan.declared:
         budget += f"{bootstrap:,} resamples for each bootstrap; " if bootstrap else "no bootstrap; "
     budget += f"seed {seed}"
     key = (
@@ -122,9 +115,5 @@ def rank_methods(
             " A method that is known to be biased can score under 1 while its bias is small beside "
             "the noise, but its intervals do not hold, and it is never recommended."
         )
-    conditions = Conditions(trial.candidates, trial.laws_in_words, budget, (*trial.notes, key))
-    return Ranking(result.seed, tables, advice, preferred, conditions)
-
-
-def conditions_of(ranking: Ranking) -> Conditions:
-    return ranking._conditions  # noqa: SLF001
+    conditions = Conditions(trial.candidates, budget, (*trial.notes, contest.copying(), key))
+    return Ranking(result.seed, tables, " ".join(filter(None, said)), found.preferred, conditions)

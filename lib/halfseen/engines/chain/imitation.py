@@ -12,7 +12,7 @@ from halfseen.engines.chain.search import Peak
 from halfseen.engines.glm import climb
 from halfseen.engines.intervals.limits import Censoring
 from halfseen.numerics.arrays import Bounds, Mask, Matrix, Positions, Vector
-from halfseen.numerics.draws import draw_errors
+from halfseen.numerics.draws import Outcomes, draw_errors
 from halfseen.numerics.laws import LAWS
 from halfseen.numerics.responses import RESPONSES
 from halfseen.numerics.unknowns import Unknowns
@@ -44,9 +44,11 @@ class Imitation:
         )
 
     @np.errstate(all="ignore")
-    def __call__(self, rng: np.random.Generator, errors: str) -> Unknowns:
+    def __call__(
+        self, rng: np.random.Generator, errors: str, outcomes: Outcomes | None = None
+    ) -> Unknowns:
         data, (x, codes) = self._peak.data, self._covariates(rng, errors)
-        y, blanks = self._outcome(data.filled(x, codes), rng, errors), list[Mask]()
+        y, blanks = self._outcome(data.filled(x, codes), rng, errors, outcomes), list[Mask]()
         for logit in self._blanks:
             chance = 0.0 if logit is None else special.expit(self._regressors(y, blanks) @ logit)
             blanks.append(rng.random(len(data)) < chance)
@@ -79,17 +81,29 @@ class Imitation:
             v[j] = np.clip(v[j], -far, far)
         return chain.measured(v[:, 0]), codes
 
-    def _outcome(self, filled: Unknowns, rng: np.random.Generator, errors: str) -> Bounds:
+    def _outcome(
+        self, filled: Unknowns, rng: np.random.Generator, errors: str, outcomes: Outcomes | None
+    ) -> Bounds:
         outcome, old = self._peak.chain.outcome, self._peak.data.y
         assert outcome is not None
         mean, *log_scale = predictors_of(self._peak, filled)
-        if log_scale:
+        if outcomes is not None:
+            drawn = np.nan_to_num(outcomes(rng, *designs_of(filled)))
+            y = self._outcome_limits.apply(drawn, rng) if log_scale else Bounds(drawn, drawn)
+        elif log_scale:
             law, scale = LAWS[outcome.errors], np.exp(log_scale[0])
             latent = mean + scale * (law.mean + law.deviation * draw_errors(rng, errors, len(old)))
             y = self._outcome_limits.apply(np.nan_to_num(latent), rng)
         else:
             y = Bounds(*[outcome.family.draw(rng, np.nan_to_num(mean), 1.0, errors)] * 2)
         return _blanked(y, old.missing | np.isnan(mean))
+
+
+def designs_of(rows: Unknowns) -> tuple[Matrix, Matrix | None]:
+    """Those of the mean and of any spread, in rows that hide nothing."""
+    assert rows.mean is not None
+    spread = None if rows.spread is None else rows.matrix(rows.spread)[:, rows.spread.order]
+    return rows.matrix(rows.mean)[:, rows.mean.order], spread
 
 
 def _blanked(x: Bounds, blank: Mask) -> Bounds:

@@ -11,7 +11,7 @@ from halfseen.engines.hidden.joint import Joint
 from halfseen.engines.hidden.model import log_shares
 from halfseen.engines.intervals.limits import Censoring
 from halfseen.numerics.arrays import Bounds, Mask, Matrix, Positions, Vector
-from halfseen.numerics.draws import reshape_errors
+from halfseen.numerics.draws import Outcomes, reshape_errors
 from halfseen.numerics.partial import Continuous, Partial
 from halfseen.numerics.responses import RESPONSES
 
@@ -21,8 +21,7 @@ class Imitation:
 
     def __init__(self, joint: Joint, copies: int = 1) -> None:
         if copies > 1:
-            data = joint.data[np.arange(len(joint.data)).repeat(copies)]
-            joint = replace(joint, data=data, rows=joint.model.rows(data))
+            joint = on_rows(joint, np.arange(len(joint.data)).repeat(copies))
         self._joint, data = joint, joint.data
         self._at = joint.model.unpack(joint.ascent.theta)
         self._outcome = (float(data.y.mean()), float(data.y.std()))
@@ -44,15 +43,25 @@ class Imitation:
         x = self._regressors(self._joint.data.y, earlier)
         return climb(x, blank.astype(float), RESPONSES["binomial"], ridge=0.01).beta
 
-    def __call__(self, rng: np.random.Generator, errors: str) -> Partial:
+    def __call__(
+        self, rng: np.random.Generator, errors: str, outcomes: Outcomes | None = None
+    ) -> Partial:
         # A Gaussian copula gives every covariate the chosen law, whatever its place in the chain.
-        return self.sample(rng, reshape_errors(self.normal_residuals(rng), errors), errors)
+        return self.sample(
+            rng, reshape_errors(self.normal_residuals(rng), errors), errors, outcomes
+        )
 
     def normal_residuals(self, rng: np.random.Generator) -> Matrix:
         """Of each `x`, with variance 1 and the fitted correlations."""
         return rng.standard_normal(self._joint.rows.lower.shape) @ self._at.correlation_root.T
 
-    def sample(self, rng: np.random.Generator, residuals: Matrix, errors: str) -> Partial:
+    def sample(
+        self,
+        rng: np.random.Generator,
+        residuals: Matrix,
+        errors: str,
+        outcomes: Outcomes | None = None,
+    ) -> Partial:
         joint, at = self._joint, self._at
         data, model, given = joint.data, joint.model, joint.rows.given
         design, codes = data.design.copy(), np.empty((len(data), len(at.logits)), np.intp)
@@ -63,7 +72,10 @@ class Imitation:
         values = model.regressors(given, codes) @ at.means.T + at.spread * residuals
         for x, law, column in zip(data.continuous, model.marginals, values.T, strict=True):
             design[:, x.column] = law.centre + law.spread * column
-        y = model.family.draw(rng, design @ (model.to_terms @ at.beta), at.scale, errors)
+        if outcomes is None:
+            y = model.family.draw(rng, design @ (model.to_terms @ at.beta), at.scale, errors)
+        else:
+            y = outcomes(rng, design, None)
 
         blanks: list[Mask] = []
         for logit in self._blanks:
@@ -80,6 +92,26 @@ class Imitation:
             )
         ]
         return Partial(y, design, data.terms, tuple(continuous), tuple(categorical))
+
+
+def on_rows(joint: Joint, rows: Positions) -> Joint:
+    """The same fitted model, for some of its rows."""
+    data = joint.data[rows]
+    return replace(joint, data=data, rows=joint.model.rows(data))
+
+
+def completed(joint: Joint, rng: np.random.Generator) -> Matrix:
+    """The design of the fitted rows, with one draw in place of each hidden value."""
+    data, x = joint.data, joint.data.as_measured(slice(None))
+    (hidden,) = (~data.complete).nonzero()
+    for block in joint.simulator(joint.model.rows(data[hidden]), 4).posteriors(joint.ascent.theta):
+        entry, draw = block.one_each(rng)
+        rows = hidden[block.cells.rows]
+        for term, law, drawn in zip(data.continuous, joint.model.marginals, block.x, strict=True):
+            x[rows, term.column] = law.centre + law.spread * drawn[entry, draw]
+        for z, codes in zip(data.categorical, block.cells.codes.T, strict=True):
+            x[np.ix_(rows, z.columns)] = z.coding[codes[entry]]
+    return x
 
 
 class _Limits:

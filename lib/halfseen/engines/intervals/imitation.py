@@ -14,7 +14,7 @@ from halfseen.engines.intervals.ml import maximum_likelihood
 from halfseen.engines.intervals.model import Model
 from halfseen.numerics import truncated_normal
 from halfseen.numerics.arrays import Positions, Vector
-from halfseen.numerics.draws import draw_errors, reshape_errors
+from halfseen.numerics.draws import ErrorLaw, draw_errors, reshape_errors
 from halfseen.numerics.iteration import Stop
 from halfseen.numerics.laws import LAWS
 from halfseen.numerics.layout import Layout
@@ -29,7 +29,7 @@ class Latent:
     layout: Layout
     shared: Vector | float = 0.0  # the share of each row's variance that its group has in common
 
-    def draw(self, rng: np.random.Generator, errors: str) -> tuple[Positions | slice, Vector]:
+    def draw(self, rng: np.random.Generator, errors: ErrorLaw) -> tuple[Positions | slice, Vector]:
         """The rows, which are all of them unless some cannot get past a truncation, and values."""
         layout, count = self.layout, len(self.mean)
         groups = layout.clusters if layout.groups is None else layout.groups

@@ -1,12 +1,12 @@
 """The censored family in `rank_methods`: samples like a user's, censored as theirs were."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from halfseen.base.errors import DataError, EstimationError
 from halfseen.engines.intervals.distributions import Parametric
-from halfseen.engines.intervals.imitation import Latent
 from halfseen.engines.intervals.limits import Censoring
 from halfseen.engines.windows.losses import LOSSES
 from halfseen.families.censored.methods import METHODS, CensoredPlan, outcome_for
@@ -14,12 +14,12 @@ from halfseen.fitting.censored_fit import CensoredFitted
 from halfseen.fitting.designs import require_supported
 from halfseen.fitting.family import Trial, by_term, left_out, require_truth
 from halfseen.fitting.line import Line, solve_line
-from halfseen.fitting.line_trials import latent_like
+from halfseen.fitting.line_trials import Source, source_like
 from halfseen.numerics.linear import least_squares, orthonormal_basis
 from halfseen.numerics.threads import one_thread
 
 
-def like(fit: CensoredFitted, bootstrap: int) -> Trial:
+def like(fit: CensoredFitted, bootstrap: int, most_rows: int | None = None) -> Trial:
     """Samples with the fit's covariates, coefficients, error spread and limits."""
     design, sample = fit.design, fit.design.sample
     basis = orthonormal_basis(design.x, fit.terms)
@@ -44,32 +44,42 @@ def like(fit: CensoredFitted, bootstrap: int) -> Trial:
     stretch = source.scales / (source.solution.scale or 1.0)
     line = source.line + source.errors.mean * stretch
     truth = basis.to_terms @ least_squares(basis.x)(line)
-    rows, latent, errors = latent_like(
-        design,
+    drawn = source_like(
+        fit,
         fit.plan.model(basis.x, sample.y, design.layout),
         design.x @ truth,
         source.errors.deviation * stretch,
         getattr(source.solution, "group_scale", 0.0),
+        most_rows,
     )
-    groups, declared = np.unique(design.x, axis=0, return_inverse=True)[1], sample.declared_limits()
-    censoring = Censoring(sample.y[rows], groups.ravel()[rows], declared and declared[rows])
+    rows, declared = drawn.rows, sample.declared_limits()
+    groups = np.unique(design.x[rows], axis=0, return_inverse=True)[1].ravel()
+    censoring = Censoring(sample.y[rows], groups, declared and declared[rows])
     note = (
-        f"The samples keep your {len(rows):,} rows, their covariates and their limits. The truth "
-        f"is the {source.description.label} fit, with {errors}."
+        f"The samples keep {drawn.rows_in_words}, their covariates and their limits. The truth "
+        f"is the {source.description.label} fit, with {drawn.errors_in_words}."
     )
-    own = Line(basis.x[rows], sample.y[rows], fit.terms, basis.to_terms, latent.layout)
-    simulate = _Imitation(own, latent, censoring)
-    return Trial(simulate, plans, by_term(fit.terms, truth), [note, *left_out(refused)])
+    own = Line(basis.x[rows], sample.y[rows], fit.terms, basis.to_terms, drawn.latent.layout)
+    return Trial(
+        _Imitation(own, drawn, censoring),
+        plans,
+        by_term(fit.terms, truth),
+        [note, *left_out(refused)],
+        likeness=drawn.likeness,
+        variants=drawn.variants(fit, plans),
+        is_part=drawn.is_part,
+        cost=partial(drawn.cost, fit),
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class _Imitation:
     own: Line
-    latent: Latent
+    source: Source
     censoring: Censoring
 
     def __call__(self, rng: np.random.Generator, errors: str) -> Line:
-        rows, values = self.latent.draw(rng, errors)
+        rows, values = self.source.draw(rng, errors)
         if isinstance(rows, slice):
             return replace(self.own, y=self.censoring.apply(values, rng))
         # A row that stands in for another brings its own limit with it.
