@@ -115,7 +115,7 @@ def _table(made: Sequence[tuple[str, str, Brief]], columns: list[Effect]) -> str
 
 def _figure(made: Sequence[tuple[str, str, Brief]], columns: list[Effect]) -> str:
     """Only where the reports share an axis: that of ratios, or of one outcome."""
-    from halfseen.report.verdict.figures import effects_by_report  # matplotlib is slow to import
+    from halfseen.report.verdict.effect_figures import effects_by_report  # slow to import
 
     scales = [brief.asked.scale for *_, brief in made if brief.asked]
     is_ratio = all(scale.rate is not None for scale in scales)

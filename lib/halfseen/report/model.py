@@ -33,6 +33,7 @@ from halfseen.report.source import GroupError, as_typed, opened, reading_options
 from halfseen.report.trust import RANKING, TrustSection
 from halfseen.report.verdict.analysis import Analysis
 from halfseen.report.verdict.case import Case
+from halfseen.report.verdict.effects import SEASON
 from halfseen.report.verdict.opening import Better, Opening
 from halfseen.report.verdict.parts import VerdictParts
 from halfseen.report.verdict.wording import Statement, title_of
@@ -306,7 +307,8 @@ class ModelReport(VerdictParts, Generic[AnyFit]):
 
     def finding(self) -> Html:
         own, said = self.opening.asked, about(self.main_fit)
-        variables = [*own.view.variables]
+        variables = [a.question.variable for a in own.answers if a.question.shape != SEASON]
+        variables = [*dict.fromkeys(variables or own.view.variables)]
         kind = said.title.partition(" by ")[0]
         page = element("h1", title_of(own.view, variables))
         start, formula = escape(f"{kind} of {self.source.title}"), element("code", said.formula)
@@ -333,7 +335,8 @@ class ModelReport(VerdictParts, Generic[AnyFit]):
             if remarks := self._remarks(fit):
                 notes.append(" ".join([f"{label}.", *remarks]))
         notes += [
-            f"Not for this data: {listing(labels, 9)}. {why}" for why, labels in unfit.items()
+            f"Not for this data: {listing(labels, 9)}. {why.split('. ')[0].rstrip('.')}."
+            for why, labels in unfit.items()
         ]
         table = Html(html_table(self._side_by_side()))
         return table + paragraphs(alarms, "alarm") + paragraphs(notes, "aside")

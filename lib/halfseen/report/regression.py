@@ -39,7 +39,15 @@ class RegressionReport(ModelReport[JointFit | ExactFit]):
         return self._joint or self._design.sample
 
     def _context(self) -> str:
-        return self._rows_in_words("have a censored or blank value")
+        view = self.opening.asked.view
+        covariates = view.variables.values()
+        states = {
+            "censored": (~view.y.exact & ~view.y.missing).any()
+            or any(v.bounds for v in covariates),
+            "blank": view.y.missing.any() or any(v.values.isna().any() for v in covariates),
+        }
+        found = " or ".join(name for name, is_there in states.items() if is_there)
+        return self._rows_in_words(f"have a {found} value")
 
     def columns(self) -> Html:
         facts, joint = facts_of(self.main_fit), self._joint

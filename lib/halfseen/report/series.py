@@ -144,10 +144,11 @@ def _trend(own: Analysis) -> Iterator[Statement]:
     order, scale = inner(own.fit).estimate.model.order, own.scale
     if "drift" in own.fit.params and order.differences < 2:
         found = _term(own, "drift")
-        way = {1: "rises", -1: "falls"}.get(scale.shown(found).sign)
+        way = {1: "rise", -1: "fall"}.get(scale.shown(found).sign, "")
+        way, verb = (way, "They are") if scale.plural else (way and f"{way}s", "It is")
         lead = f"{scale.subject} {way} steadily." if way else f"No clear trend in {scale.subject}."
         yield Statement(
-            opening_with(lead), "It is {} with each step ({}).".format(*scale.change(found))
+            opening_with(lead), "{} {} with each step ({}).".format(verb, *scale.change(found))
         )
 
 
@@ -173,11 +174,12 @@ def _outliers(own: Analysis) -> Iterator[Statement]:
         like = f"{len(events):,} look like events. The clearest is"
         like = like if len(events) > 1 else "one looks like an event:"
         count = f"{len(every):,} outliers, of which {like}"
+    scale, verb = own.scale, "are" if own.scale.plural else "is"
     name, when = KIND_NAMES[kind], "From then on" if kind == "LS" else "At that time"
     yield Statement(
         f"The series has {count} {'an' if name[0] in 'aio' else 'a'} {name} at "
         f"{time_labels(events['time'])[place]}.",
-        "{}, {} is {} ({}).".format(when, own.scale.subject, *own.scale.change(effect)),
+        "{}, {} {} {} ({}).".format(when, scale.subject, verb, *scale.change(effect)),
     )
 
 

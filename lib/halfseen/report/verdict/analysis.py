@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,8 +13,9 @@ import numpy as np
 from halfseen.base.errors import as_written, listing, quoted
 from halfseen.families.smoothing.fit import IndexFit
 from halfseen.fitting.verdicts import MOVED_BY_ROWS, WIDER, factor_text
+from halfseen.numerics.arrays import Matrix
 from halfseen.report.source import Source
-from halfseen.report.verdict.case import Case, first_fit
+from halfseen.report.verdict.case import REFUSALS, Case, first_fit
 from halfseen.report.verdict.effects import LEVELS, Answer, Question, answer, questions_of
 from halfseen.report.verdict.left_out import Alike, LeftOut, moving_in_words
 from halfseen.report.verdict.view import View, view_of
@@ -117,25 +119,44 @@ class Analysis:
         """Each failed check's own advice, followed until none is left or none can be."""
         current = self
         for _ in range(_MOST_MENDS):
-            tried = (current.after(change) for change in current._changes())
-            if (found := next(filter(None, tried), None)) is None:
+            if (found := current._next()) is None:
                 break
             current = found
         return None if current is self else current
 
-    def _changes(self) -> Iterator[Mapping[str, Any]]:
+    def _next(self) -> "Analysis | None":
         """One fault sets off the tests of others, so a likely root comes first, and alone."""
-        changes = _changes_in(self.own_checks)
+        changes, of_file = _changes_in(self.own_checks), _changes_in(self.file_checks)
         if any("drop_rows" in step for step in self.steps):  # or it would trim a tail row by row
             changes = [change for change in changes if "drop_rows" not in change]
         roots = [c for c in changes if {"family", "outcome", "drop_rows"} & set(c)]
-        yield from roots
+        if found := next(filter(None, map(self.after, roots)), None):
+            return found
         together = [c for c in changes if c not in roots and c.get("method", "ml") == "ml"]
-        if len(together) > 1:
-            yield {key: value for change in together for key, value in change.items()}
-        yield from together
-        yield from (change for change in changes if change not in roots + together)
-        yield from _changes_in(self.file_checks)
+        # While rows are wrongly taken as independent, the other tests cannot be believed.
+        if found := next(filter(None, map(self.after, of_file)), None):
+            return found
+        merged = {key: value for change in together for key, value in change.items()}
+        tried = [*filter(None, map(self.after, [*[merged] * (len(together) > 1), *together]))]
+        if cured := [own for own in tried if not own.faults]:
+            return min(cured, key=_criterion) if len(cured) > 1 else cured[0]
+        rest = (self.after(change) for change in changes if change not in roots + together)
+        return tried[0] if tried else next(filter(None, rest), None)
+
+    def gaps_from(self, other: "Analysis") -> Matrix:
+        """Four rows: its estimates and their standard errors, and then the `other` fit's."""
+        pairs = [
+            (one.value, one.error, two.value, two.error)
+            for own in self.answers
+            if (theirs := other.answer_to(own.question))
+            for one, two in zip(own.estimates, theirs.estimates, strict=True)
+            if one.error > 0
+        ]
+        if not pairs:
+            terms = [t for t in terms_of_interest(self.fit.params.index) if t in other.fit.params]
+            columns = self.fit.params, self.fit.bse, other.fit.params, other.fit.bse
+            pairs = [tuple(column[term] for column in columns) for term in terms]
+        return np.nan_to_num(np.reshape(pairs, (-1, 4)), nan=1.0).T
 
     def _independence(self) -> Check:
         labels = [column.name for column in self.left_out.labels]
@@ -190,19 +211,7 @@ class Analysis:
                 yield Check(LIMITS, evidence, inside[0].p_value, True)
 
     def _harm(self, other: "Analysis", of_intervals: bool) -> tuple[bool, str]:
-        """By this fit's own questions, or by its coefficients if it has none."""
-        pairs = [
-            (one.value, one.error, two.value, two.error)
-            for own in self.answers
-            if (theirs := other.answer_to(own.question))
-            for one, two in zip(own.estimates, theirs.estimates, strict=True)
-            if one.error > 0
-        ]
-        if not pairs:
-            terms = [t for t in terms_of_interest(self.fit.params.index) if t in other.fit.params]
-            columns = self.fit.params, self.fit.bse, other.fit.params, other.fit.bse
-            pairs = [tuple(column[term] for column in columns) for term in terms]
-        before, error, after, wider = np.nan_to_num(np.reshape(pairs, (-1, 4)), nan=1.0).T
+        before, error, after, wider = self.gaps_from(other)
         ratio = float(max(wider / error, key=lambda r: abs(math.log(max(r, 1e-9))), default=1.0))
         if of_intervals and max(ratio, 1 / max(ratio, 1e-9)) > WIDER:
             side, factor = ("narrow", ratio) if ratio > 1 else ("wide", 1 / max(ratio, 1e-9))
@@ -213,6 +222,13 @@ class Analysis:
         if not of_intervals and (move := float(moves.max(initial=0))) > MOVED_BY_ROWS:
             return True, f"Allowing for it moves an effect by {move:.1f} standard errors."
         return False, "Allowing for that changes little."
+
+
+def _criterion(own: Analysis) -> float:
+    """Akaike's, where the fit has a likelihood."""
+    with suppress(*REFUSALS, AttributeError):
+        return own.fit.aic if math.isfinite(own.fit.aic) else math.inf
+    return math.inf
 
 
 def _add(formula: str, term: str, name: str) -> Remedy:

@@ -24,6 +24,7 @@ MOST_VARIABLES = 30
 _MOST_LEVELS, _MOST_SPLITS = 12, 4
 _GRID = np.linspace(0.02, 0.98, 25)
 _LEG = 2.5  # standard errors, for a turn of a curve to be told
+_ANY_MONTHS = 1.249  # Scheffe's interval for two degrees of freedom, over the usual one
 _YEAR = pd.Timedelta(days=365.25)
 _MONTHS = pd.date_range("2001-01", periods=12, freq="MS").month_name().tolist()
 
@@ -50,6 +51,10 @@ class Estimate(NamedTuple):
     def sign(self) -> int:
         """0 unless the interval excludes 0."""
         return int(self.lower > 0) - int(self.upper < 0)
+
+    def widened(self, factor: float) -> "Estimate":
+        lower, upper = (self.value + factor * (end - self.value) for end in self[1:3])
+        return self._replace(lower=lower, upper=upper)
 
     @property
     def strength(self) -> float:
@@ -115,6 +120,8 @@ def answer(view: View, question: Question) -> Answer | None:
     floor = 0.02 if question.shape == CURVE else 1e-10
     p_value = math.nan if len(tested) == 1 else _p_value(view, tested, floor)
     estimates = tuple(estimate_of(view, row) for row in shown)
+    if question.shape == SEASON:  # the highest and the lowest month were picked from the fit
+        estimates = tuple(own.widened(_ANY_MONTHS) for own in estimates)
     return Answer(question, estimates, p_value, _p_value(view, changes, floor))
 
 

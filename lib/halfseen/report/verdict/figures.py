@@ -1,6 +1,5 @@
-"""The figures that show the answer: the data with its fitted curves, and the effects."""
+"""The data in its own units, with the fitted curves and their bands."""
 
-import itertools
 import math
 from collections.abc import Mapping
 from contextlib import suppress
@@ -11,26 +10,24 @@ import pandas as pd
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from halfseen.base.errors import DataError
 from halfseen.families.summaries.ordered import wants_logarithms
 from halfseen.families.truncated.figures import draw_limits
 from halfseen.numerics.arrays import Bounds, Mask, Vector
 from halfseen.report.verdict.analysis import Analysis
-from halfseen.report.verdict.effects import Estimate, Question, written
-from halfseen.report.verdict.opening import ASKED, MENDED
+from halfseen.report.verdict.effects import Question, written
+from halfseen.report.verdict.opening import MENDED
 from halfseen.report.verdict.view import Row, Variable, View, in_units
-from halfseen.report.verdict.wording import MINUS, TIMES, outcome_name
+from halfseen.report.verdict.wording import outcome_name
 from halfseen.results.figures import (
     CENSORED,
     FAINT,
     INK,
     PALETTE,
-    DescribedFigure,
     draw_intervals,
     log_axis,
-    method_colour,
     new_figure,
     plain,
     shared_legend,
@@ -43,7 +40,6 @@ from halfseen.results.residual_figures import proportion_bars
 MOST_PANELS = 6
 ASKED_COLOUR, MENDED_COLOUR = "#0072B2", "#009E73"
 _POINTS, _MOST_LEVELS, _BINS = 60, 20, 8
-_AS_MULTIPLES = 4.0  # the length of an axis of logarithms, from which percentages are hard to read
 
 
 class Axis:
@@ -235,94 +231,3 @@ def _draw_curve(
         seen = np.quantile(middle, [0.03, 0.97]) if axis.levels is None else middle
         return [*seen]
     return []
-
-
-def effects_with_intervals(
-    labels: list[str],
-    fits: Mapping[str, list[Estimate | None]],
-    colours: list[str],
-    axis: str,
-    is_ratio: bool,
-) -> Figure:
-    """A row for each label, and in it a bar for each fit. A ratio comes as its logarithm."""
-    figure, (ax,) = new_figure(
-        f"The {axis} for {'; '.join(labels)}, with 95% intervals, by {', '.join(fits)}.",
-        height=1.3 + len(labels) * (0.2 + 0.12 * len(fits)),
-    )
-    figure.set_figwidth(8.0)
-    _draw_effects(ax, labels, fits, colours, is_ratio, 7)
-    ax.set_xlabel(plain(axis, 60))
-    shared_legend(figure)
-    return figure
-
-
-def _draw_effects(
-    ax: Axes,
-    labels: list[str],
-    fits: Mapping[str, list[Estimate | None]],
-    colours: list[str],
-    is_ratio: bool,
-    ticks: int,
-) -> None:
-    ends = [0.0]
-    for place, ((name, estimates), colour) in enumerate(zip(fits.items(), colours, strict=False)):
-        offset = 0.7 * ((place + 0.5) / len(fits) - 0.5)
-        found = [(row + offset, *own[:3]) for row, own in enumerate(estimates) if own]
-        rows, value, lower, upper = np.reshape(found, (-1, 4)).T
-        ax.hlines(rows, lower.clip(-1e300), upper.clip(max=1e300), color=colour, linewidth=2)
-        ax.plot(value, rows, "osD^v"[place % 5], color=colour, ms=5, label=plain(name))
-        ends += [end for end in itertools.chain(value, lower, upper) if math.isfinite(end)]
-    margin = 0.05 * (max(ends) - min(ends)) or 1.0
-    ax.axvline(0, color=FAINT, linewidth=0.8)
-    ax.set_yticks(range(len(labels)), [plain(label, 34) for label in labels])
-    ax.set(xlim=(min(ends) - margin, max(ends) + margin), ylim=(len(labels) - 0.5, -0.5))
-    ax.xaxis.set_major_locator(MaxNLocator(ticks))
-    if is_ratio:
-        _in_percent(ax, ticks)
-
-
-def _in_percent(ax: Axes, ticks: int) -> None:
-    """Round percentages along an axis of logarithms."""
-    low, high = np.clip(ax.get_xlim(), -12, 12)
-    if high - low < 1.5:
-        ratios = 1 + MaxNLocator(ticks).tick_values(math.expm1(low), math.expm1(high))
-    else:
-        steps = [1, 2, 5] if high - low < 0.8 * ticks else [1]
-        ratios = np.outer(10.0 ** np.arange(-6, 7, 1 + int((high - low) / 14)), steps).ravel()
-    places = np.log(ratios[ratios > 0])
-    ax.set_xticks(places[(places >= low) & (places <= high)])
-
-    def label(place: float, _: int) -> str:
-        if high - low >= _AS_MULTIPLES:
-            return f"{TIMES}{math.exp(place):,.6g}"
-        percent = round(100 * math.expm1(place), 6)
-        return f"{percent:+,g}%".replace("-", MINUS) if percent else "0"
-
-    ax.xaxis.set_major_formatter(FuncFormatter(label))
-
-
-def colour_of(method: str) -> str:
-    return {"dropped": "#000000", "line": FAINT}.get(method) or method_colour(method)
-
-
-def effects_by_report(
-    names: list[str], panels: Mapping[str, list[list[Estimate | None]]], is_ratio: bool
-) -> DescribedFigure:
-    """A panel for each effect, and in it a row for each report: as asked, and with any change."""
-    figure, axes = new_figure(
-        f"{'; '.join(panels)}, with 95% intervals, in each report of the batch.",
-        len(panels),
-        per_row=len(panels),
-        height=1.4 + 0.35 * len(names),
-        sharey=True,
-    )
-    for ax, (label, rows) in zip(axes, panels.items(), strict=True):
-        fits = {name: [row[k] for row in rows] for k, name in enumerate((ASKED, MENDED))}
-        fits = {name: bars for name, bars in fits.items() if any(bars)}
-        _draw_effects(
-            ax, names, fits, [ASKED_COLOUR, MENDED_COLOUR], is_ratio, 8 // len(panels) + 2
-        )
-        ax.set_xlabel(plain(label, 26))
-    shared_legend(figure)
-    assert isinstance(figure, DescribedFigure)
-    return figure

@@ -23,6 +23,7 @@ from halfseen.report.verdict.view import View, in_units
 from halfseen.tables.cells import MISSING
 
 _LEVEL = 0.01  # for all the columns together
+_SECOND_LEVEL = 0.1  # of a test that is weaker, but needs no equal spreads
 _LEAST_SHARED = 0.02  # of the residuals' variance
 _MOST_COLUMNS, _MOST_ROWS, _MOST_GROUPS = 60, 20_000, 30
 _A_LABEL = re.compile(
@@ -200,7 +201,16 @@ def _shared(column: Column, complete: Mask, scores: Vector) -> Alike | None:
     usual = (len(codes) - sizes @ sizes / len(codes)) / (len(sizes) - 1)
     correlation = float((ratio - 1) / (ratio - 1 + usual))
     p_value = float(special.fdtrc(between, within, ratio))
+    if _by_products(codes, scores - scores.mean()) > _SECOND_LEVEL:
+        return None
     return Alike(column.name, len(sizes), correlation, p_value, means, sizes)
+
+
+def _by_products(codes: Positions, scores: Vector) -> float:
+    """A p-value from pairs of rows, which one large residual in a small group cannot move."""
+    sums, squares, fourths = (np.bincount(codes, scores**power) for power in (1, 2, 4))
+    mean, variance = squares.sum(), max(2 * (squares**2 - fourths).sum(), 1e-300)
+    return float(special.chdtrc(2 * mean**2 / variance, 2 * mean * (sums @ sums) / variance))
 
 
 def _limit_tests(y: Bounds, columns: list[Column]) -> Iterator[tuple[Column, float, int]]:

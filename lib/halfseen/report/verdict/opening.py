@@ -8,10 +8,10 @@ from html import escape
 from typing import Any
 
 from halfseen.base.errors import listing
-from halfseen.fitting.verdicts import IDLE
+from halfseen.fitting.verdicts import IDLE, MOVED
 from halfseen.report.brief import Brief, figures_of
 from halfseen.report.markup import Html, element, in_flags, paragraphs
-from halfseen.report.verdict.analysis import INDEPENDENT, LIMITS, Analysis
+from halfseen.report.verdict.analysis import INDEPENDENT, LIMITS, MODEL, Analysis
 from halfseen.report.verdict.case import Case
 from halfseen.report.verdict.changes import changes_in_words
 from halfseen.report.verdict.shortcuts import Shortcut, differences, shortcuts_of, would_have
@@ -21,6 +21,12 @@ from halfseen.results.checks import Check, change_in
 
 ASKED, MENDED = "as you asked", "with the change"
 _MOST_STATEMENTS = 4
+_MUCH_WIDER = 1.3
+_ROWS = {
+    None: " Nothing in the file shows whether its rows are independent.",
+    True: " No column that the formula left out marks rows that are alike.",
+    False: "",
+}
 Better = tuple[Mapping[str, Any], str]  # the change to another method, and why
 
 
@@ -87,18 +93,20 @@ class Opening:
 
     def effects_table(self) -> Html:
         best = self.best
-        columns = {ASKED: cells_of(best, self.asked)}
+        columns = {self._as_asked(best): cells_of(best, self.asked)}
         columns |= {} if best is self.asked else {MENDED: cells_of(best, best)}
         columns |= {own.heading: cells_of(best, own.found, best) for own in self.shortcuts}
         return side_by_side(best, columns, 60)
 
+    def _as_asked(self, other: Analysis) -> str:
+        """The heading of its column, which says so if it is of another quantity."""
+        own = self.asked.scale.subject
+        return ASKED + f" (change in {own})" * (own != other.scale.subject and not other.is_level)
+
     @property
     def _passed(self) -> list[str]:
-        """Empty unless the fit's own checks have tested something."""
-        own = self.asked
-        held = [c for c in own.checks if c.holds and c.evidence != IDLE and c.assumption != LIMITS]
-        is_tested = any(check.holds is not None for check in own.own_checks)
-        return [*dict.fromkeys(in_words(c.assumption, own.view) for c in held)] * is_tested
+        held = [c for c in self.asked.own_checks if c.holds and c.evidence != IDLE]
+        return [*dict.fromkeys(in_words(check.assumption, self.asked.view) for check in held)]
 
     def _sound(self) -> Html:
         own = self.asked
@@ -108,12 +116,12 @@ class Opening:
             trust = "If the file was read rightly, the checks find no fault that matters.", ""
         else:
             untested = [c.assumption for c in own.own_checks if c.holds is None]
-            unlabelled = any(c.holds is None for c in own.file_checks)
+            rows = [_ROWS[c.holds] for c in own.file_checks if c.assumption == INDEPENDENT]
             trust = (
                 "As far as the checks can tell, this can be trusted.",
-                f"They found no fault in {listing(self._passed, 6)}."
+                f"It passed {_checks_of(self._passed)}."
                 + f" They could not test {listing(untested, last='or')}." * bool(untested)
-                + " Nothing in the file shows whether its rows are independent." * unlabelled,
+                + "".join(rows),
             )
         page = self._finding(own)
         if (better := self.better()) and (other := own.after(better[0])):
@@ -123,10 +131,14 @@ class Opening:
 
     def _failed(self) -> Html:
         own, other = self.asked, self.asked.mended
-        count = len({check.assumption for check in own.faults})
-        why = f": it fails {'a check' if count == 1 else f'{count} checks'}" * bool(count)
-        reasons = [*self.alarms, *(self._reason(own, c, other is not None) for c in own.faults)]
-        lead = f"Do not rely on this model yet{why}."
+        # The wrong kind of model fails the other checks as a matter of course.
+        faults = [c for c in own.faults if c.assumption == MODEL and other] or own.faults
+        count = len({check.assumption for check in faults})
+        fails = f"fails {'a check' if count == 1 else f'{count} checks'}"
+        lead = f"Do not rely on this model yet{f': it {fails}' * bool(count)}."
+        if other and not self.alarms and self._hardly_moves(other):
+            lead = f"This model {fails}, but a fit without the fault finds much the same."
+        reasons = [*self.alarms, *(self._reason(check, other) for check in faults)]
         page = _box(
             [Statement(lead, ""), *(Statement("", r) for r in dict.fromkeys(reasons))], "alarm"
         )
@@ -134,30 +146,33 @@ class Opening:
             return page + self._finding(own, "As it stands, the model says:")
         page += self._finding(other, f"With {changes_in_words(own, other)}, the data say:")
         if left := other.faults:
-            reasons = [self._reason(other, check, False) for check in left]
-            page += _box(
-                [Statement("That fit has a fault too.", " ".join(dict.fromkeys(reasons)))], "alarm"
-            )
+            said = (f"{_first(in_words(c.evidence, other.view))} {c.way_out}" for c in left)
+            words = in_flags(" ".join(dict.fromkeys(said)))
+            page += _box([Statement("That fit has a fault too.", words)], "alarm")
         return page + self._beside(other)
 
-    def _reason(self, own: Analysis, check: Check, is_mended: bool) -> str:
+    def _hardly_moves(self, other: Analysis) -> bool:
+        own = self.asked
+        if other.faults or not other.answers or own.scale != other.scale:
+            return False
+        value, error, before, narrower = other.gaps_from(own)
+        is_near = (abs(value - before) < MOVED * narrower) & (error < _MUCH_WIDER * narrower)
+        return bool(is_near.all()) and not any(differences(other.answers, own))
+
+    def _reason(self, check: Check, other: Analysis | None) -> str:
         """A table shows how far a mended fault moves the answer, so its first sentence will do."""
-        change = change_in(check.way_out) or change_in(check.evidence)
-        followed = (
-            is_mended and change and any(set(change) <= set(step) for step in self.best.steps)
-        )
-        evidence = in_words(check.evidence, own.view)
-        if not followed or check.assumption in (INDEPENDENT, LIMITS):
-            advice = "" if followed and "cluster" in change else in_flags(check.way_out)
-            advice = (
-                re.sub(r", use the formula .*", ", it belongs there.", advice)
-                if followed
-                else advice
-            )
-            return f"{in_flags(evidence)} {advice}".rstrip()
-        first = re.split(r"(?<=[a-z)]\.) (?=[A-Z])", evidence)[0]
-        has_proviso = "drop_rows" in change or re.search("unless|Blanks go", check.way_out)
-        return in_flags(f"{first} {check.way_out}" if has_proviso else first)
+        evidence, advice = in_words(check.evidence, self.asked.view), check.way_out
+        if other is None:
+            return in_flags(f"{evidence} {advice}")
+        change = change_in(advice) or change_in(check.evidence)
+        is_followed = change and any(set(change) <= set(step) for step in other.steps)
+        has_proviso = "drop_rows" in change or re.search("(?i)unless|Blanks go", advice)
+        advice = re.sub(r", use the formula .*", ", it belongs there.", advice)
+        if check.assumption not in (INDEPENDENT, LIMITS, MODEL):
+            evidence = _first(evidence)
+        if not is_followed and check.assumption not in [c.assumption for c in other.faults]:
+            return in_flags(f"{evidence} That goes with the change below.")
+        return in_flags(f"{evidence} {advice}" if is_followed and has_proviso else evidence)
 
     def _finding(self, own: Analysis, start: str = "") -> Html:
         said, answers = own.statements, own.told
@@ -177,9 +192,13 @@ class Opening:
 
     def _beside(self, other: Analysis) -> Html:
         own = self.asked
-        columns = {ASKED: cells_of(other, own), MENDED: cells_of(other, other)}
+        columns = {self._as_asked(other): cells_of(other, own), MENDED: cells_of(other, other)}
         changed = [name for names in differences(other.answers, own) for name in names]
         words = f"That changes the conclusion on {listing(changed)}. " * bool(changed)
+        if not words and other.answers and own.answers and own.scale == other.scale:
+            value, error, before, _ = other.gaps_from(own)
+            moved = ", but their sizes do" * bool((abs(value - before) > error).any())
+            words = f"The conclusions do not change{moved}. "
         words += (
             "The rest of this report is of the model as you asked for it. To make the other fit "
             "the main one, run:"
@@ -196,10 +215,19 @@ class Opening:
             if not check.matters and (check.holds is False or check.assumption == LIMITS)
         ]
         slight = [c.assumption for c in own.own_checks if c.holds is False and not c.matters]
-        if names := in_words(listing(slight, 6), own.view):
-            said.append(f"A slight fault was found in {names}, which hardly moves the answer.")
+        if slight:
+            names = in_words(_checks_of(slight), own.view)
+            said.append(f"The fit fails {names}, but by too little to move the answer.")
         tried = " ".join(filter(None, (would_have(own, each) for each in self.shortcuts)))
         return [element("p", text) for text in (" ".join(said), tried) if text]
+
+
+def _first(text: str) -> str:
+    return re.split(r"(?<=[a-z)]\.) (?=[A-Z])", text)[0]
+
+
+def _checks_of(names: Sequence[str]) -> str:
+    return f"the check{'s' * (len(names) > 1)} of {listing(names, 12)}"
 
 
 def _box(statements: Sequence[Statement], style: str) -> Html:

@@ -13,7 +13,7 @@ from halfseen.fitting.verdicts import IDLE
 from halfseen.formula.parsing import split_terms
 from halfseen.report.markup import Html, element
 from halfseen.report.source import row_numbers
-from halfseen.report.verdict.analysis import LIMITS, Analysis
+from halfseen.report.verdict.analysis import Analysis
 from halfseen.report.verdict.wording import in_words, outcome_name, uncensored
 from halfseen.results.checks import Check
 from halfseen.results.fit import facts_of, inner
@@ -164,9 +164,9 @@ def _checks(own: Analysis) -> Iterator[str]:
         return in_words(listing([*dict.fromkeys(c.assumption for c in checks)], 9), own.view)
 
     tested = [c for c in own.checks if c.holds is not None and c.evidence != IDLE]
-    if held := names(c for c in tested if c.holds and c.assumption != LIMITS):
-        yield f"We checked {held}, and found no fault."
+    if held := names(c for c in tested if c.holds and c not in own.file_checks):
+        yield f"The model passed checks of {held}."
     if failed := names(c for c in tested if not c.holds and c.matters):
-        yield f"We found a fault in {failed}, large enough to affect the results."
+        yield f"It failed on {failed}, by enough to affect the results."
     if slight := names(c for c in tested if not c.holds and not c.matters):
-        yield f"We found a fault in {slight}, to little effect."
+        yield f"It failed on {slight}, but to little effect."

@@ -1,5 +1,6 @@
 """The parts of a report that stand on its verdict, and are the same for every kind."""
 
+import itertools
 from abc import ABC, abstractmethod
 from functools import cached_property
 from html import escape
@@ -14,7 +15,6 @@ from halfseen.report.verdict.changes import changes_in_words
 from halfseen.report.verdict.effects import Estimate, written
 from halfseen.report.verdict.opening import ASKED, MENDED, Opening
 from halfseen.report.verdict.paragraph import method_paragraph
-from halfseen.report.verdict.tables import labels_of
 from halfseen.report.verdict.wording import centre_of, in_words
 from halfseen.results.checks import verdict
 from halfseen.results.fit import Figure
@@ -68,22 +68,25 @@ class VerdictParts(ABC):
 
     def intervals(self) -> Figure | None:
         """The effects, by the fit that was asked for, by any mended one, and by the shortcuts."""
-        from halfseen.report.verdict import figures
+        from halfseen.report.verdict import effect_figures as figures
 
         asked, best = self.opening.asked, self.opening.best
         if not best.answers:
             return None
 
+        rows = itertools.accumulate(len(own.estimates) for own in best.answers)
+        drawn = best.answers[: max(sum(count <= _MOST_DRAWN for count in rows), 1)]
+
         def bars(own: Analysis) -> list[Estimate | None]:
             found: list[Estimate | None] = []
-            for question in (answer.question for answer in best.answers):
+            for question in (answer.question for answer in drawn):
                 answer = own.answer_to(question)
                 found += (
                     map(best.scale.shown, answer.estimates)
                     if answer
                     else [None] * len(question.contrasts)
                 )
-            return found[:_MOST_DRAWN]
+            return found
 
         fits = [(ASKED, asked, figures.ASKED_COLOUR)] * (asked.scale == best.scale)
         fits += [(MENDED, best, figures.MENDED_COLOUR)] * (best is not asked)
@@ -93,7 +96,7 @@ class VerdictParts(ABC):
             if s.found
         ]
         return figures.effects_with_intervals(
-            labels_of(best)[:_MOST_DRAWN],
+            [[c.label for c in own.question.contrasts] for own in drawn],
             {name: bars(own) for name, own, _ in fits},
             [colour for *_, colour in fits],
             f"change in {best.scale.subject}",

@@ -13,6 +13,7 @@ from halfseen.formula.parsing import sides_of
 from halfseen.report.verdict.analysis import Analysis
 from halfseen.report.verdict.case import Case, first_fit
 from halfseen.report.verdict.effects import Answer
+from halfseen.report.verdict.wording import level_cell
 
 _FILLED = "_filled_"
 _APART = 1.0  # standard errors
@@ -101,6 +102,9 @@ def differences(ours: list[Answer], other: Analysis) -> tuple[list[str], list[st
 def would_have(best: Analysis, shortcut: Shortcut) -> str:
     if (other := shortcut.found) is None:
         return f"{shortcut.doing} gives no estimate."
+    if best.is_level:
+        ours, theirs = (level_cell(own.view, best.view)[0] for own in (best, other))
+        return f"{shortcut.doing} would have given {theirs}{' too' * (ours == theirs)}."
     missed, feigned, opposed = differences(best.answers, other)
     told = [
         *[f"missed the link with {listing(missed)}"] * bool(missed),

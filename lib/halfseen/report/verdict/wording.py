@@ -89,7 +89,7 @@ class Scale(NamedTuple):
     def _multiples(self, found: Estimate) -> list[str]:
         """Empty where percentages read better."""
         own = self.shown(found)
-        is_far = own.value >= math.log(3) or own.upper > math.log(11)
+        is_far = own.value >= math.log(2) or own.upper > math.log(11)
         if self.rate is None or not (is_far or min(own.value, own.lower) < math.log(0.01)):
             return []
         return [_significant(math.inf if end > 700 else math.exp(end)) for end in own[:3]]
@@ -146,7 +146,7 @@ def in_words(text: str, view: View) -> str:
     text = re.sub(r"I\((\S+?)\*\*([23])\)", lambda m: f"the {_POWERS[m[2]]} of {m[1]}", text)
     text = re.sub(r"\b(?:C\(([^()]+)\)|(\w+))\[(?:T\.)?([^]]+)\]", r"\1\2 = \3", text)
     text = re.sub(r"\[T\.([^]]+)\]", r" = \1", text)
-    text = re.sub(r"\bbs\(((?:[^(),]|\([^()]*\))+), df=\d+\)(?: = \d+)?", r"a curve in \1", text)
+    text = re.sub(r"\bbs\(((?:[^(),]|\([^()]*\))+), df=\d+\)(?:\[\d+\])?", r"a curve in \1", text)
     text = re.sub(r"\b(?:C|years)\(([^(),]+)\)", r"\1", text)
     text = re.sub(r"\bseason\([^()]+\)(?: = \w+|\[\w+\])?", "the season", text)
     return re.sub(r"(?<=[^\s\d]):(?=[^\s\d])", " times ", text).replace("`", "")
