@@ -63,8 +63,8 @@ DESIGNS = {
 
 
 def fixed(contest, replicates, seed):
-    """Only the laws that have weight can change the advice."""
-    return Rounds(contest, seed, 1).exactly(replicates, [*contest.weights]).better
+    """Only the nearest law can change the advice."""
+    return Rounds(contest, seed, 1).exactly(replicates, [contest.trial.likeness.law]).better
 
 
 def main(seeds):

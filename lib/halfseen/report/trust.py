@@ -1,7 +1,7 @@
 """The section that every report has: whether another method would serve better on this data."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +10,14 @@ import pandas as pd
 from halfseen.base.errors import DataError, EstimationError, require_count
 from halfseen.base.options import Option
 from halfseen.fitting.family import Variant
-from halfseen.numerics.arrays import Mask
 from halfseen.report.markup import Html, element, in_flags, paragraphs
+from halfseen.report.verdict.view import view_of
+from halfseen.report.verdict.wording import in_words
 from halfseen.results.fit import Figure, Fit
 from halfseen.results.summary import html_table
 from halfseen.study.advice import Advice
 from halfseen.study.contest import FEWEST_REPLICATES, RESAMPLES, Contest
+from halfseen.study.engines import start_workers
 from halfseen.study.rounds import Rounds
 
 MOST_ROWS = 2_500  # as many as the checks judge the harm of a fault by
@@ -61,20 +63,19 @@ class Ranked(NamedTuple):
     caveats: tuple[str, ...] = ()
     standings: tuple[Standing, ...] = ()
     notes: tuple[str, ...] = ()
+    details: tuple[str, ...] = ()
 
 
 class TrustSection:
-    def __init__(
-        self,
-        fit: Fit,
-        term: str,
-        most: int,
-        options: Mapping[str, Any],
-        refit: Callable[[Mask], Fit] | None = None,
-    ) -> None:
-        """Every term is judged, and a trial takes its own part of a large file's rows."""
+    def __init__(self, fit: Fit, options: Mapping[str, Any]) -> None:
+        """`options` has those of the fit, of `RANKING`, and the seed."""
         self._fit, self._options = fit, options
         self._ranked: Ranked | None = None
+
+    def start(self) -> None:
+        """Let any workers get ready while the rest of the report is drawn."""
+        if self._options["replicates"] != 0 and (workers := self._options["workers"] or 1) > 1:
+            start_workers(workers)
 
     def ranked(self) -> Ranked:
         """All the computing, as a small value that another process can `adopt`."""
@@ -101,6 +102,9 @@ class TrustSection:
             + paragraphs([*found.caveats])
             + Html(html_table(_cells(found.standings)))
             + paragraphs([*found.notes], "aside")
+            + Html("<details><summary>How the samples were made</summary>")
+            + paragraphs([*found.details], "aside")
+            + Html("</details>")
         )
 
     def figure(self) -> Figure | None:
@@ -114,25 +118,28 @@ def _rank(fit: Fit, options: Mapping[str, Any]) -> Ranked:
     contest = Contest.of(fit, RESAMPLES * bool(options.get("bootstrap")), MOST_ROWS)
     rounds = Rounds(contest, options["seed"], options["workers"] or 1)
     advice = rounds.until_settled() if replicates is None else rounds.exactly(replicates)
-    better = None
+    view, better = view_of(fit), None
+
+    def plain(*texts: str) -> tuple[str, ...]:
+        return tuple(in_words(text, view) for text in texts if text)
+
+    (verdict,) = plain(advice.verdict)
     if advice.better is not None:
-        better = Better(
-            advice.better, _options_for(contest, advice.better, options), advice.verdict
-        )
-    standings = tuple(_standing(contest, advice, method) for method in rounds.methods)
-    samples = [
-        "Each method was tried on simulated data, where the truth is known.",
-        *contest.trial.notes,
-        contest.copying(),
-    ]
+        better = Better(advice.better, _options_for(contest, advice.better, options), verdict)
+    rows = [_standing(contest, advice, method) for method in rounds.methods]
+    standings = tuple(row._replace(method=in_words(row.method, view)) for row in rows)
+    samples = "Each method was tried on simulated samples, where the truth is known. "
+    samples += contest.copying()
     if contest.trial.is_part:
-        samples.append(
-            "Your data are more than these samples, so a bias that is small here takes up more "
-            "of your own, narrower intervals."
-        )
-    notes = (" ".join(samples), _key(contest, rounds, standings), _budget(contest, options))
-    caveats = (*filter(None, [contest.reservation()]), *advice.caveats())
-    return Ranked(advice.verdict, better, caveats, standings, notes)
+        samples += " The samples are smaller than your data, so they can miss a slight bias."
+    return Ranked(
+        verdict,
+        better,
+        plain(contest.reservation(), advice.caveat),
+        standings,
+        plain(samples, _key(contest, rounds, rows)),
+        plain(*contest.details(), _budget(contest, options)),
+    )
 
 
 def _options_for(contest: Contest, label: str, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -148,20 +155,19 @@ def _options_for(contest: Contest, label: str, given: Mapping[str, Any]) -> dict
 
 
 def _standing(contest: Contest, advice: Advice, method: str) -> Standing:
-    records, worst = advice.evidence.records(method), advice.evidence.worst(method)
-    lead, weights = advice.evidence.lead(method, advice.own), np.array([*contest.weights.values()])
-    fault = "fails" if worst.fails_often else "coverage" if worst.intervals else "bias"
-    remark = "known to be biased" if method not in advice.rivals else ""
+    record, lead = advice.evidence.record(method), advice.evidence.lead(method, advice.own)
+    fault = "often fails" if record.fails_often else "low coverage" if record.intervals else "bias"
+    remark = "biased" if method not in advice.rivals else ""
     if method == advice.own:
-        remark = "yours" if method in contest.fitted.plan.label else "the same as yours"
+        remark = "yours" if method in contest.fitted.plan.label else "same as yours"
     return Standing(
         method,
         "advised" if method == advice.better else remark,
         (1 - lead.gain, *lead.ratios()),
-        _wilson(float(weights @ [record.mean_coverage for record in records]), worst.intervals),
-        float(weights @ [record.failures / record.samples for record in records]),
-        fault if worst.is_faulty else "none",
-        worst.samples,
+        _wilson(record.mean_coverage, record.intervals),
+        record.failures / record.samples,
+        fault if record.is_faulty else "none",
+        record.samples,
     )
 
 
@@ -174,19 +180,18 @@ def _wilson(share: float, count: int) -> tuple[float, float, float]:
     return share, min(max(low, 0.0), share), max(min(high, 1.0), share)
 
 
-def _key(contest: Contest, rounds: Rounds, standings: tuple[Standing, ...]) -> str:
-    over = "terms and laws" if len(contest.weights) > 1 else "terms"
+def _key(contest: Contest, rounds: Rounds, rows: list[Standing]) -> str:
     text = (
-        f"RMSE is relative to that of your method, and coverage is how often a 95% interval held "
-        f"the truth. Both are means over the {over}, and the brackets show how far they could be "
-        "off by chance. A fault is seen if it is beyond chance for any one term."
+        "RMSE, the root mean square error, is the typical size of a method's error, with yours as "
+        "1. Coverage is how often its 95% intervals held the truth. Both are averages over the "
+        "terms, with the range of chance in brackets. One term is enough for a fault."
     )
-    if any(math.isnan(row.coverage[0]) and row.failures < 1 for row in standings):
-        text += " A dash marks intervals that need a bootstrap, and were not measured."
+    if any(math.isnan(row.coverage[0]) and row.failures < 1 for row in rows):
+        text += " A dash means not measured."
     if rounds.has_rough_intervals(contest.own):
         text += f" For {contest.own} these are large-sample intervals, and not the fit's own."
-    if any(row.rmse[0] < 1 and row.method not in contest.trial.candidates for row in standings[1:]):
-        text += " A biased method can have a low RMSE while its bias is small beside the noise."
+    if any(row.rmse[0] < 1 and row.remark == "biased" for row in rows):
+        text += " A method that is known to be biased is never advised, whatever its RMSE."
     return text
 
 
@@ -217,7 +222,8 @@ def _cells(standings: tuple[Standing, ...]) -> pd.DataFrame:
         }
         for row in standings
     }
-    return pd.DataFrame(rows).T.rename_axis("method")
+    table = pd.DataFrame(rows).T.rename_axis("method")
+    return table if any(row.failures for row in standings) else table.drop(columns="failed")
 
 
 def _figure(standings: tuple[Standing, ...]) -> Figure:

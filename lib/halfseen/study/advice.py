@@ -1,14 +1,19 @@
-"""Whether to keep the method of the user's fit, and the sentences that say why."""
+"""Whether to keep the method of the user's fit, and the sentences that say why.
 
-from collections.abc import Iterator, Sequence
+Only the samples nearest to the user's data decide. Any other law can give a caveat.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from halfseen.base.errors import listing
-from halfseen.fitting.family import LIKE_YOURS
 from halfseen.study.evidence import LOWEST_COVERAGE, PRACTICAL_LEAD, Evidence, Lead, Record
 
 _WORTH = 0.04  # of coverage, for a change of method to count as a cure
+_DEAR = 0.25  # a rise in RMSE that is paid only to cure a coverage under `_POOR`
+_POOR = 0.80
+_RMSE = "root mean square error (RMSE)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,27 +22,30 @@ class Advice:
     own: str
     rivals: Sequence[str]  # those that may be recommended, the usual ones first
     is_biased: bool = False  # whether the user's method is known to be, on their data
+    law_is_known: bool = False  # whether the checks could have seen the other laws
 
     @cached_property
-    def records(self) -> dict[str, list[Record]]:
-        return {method: self.evidence.records(method) for method in (self.own, *self.rivals)}
+    def records(self) -> dict[str, Record]:
+        return {method: self.evidence.record(method) for method in (self.own, *self.rivals)}
 
     @cached_property
     def leads(self) -> dict[str, Lead]:
         return {rival: self.evidence.lead(rival, self.own) for rival in self.rivals}
 
-    @cached_property
+    @property
     def fault(self) -> Record | None:
-        return worst if (worst := self.evidence.worst(self.own)).is_faulty else None
+        return own if (own := self.records[self.own]).is_faulty else None
+
+    @property
+    def is_weak(self) -> bool:
+        return self.is_biased or self.fault is not None
 
     @cached_property
     def better(self) -> str | None:
         """One that cures a fault of the user's method, or else is clearly more accurate."""
-        sound = [rival for rival in self.rivals if self._is_no_worse(rival)]
+        sound = [rival for rival in self.rivals if self.records[rival].is_sound]
         found = [rival for rival in sound if self._cures(rival)]
         found = found or [rival for rival in sound if self.leads[rival].is_practical]
-        faults = {rival: sum(r.is_faulty for r in self.records[rival]) for rival in found}
-        found = [rival for rival in found if faults[rival] == min(faults.values())]
         unbeaten = (
             rival
             for rival in found
@@ -48,36 +56,33 @@ class Advice:
     @property
     def preferred(self) -> str | None:
         """The user's own method only if it holds, and the choice matters."""
-        if self.better or self.fault or self.is_biased:
+        if self.better or self.is_weak:
             return self.better
-        level = (
-            not any(record.is_faulty for record in self.records[rival])
-            and not self.evidence.lead(self.own, rival).is_practical
+        is_beaten = (
+            self.records[rival].is_faulty or self.evidence.lead(self.own, rival).is_practical
             for rival in self.rivals
         )
-        return None if any(level) else self.own
+        return self.own if all(is_beaten) else None
 
-    def _is_no_worse(self, rival: str) -> bool:
-        pairs = zip(self.records[rival], self.records[self.own], strict=True)
-        return self.records[rival][0].is_sound and not any(
-            theirs.is_faulty and not (ours.is_faulty or self.is_biased) for theirs, ours in pairs
-        )
+    def is_too_dear(self, rival: str) -> bool:
+        """Whether it would lose more in accuracy than a cure is worth."""
+        own = self.records[self.own]
+        is_mild = not (self.is_biased or own.fails_often) and own.level >= _POOR
+        return is_mild and self.leads[rival].gain < -_DEAR
 
     def _cures(self, rival: str) -> bool:
         if self.is_biased or self.fault is None:
             return self.is_biased
-        there = self.evidence.record(rival, self.fault.law)
-        return there.is_sound and (
-            self.fault.fails_often or there.level > self.fault.level + _WORTH
-        )
+        gains = self.records[rival].level > self.fault.level + _WORTH
+        return self.fault.fails_often or (gains and not self.is_too_dear(rival))
 
     @property
     def verdict(self) -> str:
         if self.better is not None:
             return f"Prefer {self.better}. {self._why(self.better)}"
-        if self.fault or self.is_biased:
-            others = "no other method that was tried holds" if self.rivals else "it alone applies"
-            return f"{self._weakness()}, and {others}. Read its results with caution."
+        if self.is_weak:
+            other = "No other method is clearly better" if self.rivals else "No other applies"
+            return f"{self._weakness()}. {other}, so read its results with caution."
         if not self.rivals:
             return f"Keep {self.own}: it is the only method here that corrects for what is hidden."
         text = f"Keep {self.own}. {self._why_not()}"
@@ -88,82 +93,69 @@ class Advice:
     def _may_lead(self, rival: str) -> bool:
         lead = self.leads[rival]
         is_open = lead.ratios(0.95)[0] < 1 - PRACTICAL_LEAD and not lead.is_practical
-        return is_open and not self.records[rival][0].is_faulty
+        return is_open and not self.records[rival].is_faulty
 
     def _weakness(self) -> str:
         if self.fault is None:
             return f"Your method, {self.own}, is known to be biased"
-        return f"Your method, {self.own}, {in_words(self.fault)}"
+        return f"On samples like yours, {self.own} {_in_words(self.fault)}"
 
     def _why(self, better: str) -> str:
-        lead = self.leads[better]
+        lead, there = self.leads[better], self.records[better]
         if not self._cures(better):
             return (
-                f"On simulated samples, its root mean square error (RMSE) is {lead.gain:.0%} lower "
-                f"than that of your method, {self.own} (Monte Carlo error "
-                f"{lead.error * (1 - lead.gain):.1%})."
+                f"On samples like yours, its {_RMSE} is {lead.gain:.0%} lower than that of "
+                f"{self.own} (Monte Carlo error {lead.error * (1 - lead.gain):.1%})."
             )
-        law = next(iter(self.evidence.weights)) if self.fault is None else self.fault.law
-        there = self.evidence.record(better, law)
         if self.fault is not None and self.fault.fails_often:
-            cure = f"{better} failed on {there.failures / there.samples:.0%}"
+            cure = f"{better} failed in {there.failures / there.samples:.0%}"
         elif there.intervals:
-            cure = f"the intervals of {better} cover {there.mean_coverage:.0%} on average"
+            cure = f"the intervals of {better} held the truth {there.mean_coverage:.0%} of the time"
+            cure += " on samples like yours" * (self.fault is None)
         else:
-            cure = f"{better} has little bias, though its intervals were not measured"
+            cure = f"{better} showed little bias, though its intervals were not measured"
         text = f"{self._weakness()}, while {cure}."
-        if law != next(iter(self.evidence.weights)):
-            text += " The checks of your data cannot rule out such errors."
         if lead.is_practical:
-            text += f" The root mean square error (RMSE) of {better} is {lead.gain:.0%} lower."
+            text += f" The {_RMSE} of {better} is {lead.gain:.0%} lower."
         elif lead.ratios()[0] > 1 and lead.gain < -PRACTICAL_LEAD:
-            text += f" The price is a root mean square error (RMSE) {-lead.gain:.0%} higher."
+            text += f" The price is a {_RMSE} {-lead.gain:.0%} higher."
         return text
 
     def _why_not(self) -> str:
-        ahead = [rival for rival in self.rivals if self.leads[rival].gain > 0.005]
+        ahead = [rival for rival in self.rivals if self.leads[rival].gain >= PRACTICAL_LEAD]
         if not ahead:
-            return (
-                "On simulated samples, no sound method had a lower root mean square error (RMSE)."
-            )
+            return "On samples like yours, no other sound method was more accurate by 10% or more."
         best = max(ahead, key=lambda rival: self.leads[rival].gain)
-        lead = self.leads[best]
-        text = f"On simulated samples, {best} had a root mean square error (RMSE) {lead.gain:.0%} lower"
-        if lead.is_practical or self.evidence.worst(best).is_faulty:
-            return f"{text}, but it {in_words(self.evidence.worst(best))}."
-        if lead.gain >= PRACTICAL_LEAD:
-            return f"{text}, but that is within Monte Carlo error."
-        return f"{text}, which is too little to matter."
+        lead, record = self.leads[best], self.records[best]
+        text = f"On samples like yours, {best} had a {_RMSE} {lead.gain:.0%} lower"
+        if lead.is_practical or record.is_faulty:
+            return f"{text}, but it {_in_words(record)}."
+        return f"{text}, but that may be chance."
 
-    def caveats(self) -> Iterator[str]:
-        """The weaknesses of the advised method under laws that did not decide."""
+    @property
+    def caveat(self) -> str:
+        """The worst fault of the advised method under the laws that did not decide."""
         method, evidence = self.better or self.own, self.evidence
-        if self.better is None and (self.fault or self.is_biased):
-            return
-        laws = [law for law, own in evidence.values if own == method]
-        records = [evidence.record(method, law) for law in laws]
-        for counts, why in (
-            (True, "The checks of your data cannot rule that out."),
-            (False, "Your data do not have such errors, so that is no reason to change."),
-        ):
-            faults = [r for r in records if r.is_faulty and (r.law in evidence.weights) == counts]
-            if faults:
-                worst = min(faults, key=lambda r: (not r.fails_often, r.level))
-                yield f"One caveat is that {method} {in_words(worst)}. {why}"
+        laws = [law for law, own in evidence.values if own == method and law != evidence.law]
+        faults = [found for law in laws if (found := evidence.record(method, law)).is_faulty]
+        if not faults or (self.is_weak and not self.better):
+            return ""
+        worst = min(faults, key=lambda record: (not record.fails_often, record.level))
+        errors = f"{worst.law} errors".replace("-outlier errors", " outliers")
+        why = "show no sign of that" if self.law_is_known else "cannot rule that out"
+        return f"A caveat: with {errors}, {method} {_in_words(worst)}. Your data {why}."
 
     def warning(self, methods: Sequence[str]) -> str:
         """The faults of those of `methods` that the verdict does not name."""
-        others = [method for method in methods if method not in (self.own, self.better)]
-        faults = [self.evidence.worst(method) for method in others]
-        said = [f"{fault.method} {in_words(fault)}" for fault in faults if fault.is_faulty]
-        return f"Beware: {'; '.join(said)}." if said else ""
+        others = [self.evidence.record(m) for m in methods if m not in (self.own, self.better)]
+        said = [f"{other.method} {_in_words(other)}" for other in others if other.is_faulty]
+        return f"Beware: on samples like yours, {'; '.join(said)}." if said else ""
 
 
-def in_words(record: Record) -> str:
-    where = "on samples like yours" if record.law == LIKE_YOURS else f"with {record.law} errors"
-    where = "with the outliers of your series" if record.law == "own-outlier" else where
+def _in_words(record: Record) -> str:
     if record.fails_often or (record.failures and record.level >= LOWEST_COVERAGE):
-        return f"failed on {record.failures / record.samples:.0%} of the fits {where}"
+        return f"failed in {record.failures / record.samples:.0%} of the fits"
     if not record.intervals:
-        return f"is biased by {record.bias:.1f} standard deviations for {record.term} {where}"
-    return f"has intervals that cover only {record.coverage:.0%} for {record.term} {where}"
+        return f"was off by {record.bias:.1f} standard errors on average for {record.term}"
+    held = f"held the truth only {record.coverage:.0%} of the time"
+    return f"had 95% intervals for {record.term} that {held}"

@@ -1,4 +1,4 @@
-"""A fit's trial, with the user's own method in it and the weight of each law."""
+"""A fit's trial, with the user's own method in it, and what its samples copy."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -44,15 +44,6 @@ class Contest:
     def rivals(self) -> list[str]:
         return [label for label in self.trial.candidates if label != self.own]
 
-    @cached_property
-    def weights(self) -> dict[str, float]:
-        """The law nearest to the user's data has half the weight, or all if they bear it out."""
-        nearest = self.trial.likeness.law
-        others = [law for law in self.trial.laws if law != nearest]
-        if self.trial.likeness.law_is_known or not others:
-            return {nearest: 1.0}
-        return {nearest: 0.5} | dict.fromkeys(others, 0.5 / len(others))
-
     def truth(self, errors: str) -> dict[str, float]:
         likeness = self.trial.likeness
         truth = (likeness.truth if errors == likeness.law else None) or self.trial.truth
@@ -63,21 +54,22 @@ class Contest:
         return Study(trial.simulate, trial.methods, self.truth, {"errors": trial.scenarios})
 
     def advice(self, evidence: Evidence) -> Advice:
-        return Advice(evidence, self.own, self.rivals, bool(self.fitted.description.bias))
+        is_biased, likeness = bool(self.fitted.description.bias), self.trial.likeness
+        return Advice(evidence, self.own, self.rivals, is_biased, likeness.law_is_known)
 
-    def _uncopied(self, only_if_it_matters: bool = False) -> list[str]:
+    def _uncopied(self, matters: bool) -> list[str]:
         copied = self.trial.likeness.copied
         return [
             check.assumption
             for check in self.fitted.description.checks
-            if check.holds is False and (check.matters or not only_if_it_matters)
+            if check.holds is False and bool(check.matters) == matters
             if {NAMES["symmetry"]: NAMES["law"]}.get(check.assumption, check.assumption)
             not in copied
         ]
 
     def reservation(self) -> str:
         """What must be read before the advice."""
-        if not (broken := self._uncopied(only_if_it_matters=True)):
+        if not (broken := self._uncopied(matters=True)):
             return ""
         return (
             f"Your data fail the check of {listing(broken)}, which these samples do not copy. "
@@ -85,25 +77,24 @@ class Contest:
         )
 
     def copying(self) -> str:
-        """Which departures the samples have, and which laws decide."""
-        likeness, said = self.trial.likeness, self._uncopied(only_if_it_matters=True)
-        slight = [name for name in self._uncopied() if name not in said]
-        text, found = [], "; ".join(likeness.copied.values())
-        if found:
-            text.append(f"The samples like yours copy this from your data: {found}.")
-        if NAMES["shape"] in likeness.copied:
+        """Which departures the samples that decide have."""
+        if not (copied := self.trial.likeness.copied):
+            return "The samples like yours follow the fitted model."
+        text = f"The samples like yours copy what your data show: {'; '.join(copied.values())}."
+        if NAMES["shape"] in copied:
+            text += " That mean calls for another formula, and no change of method can mend it."
+        return text
+
+    def details(self) -> list[str]:
+        text = []
+        if NAMES["shape"] in self.trial.likeness.copied:
             text.append(
-                "The truth there is the best fit of your formula to that mean. No method mends a "
-                "formula."
+                "Where the mean is copied, the truth is the best fit of your formula to it."
             )
-        if slight:
-            text.append(f"They do not copy the slight fault in the {listing(slight, 9)}.")
-        nearest = "the samples like yours" if likeness.copied else "the samples with normal errors"
-        if len(self.weights) > 1:
-            text.append(
-                f"The checks leave the law of your errors open, so {nearest} have half the weight, "
-                f"and other laws the rest. The laws are {self.trial.laws_in_words}."
-            )
-        else:
-            text.append(f"The advice rests on {nearest}, since the checks point to no other law.")
-        return " ".join(text)
+        if slight := self._uncopied(matters=False):
+            text.append(f"The samples do not copy the slight fault in the {listing(slight, 9)}.")
+        text.append(
+            "Only the samples like yours decide the advice. A caveat may come from any of these "
+            f"error laws: {self.trial.laws_in_words}."
+        )
+        return [*self.trial.notes, " ".join(text)]

@@ -18,6 +18,7 @@ _CLEAR = 0.9975  # how sure a lead must be to be above 0, since several are look
 _Z = 1.959963984540054
 _NOISE = 0.25  # of a coverage near the lowest, as estimated from one sample
 _FEWEST = 5  # fits, for any measure
+AMPLE = 100  # samples
 
 
 class Record(NamedTuple):
@@ -33,7 +34,7 @@ class Record(NamedTuple):
     level: float  # the same, with less noise
     bias: float  # in standard deviations of the estimate
     noise: float  # of `level`
-    doubt: float  # how many times that the worst of all the terms and laws may be low by chance
+    doubt: float  # how many times that the worst of all the terms may be low by chance
     mean_coverage: float = math.nan  # over all the terms
 
     @property
@@ -53,8 +54,10 @@ class Record(NamedTuple):
 
     @property
     def is_settled(self) -> bool:
+        """The samples are looked at repeatedly, so an early fault must be a plain one."""
         if self.is_faulty:
-            return True
+            is_plain = self.level + (self.doubt + 2) * self.noise < LOWEST_COVERAGE
+            return is_plain or self.fails_often or self.samples >= 2 * AMPLE
         failures = self.failures / self.samples + 0.3 / math.sqrt(self.samples)
         return self.level - self.noise >= LOWEST_COVERAGE and failures <= MOST_FAILURES
 
@@ -89,38 +92,30 @@ class Evidence:
     """Methods may have unequal numbers of samples. They share the first ones."""
 
     truths: Mapping[str, Mapping[str, float]]  # by law and term
-    weights: Mapping[str, float]  # of the laws that count, the nearest to the user's data first
+    law: str  # the one nearest to the user's data
     # By law and method: as a `Chunk` has them, by replicate, term and field.
     values: dict[tuple[str, str], Matrix] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, tables: Tables, weights: Mapping[str, float]) -> "Evidence":
+    def of(cls, tables: Tables, nearest: str) -> "Evidence":
         truths, values = {}, {}
         for scenario, own in zip(tables.scenarios, tables.values, strict=True):
             law = scenario.settings["errors"]
             truths[law] = scenario.truth
             values |= {(law, method): own[:, k] for k, method in enumerate(tables.methods)}
-        return cls(truths, weights, values)
+        return cls(truths, nearest, values)
 
     def _truth(self, law: str) -> Vector:
         return np.array([*self.truths[law].values()])
 
-    def records(self, method: str) -> list[Record]:
-        return [self.record(method, law) for law in self.weights]
-
-    def worst(self, method: str) -> Record:
-        """A fault under the nearest law comes before any other."""
-        records = self.records(method)
-        if records[0].is_faulty:
-            return records[0]
-        return min(records, key=lambda r: (not r.is_faulty, not r.fails_often, r.level))
-
     @np.errstate(all="ignore")
-    def record(self, method: str, law: str) -> Record:
+    def record(self, method: str, law: str = "") -> Record:
+        law = law or self.law
         values, truth, terms = self.values[law, method], self._truth(law), [*self.truths[law]]
         fitted = values[~np.isnan(values[:, 0, 0])]
         counts = method, law, len(values), len(values) - len(fitted)
-        doubt = max(2.0, float(special.ndtri(1 - 0.05 / len(truth) / len(self.weights))))
+        looks = len(truth) * (1 if law == self.law else len(self.truths) - 1)
+        doubt = max(2.0, float(special.ndtri(1 - 0.05 / looks)))
         if len(fitted) < _FEWEST:
             return Record(*counts, 0, "", math.nan, math.nan, math.nan, math.nan, doubt)
         errors = fitted[..., 0] - truth
@@ -140,23 +135,17 @@ class Evidence:
         return Record(*counts, count, terms[j], coverage, level, bias[j], noise, doubt, mean)
 
     def lead(self, method: str, over: str) -> Lead:
-        """A geometric mean over the terms, and over the laws by their weights."""
-        parts = []
-        for law, weight in self.weights.items():
-            one, other = (self.values[law, own][..., 0] for own in (method, over))
-            count = min(len(one), len(other))
-            squares = (np.array([one[:count], other[:count]]) - self._truth(law)) ** 2
-            squares = squares[:, ~np.isnan(squares).any(axis=(0, 2))] + 1e-300
-            if (count := squares.shape[1]) >= _FEWEST:
-                means = squares.mean(axis=1, keepdims=True)
-                pulls = np.subtract(*(squares / means).mean(axis=2)) / 2  # by the delta method
-                log_ratio = np.subtract(*np.log(means).mean(axis=(1, 2))) / 2
-                parts.append((weight, log_ratio, pulls.var(ddof=1) / count, count - 1))
-        if not parts:
+        """A geometric mean over the terms, under the nearest law."""
+        one, other = (self.values[self.law, own][..., 0] for own in (method, over))
+        count = min(len(one), len(other))
+        squares = (np.array([one[:count], other[:count]]) - self._truth(self.law)) ** 2
+        squares = squares[:, ~np.isnan(squares).any(axis=(0, 2))] + 1e-300
+        if (count := squares.shape[1]) < _FEWEST:
             return Lead()
-        weights, logs, variances, dfs = np.array(parts).T
-        weights = weights / weights.sum()
-        return Lead(float(weights @ logs), math.sqrt(weights**2 @ variances), int(dfs.min()))
+        means = squares.mean(axis=1, keepdims=True)
+        pulls = np.subtract(*(squares / means).mean(axis=2)) / 2  # by the delta method
+        log_ratio = float(np.subtract(*np.log(means).mean(axis=(1, 2)))) / 2
+        return Lead(log_ratio, math.sqrt(pulls.var(ddof=1) / count), count - 1)
 
 
 def _within(centre: float, spread: float) -> float:

@@ -78,11 +78,11 @@ def rank_methods(
     truth. Their errors are normal, heavy-tailed, and skewed each way, so that the fitted model
     does not mark its own work. That goes for hidden or blank covariates too, which are drawn anew.
     A series gets outliers in place of skew. Where the fit's checks found a changing spread, another
-    law or a bend, further samples have those, and weigh most. The intercept is judged only if it is
-    alone.
+    law or a bend, further samples have those. The intercept is judged only if it is alone.
 
-    The advice is to keep the fit's method, unless it is biased or unreliable where another holds,
-    or another has a root mean square error that is clearly lower, and by 10% or more.
+    The advice rests on the samples nearest to the fit's data, and the others give only caveats. It
+    is to keep the fit's method, unless that is biased or unreliable where another holds, or another
+    has a root mean square error that is clearly lower, and by 10% or more.
 
     Args:
         replicates: Samples under each error law; at least 20.
@@ -98,9 +98,9 @@ def rank_methods(
         warnings.simplefilter("ignore", ConvergenceWarning)  # the advice names what failed
         result = contest.study().run(replicates, seed, workers, scheduler=scheduler)
     tables = tables_of(result)
-    found = contest.advice(Evidence.of(tables, contest.weights))
+    found = contest.advice(Evidence.of(tables, trial.likeness.law))
     others = [label for label in trial.methods if not trial.plan_of(label).method.same_as]
-    said = [contest.reservation(), found.verdict, *found.caveats(), found.warning(others)]
+    said = [contest.reservation(), found.verdict, found.caveat, found.warning(others)]
     budget = f"{replicates:,} samples under each of {len(trial.scenarios)} error laws; "
     if BOOTSTRAP in contest.fitted.plan.declared:
         budget += f"{bootstrap:,} resamples for each bootstrap; " if bootstrap else "no bootstrap; "
@@ -115,5 +115,5 @@ def rank_methods(
             " A method that is known to be biased can score under 1 while its bias is small beside "
             "the noise, but its intervals do not hold, and it is never recommended."
         )
-    conditions = Conditions(trial.candidates, budget, (*trial.notes, contest.copying(), key))
+    conditions = Conditions(trial.candidates, budget, (contest.copying(), *contest.details(), key))
     return Ranking(result.seed, tables, " ".join(filter(None, said)), found.preferred, conditions)

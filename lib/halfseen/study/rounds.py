@@ -19,14 +19,15 @@ from halfseen.fitting.plan import Plan
 from halfseen.study.advice import Advice
 from halfseen.study.contest import FEWEST_REPLICATES, Contest
 from halfseen.study.engines import run_spans
-from halfseen.study.evidence import Evidence
+from halfseen.study.evidence import AMPLE, Evidence
 from halfseen.study.replicates import Span
 from halfseen.study.scenarios import FIELDS
 from halfseen.study.study import job_of
 
 _BUDGET = 1100.0  # in the units of `Trial.cost`. The least that each method needs may pass it.
 _OWN_START, _OTHERS_START = 150.0, 40.0  # of that, for the first round of a method
-_SCREENED, _AMPLE, _MOST = 10, 100, 1000  # samples
+_CAVEATS = 300.0  # more, for the advised method under the other laws
+_SCREENED, _MOST = 10, 1000  # samples
 _GROWTH = 0.5
 _SLOW = 2.5  # what slow intervals multiply a fit's cost by
 
@@ -43,7 +44,7 @@ class Rounds:
         self._contest, self._workers, self._trial = contest, workers, contest.trial
         self._job = job_of(contest.study(), seed)
         truths = {s.settings["errors"]: s.truth for s in self._job.scenarios}
-        self.evidence = Evidence(truths, contest.weights)
+        self.evidence = Evidence(truths, self._trial.likeness.law)
         self.methods = [
             contest.own,
             *(m for m in self._trial.methods if m != contest.own and not self._is_twin(m)),
@@ -60,12 +61,12 @@ class Rounds:
         return self._advice()
 
     def until_settled(self) -> Advice:
-        laws, own = [*self._contest.weights], self._first(self._contest.own)
+        laws, own = [self.evidence.law], self._first(self._contest.own)
 
         def start(run: Run, budget: float, least: int, most: int) -> int:
-            return int(np.clip(budget / self._cost(run) / len(laws), least, most))
+            return int(np.clip(budget / self._cost(run), least, most))
 
-        most = start(own, _OWN_START, FEWEST_REPLICATES, _AMPLE)
+        most = start(own, _OWN_START, FEWEST_REPLICATES, AMPLE)
         others = [self._first(method) for method in self.methods[1:]]
         self._draw(
             {r: start(r, _OTHERS_START, _SCREENED, most) for r in others} | {own: most}, laws
@@ -75,12 +76,12 @@ class Rounds:
             if not (wanted := self._needed(advice, FEWEST_REPLICATES) or self._wanted(advice)):
                 break
             self._draw(wanted, laws)
-        # What is left shows whether the advised method leans on the law that the data bear out.
         run = self._latest(advice.better or advice.own)
-        if rest := [law for law in self._trial.scenarios if law not in laws]:
-            count = int((_BUDGET - self._spent) / len(rest) / self._cost(run))
+        rest = [law for law in self._trial.scenarios if law not in laws]
+        if rest and (advice.better or not advice.is_weak):
+            count = start(run, _CAVEATS / len(rest), 0, AMPLE)
             if count >= FEWEST_REPLICATES:
-                self._draw({run: min(count, _AMPLE)}, rest)
+                self._draw({run: count}, rest)
         return self._advice()
 
     def has_rough_intervals(self, method: str) -> bool:
@@ -104,7 +105,7 @@ class Rounds:
         return Run(method, bool(self._count(Run(method, True))))
 
     def _count(self, run: Run) -> int:
-        law = self._trial.likeness.law
+        law = self.evidence.law
         return max(self._drawn[law, run], self._drawn[law, Run(run.method, True)])
 
     def _needed(self, advice: Advice, least: int) -> dict[Run, int]:
@@ -117,25 +118,24 @@ class Rounds:
 
     def _wanted(self, advice: Advice) -> dict[Run, int]:
         """More samples for whatever is in doubt, as far as the budget goes."""
-        own, is_weak = self._latest(advice.own), bool(advice.fault or advice.is_biased)
-        runs = []
-        if not advice.is_biased and not all(r.is_settled for r in advice.records[advice.own]):
+        own, runs = self._latest(advice.own), []
+        if not advice.is_biased and not advice.records[advice.own].is_settled:
             runs.append(own)
+        needs_cure = advice.is_weak and not advice.better
         for rival, lead in advice.leads.items():
-            records = advice.records[rival]
-            in_doubt = not all(record.is_settled for record in records)
-            if records[0].is_faulty:
+            if (record := advice.records[rival]).is_faulty:
                 continue
-            if in_doubt and (rival == advice.better or (is_weak and not advice.better)):
+            may_cure = needs_cure and not advice.is_too_dear(rival)
+            if not record.is_settled and (rival == advice.better or may_cure):
                 runs.append(self._latest(rival))
-            elif not lead.is_settled and not (is_weak and advice.better):
+            elif not lead.is_settled and not (advice.is_weak and advice.better):
                 runs.append(first := self._first(rival))
                 runs += [own] * (self._count(first) * (1 + _GROWTH) > self._count(own))
         more = {
             run: min(math.ceil(_GROWTH * self._count(run)), _MOST - self._count(run))
             for run in runs
         }
-        cost = len(self._contest.weights) * sum(self._cost(run) * n for run, n in more.items())
+        cost = sum(self._cost(run) * n for run, n in more.items())
         share = min((_BUDGET - self._spent) / max(cost, 1e-9), 1.0)
         return {run: self._count(run) + int(share * n) for run, n in more.items() if share * n >= 2}
 
