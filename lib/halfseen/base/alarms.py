@@ -15,6 +15,12 @@ class Doubt(str):
     __slots__ = ()
 
 
+class Stray(str):
+    """A note on rows that the fit explains only by a stretch. A report shows it at the top."""
+
+    __slots__ = ()
+
+
 def warn_of_doubts(notes: Iterable[str]) -> None:
     for note in notes:
         if isinstance(note, Doubt):

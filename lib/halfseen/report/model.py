@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Generic, TypeVar, cast
 
 import pandas as pd
 
-from halfseen.base.alarms import Doubt
+from halfseen.base.alarms import Doubt, Stray
 from halfseen.base.background import Background, LostError
 from halfseen.base.errors import (
     AssumptionWarning,
@@ -25,8 +25,6 @@ from halfseen.base.options import Option
 from halfseen.fitting.family import Family
 from halfseen.fitting.options import BOOTSTRAP
 from halfseen.fitting.plan import Plan
-from halfseen.formula.covariates import among
-from halfseen.numerics.arrays import Mask
 from halfseen.report.brief import Brief
 from halfseen.report.markup import Html, element, in_flags, paragraphs
 from halfseen.report.source import GroupError, as_typed, opened, reading_options, row_numbers
@@ -365,7 +363,8 @@ class ModelReport(VerdictParts, Generic[AnyFit]):
 
     def _said_elsewhere(self) -> Sequence[str]:
         said = about(self.main_fit)
-        return [*said.cautions, *self._design_notes, *filter(None, [said.bias])]
+        strays = [n for n in said.notes if isinstance(n, Stray) and not self.opening.asked.mended]
+        return [*said.cautions, *strays, *self._design_notes, *filter(None, [said.bias])]
 
     def window(self) -> Figure | None:
         """For the first fit that has a width to choose."""
@@ -378,13 +377,7 @@ class ModelReport(VerdictParts, Generic[AnyFit]):
 
     @cached_property
     def trust(self) -> TrustSection:
-        def refit(rows: Mask) -> Fit:
-            within = self.source.within
-            whole = rows if within is None else among(within, rows)
-            return self.opening.asked.case.fit(self.source, whole)
-
-        options = {"seed": 0} | self._options | self._own
-        return TrustSection(self.main_fit, self._leading_term, 100, options, refit=refit)
+        return TrustSection(self.main_fit, {"seed": 0} | self._options | self._own)
 
     @cached_property
     def ranking(self) -> TrustSection:

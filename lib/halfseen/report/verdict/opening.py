@@ -7,6 +7,7 @@ from functools import cached_property
 from html import escape
 from typing import Any
 
+from halfseen.base.alarms import Stray
 from halfseen.base.errors import listing
 from halfseen.fitting.verdicts import IDLE, MOVED
 from halfseen.report.brief import Brief, figures_of
@@ -18,6 +19,7 @@ from halfseen.report.verdict.shortcuts import Shortcut, differences, shortcuts_o
 from halfseen.report.verdict.tables import cells_of, side_by_side
 from halfseen.report.verdict.wording import Statement, in_words
 from halfseen.results.checks import Check, change_in
+from halfseen.results.fit import inner
 
 ASKED, MENDED = "as you asked", "with the change"
 _MOST_STATEMENTS = 4
@@ -171,7 +173,7 @@ class Opening:
         if check.assumption not in (INDEPENDENT, LIMITS, MODEL):
             evidence = _first(evidence)
         if not is_followed and check.assumption not in [c.assumption for c in other.faults]:
-            return in_flags(f"{evidence} That goes with the change below.")
+            return in_flags(f"{evidence} The change below cures that too.")
         return in_flags(f"{evidence} {advice}" if is_followed and has_proviso else evidence)
 
     def _finding(self, own: Analysis, start: str = "") -> Html:
@@ -214,6 +216,7 @@ class Opening:
             for check in own.file_checks
             if not check.matters and (check.holds is False or check.assumption == LIMITS)
         ]
+        said += [n for n in inner(own.fit).description.notes if isinstance(n, Stray)]
         slight = [c.assumption for c in own.own_checks if c.holds is False and not c.matters]
         if slight:
             names = in_words(_checks_of(slight), own.view)
