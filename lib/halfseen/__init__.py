@@ -36,6 +36,7 @@ from halfseen.families.summaries.plot import plot_censored
 from halfseen.families.summaries.trend import trend
 from halfseen.families.truncated.regression import truncated_regression
 from halfseen.results.comparison import compare
+from halfseen.results.export import export
 from halfseen.results.fit import Fit
 from halfseen.study.ranking import rank_methods
 from halfseen.study.result import read_study
@@ -62,6 +63,7 @@ __all__ = [
     "correlation",
     "covariate_regression",
     "describe",
+    "export",
     "general_location",
     "group_test",
     "impute",

@@ -26,31 +26,38 @@ def compare(*fits: Fit | Sequence[Fit] | Mapping[str, Fit], aic: bool = False) -
     >>> compare(fits).loc["week"].round(4).to_dict()[("ml", "estimate")]
     0.0037
     """
-    entries: list[tuple[str | None, object]] = []
-    for item in fits:
-        if isinstance(item, Mapping):
-            entries += item.items()
-        else:
-            entries += [(None, fit) for fit in (item if isinstance(item, Sequence) else [item])]
-    seen: Counter[str] = Counter()
     tables, likely = {}, []
-    for given, fit in entries:
-        if not isinstance(fit, Fit):
-            raise DataError(f"compare takes fits, not a {type(fit).__name__}.")
-        label = inner(fit).description.label if given is None else given
-        seen[label] += 1
-        label = label if seen[label] == 1 else f"{label} #{seen[label]}"
+    for label, fit in labelled(fits, "compare").items():
         table = pd.DataFrame({"estimate": fit.params, "std_error": fit.bse})
         tables[label] = table.rename_axis("term")
         if aic and not math.isnan(fit.aic):
             likely.append((label, fit))
             if difference := inner(likely[0][1]).differs_from(inner(fit)):
                 raise DataError(f"AIC cannot compare these fits: {difference}")
-    if not tables:
-        raise DataError("compare needs at least one fit.")
     table = pd.concat(tables, axis=1, sort=False)
     if not aic:
         return table
     criteria = {(label, "estimate"): fit.aic for label, fit in likely}
     row = [[criteria.get(column, math.nan) for column in table]]
     return pd.concat([table, pd.DataFrame(row, pd.Index(["AIC"], name="term"), table.columns)])
+
+
+def labelled(items: Sequence[object], caller: str) -> dict[str, Fit]:
+    """The fits among `items` and in their lists and dicts, each under a label of its own."""
+    entries: list[tuple[str | None, object]] = []
+    for item in items:
+        if isinstance(item, Mapping):
+            entries += item.items()
+        else:
+            entries += [(None, fit) for fit in (item if isinstance(item, Sequence) else [item])]
+    seen: Counter[str] = Counter()
+    fits = {}
+    for given, fit in entries:
+        if not isinstance(fit, Fit):
+            raise DataError(f"{caller} takes fits, not a {type(fit).__name__}.")
+        label = inner(fit).description.label if given is None else given
+        seen[label] += 1
+        fits[label if seen[label] == 1 else f"{label} #{seen[label]}"] = fit
+    if not fits:
+        raise DataError(f"{caller} needs at least one fit.")
+    return fits

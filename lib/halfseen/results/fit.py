@@ -250,6 +250,10 @@ class Fit(Summarised):
     def _cells(self) -> pd.DataFrame:
         return coefficient_cells(self.tidy())
 
+    def _further_tables(self) -> dict[str, tuple[pd.DataFrame, pd.DataFrame]]:
+        """What a family exports beside the coefficients, by title: as text, and as numbers."""
+        return {}
+
     def _by_term(self, values: Any, name: str) -> pd.Series:
         return pd.Series(values, index=list(self._inner.terms), name=name, copy=True)
 
@@ -288,6 +292,14 @@ def inner(fit: Fit) -> Any:
 
 def facts_of(fit: Fit) -> dict[str, str]:
     return fit._facts()
+
+
+def cells_of(fit: Fit) -> pd.DataFrame:
+    return fit._cells()
+
+
+def further_tables_of(fit: Fit) -> dict[str, tuple[pd.DataFrame, pd.DataFrame]]:
+    return fit._further_tables()
 
 
 def extras_of(fit: Fit) -> dict[str, Any]:

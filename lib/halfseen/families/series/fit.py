@@ -186,6 +186,9 @@ class SeriesFit(Fit):
             self._inner.description.title, self._facts(), self._cells(), notes, [cells[:most_rows]]
         )
 
+    def _further_tables(self) -> dict[str, tuple[pd.DataFrame, pd.DataFrame]]:
+        return {"Outliers": (self._outlier_cells(), self.outliers)}
+
     @property
     def _blank(self) -> Mask:
         """Among the times that the fit leaves out, those that have no value."""
