@@ -22,10 +22,10 @@ def heart():
 
 @pytest.fixture
 def run(monkeypatch, capsys, tmp_path):
-    """The command in this process, where no kernel may start."""
+    """The command in this process, where no report may start."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(
-        "halfseen.report.publish.execute", lambda *_: pytest.fail("a kernel started")
+        "halfseen.report.publish.execute", lambda *_: pytest.fail("a report started")
     )
 
     def runner(*arguments):

@@ -34,6 +34,7 @@ COVARIATE_METHODS = [
 FILLS = ["classical", "zero-order", "modified-zero-order", "first-order", "two-stage", "mixed"]
 MISSING_METHODS = ["ml", "multiple-imputation", "complete-case", *FILLS]
 SERIES_METHODS = ["chen-liu", "cls", "joint", "huber", "bwls"]
+VERDICT_PARTS = ["effects", "checks", "check_figure", "check_legend", "paper", "downloads"]
 FAMILIES = ["gaussian", "binomial", "poisson"]
 
 # Each row's term as the literature writes it, for a limit at 0: from the outcome, the fitted value

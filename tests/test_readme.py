@@ -36,7 +36,7 @@ def test_make_creates_the_environment_and_then_runs_the_command(target):
     assert plan.index("-m venv .venv") < plan.index(f".venv/bin/{MADE[target]}")
 
 
-@pytest.mark.parametrize("kind", ["censored", "truncated", "covariates", "missing"])
+@pytest.mark.parametrize("kind", ["censored", "truncated", "covariates", "missing", "smoothing"])
 def test_a_report_is_of_its_kinds_example_so_one_run_tests_both(kind):
     flags = " ".join(f"--{name} {value}" for name, value in FAMILIES[kind].example.items())
     line = f"halfseen report {kind} data/{FAMILIES[kind].example_data}.csv {flags}"

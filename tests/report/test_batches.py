@@ -1,4 +1,6 @@
+import os
 import re
+import sys
 from urllib.parse import unquote
 
 import numpy as np
@@ -6,6 +8,7 @@ import pytest
 
 import halfseen as hs
 from halfseen.report.batch import _stems, publish_batch
+from halfseen.report.brief import Brief
 from halfseen.report.censored import CensoredReport
 from halfseen.report.kinds import checked_report
 from halfseen.report.parameters import Entry, read_parameters
@@ -50,8 +53,8 @@ def test_a_batch_by_group_with_an_index(tmp_path, lab):
     assert "site missing" in page
     assert "<b>" not in page
     slope = hs.censored_regression("lead ~ depth", lab[:30]).params["depth"]
-    assert f"The coefficient of depth is {slope:.2f} " in page
-    (link,) = re.findall(r'<a href="([^"]+)"', page)
+    assert f"It is {slope:.2f} higher for each increase of 1 in depth" in page
+    (link,) = set(re.findall(r'<a href="([^"]+)"', page))
     assert "the 30 rows with site = ../&lt;b&gt;" in (index.parent / unquote(link)).read_text(
         "utf-8"
     )
@@ -122,7 +125,7 @@ def test_bad_parameter_files(read, text, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (BASE + 'formula = "{outcome} ~ 1"\noutcome = ["lead", "tin"]', 'lab.csv: .*"tin"'),
+        (BASE + 'formula = "{outcome} ~ age"\noutcome = ["lead"]', 'lab.csv: .*"age"'),
         (BASE + 'formula = "log(lead - 5) ~ 1"\nby = "site"', "log needs values above 0"),
         (BASE + 'formula = "lead ~ site"\nby = "site"', "same throughout a group"),
         (ONE + 'by = "site"', "not a halfseen index"),
@@ -135,6 +138,45 @@ def test_a_bad_batch_writes_nothing(read, tmp_path, text, message):
     with pytest.raises(hs.DataError, match=message):
         publish_batch(read(text), folder, "title")
     assert [path.read_text() for path in folder.iterdir()] == ["my own page"]
+
+
+QUICK = 'method = "ml"\nreplicates = 0\n'
+
+
+@pytest.mark.slow
+def test_a_bad_file_loses_no_other_report_and_the_index_compares_them(read, lab, tmp_path):
+    lab[:30].to_csv(tmp_path / "lab1.csv", index=False)
+    lab[:30].assign(depth=100 * lab["depth"]).to_csv(tmp_path / "lab2.csv", index=False)
+    (tmp_path / "lab3.csv").write_text("lead,deep\n1,2\n")
+    request = read(ONE.replace("lab.csv", "lab*.csv") + QUICK)
+    index, failed = publish_batch(request, tmp_path / "out", "title")
+    assert [(name[:8], own.is_bad_input) for name, own in failed.items()] == [("lab3.csv", True)]
+    page = index.read_text("utf-8")
+    assert "3 of 4 reports were made" in page
+    assert page.count("<img") == 1
+
+    # The reports chose different steps of depth, and the index has one.
+    assert "<th>depth, per 1</th>" in page
+    cells = re.findall(r">(lab\d).csv</a></th><td>30</td>.*?<td>(?:<strong>)?([^<]+)", page)
+    slope = hs.censored_regression("lead ~ depth", lab[:30]).params["depth"]
+    expected = {"lab1": slope, "lab2": slope / 100}
+    assert {name: float(cell) for name, cell in cells} == pytest.approx(expected, rel=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a process for each report")
+def test_a_process_that_dies_loses_only_its_own_report(read, tmp_path, monkeypatch):
+    def publish(kind, parameters, *_, **__):
+        if parameters["formula"].startswith("depth"):
+            os._exit(1)
+        return Brief("fine")
+
+    monkeypatch.setattr("halfseen.report.batch.cores", lambda: 2)
+    monkeypatch.setattr("halfseen.report.batch.publish", publish)
+    text = BASE + 'formula = "{outcome} ~ 1"\noutcome = ["depth", "lead", "zinc (mg/L)"]\n'
+    index, failed = publish_batch(read(text + QUICK), tmp_path / "out", "title")
+    assert [*failed] == ["lab.csv, depth"]
+    assert "2 of 3 reports were made" in index.read_text("utf-8")
 
 
 def test_report_names_are_safe_and_distinct():

@@ -7,10 +7,18 @@ import pytest
 import halfseen as hs
 from halfseen.report.covariates import CovariatesReport
 from halfseen.report.study import StudyReport
-from support import COVARIATE_METHODS, NHANES, ROOT, from_readme, halfseen, hidden_sample
+from support import (
+    COVARIATE_METHODS,
+    NHANES,
+    ROOT,
+    VERDICT_PARTS,
+    from_readme,
+    halfseen,
+    hidden_sample,
+)
 
 SURVEY = ROOT / "data" / "nhanes_metals.csv"
-PARTS = ["finding", "reading", "picture", "summary", "comparison", "intervals"]
+PARTS = ["finding", "reading", "picture", "summary", "comparison", "intervals", *VERDICT_PARTS]
 PARTS += ["covariate_model", "diagnostics", "normality", "trace"]
 
 
@@ -20,9 +28,8 @@ def test_the_example(tmp_path):
     page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
     fit = hs.covariate_regression(NHANES, hs.load("nhanes_metals"), family="binomial")
     doubled = 2 ** fit.params["log(cadmium)"]
-    assert f"Doubling cadmium multiplies the odds of high_pressure by {doubled:.3f}" in page
+    assert f"<th>cadmium, per doubling</th><td>{doubled - 1:+.0%} " in page
     assert all(f">{method}</th>" in page for method in COVARIATE_METHODS)
-    assert "Prefer mcem" in page
     assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 5
     assert not re.search(r'<script|(src|href)="(?!data:)', page)
 
@@ -77,18 +84,12 @@ def test_biased_methods_alone_are_not_shown_when_better_were_asked_for(tmp_path)
         report.finding()
 
 
-@pytest.mark.parametrize(
-    ("term", "words"),
-    [
-        ("log10(mercury)", "Doubling mercury"),
-        ("log(mercury + 1)", "One more unit of log(mercury + 1)"),
-    ],
-)
-def test_only_the_logarithm_of_a_column_itself_speaks_of_doubling(term, words):
+@pytest.mark.parametrize("term", ["log10(mercury)", "log(mercury + 1)"])
+def test_a_hidden_covariate_s_effect_follows_its_transform(term):
     report = CovariatesReport(str(SURVEY), f"high_pressure ~ {term}", ["mcem"], family="binomial")
-    step = np.log10(2) if "Doubling" in words else 1
-    ratio = np.exp(step * report.main_fit.params[term])
-    found = re.search(
-        rf"{re.escape(words)} multiplies the odds of high_pressure by (\S+)", repr(report.finding())
-    )
-    assert float(found[1]) == pytest.approx(ratio, abs=0.006)
+    (found,) = report.opening.asked.answers
+    for leg, estimate in zip(found.question.contrasts, found.estimates, strict=True):
+        step = np.log((leg.after["mercury"] + 1) / (leg.before["mercury"] + 1))
+        step = step if "+" in term else np.log10(2)
+        assert ("doubling" in leg.label) == ("+" not in term)
+        assert estimate.value == pytest.approx(step * report.main_fit.params[term])

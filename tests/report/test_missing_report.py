@@ -9,10 +9,19 @@ from halfseen.families.missing.trials import like
 from halfseen.report.missing import MissingReport
 from halfseen.report.study import StudyReport
 from halfseen.results.fit import inner
-from support import MISSING_METHODS, ROOT, from_readme, gappy_sample, halfseen
+from support import MISSING_METHODS, ROOT, VERDICT_PARTS, from_readme, gappy_sample, halfseen
 
 AIR = ROOT / "data" / "airquality.csv"
-PARTS = ["finding", "reading", "picture", "summary", "comparison", "intervals", "thesis_tables"]
+PARTS = [
+    "finding",
+    "reading",
+    "picture",
+    "summary",
+    "comparison",
+    "intervals",
+    *VERDICT_PARTS,
+    "thesis_tables",
+]
 
 
 @pytest.mark.slow
@@ -20,7 +29,7 @@ def test_the_example(tmp_path):
     done = from_readme("halfseen report missing", "--replicates", 20, cwd=tmp_path)
     page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
     fit = hs.missing_regression("log(ozone) ~ solar + wind + temp", hs.load("airquality"))
-    assert f"The coefficient of temp is {fit.params['temp']:.4f}" in page
+    assert f"{np.expm1(10 * fit.params['temp']):.0%} higher for each increase of 10 in temp" in page
     assert f"chi-squared {fit.missingness.statistic:.2f}" in page
     assert "Not for this data: modified-zero-order" in page
     assert "zero-order has intervals that cover only" in page

@@ -7,11 +7,11 @@ import pytest
 import designs
 import halfseen as hs
 from halfseen.report.regression import RegressionReport
-from support import ROOT, from_readme
+from support import ROOT, VERDICT_PARTS, from_readme
 
 WELLS, MODEL = ROOT / "data" / "valley_metals.csv", "log(zinc) ~ zone + log(copper)"
 PARTS = ["finding", "reading", "picture", "summary", "columns", "hidden_values", "checks"]
-PARTS += ["diagnostics", "comparison", "intervals"]
+PARTS += ["diagnostics", "comparison", "intervals", *VERDICT_PARTS]
 
 
 @pytest.mark.slow
@@ -20,7 +20,7 @@ def test_a_file_with_no_kind_gets_this_report(tmp_path):
     assert done.stdout.strip().endswith("valley_metals-regression.html")
     page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
     doubled = 2 ** hs.regression(MODEL, hs.load("valley_metals")).params["log(copper)"]
-    assert f"Doubling copper multiplies zinc by {doubled:.2f}" in page
+    assert f"It is {doubled - 1:.0%} higher for each doubling of copper" in page
     assert all(f">{method}</th>" in page for method in ("ml", "complete-case", "half-limit"))
     assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 5
 

@@ -11,7 +11,7 @@ from halfseen.families.censored.methods import METHODS
 from halfseen.report.censored import CensoredReport
 from halfseen.report.execute import execute
 from halfseen.report.publish import publish
-from halfseen.report.trust import TrustSection, default_workers
+from halfseen.report.trust import TrustSection
 from support import HEART, ROOT, from_readme, halfseen
 
 DATA = ROOT / "data" / "stanford_heart.csv"
@@ -33,34 +33,26 @@ def test_the_example_from_a_hostile_folder(tmp_path):
     )
     assert not re.search("Traceback|leaked", done.stderr)
     page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
-    assert "The coefficient of age is -0.0168 (95% interval -0.0341 to 0.0005)" in page
-    assert "multiplies days by 0.962 " in page
-    assert "Budget: 100 samples under each of 4 error laws" in page
+    assert "Do not rely on this model yet: it fails 2 checks." in page
+    assert "<td>-0.01682</td>" in page
+    assert "Budget:" in page
     assert hashlib.sha256(DATA.read_bytes()).hexdigest() in page
     assert all(f"<th>{method}</th>" in page for method in list(METHODS)[:5])
     assert "Not for this data: scls, clad, wme and rc" in page
-    assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 5
+    assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 3
     assert not re.search(r'<script|(src|href)="(?!data:)|@import|url\(', page)
-    assert "<pre" not in page.split("<details>")[0]
+    assert "report.finding()" not in page.split('<details class="code">')[0]
 
     notebook = nbformat.read(out / "stanford_heart-censored.ipynb", 4)
     nbformat.validate(notebook)
     assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
 
 
-@pytest.mark.parametrize(
-    ("cores", "rows", "workers"), [(1, 100, 1), (3, 100, 3), (64, 100_000, 4), (64, 100_001, 1)]
-)
-def test_the_default_workers_follow_the_cores_and_the_rows(monkeypatch, cores, rows, workers):
-    monkeypatch.setattr("joblib.cpu_count", lambda: cores)
-    assert default_workers(rows) == workers
-
-
 @pytest.mark.slow
 def test_the_ranking_is_the_same_on_any_number_of_workers():
     fit = hs.censored_regression(HEART, hs.load("stanford_heart"))
     options = {"replicates": 20, "seed": 1}
-    sections = [TrustSection(fit, "age", 100, options | {"workers": workers}) for workers in (1, 2)]
+    sections = [TrustSection(fit, options | {"workers": workers}) for workers in (1, 2)]
     for section in sections:
         section.start()
     alone, spread = (section.text().markup for section in sections)
@@ -95,7 +87,7 @@ def test_a_failing_method_is_shown_and_labels_stay_text(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_failure_in_the_kernel_leaves_the_earlier_report(tmp_path):
+def test_a_failure_in_a_cell_leaves_the_earlier_report(tmp_path):
     output = tmp_path / "report.html"
     output.write_text("earlier")
     with pytest.raises(hs.DataError, match=r"^The formula names \"agee\""):
@@ -143,17 +135,25 @@ def test_a_biased_or_unfinished_finding_carries_its_warning():
 
 
 @pytest.mark.parametrize(
-    ("formula", "ratio"),
+    ("formula", "words"),
     [
-        ("log(Between(earliest, latest)) ~ sex", "Going from sex female to male multiplies the un"),
-        ("log2(latest) ~ earliest", "One more unit of earliest multiplies latest by"),
-        ("log(latest) ~ earliest + I(earliest**2)", None),
-        ("log(latest) ~ earliest * sex", None),
-        ("log(latest) ~ 0 + sex", None),
-        ("latest ~ earliest", None),
-        ("log(latest) ~ 1", None),
+        ("log(Between(earliest, latest)) ~ sex", "the value between earliest and latest"),
+        ("log2(latest) ~ earliest", "% higher for each increase of 10 in earliest"),
+        ("log(latest) ~ 0 + sex", "where sex is male than where it is female"),
+        ("log(latest) ~ 1", "The median of latest is"),
     ],
 )
-def test_a_ratio_is_stated_only_where_it_is_true(formula, ratio):
-    text = CensoredReport(ROOT / "data" / "nephropathy.csv", formula, ["ml"]).finding().markup
-    assert ratio in text if ratio else "multiplies" not in text
+def test_the_finding_is_in_the_words_of_the_file(formula, words):
+    report = CensoredReport(ROOT / "data" / "nephropathy.csv", formula, ["ml"], checks=False)
+    assert words.lower() in repr(report.finding()).lower()
+
+
+def test_a_sparing_bootstrap_gives_the_standard_errors_of_a_full_one():
+    """With next to no censoring they are those of ml. From 60 resamples, their own error is 9%."""
+    data = hs.simulate_censored(40_000, censored=0.01)
+    family = CensoredReport.family
+    plan = family.plan.checked("buckley-james", checks=False).sparing()
+    fit = family.fit_design(family.design("y ~ x1", data, plan.options, None), plan)
+    assert "60 resamples, 0 failed, each of 12.50% of the rows" in str(fit)
+    exact = hs.censored_regression("y ~ x1", data, checks=False)
+    assert fit.bse.tolist() == pytest.approx(exact.bse.tolist(), rel=0.3)

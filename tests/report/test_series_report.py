@@ -10,10 +10,10 @@ from halfseen.report.kinds import checked_report
 from halfseen.report.parameters import read_parameters
 from halfseen.report.series import SeriesReport
 from halfseen.report.study import StudyReport
-from support import ROOT, SERIES_METHODS, halfseen
+from support import ROOT, SERIES_METHODS, VERDICT_PARTS, halfseen
 
 PARTS = ["finding", "reading", "picture", "summary", "blanks", "forecast_figure", "forecast_table"]
-PARTS += ["checks", "comparison", "intervals", "provenance"]
+PARTS += ["checks", "comparison", "intervals", *VERDICT_PARTS, "provenance"]
 
 
 @pytest.mark.slow
@@ -22,10 +22,9 @@ def test_the_example(tmp_path):
     assert done.returncode == 0, done.stderr
     page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
     assert "one outlier: a level shift at 1983-02" in page
-    assert "That multiplies casualties by 0.78" in page
+    assert "From then on, casualties are 22% lower" in page
     assert ">1985-12</th>" in page
     assert all(f"<th>{method}</th>" in page for method in SERIES_METHODS)
-    assert "Prefer chen-liu" in page
     assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 4
 
 
@@ -72,8 +71,8 @@ def test_covariates_lead_and_the_last_rows_give_forecasts_in_the_original_units(
     belts = hs.load("seat_belts")
     report = belts_report(tmp_path, belts.assign(front=belts["front"][:-3]), methods=["chen-liu"])
     law, petrol = report.main_fit.params[["law", "log(petrol)"]]
-    assert f"Going from law 0 to 1 multiplies front by {np.exp(law):.3f}" in repr(report.finding())
-    assert f"Doubling petrol multiplies front by {2**petrol:.3f}" in repr(report.finding())
+    assert f"{-np.expm1(law):.0%} lower where law is 1 than" in repr(report.finding())
+    assert f"{1 - 1.1**petrol:.1%} lower for each rise of 10% in petrol" in repr(report.finding())
     table = report.forecast_table().markup
     assert re.findall(r">(\d{4}-\d\d)</th>", table) == ["1984-10", "1984-11", "1984-12"]
     assert f">{np.exp(report.main_fit.forecast()['mean'].iloc[0]):.1f}<" in table
@@ -88,8 +87,11 @@ def test_outliers_of_a_growing_spread_are_not_called_events(tmp_path):
     y = np.exp(np.arange(200) / 60 + 0.1 * hs.simulate_arma(200, 0.3)["y"])
     y.to_frame("sales").to_csv(tmp_path / "d.csv", index=False)
     report = SeriesReport(str(tmp_path / "d.csv"), "sales", ["chen-liu"], order="0,1,1", drift=True)
-    assert "none is clearly an event, as the spread changes" in repr(report.finding())
-    assert "Make the left side log(sales)" in repr(report.finding())
+    said = repr(report.finding())
+    assert "With log(sales) as the outcome" in said
+    assert not re.search("look(s?) like (an )?event|The clearest", said)
+    as_asked = map(str, report._further(report.opening.asked))
+    assert "none is clearly an event, as the spread changes" in " ".join(as_asked)
 
 
 def test_a_parameter_file_with_a_series_for_each_group(tmp_path):

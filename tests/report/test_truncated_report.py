@@ -22,7 +22,7 @@ def test_the_example(tmp_path):
         "halfseen report truncated", "--bootstrap", 20, "--replicates", 0, cwd=tmp_path
     )
     page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
-    assert "The coefficient of experience is 46.7" in page
+    assert "<th>experience, per 10</th><td><strong>+467</strong>" in page
     assert "312 rows (73%) carry the estimate" in page
     assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 4
 

@@ -25,10 +25,10 @@ from halfseen.families import FAMILIES
 from halfseen.report.batch import publish_batch, safe_name
 from halfseen.report.kinds import checked_report, complete, kind_and_file, kinds, showcase
 from halfseen.report.markup import in_flags
-from halfseen.report.model import about
 from halfseen.report.parameters import read_parameters
 from halfseen.report.publish import publish
 from halfseen.report.study import STUDY, StudyReport
+from halfseen.report.tried import about
 from halfseen.results.checks import warnings_of
 from halfseen.results.fit import Fit, extras_of
 from halfseen.study.bundled import COMPARISONS

@@ -11,7 +11,8 @@ from halfseen.families.censored.kaplan_meier import curves_of
 from halfseen.fitting.censored_fit import CensoredFit
 from halfseen.numerics.laws import LAWS
 from halfseen.report.markup import Html, element
-from halfseen.report.model import ModelReport, about
+from halfseen.report.model import ModelReport
+from halfseen.report.tried import about
 from halfseen.results.fit import Figure
 from halfseen.results.summary import html_table, with_error
 

@@ -1,34 +1,20 @@
-"""What the reports of all families share: several methods tried on one file, and compared."""
+"""The parts that the reports of all families share."""
 
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 from html import escape
-from typing import Any, ClassVar, Generic, TypeVar, cast
 
 import pandas as pd
 
 from halfseen.base.alarms import Doubt, Stray
 from halfseen.base.background import Background, LostError
-from halfseen.base.errors import (
-    AssumptionWarning,
-    ConvergenceWarning,
-    DataError,
-    EstimationError,
-    InapplicableError,
-    listing,
-    require_choice,
-)
-from halfseen.base.options import Option
-from halfseen.fitting.family import Family
-from halfseen.fitting.options import BOOTSTRAP
-from halfseen.fitting.plan import Plan
+from halfseen.base.errors import InapplicableError, listing
 from halfseen.report.brief import Brief
 from halfseen.report.markup import Html, element, in_flags, paragraphs
-from halfseen.report.source import GroupError, as_typed, opened, reading_options, row_numbers
-from halfseen.report.trust import RANKING, TrustSection
+from halfseen.report.source import row_numbers
+from halfseen.report.tried import AnyFit, Tried, about
+from halfseen.report.trust import TrustSection
 from halfseen.report.verdict.analysis import Analysis
 from halfseen.report.verdict.case import Case
 from halfseen.report.verdict.effects import SEASON
@@ -36,119 +22,27 @@ from halfseen.report.verdict.opening import Better, Opening
 from halfseen.report.verdict.parts import VerdictParts
 from halfseen.report.verdict.wording import Statement, title_of
 from halfseen.results.checks import warnings_of
-from halfseen.results.fit import (
-    Description,
-    Figure,
-    Fit,
-    facts_of,
-    inner,
-    summary_with,
-    terms_of_interest,
-)
+from halfseen.results.fit import Figure, Fit, facts_of, inner, summary_with
 from halfseen.results.summary import Summary, html_table, with_error
 from halfseen.results.window import WindowPart
-from halfseen.tables.options import Options
 
-_MOST_COLUMNS, MOST_LISTED = 5, 200
-DROP_ROWS = Option(
-    "drop_rows",
-    (int, str),
-    "Rows to leave out, as your spreadsheet counts them: 14,27.",
-    many=True,
-    as_text=True,
-)
+_MOST_COLUMNS, MOST_LISTED, _FEW_ROWS = 5, 200, 5_000
 
 
-AnyFit = TypeVar("AnyFit", bound=Fit)
+class ModelReport(Tried[AnyFit], VerdictParts):
+    """It serves any `family` as it is. A subclass adds the parts that only its own kind has."""
 
-
-class ModelReport(VerdictParts, Generic[AnyFit]):
-    """Making one reads the file and checks everything that can be checked without fitting.
-
-    It serves any `family` as it is. A subclass adds the parts that only its own kind has.
-    """
-
-    family: ClassVar[Family]
-    own_options: ClassVar[tuple[Option, ...]] = (DROP_ROWS, *RANKING)  # and not a fit's
     _rows_differ = False  # whether its methods may keep different rows
-    _needs_unbiased = True  # whether it is refused if only the biased methods give a fit
+    _simulation: Background | None = None
 
-    def __init__(
-        self,
-        file: str,
-        formula: str,
-        methods: Sequence[str] = (),
-        *,
-        missing: Sequence[str] = (),
-        text: Sequence[str] = (),
-        reading: Mapping[str, Any] | None = None,  # the other options of `read_table`
-        group: Sequence[str] = (),
-        **given: Any,
-    ) -> None:
-        declared, known = self.family.plan.declared, list(self.family.plan.methods)
-        self._own = {o.name: o.checked(given.pop(o.name, o.default)) for o in self.own_options}
-        self._options = options = {o.name: given.pop(o.name, o.default) for o in declared}
-        if given:
-            raise TypeError(f"A {self.family.name} report does not take {listing(given)}.")
-        reading = reading_options(missing, text, reading)
-        names = list(dict.fromkeys([methods] if isinstance(methods, str) else methods or known))
-        for name in names:
-            require_choice("method", name, known)
-        self._plans = self.family.plan.shared_out(names, **options)
-
-        also = [(option, options[option.name]) for option in declared]
-        dropped = _row_numbers(self._own.get("drop_rows"))
-        self.source = opened(file, Options(**reading)).source(
-            self._whole(formula), group, also, dropped
-        )
-        self._file, self._formula, self._reading = as_typed(file), formula, reading
-        self._outcomes: dict[str, AnyFit | Exception] = {}
-        self._background: Background | None = None
-        try:
-            self._design = self.family.design(
-                formula, self.source.data, options, self.source.within
-            )
-            self._checked = self._first_sound()
-        except DataError as error:
-            if not self.source.group:
-                raise
-            # A fault that the whole file lacks is the group's, and a batch can go on past it.
-            self._check_whole_file(formula)
-            raise GroupError(error) from None
-        shown = {k: str(v) for k, v in (self._listed() | reading).items() if v or v == 0}
-        self._settings = {"Formula": formula, "Methods": ", ".join(names), **shown}
-
-    @classmethod
-    def options(cls) -> tuple[Option, ...]:
-        return (*cls.family.plan.declared, *cls.own_options)
-
-    @classmethod
-    def parameters(cls) -> list[str]:
-        """Those of its template."""
-        fixed = ["file", "formula", "methods", "missing", "text", "reading", "group"]
-        return fixed + [option.name for option in cls.options()]
-
-    def _whole(self, formula: str) -> str:
-        return formula
-
-    def _listed(self) -> dict[str, Any]:
-        return self._options
-
-    def _check_whole_file(self, formula: str) -> None:
-        self.family.design(formula, self.source.data, self._options, None)
-
-    def _first_sound(self) -> Any:
-        """A report that could show only biased methods, when better were asked for, is refused."""
-        faults = []
-        for plan in [plan for plan in self._plans if not plan.method.bias] or self._plans:
-            try:
-                return self.family.check(self._design, plan)
-            except (DataError, EstimationError) as fault:
-                faults.append(fault)
-        raise faults[0]
-
-    def _fit(self, plan: Plan[Any]) -> AnyFit:
-        return cast(AnyFit, self.family.fit_design(self._design, plan))
+    def start(self) -> None:
+        """Where it can, other processes fit the other methods and simulate meanwhile."""
+        self.main_fit  # noqa: B018  (which those processes then have too)
+        self._background = _apart(self._others)
+        if self._is_ranked and (self._own["workers"] or 1) == 1:
+            self._simulation = _apart(self.trust.ranked)
+        elif self._is_ranked:
+            self.trust.start()
 
     def _remarks(self, fit: AnyFit) -> list[str]:
         """What sets one fit apart: each note, under the first method that it applies to."""
@@ -157,72 +51,6 @@ class ModelReport(VerdictParts, Generic[AnyFit]):
         said = {note for other in (self.main_fit, *earlier) for note in about(other).notes}
         said |= set(warnings_of(about(fit).checks))
         return [*window_of(fit), *(in_flags(n) for n in about(fit).notes if n not in said)]
-
-    def start(self) -> None:
-        """Where it can, another process fits the other methods and simulates meanwhile."""
-        self.main_fit  # noqa: B018  (which that process then has too)
-        calls: list[Callable[[], object]] = [self._others]
-        if self._is_ranked and (self._own["workers"] or 1) == 1:
-            calls.append(self.trust.ranked)
-        if (work := Background(calls)).is_apart:
-            self._background, self._ranked_apart = work, len(calls) > 1
-
-    def _others(self) -> dict[str, AnyFit | Exception]:
-        """They only stand beside the main fit, so they need no checks."""
-        found = {}
-        for plan in (plan for plan in self._plans if plan.label not in self._outcomes):
-            plan = replace(plan, options={**plan.options, "checks": False})
-            is_usual = plan.options.get("bootstrap") == BOOTSTRAP.default
-            found[plan.label] = self._attempt(plan.sparing() if is_usual else plan)
-        return found
-
-    @cached_property
-    def _all(self) -> dict[str, AnyFit | Exception]:
-        self.main_fit  # noqa: B018
-        with suppress(LostError):
-            self._outcomes |= self._background.result(0) if self._background else {}
-        self._outcomes |= self._others()
-        return {plan.label: self._outcomes[plan.label] for plan in self._plans}
-
-    def _attempt(self, plan: Plan[Any]) -> AnyFit | Exception:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ConvergenceWarning)  # the fit's notes say it
-                warnings.simplefilter("ignore", AssumptionWarning)
-                return self._fit(plan)
-        except Exception as error:  # whatever one method does, the others are still reported
-            return error
-
-    @property
-    def fits(self) -> dict[str, AnyFit]:
-        """The methods that gave an estimate, by label."""
-        return {k: fit for k, fit in self._all.items() if not isinstance(fit, Exception)}
-
-    @property
-    def failures(self) -> dict[str, str]:
-        """The others, each with its reason."""
-        return {k: in_flags(e) for k, e in self._all.items() if isinstance(e, Exception)}
-
-    @cached_property
-    def main_fit(self) -> AnyFit:
-        """The first method asked for, passing over biased and unconverged ones if it can."""
-        tried = self._outcomes
-        for plan in self._plans:
-            found = tried[plan.label] = self._attempt(plan)
-            if isinstance(found, Fit) and found.converged and not about(found).bias:
-                return found
-        fits = [found for found in tried.values() if not isinstance(found, Exception)]
-        asked = [tried[plan.label] for plan in self._plans if not plan.method.bias]
-        faults = [found for found in asked if isinstance(found, Exception)]
-        if not fits or (self._needs_unbiased and 0 < len(faults) == len(asked)):
-            raise cast(Exception, (faults or [*tried.values()])[0])
-        return min(fits, key=lambda fit: (bool(about(fit).bias), not fit.converged))
-
-    @property
-    def _leading_term(self) -> str:
-        """The term furthest from 0 in standard errors; the intercept only if it is alone."""
-        sizes = (self.main_fit.params / self.main_fit.bse).abs().fillna(0)
-        return str(sizes[terms_of_interest(sizes.index)].idxmax()) if len(sizes) else ""
 
     @property
     def _curves(self) -> tuple[tuple[str, str], ...]:
@@ -249,20 +77,6 @@ class ModelReport(VerdictParts, Generic[AnyFit]):
             self._better,
             self._passed_over(),
         )
-
-    def _passed_over(self) -> list[str]:
-        """Why the main fit is not by the first method that was asked for."""
-        said = []
-        for label, found in self._outcomes.items():
-            if found is self.main_fit:
-                break
-            why = "is biased" if isinstance(found, Fit) and found.converged else "did not converge"
-            said.append(
-                f"{label} failed: {in_flags(found)}"
-                if isinstance(found, Exception)
-                else f"{label} {why}."
-            )
-        return [*said, f"So this report is of {self.main_fit.method}."] if said else []
 
     def _further(self, own: Analysis) -> list[Statement]:
         return []
@@ -367,8 +181,9 @@ class ModelReport(VerdictParts, Generic[AnyFit]):
         return [*said.cautions, *strays, *self._design_notes, *filter(None, [said.bias])]
 
     def window(self) -> Figure | None:
-        """For the first fit that has a width to choose."""
-        for fit in [self.main_fit, *sorted(self.fits.values(), key=lambda f: f.method != "lt")]:
+        """For the first fit that has a width to choose. On many rows, only for the main fit."""
+        others = sorted(self.fits.values(), key=lambda fit: fit.method != "lt")
+        for fit in [self.main_fit, *others * (self.main_fit.nobs <= _FEW_ROWS)]:
             if isinstance(part := inner(fit).part, WindowPart) and part.found.search.loss.widths:
                 figure = part.plot_window()
                 figure.suptitle(f"{fit.method} at other widths of its window", fontsize="medium")
@@ -382,9 +197,9 @@ class ModelReport(VerdictParts, Generic[AnyFit]):
     @cached_property
     def ranking(self) -> TrustSection:
         """That section, once its simulation has run."""
-        if self._background is not None and self._ranked_apart:
+        if self._simulation is not None:
             with suppress(LostError):
-                self.trust.adopt(self._background.result(1))
+                self.trust.adopt(self._simulation.result(0))
         return self.trust
 
     def provenance(self) -> Html:
@@ -392,16 +207,8 @@ class ModelReport(VerdictParts, Generic[AnyFit]):
         return element("pre", command, "command") + self.source.provenance(self._settings)
 
 
-def _row_numbers(given: Any) -> list[int]:
-    items = given if isinstance(given, list | tuple) else [] if given is None else [given]
-    try:
-        return sorted({int(part) for item in items for part in str(item).split(",")})
-    except ValueError:
-        raise DataError(f"drop_rows= takes the numbers of rows, as 14,27, not {given!r}.") from None
-
-
-def about(fit: Fit) -> Description:
-    return inner(fit).description
+def _apart(call: Callable[[], object]) -> Background | None:
+    return work if (work := Background([call])).is_apart else None
 
 
 def window_of(fit: Fit) -> list[str]:

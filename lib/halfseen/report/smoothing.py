@@ -6,7 +6,8 @@ from halfseen.families import FAMILIES
 from halfseen.families.smoothing.checks import spline_like
 from halfseen.families.smoothing.fit import IndexFit, SmoothFit
 from halfseen.report.markup import Html, element
-from halfseen.report.model import DROP_ROWS, ModelReport
+from halfseen.report.model import ModelReport
+from halfseen.report.tried import DROP_ROWS
 from halfseen.results.fit import Figure
 
 

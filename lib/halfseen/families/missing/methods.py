@@ -29,6 +29,8 @@ _STEEPENS = (
 DEFAULT_IMPUTATIONS = 20
 STOP = Stop(1e-8, 5_000)
 
+_SPARING_ROWS, _FEWEST_RESAMPLES = 2_000_000, 30  # the first in all resamples together
+
 
 @dataclass(frozen=True)
 class Method(BaseMethod):
@@ -139,6 +141,8 @@ class MissingPlan(Plan[Method]):
         if self.method.fill is not None:
             # A fill takes many resamples at once, far sooner than the usual bootstrap would.
             found, count = self.as_in_thesis(sample), self.options["bootstrap"]
+            if self.is_sparing:
+                count = min(count, max(_SPARING_ROWS // len(sample), _FEWEST_RESAMPLES))
             return with_bootstrap(found, sample, self.method.fill, count, rng, label)
         try:
             if self.method.random:

@@ -156,7 +156,7 @@ def solve(curves: Curves, plan: CurvePlan) -> SmoothFitted:
     return fit_partly_linear(curves.formula, design, curves.along, plan.name, **shared)
 
 
-def _no_trial(fit: Any, bootstrap: int) -> NoReturn:
+def _no_trial(fit: Any, bootstrap: int, most_rows: int | None = None) -> NoReturn:
     raise DataError("The smoothers' methods are not ranked.")
 
 

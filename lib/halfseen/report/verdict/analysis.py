@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -35,6 +35,7 @@ class Analysis:
     fit: Fit
     source: Source
     steps: tuple[Mapping[str, Any], ...] = ()  # the changes that led here from the user's model
+    _answered: dict[Question, Answer | None] = field(default_factory=dict)
 
     @cached_property
     def view(self) -> View:
@@ -47,11 +48,12 @@ class Analysis:
     @cached_property
     def answers(self) -> list[Answer]:
         asked = [] if isinstance(self.fit, IndexFit) else questions_of(self.view)
-        return [found for question in asked if (found := answer(self.view, question))]
+        return [found for question in asked if (found := self.answer_to(question))]
 
     def answer_to(self, question: Question) -> Answer | None:
-        own = next((found for found in self.answers if found.question is question), None)
-        return own or answer(self.view, question)
+        if question not in self._answered:
+            self._answered[question] = answer(self.view, question)
+        return self._answered[question]
 
     @property
     def is_level(self) -> bool:

@@ -97,7 +97,7 @@ def _in_percent(ax: Axes, ticks: int) -> None:
     """Round percentages along an axis of logarithms."""
     low, high = np.clip(ax.get_xlim(), -12, 12)
     if high - low < 0.9:
-        ratios = 1 + MaxNLocator(ticks).tick_values(math.expm1(low), math.expm1(high))
+        ratios = np.add(1, MaxNLocator(ticks).tick_values(math.expm1(low), math.expm1(high)))
     elif high - low < 0.3 * ticks:
         ratios = np.array([0.1, 0.15, 0.25, 0.35, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8])
     else:

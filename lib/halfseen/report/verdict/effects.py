@@ -61,7 +61,7 @@ class Estimate(NamedTuple):
         return abs(self.value) / self.error if self.error > 0 else 0.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Question:
     """How the outcome goes with one variable."""
 
@@ -110,10 +110,11 @@ def questions_of(view: View) -> list[Question]:
 def answer(view: View, question: Question) -> Answer | None:
     """None if this fit cannot say, as when it has not seen a level."""
     try:
-        shown, tested = _rows(view, question.contrasts), _rows(view, question.tested)
+        both = _rows(view, question.contrasts + question.tested)
     except DataError:
         return None
-    if not (np.isfinite(shown).all() and np.isfinite(tested).all() and tested.any()):
+    shown, tested = np.split(both, [len(question.contrasts)])
+    if not (np.isfinite(both).all() and tested.any()):
         return None
     groups = tested.reshape(question.splits, -1, tested.shape[1])
     changes = np.diff(groups, axis=0).reshape(-1, tested.shape[1])
@@ -169,7 +170,8 @@ def _asked_of(view: View, name: str) -> list[Question]:
     values = list(own.levels) if own.levels is not None else _grid(own)
     if len(values) < 2:
         return []
-    settings = [{}] + [{k: v} for k, w in view.variables.items() if k != name for v in _ends(w)]
+    settings: list[Row] = [{}]
+    settings += [{k: v} for k, w in view.variables.items() if k != name for v in _ends(w)]
     rows = [{**other, name: value} for other in settings[: 2 * MOST_VARIABLES] for value in values]
     x = view.at(rows).reshape(-1, len(values), len(view.solution.beta))
     # Every way in which the variable moves a column, whatever the others are.
@@ -182,8 +184,8 @@ def _asked_of(view: View, name: str) -> list[Question]:
         low, high = sorted(distinct, key=lambda k: x[0, k].sum())
         test = re.sub(r"^I\((.*)\)$", r"\1", factors[0].text).replace("`", "")
         if re.search("[<>=]", test):
-            rows = [{name: values[low]}, {name: values[high]}]
-            contrast = Contrast(test, f"where {test} than elsewhere", *rows)
+            sides = {name: values[low]}, {name: values[high]}
+            contrast = Contrast(test, f"where {test} than elsewhere", *sides)
             return [Question(name, LEVELS, (contrast,), (contrast,))]
     if own.levels is not None or (len(values) == 2 and not own.is_date):
         first, *others = (values[k] for k in sorted(distinct))

@@ -219,13 +219,13 @@ def _draw_curve(
         line = view.combined(view.at(rows), rough=True)
         shift = view.matrix(view.table(rows))[1]
         back = view.units.back if view.family.dispersed else view.family.mean
-        middle, *ends = (back(values + shift) for values in (line.beta, *line.interval(0.05)))
+        middle, low, high = (back(values + shift) for values in (line.beta, *line.interval(0.05)))
         x = axis.places(grid)
         if axis.levels is None:
             ax.plot(x, middle, linewidth=2, **style)
-            ax.fill_between(x, *ends, color=style["color"], alpha=0.16, linewidth=0)
+            ax.fill_between(x, low, high, color=style["color"], alpha=0.16, linewidth=0)
         else:
-            ax.vlines(x + offset, *ends, color=style["color"], linewidth=2.5, zorder=3)
+            ax.vlines(x + offset, low, high, color=style["color"], linewidth=2.5, zorder=3)
             style |= {"linestyle": "none", "marker": "D", "mec": "white", "zorder": 4}
             ax.plot(x + offset, middle, **style)
         seen = np.quantile(middle, [0.03, 0.97]) if axis.levels is None else middle

@@ -51,7 +51,7 @@ class Alike(NamedTuple):
     correlation: float
     p_value: float
     means: Vector  # of the residuals, by label
-    sizes: Vector
+    sizes: Positions
 
 
 class Moving(NamedTuple):

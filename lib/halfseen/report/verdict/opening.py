@@ -72,9 +72,9 @@ class Opening:
             said,
         ]
         is_sound = not (own.faults or self.alarms or self.doubts)
-        mended = other and figures_of(
-            other, own if other.case.formula == own.case.formula else other
-        )
+        mended = None
+        if other is not None:
+            mended = figures_of(other, own if other.case.formula == own.case.formula else other)
         return Brief(
             " ".join(text),
             self.standing,
@@ -159,7 +159,7 @@ class Opening:
             return False
         value, error, before, narrower = other.gaps_from(own)
         is_near = (abs(value - before) < MOVED * narrower) & (error < _MUCH_WIDER * narrower)
-        return bool(is_near.all()) and not any(differences(other.answers, own))
+        return bool(is_near.all()) and not differences(other.answers, own)
 
     def _reason(self, check: Check, other: Analysis | None) -> str:
         """A table shows how far a mended fault moves the answer, so its first sentence will do."""
@@ -195,7 +195,7 @@ class Opening:
     def _beside(self, other: Analysis) -> Html:
         own = self.asked
         columns = {self._as_asked(other): cells_of(other, own), MENDED: cells_of(other, other)}
-        changed = [name for names in differences(other.answers, own) for name in names]
+        changed = [name for names in differences(other.answers, own).values() for name in names]
         words = f"That changes the conclusion on {listing(changed)}. " * bool(changed)
         if not words and other.answers and own.answers and own.scale == other.scale:
             value, error, before, _ = other.gaps_from(own)

@@ -68,7 +68,7 @@ class VerdictParts(ABC):
 
     def intervals(self) -> Figure | None:
         """The effects, by the fit that was asked for, by any mended one, and by the shortcuts."""
-        from halfseen.report.verdict import effect_figures as figures
+        from halfseen.report.verdict import effect_figures, figures
 
         asked, best = self.opening.asked, self.opening.best
         if not best.answers:
@@ -91,11 +91,11 @@ class VerdictParts(ABC):
         fits = [(ASKED, asked, figures.ASKED_COLOUR)] * (asked.scale == best.scale)
         fits += [(MENDED, best, figures.MENDED_COLOUR)] * (best is not asked)
         fits += [
-            (s.heading, s.found, figures.colour_of(s.method))
+            (s.heading, s.found, effect_figures.colour_of(s.method))
             for s in self.opening.shortcuts
             if s.found
         ]
-        return figures.effects_with_intervals(
+        return effect_figures.effects_with_intervals(
             [[c.label for c in own.question.contrasts] for own in drawn],
             {name: bars(own) for name, own, _ in fits},
             [colour for *_, colour in fits],

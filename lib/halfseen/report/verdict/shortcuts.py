@@ -87,15 +87,22 @@ def _on_the_filled(case: Case) -> Case:
     return replace(case, formula=f"{_FILLED} ~ {sides_of(case.formula)[1]}")
 
 
-def differences(ours: list[Answer], other: Analysis) -> tuple[list[str], list[str], list[str]]:
-    """The variables that only ours finds a link with, only the other does, or that they part on."""
-    found: tuple[list[str], list[str], list[str]] = [], [], []
+def differences(ours: list[Answer], other: Analysis) -> dict[str, list[str]]:
+    """The variables on which the `other` fit concludes otherwise, by what it would have done."""
+    found: dict[str, list[str]] = {}
     for own in ours:
         if (theirs := other.answer_to(own.question)) is None:
             continue
-        opposed = any(a * b < 0 for a, b in zip(own.signs, theirs.signs, strict=True))
-        if own.is_clear != theirs.is_clear or opposed:
-            found[2 if opposed else int(theirs.is_clear)].append(own.question.variable)
+        agreed = [a * b for a, b in zip(own.signs, theirs.signs, strict=True)]
+        if own.is_clear != theirs.is_clear:
+            how = "missed the link with" if own.is_clear else "claimed a link with"
+        elif min(agreed) < 0:
+            how = "reversed a change with"
+        elif any(own.signs) and any(theirs.signs) and not any(agreed):
+            how = "found another pattern in"
+        else:
+            continue
+        found.setdefault(how, []).append(own.question.variable)
     return found
 
 
@@ -103,14 +110,9 @@ def would_have(best: Analysis, shortcut: Shortcut) -> str:
     if (other := shortcut.found) is None:
         return f"{shortcut.doing} gives no estimate."
     if best.is_level:
-        ours, theirs = (level_cell(own.view, best.view)[0] for own in (best, other))
-        return f"{shortcut.doing} would have given {theirs}{' too' * (ours == theirs)}."
-    missed, feigned, opposed = differences(best.answers, other)
-    told = [
-        *[f"missed the link with {listing(missed)}"] * bool(missed),
-        *[f"claimed a link with {listing(feigned)}"] * bool(feigned),
-        *[f"reversed a change with {listing(opposed)}"] * bool(opposed),
-    ]
+        right, level = (level_cell(own.view, best.view)[0] for own in (best, other))
+        return f"{shortcut.doing} would have given {level}{' too' * (level == right)}."
+    told = [f"{how} {listing(names)}" for how, names in differences(best.answers, other).items()]
     gaps = [
         (abs(a.value - b.value) / a.error, contrast.label, a, b)
         for own in best.answers
@@ -121,8 +123,8 @@ def would_have(best: Analysis, shortcut: Shortcut) -> str:
         if a.error > 0
     ]
     if gaps and (widest := max(gaps, key=lambda gap: gap[0]))[0] > _APART:
-        ours, theirs = (best.scale.cell(estimate)[0] for estimate in widest[2:])
-        told.append(f"given {theirs} in place of {ours} ({widest[1]})")
+        right, given = (best.scale.cell(estimate)[0] for estimate in widest[2:])
+        told.append(f"given {given} in place of {right} ({widest[1]})")
     if told:
         return f"{shortcut.doing} would have {listing(told)}."
     return f"{shortcut.doing} would have led to the same conclusions." if gaps else ""

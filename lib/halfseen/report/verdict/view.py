@@ -97,7 +97,7 @@ class View:
 
     def combined(self, contrasts: Matrix, rough: bool = False) -> Solution:
         """These combinations of the coefficients. A `rough` one needs no profile likelihood."""
-        own, used = self.solution, np.abs(contrasts).any(axis=0)
+        own, used = self.solution, np.abs(contrasts).sum(axis=0) != 0
         covariance, inference = own.covariance, own.inference
         if covariance is not None:
             part = contrasts[:, used]
@@ -198,13 +198,11 @@ def _of_partial(fit: Fit, design: PartialDesign) -> View:
         }
         return encode(rows.assign(**factors))
 
-    y = np.nan_to_num(design.data.y, nan=-np.inf), np.nan_to_num(design.data.y, nan=np.inf)
+    y = Bounds(*(np.nan_to_num(design.data.y, nan=end) for end in (-np.inf, np.inf)))
     family = getattr(own.plan, "family", RESPONSES["gaussian"])
     named = replace(encoder, formula=design.formula)
     outcome = design.formula.outcome
-    return View(
-        fit, outcome, columns, Bounds(*y), design.index, own.solution, named, matrix, family
-    )
+    return View(fit, outcome, columns, y, design.index, own.solution, named, matrix, family)
 
 
 def _of_series(fit: Fit) -> View:
