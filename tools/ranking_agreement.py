@@ -1,6 +1,8 @@
 """How often a report's ranking gives the advice of a large run: the table in docs/studies.md.
 
 python tools/ranking_agreement.py [SEEDS]
+
+Beside it is a run of a fixed size, on all the rows.
 """
 
 import sys
@@ -69,15 +71,16 @@ def fixed(contest, replicates, seed):
 
 def main(seeds):
     warnings.simplefilter("ignore")
-    print("| design | large run | fixed budget | rounds | seconds | other advice of the rounds |")
+    print("| design | large run | fixed size | rounds | seconds | other advice of the rounds |")
     for name, make in DESIGNS.items():
         fit = make()
-        whole, part = (Contest.of(fit, RESAMPLES, most) for most in (None, MOST_ROWS))
+        is_large = fit.nobs > 20_000
+        whole = Contest.of(fit, 0 if is_large else RESAMPLES)
         has_windows = any(method in LOSSES for method in whole.trial.methods)
-        count = 20 if has_windows or fit.nobs > 5000 else 100
-        large = fixed(whole, LARGE_RUN // (1 + 3 * (fit.nobs > 5000)), 1000)
+        count = 20 if has_windows or is_large else 100
+        large = fixed(whole, 100 if is_large else LARGE_RUN, 1000)
         agreed = sum(fixed(whole, count, seed) == large for seed in range(seeds))
-        began = time.process_time()
+        part, began = Contest.of(fit, RESAMPLES, MOST_ROWS), time.process_time()
         found = Counter(Rounds(part, seed, 1).until_settled().better for seed in range(seeds))
         seconds = (time.process_time() - began) / seeds
         row = [name, large or "keep", agreed, found.pop(large, 0), f"{seconds:.1f}", dict(found)]
@@ -85,4 +88,4 @@ def main(seeds):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 20)
+    main(int(sys.argv[1]) if sys.argv[1:] else 10)

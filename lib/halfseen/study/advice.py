@@ -23,6 +23,7 @@ class Advice:
     rivals: Sequence[str]  # those that may be recommended, the usual ones first
     is_biased: bool = False  # whether the user's method is known to be, on their data
     law_is_known: bool = False  # whether the checks could have seen the other laws
+    is_bent: bool = False  # whether the samples have a mean that the formula cannot follow
 
     @cached_property
     def records(self) -> dict[str, Record]:
@@ -82,13 +83,11 @@ class Advice:
             return f"Prefer {self.better}. {self._why(self.better)}"
         if self.is_weak:
             other = "No other method is clearly better" if self.rivals else "No other applies"
-            return f"{self._weakness()}. {other}, so read its results with caution."
+            action = "mend the formula" if self.is_bent else "read its results with caution"
+            return f"{self._weakness()}. {other}, so {action}."
         if not self.rivals:
             return f"Keep {self.own}: it is the only method here that corrects for what is hidden."
-        text = f"Keep {self.own}. {self._why_not()}"
-        if open_ := [rival for rival in self.rivals if self._may_lead(rival)]:
-            text += f" The samples are too few to rule out a useful lead for {listing(open_)}."
-        return text
+        return f"Keep {self.own}. {self._why_not()}"
 
     def _may_lead(self, rival: str) -> bool:
         lead = self.leads[rival]
@@ -122,15 +121,21 @@ class Advice:
         return text
 
     def _why_not(self) -> str:
-        ahead = [rival for rival in self.rivals if self.leads[rival].gain >= PRACTICAL_LEAD]
-        if not ahead:
-            return "On samples like yours, no other sound method was more accurate by 10% or more."
-        best = max(ahead, key=lambda rival: self.leads[rival].gain)
-        lead, record = self.leads[best], self.records[best]
-        text = f"On samples like yours, {best} had a {_RMSE} {lead.gain:.0%} lower"
-        if lead.is_practical or record.is_faulty:
-            return f"{text}, but it {_in_words(record)}."
-        return f"{text}, but that may be chance."
+        if open_ := [rival for rival in self.rivals if self._may_lead(rival)]:
+            return (
+                "No other method was clearly more accurate, though the samples are too few to rule "
+                f"out a lead of {PRACTICAL_LEAD:.0%} for {listing(open_)}."
+            )
+        if ahead := [rival for rival in self.rivals if self.leads[rival].is_practical]:
+            best = max(ahead, key=lambda rival: self.leads[rival].gain)
+            return (
+                f"On samples like yours, {best} had a {_RMSE} {self.leads[best].gain:.0%} lower, "
+                f"but it {_in_words(self.records[best])}."
+            )
+        return (
+            "On samples like yours, no other reliable method was more accurate by "
+            f"{PRACTICAL_LEAD:.0%} or more."
+        )
 
     @property
     def caveat(self) -> str:

@@ -55,7 +55,8 @@ class Contest:
 
     def advice(self, evidence: Evidence) -> Advice:
         is_biased, likeness = bool(self.fitted.description.bias), self.trial.likeness
-        return Advice(evidence, self.own, self.rivals, is_biased, likeness.law_is_known)
+        is_bent = NAMES["shape"] in likeness.copied
+        return Advice(evidence, self.own, self.rivals, is_biased, likeness.law_is_known, is_bent)
 
     def _uncopied(self, matters: bool) -> list[str]:
         copied = self.trial.likeness.copied
@@ -82,7 +83,7 @@ class Contest:
             return "The samples like yours follow the fitted model."
         text = f"The samples like yours copy what your data show: {'; '.join(copied.values())}."
         if NAMES["shape"] in copied:
-            text += " That mean calls for another formula, and no change of method can mend it."
+            text += " No change of method can make up for a term that the formula lacks."
         return text
 
     def details(self) -> list[str]:

@@ -57,7 +57,7 @@ class Record(NamedTuple):
         """The samples are looked at repeatedly, so an early fault must be a plain one."""
         if self.is_faulty:
             is_plain = self.level + (self.doubt + 2) * self.noise < LOWEST_COVERAGE
-            return is_plain or self.fails_often or self.samples >= 2 * AMPLE
+            return is_plain or self.fails_often or self.samples >= 4 * AMPLE
         failures = self.failures / self.samples + 0.3 / math.sqrt(self.samples)
         return self.level - self.noise >= LOWEST_COVERAGE and failures <= MOST_FAILURES
 
@@ -79,7 +79,7 @@ class Lead(NamedTuple):
 
     @property
     def is_practical(self) -> bool:
-        return self.gain >= PRACTICAL_LEAD and self.ratios(_CLEAR)[1] < 1
+        return self.ratios(0.95)[1] <= 1 - PRACTICAL_LEAD and self.ratios(_CLEAR)[1] < 1
 
     @property
     def is_settled(self) -> bool:

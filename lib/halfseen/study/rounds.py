@@ -24,7 +24,7 @@ from halfseen.study.replicates import Span
 from halfseen.study.scenarios import FIELDS
 from halfseen.study.study import job_of
 
-_BUDGET = 1100.0  # in the units of `Trial.cost`. The least that each method needs may pass it.
+_BUDGET = 1250.0  # in the units of `Trial.cost`. The least that each method needs may pass it.
 _OWN_START, _OTHERS_START = 150.0, 40.0  # of that, for the first round of a method
 _CAVEATS = 300.0  # more, for the advised method under the other laws
 _SCREENED, _MOST = 10, 1000  # samples
@@ -73,7 +73,11 @@ class Rounds:
         )
         while True:
             advice = self._advice()
-            if not (wanted := self._needed(advice, FEWEST_REPLICATES) or self._wanted(advice)):
+            # A fault is confirmed before any effort goes into a cure.
+            in_doubt = advice.fault and not (advice.fault.is_settled or advice.is_biased)
+            wanted = self._more([self._latest(advice.own)] if in_doubt else [])
+            wanted = wanted or self._needed(advice, FEWEST_REPLICATES)
+            if not (wanted := wanted or self._more(self._in_doubt(advice))):
                 break
             self._draw(wanted, laws)
         run = self._latest(advice.better or advice.own)
@@ -116,8 +120,7 @@ class Rounds:
             return {own._replace(full=True): self._count(own)}
         return {run: least for run in runs if self._count(run) < least}
 
-    def _wanted(self, advice: Advice) -> dict[Run, int]:
-        """More samples for whatever is in doubt, as far as the budget goes."""
+    def _in_doubt(self, advice: Advice) -> list[Run]:
         own, runs = self._latest(advice.own), []
         if not advice.is_biased and not advice.records[advice.own].is_settled:
             runs.append(own)
@@ -131,6 +134,10 @@ class Rounds:
             elif not lead.is_settled and not (advice.is_weak and advice.better):
                 runs.append(first := self._first(rival))
                 runs += [own] * (self._count(first) * (1 + _GROWTH) > self._count(own))
+        return runs
+
+    def _more(self, runs: Sequence[Run]) -> dict[Run, int]:
+        """As far as the budget goes."""
         more = {
             run: min(math.ceil(_GROWTH * self._count(run)), _MOST - self._count(run))
             for run in runs
