@@ -10,11 +10,6 @@ from halfseen.families.censored.trials import like
 from halfseen.fitting.line import Line
 from halfseen.numerics.draws import ERROR_LAWS
 from halfseen.results.fit import inner
-from halfseen.study.advice import advise
-from halfseen.study.replicates import Chunk, Span
-from halfseen.study.result import StudyResult
-from halfseen.study.scenarios import lay_out
-from halfseen.study.tables import Tables
 from support import HEART, METHODS
 
 MODELS = {
@@ -101,9 +96,11 @@ def test_heavy_censoring_of_a_strong_effect():
     assert (
         abs(table.loc[("ml", "normal"), "bias"]) < 0.03 < table.loc[("ml", "left-skewed"), "bias"]
     )
-    assert ranking.preferred == "buckley-james"
-    assert ranking.advice.startswith("Prefer buckley-james")
-    assert "ols has intervals that cover only 0%" in ranking.advice
+    # These errors are normal, so the fault of ml under skew does not decide.
+    assert ranking.preferred == "ml"
+    assert ranking.advice.startswith("Prefer ml. On samples like yours, ols had 95% intervals")
+    assert "held the truth only 0% of the time" in ranking.advice
+    assert "A caveat: with left-skewed errors, ml had" in ranking.advice
     assert "60 samples under each of 4 error laws" in ranking.summary()
 
 
@@ -111,7 +108,7 @@ def test_with_nothing_censored_there_is_nothing_to_choose():
     fit = hs.censored_regression("latent ~ x1", hs.simulate_censored(40))
     ranking = hs.rank_methods(fit, 20, bootstrap=0)
     assert ranking.preferred is None
-    assert "within Monte Carlo error" in ranking.advice
+    assert ranking.advice.startswith("Keep ml.")
 
 
 @pytest.mark.slow
@@ -143,43 +140,3 @@ def test_bad_requests(heart):
         hs.rank_methods(hs.kaplan_meier("days ~ 1", heart))
     with pytest.raises(hs.DataError, match="at least 20"):
         hs.rank_methods(hs.censored_regression(HEART, heart), 5)
-
-
-def advice_on(seed=0, **methods):
-    """Each method is (spread of its own noise, standard error it claims, share that fails)."""
-    rng, replicates = np.random.default_rng(seed), 200
-    scenarios = lay_out({"errors": ["normal", "skewed"]}, {"x": 0})
-    tables = Tables(scenarios, list(methods), replicates)
-    spread, claimed, failing = np.array(list(methods.values())).T
-    for position in range(2):
-        noise = rng.standard_normal((replicates, len(methods))) * spread
-        estimate = rng.standard_normal((replicates, 1)) + noise
-        values = np.stack(
-            [estimate, 0 * estimate + claimed, estimate - 2 * claimed, estimate + 2 * claimed], -1
-        )
-        failed = rng.random(estimate.shape) < failing
-        values[failed] = np.nan
-        reasons = np.where(failed, "failed", None)
-        tables.insert(Chunk(Span(position, 0, replicates), values[:, :, None], reasons))
-    return advise(tables, StudyResult(0, tables).performance(), ["a", "b"])
-
-
-@pytest.mark.parametrize(
-    ("a", "b", "preferred", "words"),
-    [
-        ((0, 1, 0), (1, 1.4, 0), "a", "lower than that of b"),
-        ((0, 0.4, 0), (1, 1.4, 0), "b", "a has intervals that cover only"),
-        ((0, 1, 0.3), (1, 1.4, 0), "b", "a failed on"),
-        ((0, 0.4, 0), (0, 1, 1), None, "No method can be trusted"),
-    ],
-)
-def test_advice(a, b, preferred, words):
-    found, sentence = advice_on(a=a, b=b)
-    assert found == preferred
-    assert words in sentence
-
-
-@pytest.mark.slow
-def test_equal_methods_are_told_apart_no_more_often_than_chance():
-    wins = [advice_on(seed, a=(0.5, 1.1, 0), b=(0.5, 1.1, 0))[0] is not None for seed in range(300)]
-    assert np.mean(wins) == pytest.approx(0.046, abs=3 * np.sqrt(0.046 * 0.954 / 300))

@@ -81,7 +81,7 @@ class Added:
         return cls(products, x.mean(axis=0), unit, np.array([x.min(axis=0), x.max(axis=0)]))
 
     def __call__(self, x: Matrix) -> Matrix:
-        z = (np.clip(x, *self.ends) - self.centre) / self.unit
+        z: Matrix = (np.clip(x, *self.ends) - self.centre) / self.unit
         columns = (reduce(_product, (z[:, own] for own in term)) for term in self.products)
         return np.hstack([x[:, :0], *columns])
 

@@ -98,7 +98,7 @@ class Evidence:
 
     @classmethod
     def of(cls, tables: Tables, nearest: str) -> "Evidence":
-        truths, values = {}, {}
+        truths, values = {}, dict[tuple[str, str], Matrix]()
         for scenario, own in zip(tables.scenarios, tables.values, strict=True):
             law = scenario.settings["errors"]
             truths[law] = scenario.truth

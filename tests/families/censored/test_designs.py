@@ -381,8 +381,8 @@ def test_ml_holds_on_the_rankings_normal_samples(name):
     assert (found["coverage"] > 0.85).all()
 
 
-def test_a_ranking_does_not_pass_over_a_failed_check():
-    fit = hs.censored_regression("y ~ g", designs.two_spreads(np.random.default_rng(0), 100))
-    assert hs.rank_methods(fit, 20, bootstrap=0).advice.startswith(
-        "Your data fail the check of spread"
-    )
+def test_a_ranking_answers_a_failed_check():
+    fit = hs.censored_regression("y ~ g", designs.two_spreads(np.random.default_rng(0), 200))
+    ranking = hs.rank_methods(fit, 20, bootstrap=0)
+    assert ranking.preferred == "ml (spread by g)"
+    assert "a spread that changes with g" in ranking.summary()

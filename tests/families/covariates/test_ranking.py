@@ -45,7 +45,7 @@ def test_complete_cases_are_faulted_when_blanks_follow_the_outcome():
     normal = ranking.performance().query("errors == 'normal'").set_index("method")
     assert abs(normal["bias"]["mcem"]) < 3 * normal["bias_mcse"]["mcem"]
     assert ranking.preferred != "complete-case"
-    assert "complete-case has intervals that cover only" in ranking.advice
+    assert "complete-case had 95% intervals for x that held the truth only" in ranking.advice
     assert set(ranking.performance()["method"]) == {"mcem", "complete-case"}
 
 

@@ -95,7 +95,8 @@ def _departures(fit: SeriesFitted, truth: "Estimate") -> tuple[_Shocks, Likeness
 
     holds = {check.assumption: check.holds for check in fit.description.checks}
     model, copied = truth.model, dict[str, str]()
-    local, law = np.ones(len(model.used)), None
+    local: Vector = np.ones(len(model.used))
+    law = None
     if holds.get(NAMES["spread"]) is False and np.ptp(found := Appearance(truth).local) > 0:
         local, (low, high) = found, np.quantile(found, [0.05, 0.95])
         copied[NAMES["spread"]] = f"a spread that changes, {by_a_factor(high / low, False)}"
