@@ -67,7 +67,7 @@ def test_a_bend_is_copied_where_covariates_are_drawn_anew(rng, function):
     data.loc[rng.random(600) < 0.2, "x"] = np.nan
     trial = trial_of(function("y ~ x + w", data))
     assert "I(w**2)" in trial.likeness.copied["shape of the mean"]
-    best = np.polyfit(w, w + 0.8 * w**2, 1)[0]
+    best = np.linalg.lstsq(np.column_stack([np.ones(600), x, w]), data["y"])[0][2]  # no blanks
     assert trial.likeness.truth["w"] == pytest.approx(best, abs=3 * 600**-0.5)
     # With blanks by lot, the complete rows estimate that best line without bias.
     methods = {"complete-case": trial.methods["complete-case"]}

@@ -33,7 +33,7 @@ def test_a_slight_lead_is_not_advised(heart_fit):
 
 
 def test_following_the_advice_gives_the_truth():
-    data = designs.two_spreads(np.random.default_rng(0), 200)
+    data = designs.two_spreads(np.random.default_rng(0), 1000)
     data["g"] = data["g"].map({0: "a", 1: "b"})
     fit = hs.censored_regression("y ~ g", data)
     own = section(fit)

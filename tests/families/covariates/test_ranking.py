@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import designs
 import halfseen as hs
 from halfseen.families.covariates.trials import like
 from halfseen.results.fit import inner
@@ -47,6 +48,12 @@ def test_complete_cases_are_faulted_when_blanks_follow_the_outcome():
     assert ranking.preferred != "complete-case"
     assert "complete-case had 95% intervals for x that held the truth only" in ranking.advice
     assert set(ranking.performance()["method"]) == {"mcem", "complete-case"}
+
+
+def test_a_failed_check_that_the_samples_do_not_copy_comes_first():
+    data = designs.censored_covariate(np.random.default_rng(0), ratio=2)
+    ranking = hs.rank_methods(hs.covariate_regression("y ~ x + g", data), 20)
+    assert ranking.advice.startswith("Your data fail the check of model of x")
 
 
 def test_with_nothing_hidden_there_is_nothing_to_rank():
