@@ -61,6 +61,7 @@ class Source:
         if plan.name != "ml":
             return (0.25 + rows / 8000) * (1 + resamples)
         parts = 1 + (layout.spread is not None) + layout.is_survey + 8 * (layout.groups is not None)
+        parts += layout.window is not None
         profiles = isinstance(fit.solution.inference, Profile) * max(len(fit.terms) - 1, 1)
         return (0.9 + rows / 4000) * (parts + 4 * profiles)
 
