@@ -144,7 +144,10 @@ QUICK = 'method = "ml"\nreplicates = 0\n'
 
 
 @pytest.mark.slow
-def test_a_bad_file_loses_no_other_report_and_the_index_compares_them(read, lab, tmp_path):
+def test_a_bad_file_loses_no_other_report_and_the_index_compares_them(
+    read, lab, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("halfseen.report.batch.cores", lambda: 2)
     lab[:30].to_csv(tmp_path / "lab1.csv", index=False)
     lab[:30].assign(depth=100 * lab["depth"]).to_csv(tmp_path / "lab2.csv", index=False)
     (tmp_path / "lab3.csv").write_text("lead,deep\n1,2\n")

@@ -94,11 +94,12 @@ def is_untouched(folder):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.skipif(sys.platform != "linux" or os.cpu_count() < 2, reason="needs copies")
 @pytest.mark.parametrize(
     ("name", "workers", "awaited", "after"),
-    # Five: the kernel, two helpers of joblib, and two workers that are still importing.
-    [("SIGINT", 1, 1, 3.0), ("SIGINT", 2, 5, 0.2), ("SIGTERM", 1, 1, 0.0)],
+    # Two: the other methods and the ranking. Five: the kernel, two helpers of joblib, and two
+    # workers that are still importing.
+    [("SIGINT", 1, 2, 1.0), ("SIGINT", 2, 5, 0.2), ("SIGTERM", 1, 1, 0.0)],
 )
 def test_an_interrupt_leaves_no_report_and_no_process(tmp_path, name, workers, awaited, after):
     def as_in_a_terminal():  # a shell's background job inherits a Ctrl-C that is ignored
@@ -106,9 +107,13 @@ def test_an_interrupt_leaves_no_report_and_no_process(tmp_path, name, workers, a
         os.setsid()
 
     flags = ("--replicates", "100000", "--workers", str(workers))
-    process = start(tmp_path, *flags, preexec_fn=as_in_a_terminal)
+    settings = os.environ | {"LOKY_MAX_CPU_COUNT": "2"}  # or the command would make no copy
+    process = start(tmp_path, *flags, preexec_fn=as_in_a_terminal, env=settings)
+    deadline = time.monotonic() + 120
     while len(started := psutil.Process(process.pid).children(recursive=True)) < awaited:
         assert process.poll() is None
+        if time.monotonic() > deadline:
+            process.kill()
         time.sleep(0.05)
     time.sleep(after)
     os.killpg(process.pid, getattr(signal, name))

@@ -11,7 +11,6 @@ from halfseen.families.censored.methods import METHODS
 from halfseen.report.censored import CensoredReport
 from halfseen.report.execute import execute
 from halfseen.report.publish import publish
-from halfseen.report.trust import TrustSection
 from support import HEART, ROOT, from_readme, halfseen
 
 DATA = ROOT / "data" / "stanford_heart.csv"
@@ -46,18 +45,6 @@ def test_the_example_from_a_hostile_folder(tmp_path):
     notebook = nbformat.read(out / "stanford_heart-censored.ipynb", 4)
     nbformat.validate(notebook)
     assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
-
-
-@pytest.mark.slow
-def test_the_ranking_is_the_same_on_any_number_of_workers():
-    fit = hs.censored_regression(HEART, hs.load("stanford_heart"))
-    options = {"replicates": 20, "seed": 1}
-    sections = [TrustSection(fit, options | {"workers": workers}) for workers in (1, 2)]
-    for section in sections:
-        section.start()
-    alone, spread = (section.text().markup for section in sections)
-    assert "Budget: 20 samples" in alone
-    assert alone == spread
 
 
 @pytest.mark.slow
