@@ -347,7 +347,7 @@ def test_a_function_that_is_named_fits_that_very_formula(wells, run, function, f
     flags = [part for option, value in options.items() for part in (f"--{option}", value)]
     *_, err = run("fit", kind, "wells.csv", "--formula", formula, *flags)
     status, out, _ = run(
-        "fit", re.search(r"the kind (\w+)", err)[1], "wells.csv", "--formula", formula
+        "fit", re.search(r"[Tt]he kind (\w+)", err)[1], "wells.csv", "--formula", formula
     )
     assert (status, "90 used" in out) == (0, True)
 

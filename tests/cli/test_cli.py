@@ -123,7 +123,7 @@ def test_a_report_replaces_nothing_but_a_report(run, tmp_path, output, message):
         (
             "censored",
             ["--family", "poisson"],
-            "--family applies to the kind regression and covariates, not to",
+            "--family applies to the kind regression, covariates and smoothing, not to",
         ),
         (
             "covariates",

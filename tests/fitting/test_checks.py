@@ -339,7 +339,7 @@ def test_a_report_leads_with_the_warning_and_lists_every_check():
     from halfseen.report.kinds import report_type
 
     report = report_type("censored")(ROOT / "data" / "stanford_heart.csv", HEART, ["ml"])
-    assert "Use --spread age." in report.finding().text
+    assert "--spread age" in report.finding().text
     assert report.checks().markup.count("<tr>") == 4
 
 

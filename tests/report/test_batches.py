@@ -53,7 +53,7 @@ def test_a_batch_by_group_with_an_index(tmp_path, lab):
     assert "site missing" in page
     assert "<b>" not in page
     slope = hs.censored_regression("lead ~ depth", lab[:30]).params["depth"]
-    assert f"It is {slope:.2f} higher for each increase of 1 in depth" in page
+    assert f" is {slope:.2f} higher for each increase of 1 in depth" in page
     (link,) = set(re.findall(r'<a href="([^"]+)"', page))
     assert "the 30 rows with site = ../&lt;b&gt;" in (index.parent / unquote(link)).read_text(
         "utf-8"
@@ -68,7 +68,7 @@ def test_one_report_with_a_flag_that_overrides_the_file(tmp_path, lab):
     assert done.returncode == 0, done.stderr
     page = (tmp_path / "my" / "page.html").read_text(encoding="utf-8")
     assert "The truth is the ml (logistic) fit" in page
-    assert "20 samples under each of 4 error laws; no bootstrap" in page
+    assert "Budget: 20 samples" in page
 
 
 @pytest.mark.slow

@@ -66,7 +66,7 @@ def test_the_downloads_hold_both_fits(report, heart):
     )
     numbers = [cell for cell in cells if isinstance(cell, float)]
     mended = hs.censored_regression(f"{HEART} + I(age**2)", heart, spread="age")
-    assert pytest.approx(mended.params["I(age**2)"]) in numbers
+    assert pytest.approx(mended.params.iloc[-1]) in numbers
     assert b"as you asked" in files[".md"]
 
 

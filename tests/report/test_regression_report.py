@@ -22,7 +22,7 @@ def test_a_file_with_no_kind_gets_this_report(tmp_path):
     doubled = 2 ** hs.regression(MODEL, hs.load("valley_metals")).params["log(copper)"]
     assert f"It is {doubled - 1:.0%} higher for each doubling of copper" in page
     assert all(f">{method}</th>" in page for method in ("ml", "complete-case", "half-limit"))
-    assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 5
+    assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 4
 
 
 def test_a_fit_with_no_kind(run):

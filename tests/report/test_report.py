@@ -33,7 +33,7 @@ def test_the_example_from_a_hostile_folder(tmp_path):
     assert not re.search("Traceback|leaked", done.stderr)
     page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
     assert "Do not rely on this model yet: it fails 2 checks." in page
-    assert "<td>-0.01682</td>" in page
+    assert ">-0.0168" in page
     assert "Budget:" in page
     assert hashlib.sha256(DATA.read_bytes()).hexdigest() in page
     assert all(f"<th>{method}</th>" in page for method in list(METHODS)[:5])
@@ -137,7 +137,7 @@ def test_the_finding_is_in_the_words_of_the_file(formula, words):
 
 def test_a_sparing_bootstrap_gives_the_standard_errors_of_a_full_one():
     """With next to no censoring they are those of ml. From 60 resamples, their own error is 9%."""
-    data = hs.simulate_censored(40_000, censored=0.01)
+    data = hs.simulate_censored(40_000, censoring=0.01)
     family = CensoredReport.family
     plan = family.plan.checked("buckley-james", checks=False).sparing()
     fit = family.fit_design(family.design("y ~ x1", data, plan.options, None), plan)

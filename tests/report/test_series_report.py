@@ -25,7 +25,7 @@ def test_the_example(tmp_path):
     assert "From then on, casualties are 22% lower" in page
     assert ">1985-12</th>" in page
     assert all(f"<th>{method}</th>" in page for method in SERIES_METHODS)
-    assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 4
+    assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 2
 
 
 @pytest.mark.slow

@@ -86,8 +86,10 @@ class ModelReport(Tried[AnyFit], VerdictParts):
         return self._own.get("replicates", 0) != 0
 
     def _better(self) -> Better | None:
-        if not self._is_ranked or (found := self.ranking.better) is None:
+        if not self._is_ranked:
             return None
+        if (found := (ranked := self.ranking.ranked()).better) is None:
+            return ({}, ranked.verdict) if ranked.is_weak else None
         change = dict(found.options)
         if methods := change.pop("methods", None):
             change["method"] = methods[0]
@@ -200,6 +202,7 @@ class ModelReport(Tried[AnyFit], VerdictParts):
         if self._simulation is not None:
             with suppress(LostError):
                 self.trust.adopt(self._simulation.result(0))
+        self.trust.follows_a_fault = bool(self.opening.asked.faults)
         return self.trust
 
     def provenance(self) -> Html:

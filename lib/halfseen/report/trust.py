@@ -1,6 +1,7 @@
 """The section that every report has: whether another method would serve better on this data."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -64,6 +65,7 @@ class Ranked(NamedTuple):
     standings: tuple[Standing, ...] = ()
     notes: tuple[str, ...] = ()
     details: tuple[str, ...] = ()
+    is_weak: bool = False  # whether the user's method has a fault on samples like the data
 
 
 class TrustSection:
@@ -71,6 +73,7 @@ class TrustSection:
         """`options` has those of the fit, of `RANKING`, and the seed."""
         self._fit, self._options = fit, options
         self._ranked: Ranked | None = None
+        self.follows_a_fault = False  # if so, the top of the report has the advice
 
     def start(self) -> None:
         """Let any workers get ready while the rest of the report is drawn."""
@@ -97,8 +100,12 @@ class TrustSection:
         found = self.ranked()
         if not found.standings:
             return element("p", found.verdict)
+        verdict = found.verdict
+        if self.follows_a_fault:
+            verdict = re.sub(r"^Keep (.*?): it", r"\1", re.sub(r"^Keep [^:]*?\. ", "", verdict))
+            verdict = f"The fault at the top of this report comes first. {verdict}"
         return (
-            element("p", found.verdict, "finding")
+            element("p", verdict, "" if self.follows_a_fault else "finding")
             + paragraphs([*found.caveats])
             + Html(html_table(_cells(found.standings)))
             + paragraphs([*found.notes], "aside")
@@ -139,6 +146,7 @@ def _rank(fit: Fit, options: Mapping[str, Any]) -> Ranked:
         standings,
         plain(samples, _key(contest, rounds, rows)),
         plain(*contest.details(), _budget(contest, options)),
+        advice.is_weak,
     )
 
 

@@ -29,7 +29,7 @@ _ROWS = {
     True: " No column that the formula left out marks rows that are alike.",
     False: "",
 }
-Better = tuple[Mapping[str, Any], str]  # the change to another method, and why
+Better = tuple[Mapping[str, Any], str]  # the change to another method if any is better, and why
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,9 +126,11 @@ class Opening:
                 + "".join(rows),
             )
         page = self._finding(own)
-        if (better := self.better()) and (other := own.after(better[0])):
-            lead = "The checks find no fault that matters, but another method does better."
-            return page + _box([Statement(lead, better[1])], "alarm") + self._beside(other)
+        if better := self.better():
+            other = own.after(better[0]) if better[0] else None
+            why = "another method does better" if other else "a simulation does"
+            lead = Statement(f"The checks find no fault that matters, but {why}.", better[1])
+            return page + _box([lead], "alarm") + (self._beside(other) if other else Html(""))
         return page + _box([Statement(*trust)], "sound" if self._passed else "alarm")
 
     def _failed(self) -> Html:
