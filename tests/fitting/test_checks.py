@@ -340,7 +340,7 @@ def test_a_report_leads_with_the_warning_and_lists_every_check():
 
     report = report_type("censored")(ROOT / "data" / "stanford_heart.csv", HEART, ["ml"])
     assert "--spread age" in report.finding().text
-    assert report.checks().markup.count("<tr>") == 4
+    assert report.checks().markup.count("<tr>") == 5
 
 
 @pytest.mark.slow

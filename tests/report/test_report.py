@@ -137,7 +137,7 @@ def test_the_finding_is_in_the_words_of_the_file(formula, words):
 
 def test_a_sparing_bootstrap_gives_the_standard_errors_of_a_full_one():
     """With next to no censoring they are those of ml. From 60 resamples, their own error is 9%."""
-    data = hs.simulate_censored(40_000, censoring=0.01)
+    data = hs.simulate_censored(40_000, 0.01)
     family = CensoredReport.family
     plan = family.plan.checked("buckley-james", checks=False).sparing()
     fit = family.fit_design(family.design("y ~ x1", data, plan.options, None), plan)

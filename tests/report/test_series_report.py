@@ -73,6 +73,10 @@ def test_covariates_lead_and_the_last_rows_give_forecasts_in_the_original_units(
     law, petrol = report.main_fit.params[["law", "log(petrol)"]]
     assert f"{-np.expm1(law):.0%} lower where law is 1 than" in repr(report.finding())
     assert f"{1 - 1.1**petrol:.1%} lower for each rise of 10% in petrol" in repr(report.finding())
+    top = report.picture().axes[0]
+    marks = [float(label.get_text().replace(",", "")) for label in top.get_yticklabels()]
+    assert top.get_ylabel() == "front"
+    assert marks == pytest.approx(np.exp(top.get_yticks()))
     table = report.forecast_table().markup
     assert re.findall(r">(\d{4}-\d\d)</th>", table) == ["1984-10", "1984-11", "1984-12"]
     assert f">{np.exp(report.main_fit.forecast()['mean'].iloc[0]):.1f}<" in table

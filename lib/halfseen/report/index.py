@@ -78,10 +78,17 @@ def _like(column: Effect, figures: Figures) -> Effect | None:
     return found._replace(estimate=Estimate(*(ratio * value for value in found.estimate)))
 
 
+def _cell(column: Effect, figures: Figures) -> Cell:
+    """A fit may have the variable in another form, such as a curve, which its words then tell."""
+    if found := _like(column, figures):
+        return Cell(*figures.scale.cell(found.estimate), found.is_clear)
+    has_it = any(effect.variable == column.variable for effect in figures.effects)
+    return Cell("see below") if has_it else Cell()
+
+
 def _table(made: Sequence[tuple[str, str, Brief]], columns: list[Effect]) -> str:
     def cells(figures: Figures) -> str:
-        found = (_like(column, figures) for column in columns)
-        own = [Cell(*figures.scale.cell(e.estimate), e.is_clear) if e else Cell() for e in found]
+        own = [_cell(column, figures) for column in columns]
         return "".join(cell.markup for cell in [*figures.level.values(), *own])
 
     rows, has_level = [], any(brief.asked and brief.asked.level for *_, brief in made)
@@ -108,7 +115,7 @@ def _table(made: Sequence[tuple[str, str, Brief]], columns: list[Effect]) -> str
         "that they differ: to test that, fit them together with an interaction."
     )
     return (
-        f'<div class="output"><table class="numbers effects"><caption>{caption}</caption><thead>'
+        f'<div class="output"><table class="numbers effects batch"><caption>{caption}</caption><thead>'
         f"<tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody></table></div>"
     )
 

@@ -85,7 +85,11 @@ class SeriesReport(ModelReport["SeriesFit"]):
         )
 
     def picture(self) -> Figure:
-        return self.main_fit.plot()
+        from halfseen.families.series.figures import label_in_units
+
+        figure = self.main_fit.plot()
+        label_in_units(figure.axes[0], units_of(self._design.series.outcome))
+        return figure
 
     @cached_property
     def _forecast(self) -> tuple[pd.DataFrame, Units] | str:

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from halfseen.families.series.diagnostics import autocorrelation
 from halfseen.families.series.methods import KIND_NAMES
@@ -82,6 +83,19 @@ def overview(
     bottom.locator_params(axis="x", integer=True)
     shared_legend(figure)
     return figure
+
+
+def label_in_units(ax: Axes, units: Units) -> None:
+    """An axis of transformed values gets the marks of the values that were measured."""
+    limits = ax.get_ylim()
+    low, high = np.sort(units.back(np.array(limits)))
+    if not units.steps or not np.isfinite([low, high]).all():
+        return
+    is_wide = units.bends and high > 20 * low > 0
+    locator = LogLocator(subs=(1, 3) if high < 1e4 * low else (1,)) if is_wide else MaxNLocator(5)
+    marks = np.array([mark for mark in locator.tick_values(low, high) if low <= mark <= high])
+    ax.set_yticks(units.forward(marks), [f"{mark:,.10g}" for mark in marks])
+    ax.set(ylim=limits, ylabel=plain(units.name, 30))
 
 
 def forecasts(fit: Shown, table: pd.DataFrame, units: Units) -> Figure:

@@ -8,7 +8,7 @@ from halfseen.formula.parsing import sides_of, split_terms
 from halfseen.report.source import row_numbers
 from halfseen.report.verdict.analysis import Analysis
 from halfseen.report.verdict.case import Case
-from halfseen.report.verdict.wording import in_words, uncensored
+from halfseen.report.verdict.wording import columns_in, in_words, uncensored
 
 _OPTIONS = {
     "spread": "a spread that changes with {}",
@@ -35,8 +35,7 @@ def _changes(asked: Analysis, other: Analysis) -> Iterator[str]:
         yield f"{listing(added)} added"
     for name, words in _OPTIONS.items():
         if name in two.options and (value := two.options[name]) != one.options.get(name):
-            said = words.format(listing(split_terms(str(value))))
-            yield in_words(said, other.view).replace("a curve in ", "")
+            yield words.format(columns_in(str(value), other.view))
     if "order" in one.options and "order" not in two.options:
         yield "the order chosen from the data"
     if rows := [row for row in two.drop_rows if row not in one.drop_rows]:

@@ -134,7 +134,12 @@ def effects_by_report(
         fits = {name: [row[k] for row in rows] for k, name in enumerate((ASKED, MENDED))}
         fits = {name: bars for name, bars in fits.items() if any(bars)}
         _draw_effects(
-            ax, names, fits, [ASKED_COLOUR, MENDED_COLOUR], is_ratio, 8 // len(panels) + 2
+            ax,
+            names,
+            fits,
+            [ASKED_COLOUR, MENDED_COLOUR],
+            is_ratio,
+            6 // len(panels) + 1 + (len(panels) > 2),
         )
         ax.set_xlabel(plain(label, 26))
     shared_legend(figure)

@@ -127,7 +127,9 @@ def _model(own: Analysis) -> str:
     if view.family.dispersed and "no law" not in fitted.description.errors:
         parts.append(f"{case.options.get('errors', 'normal')} errors")
     if spread := case.options.get("spread"):
-        parts.append(f"a spread that changed with {in_words(listing(split_terms(spread)), view)}")
+        parts.append(
+            f"a spread that changed with {in_words(listing(split_terms(spread), 12), view)}"
+        )
     if along := case.options.get("along"):
         parts.append(f"coefficients that varied with {along}")
     if formula and formula.group:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from halfseen.base.errors import listing
 from halfseen.formula.expression import Expression
+from halfseen.formula.parsing import split_terms
 from halfseen.report.verdict.effects import (
     CURVE,
     LINE,
@@ -143,13 +144,23 @@ def uncensored(outcome: Expression) -> str:
 def in_words(text: str, view: View) -> str:
     """A check's message, with terms as a reader would say them."""
     text = text.replace(view.outcome.text, uncensored(view.outcome))
-    text = re.sub(r"I\((\S+?)\*\*([23])\)", lambda m: f"the {_POWERS[m[2]]} of {m[1]}", text)
+    text = re.sub(r"\bI\((\S+?) ?\*\* ?([23])\)", lambda m: f"the {_POWERS[m[2]]} of {m[1]}", text)
+    text = re.sub(
+        r"the square of (\S+)(?:,| and) the cube of \1", r"the square and cube of \1", text
+    )
     text = re.sub(r"\b(?:C\(([^()]+)\)|(\w+))\[(?:T\.)?([^]]+)\]", r"\1\2 = \3", text)
     text = re.sub(r"\[T\.([^]]+)\]", r" = \1", text)
     text = re.sub(r"\bbs\(((?:[^(),]|\([^()]*\))+), df=\d+\)(?:\[\d+\])?", r"a curve in \1", text)
     text = re.sub(r"\b(?:C|years)\(([^(),]+)\)", r"\1", text)
     text = re.sub(r"\bseason\([^()]+\)(?: = \w+|\[\w+\])?", "the season", text)
     return re.sub(r"(?<=[^\s\d]):(?=[^\s\d])", " times ", text).replace("`", "")
+
+
+def columns_in(terms: str, view: View) -> str:
+    """Each once, whatever powers or curves of it the terms have."""
+    words = (in_words(term, view) for term in split_terms(terms))
+    bare = (re.sub(r"^(the square of|the cube of|a curve in) ", "", word) for word in words)
+    return listing([*dict.fromkeys(bare)])
 
 
 _POWERS = {"2": "square", "3": "cube"}
