@@ -115,8 +115,8 @@ def _table(made: Sequence[tuple[str, str, Brief]], columns: list[Effect]) -> str
         "that they differ: to test that, fit them together with an interaction."
     )
     return (
-        f'<div class="output"><table class="numbers effects batch"><caption>{caption}</caption><thead>'
-        f"<tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody></table></div>"
+        f'<div class="output"><table class="numbers effects batch"><caption>{caption}</caption>'
+        f"<thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody></table></div>"
     )
 
 

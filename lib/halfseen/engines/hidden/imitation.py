@@ -103,7 +103,14 @@ def on_rows(joint: Joint, rows: Positions) -> Joint:
 def completed(joint: Joint, rng: np.random.Generator) -> Matrix:
     """The design of the fitted rows, with one draw in place of each hidden value."""
     data, x = joint.data, joint.data.as_measured(slice(None))
-    (hidden,) = (~data.complete).nonzero()
+    return fill_in(x, joint, data, ~data.complete, rng)
+
+
+def fill_in(
+    x: Matrix, joint: Joint, data: Partial, which: Mask, rng: np.random.Generator
+) -> Matrix:
+    """Put one draw of what each of these rows hides into `x`, the design of `data`."""
+    (hidden,) = which.nonzero()
     for block in joint.simulator(joint.model.rows(data[hidden]), 4).posteriors(joint.ascent.theta):
         entry, draw = block.one_each(rng)
         rows = hidden[block.cells.rows]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from halfseen.engines.hidden.imitation import fill_in
 from halfseen.engines.hidden.joint import Joint
 from halfseen.fitting.hidden_checks import Filled, HiddenChecks, rows_to_check
 from halfseen.fitting.stray_rows import Refit
@@ -33,16 +34,8 @@ def _filled(whole: Partial, rows: Positions, joint: Joint | None) -> Filled:
     x = data.design.copy()
     for term in data.continuous:
         x[:, term.column] = term.bounds.face
-    if joint is None or not data.blank.any():
-        return Filled(data, x, data.y, rows)
-    (blank,) = data.blank.nonzero()
-    for block in joint.simulator(joint.model.rows(data[blank]), 4).posteriors(joint.ascent.theta):
-        entry, draw = block.one_each(rng)
-        own = blank[block.cells.rows]
-        for term, law, drawn in zip(data.continuous, joint.model.marginals, block.x, strict=True):
-            x[own, term.column] = law.centre + law.spread * drawn[entry, draw]
-        for z, codes in zip(data.categorical, block.cells.codes.T, strict=True):
-            x[np.ix_(own, z.columns)] = z.coding[codes[entry]]
+    if joint is not None and data.blank.any():
+        fill_in(x, joint, data, data.blank, rng)
     return Filled(data, x, data.y, rows)
 
 
