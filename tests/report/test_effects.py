@@ -132,6 +132,39 @@ def test_the_shortcuts_are_least_squares_on_halved_and_on_kept_rows(report):
     assert float(told[2]) == pytest.approx(100 * np.expm1(dropped[0]), abs=0.5)
 
 
+@pytest.mark.parametrize(
+    ("outcome", "by_sheet"),
+    [
+        ("post - pre", lambda post, pre: post - pre),
+        ("log10(post) - log10(pre)", lambda post, pre: np.log10(post / pre)),
+        ("pre - Below(value, flag)", lambda post, pre: pre - post),
+        ("log(Limits(true, lower=3) + 1)", lambda post, pre: np.log(post + 1)),
+        ("cold", lambda post, pre: np.maximum(post, 3) - 9),
+    ],
+)
+def test_it_is_the_laboratory_s_own_limit_that_is_halved(report, outcome, by_sheet):
+    d = sample()
+    true, pre = np.exp(1.5 - 0.5 * d["q"] + d["e"]), 4 + d["x"]
+    columns = {"post": hs.Limits(true, lower=3), "value": np.maximum(true, 3), "true": true}
+    columns["cold"] = hs.Limits(true - 9, lower=-6)
+    data = d[["g"]].assign(**columns, pre=pre, flag=np.where(true < 3, "<", ""))
+    halved = report(data, f"{outcome} ~ g", checks=False).opening.shortcuts[0]
+    expected = by_hand(by_sheet(np.where(true < 3, 1.5, true), pre), [d["q"]], [1])
+    np.testing.assert_allclose(halved.found.answers[0].estimates[0][:3], expected, rtol=1e-4)
+    assert (halved.doing == "Halving the limits") == (outcome != "cold")
+
+
+@pytest.mark.parametrize("kind", ["regression", "censored", "missing", "covariates", "smoothing"])
+@pytest.mark.parametrize("codes", [[5, 7], [0.5, 1.5], [False, True]])
+def test_levels_may_be_numbers_or_truth_values(report, kind, codes):
+    d = sample()
+    data = d[["x"]].assign(y=d["q"] + d["e"], k=np.array(codes)[d["q"].astype(int)])
+    made = report(data, "y ~ x + C(k)", kind)
+    assert f"higher where k is {codes[1]} than where it is {codes[0]}" in repr(made.finding())
+    assert made.picture().axes
+    assert made.check_figure().axes
+
+
 def test_with_no_covariate_the_finding_is_the_level(report):
     data = hs.load("manganese")
     said = repr(report(data, "log(manganese) ~ 1", "censored").finding())

@@ -1,5 +1,7 @@
 """What the columns outside the formula reveal, and how often they cry wolf."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -83,6 +85,29 @@ def test_a_limit_that_follows_a_cause_outside_the_formula_fails_the_model(report
     said = repr(made.finding())
     assert "The limit of y rises with salt (p < 0.001), and the formula leaves salt out" in said
     assert made.opening.best.case.formula == "y ~ x + salt"
+
+
+@pytest.mark.parametrize("codes", [["u", "v"], [0, 1], [False, True]])
+def test_a_left_out_group_is_found_however_it_is_coded(report, codes):
+    rng = np.random.default_rng(0)
+    group = rng.integers(0, 2, N)
+    x = group + rng.normal(size=N)
+    data = pd.DataFrame({"y": 2 * group + rng.normal(size=N), "x": x, "g": np.array(codes)[group]})
+    made = report(data, "y ~ x")
+    assert "Rows that share g have alike residuals" in repr(made.finding())
+    assert made.opening.best.case.formula == "y ~ x + C(g)"
+
+
+def test_a_flag_that_the_formula_forgot_leads_the_page_and_its_advice_works(report):
+    data = hs.load("skagit_ammonia")
+    with pytest.warns(hs.DataWarning, match="qualifier marks 271 rows as censored"):
+        hs.regression("log(ammonia) ~ years(date)", data, checks=False)
+    said = repr(report(data, "log(ammonia) ~ years(date)").finding())
+    assert said.startswith("Check the file. qualifier marks 271 rows as censored")
+    call = re.search(r"write (Below\(.*?\)) in its place", said)[1]
+    again = report(data, f"log({call}) ~ years(date)", checks=False)
+    assert "of which 271 (70%) have a censored value" in repr(again.finding())
+    assert "Check the file" not in repr(again.finding())
 
 
 def test_a_date_beside_its_own_week_is_no_news(report):

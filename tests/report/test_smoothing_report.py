@@ -72,6 +72,14 @@ def test_every_part_shows_for_any_model_and_labels_stay_text(report, formula, op
             assert not re.search("<script>", shown._repr_html_())
 
 
+def test_straight_lines_keep_their_own_slopes_where_coefficients_vary(report):
+    data = waves()
+    data["y"] += data["x"] * data["w"] - np.sin(data["x"])
+    (line,) = report(data, "y ~ w", "smoothing", along="x").opening.shortcuts
+    expected = hs.regression("y ~ w * x", data).params
+    pd.testing.assert_series_equal(line.found.fit.params, expected, rtol=1e-6)
+
+
 def test_a_formula_with_nothing_to_bend_says_what_to_do(run):
     data = ROOT / "data" / "valley_metals.csv"
     code, _, errors = run("report", "smoothing", data, "--formula", "log(zinc) ~ zone")

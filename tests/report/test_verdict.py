@@ -162,6 +162,22 @@ def test_trust_is_claimed_only_where_something_was_checked(report):
     assert "This has not been checked" in repr(report(data, "y ~ x", checks=False).finding())
 
 
+@pytest.mark.parametrize("terms", ["x:z", "bs(x, df=4)"])
+def test_a_check_with_no_term_to_try_is_not_passed(report, terms):
+    x, z, e = np.random.default_rng(0).normal(size=(3, 200))
+    said = repr(report(pd.DataFrame({"x": x, "z": z, "y": x + e}), f"y ~ {terms}").finding())
+    assert "shape of the mean could not be made" in said
+    assert "can be trusted" not in said
+
+
+def test_a_trend_in_time_is_not_mistaken_for_a_step(report):
+    t = np.arange(100)
+    y = 0.2 * t - 6 * (t >= 60) + np.random.default_rng(0).normal(size=100)
+    made = report(pd.DataFrame({"y": y, "t": t}), "y ~ t", "series", time="t", order="0,0,0")
+    assert "a level shift at 60" in repr(made.finding())
+    assert "hard to tell apart" not in repr(made.finding())
+
+
 def test_a_row_that_the_fit_explains_by_a_stretch_is_named_at_the_top_and_only_there(report):
     made = report(hs.load("valley_metals"), "log(zinc) ~ zone + log(copper)")
     assert "copper, row 39: the fit explains the outcome by" in repr(made.finding())

@@ -12,7 +12,8 @@ from halfseen.formula.covariates import blank_rows
 from halfseen.formula.evaluation import handles_blanks
 from halfseen.formula.expression import Expression
 from halfseen.formula.outcome import evaluate_outcome
-from halfseen.formula.parsing import Formula
+from halfseen.formula.parsing import CONSTRUCTORS, Formula
+from halfseen.formula.units import units_of
 from halfseen.numerics.arrays import Bounds, Mask
 
 # A yes or no says nothing by itself: smoker is no wherever cigarettes is blank.
@@ -27,6 +28,7 @@ def overlooked_remarks(
     formula: Formula, used: pd.DataFrame, whole: pd.DataFrame, within: Mask | None = None
 ) -> Iterator[str]:
     """`used` has the formula's columns in the rows `within`, and `whole` every column and row."""
+    yield from _flagged_as_measured(formula, used, whole, within)
     blanks = {name: np.asarray(used[name].array.isna()) for name in formula.columns}
     blanks = {name: rows for name, rows in blanks.items() if rows.sum() > 1}
     for heading, column in whole.items() if blanks else ():
@@ -45,6 +47,27 @@ def overlooked_remarks(
                     f"taken as missing. If they are censored, write Below({as_written(name)}, "
                     f"{flag}, limit=LIMIT) in its place, with a number or a column for LIMIT."
                 )
+
+
+def _flagged_as_measured(
+    formula: Formula, used: pd.DataFrame, whole: pd.DataFrame, within: Mask | None
+) -> Iterator[str]:
+    """A flag is the outcome's, unless its heading names another column."""
+    headings = [h for h in whole if isinstance(h, str) and h not in used]
+    flags = [h for h in headings if _OF_FLAGS.search(h) or _OF_DETECTION.search(h)]
+    if not flags or whole.columns.has_duplicates:
+        return
+    parts = (formula.outcome, *formula.factors)
+    built = {name for part in parts for name in part.names(part.calls(*CONSTRUCTORS))}
+    for name in formula.columns:
+        column, is_outcome = used[name], name == units_of(formula.outcome).name
+        own = [h for h in flags if is_outcome or (len(name) > 2 and name in h)]
+        if own and name not in built and column.dtype.kind in "iuf" and column.nunique() > 2:
+            values = column.to_numpy(float, na_value=np.nan)
+            y = Bounds(*(np.nan_to_num(values, nan=end) for end in (-np.inf, np.inf)))
+            others = whole.drop(columns=[h for h in flags if h not in own])
+            rows = others if within is None else others[within]
+            yield from overlooked_flags(Expression.of_column(name), y, rows, used.columns)
 
 
 def overlooked_flags(

@@ -7,6 +7,7 @@ from halfseen.families.joint.design import JointDesign
 from halfseen.families.joint.fit import ExactFit, JointFit
 from halfseen.families.joint.wording import hidden_in
 from halfseen.fitting.plan import Plan
+from halfseen.formula.parsing import CONSTRUCTORS
 from halfseen.report.markup import Html, element
 from halfseen.report.model import ModelReport
 from halfseen.results.fit import Figure, facts_of
@@ -25,6 +26,9 @@ class RegressionReport(ModelReport[JointFit | ExactFit]):
     def _differs(self, plan: Plan[Any]) -> bool:
         joint = self._joint
         y = self._design.sample.y if joint is None else joint.data.y
+        if plan.method.halves and len(self.source.outcome.names()) > 1 and not y.exact.all():
+            # It would halve the whole outcome's limit, and the report's shortcut each column's.
+            return bool(self.source.outcome.calls(*CONSTRUCTORS))
         if plan.method.halves:
             return bool((~y.exact & ~y.missing).any() or (joint and joint.data.censored.any()))
         return plan.method.keeps is None or bool(joint and joint.data.variables)

@@ -19,6 +19,7 @@ from halfseen.results.summary import rounded
 FROM_A_TREND = "covariates apart from a trend"
 FROM_OUTLIERS = "covariates apart from outliers"
 FAR_OUT = "values of the covariates"
+_STRAIGHT = 0.9999
 _ALIKE = 0.7  # the correlation of two estimates, past which half of what is known is shared
 _NEAR = 12  # steps
 _CLEAR, _SAFE = 2.0, 3.0  # t statistics
@@ -86,6 +87,11 @@ def _from_outliers(fit: Estimate, series: Series, yardstick: Yardstick) -> Check
     terms, covariates = fit.model.order.terms, fit.model.order.covariates
     alike, moves = (part[:, -len(covariates) :] for part in rivals.correlations(fit))
     alike = np.abs(alike)
+    # Time itself correlates with any step, but has no change that could be misdated.
+    times = np.flatnonzero(~np.isnan(series.usable))
+    for own, x in enumerate(series.covariates.x[times].T):
+        if np.ptp(x) and abs(np.corrcoef(times, x)[0, 1]) > _STRAIGHT:
+            alike[:, own] = 0
     for term, (time, kind) in lone_changes(series).items():
         own, gaps = covariates.index(term), np.abs(fit.outliers.times - time)
         # Under differences, two steps a little apart hardly correlate. One still robs the other.

@@ -12,7 +12,7 @@ import numpy as np
 
 from halfseen.base.errors import as_written, listing, quoted
 from halfseen.families.smoothing.fit import IndexFit
-from halfseen.fitting.verdicts import MOVED_BY_ROWS, WIDER, factor_text
+from halfseen.fitting.verdicts import IDLE, MOVED_BY_ROWS, NAMES, WIDER, factor_text
 from halfseen.numerics.arrays import Matrix
 from halfseen.report.source import Source
 from halfseen.report.verdict.case import REFUSALS, Case, first_fit
@@ -90,7 +90,23 @@ class Analysis:
         """With any caution that no check stands behind, as for a line through 0s and 1s."""
         about = inner(self.fit).description
         others = [note for note in about.cautions if note not in warnings_of(about.checks)]
-        return [*(Check(MODEL, note, holds=False, matters=True) for note in others), *about.checks]
+        return [
+            *(Check(MODEL, note, holds=False, matters=True) for note in others),
+            *map(self._honest, about.checks),
+        ]
+
+    def _honest(self, check: Check) -> Check:
+        """A check has no term to try in a lone product or a spline, which proves nothing."""
+        covariates = [own for own in self.view.variables.values() if own.values.nunique() > 1]
+        if check.assumption == NAMES["shape"]:
+            measured = [v for v in covariates if v.levels is None and v.values.nunique() > 2]
+            covariates = measured * (self.case.kind != "smoothing")
+        if check.evidence != IDLE or not covariates:
+            return check
+        evidence = (
+            "It tries columns that have a plain term of their own, and this formula has none."
+        )
+        return Check(check.assumption, f"{evidence} See its figure below.")
 
     @cached_property
     def file_checks(self) -> list[Check]:
@@ -216,8 +232,8 @@ class Analysis:
         before, error, after, wider = self.gaps_from(other)
         ratio = float(max(wider / error, key=lambda r: abs(math.log(max(r, 1e-9))), default=1.0))
         if of_intervals and max(ratio, 1 / max(ratio, 1e-9)) > WIDER:
-            side, factor = ("narrow", ratio) if ratio > 1 else ("wide", 1 / max(ratio, 1e-9))
-            return True, f"So an interval is about {factor_text(factor)} times too {side}."
+            side, factor = ("small", ratio) if ratio > 1 else ("large", 1 / max(ratio, 1e-9))
+            return True, f"So a standard error is about {factor_text(factor)} times too {side}."
         # A column that is nearly one of the formula's moves an effect by chance alone.
         chance = np.sqrt(np.maximum(wider**2 - error**2, 0))
         moves = np.where(abs(after - before) > _BY_CHANCE * chance, abs(after - before) / error, 0)

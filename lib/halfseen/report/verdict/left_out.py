@@ -25,7 +25,7 @@ from halfseen.tables.cells import MISSING
 _LEVEL = 0.01  # for all the columns together
 _SECOND_LEVEL = 0.1  # of a test that is weaker, but needs no equal spreads
 _LEAST_SHARED = 0.02  # of the residuals' variance
-_MOST_COLUMNS, _MOST_ROWS, _MOST_GROUPS = 60, 20_000, 30
+_MOST_COLUMNS, _MOST_ROWS, _MOST_GROUPS, _FEW_VALUES = 60, 20_000, 30, 6
 _A_LABEL = re.compile(
     r"(?<![a-z])(id|no|code|site|well|station|patient|subject|person|school|district|batch|plate"
     r"|lab|clinic|hospital|cent(re|er)|household|family|litter|plot|block|cluster|group)s?(?![a-z])",
@@ -188,7 +188,8 @@ def _shared(column: Column, complete: Mask, scores: Vector) -> Alike | None:
     known = column.codes[complete] >= 0
     codes, scores = pd.factorize(column.codes[complete][known])[0], scores[known]
     sizes, spent = np.bincount(codes), 1
-    if column.numbers is not None and not _A_LABEL.search(column.name) and not column.is_date:
+    is_a_code = _A_LABEL.search(column.name) or column.is_date or len(sizes) <= _FEW_VALUES
+    if column.numbers is not None and not is_a_code:
         place = pd.Series(column.numbers[complete][known]).rank(pct=True).fillna(0.5).to_numpy()
         smooth = np.polynomial.legendre.legvander(2 * place - 1, (spent := 5) - 1)
         scores = scores - smooth @ np.linalg.lstsq(smooth, scores)[0]

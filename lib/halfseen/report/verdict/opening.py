@@ -26,7 +26,7 @@ _MOST_STATEMENTS = 4
 _MUCH_WIDER = 1.3
 _ROWS = {
     None: " Nothing in the file shows whether its rows are independent.",
-    True: " No column that the formula left out marks rows that are alike.",
+    True: " No label that the formula left out marks rows that are alike.",
     False: "",
 }
 Better = tuple[Mapping[str, Any], str]  # the change to another method if any is better, and why
@@ -119,18 +119,19 @@ class Opening:
         else:
             untested = [c.assumption for c in own.own_checks if c.holds is None]
             rows = [_ROWS[c.holds] for c in own.file_checks if c.assumption == INDEPENDENT]
+            lead = "As far as the checks can tell, this can be trusted."
+            if untested:
+                lead = f"No fault was found, but {_checks_of(untested)} could not be made."
             trust = (
-                "As far as the checks can tell, this can be trusted.",
-                f"It passed {_checks_of(self._passed)}."
-                + f" They could not test {listing(untested, last='or')}." * bool(untested)
-                + "".join(rows),
+                in_words(lead, own.view),
+                f"It passed {_checks_of(self._passed)}.{''.join(rows)}",
             )
         page = self._finding(own)
         if better := self.better():
             other = own.after(better[0]) if better[0] else None
             why = "another method does better" if other else "a simulation does"
-            lead = Statement(f"The checks find no fault that matters, but {why}.", better[1])
-            return page + _box([lead], "alarm") + (self._beside(other) if other else Html(""))
+            said = Statement(f"The checks find no fault that matters, but {why}.", better[1])
+            return page + _box([said], "alarm") + (self._beside(other) if other else Html(""))
         return page + _box([Statement(*trust)], "sound" if self._passed else "alarm")
 
     def _failed(self) -> Html:

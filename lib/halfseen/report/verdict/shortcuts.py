@@ -5,17 +5,17 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from halfseen.base.errors import listing
 from halfseen.families.smoothing.fit import IndexFit
 from halfseen.formula.parsing import sides_of
+from halfseen.numerics.arrays import Bounds
 from halfseen.report.verdict.analysis import Analysis
-from halfseen.report.verdict.case import Case, first_fit
+from halfseen.report.verdict.case import first_fit
 from halfseen.report.verdict.effects import Answer
+from halfseen.report.verdict.substitution import Substituted
 from halfseen.report.verdict.wording import level_cell
 
-_FILLED = "_filled_"
 _APART = 1.0  # standard errors
 
 
@@ -52,23 +52,15 @@ def _tried(best: Analysis) -> Iterator[Shortcut]:
         yield Shortcut("limit ignored", "Ignoring the truncation", "ols", found)
         return
     own = [plain] if kind == "smoothing" else list(plain.changed({"method": "ml"}, "regression"))
-    hidden = [y, *(v.bounds for v in view.variables.values() if v.bounds is not None)]
-    if any((~b.exact & ~b.missing).any() for b in hidden):
-        if len(hidden) > 1:
-            found = fitted(plain.changed({"method": "half-limit"}, "regression"))
+    covariates = [v.bounds for v in view.variables.values() if v.bounds is not None]
+    if covariates or (~y.exact & ~y.missing).any():
+        filled = Substituted.of(best.source.outcome, best.source.data)
+        if covariates:
+            cases, rows = list(plain.changed({"method": "half-limit"}, "regression")), None
         else:
-            values = np.where(y.below, view.units.halved(np.where(y.below, y.upper, 0.0)), y.face)
-            data = best.source.data.assign(**{_FILLED: pd.Series(values, view.index)})
-            data = data.assign(
-                **{_FILLED: data[_FILLED].where(data.index.isin(view.index[view.complete]))}
-            )
-            found = fitted(map(_on_the_filled, own), data=data)
-        words = "limits as values", "Taking the limits as values"
-        if any(b.below.any() for b in hidden) and view.units.rises:
-            words = "half the limit", "Halving the limits"
-        elif not any(b.below.any() or b.above.any() for b in hidden):
-            words = "midpoints", "Taking the middle of each interval"
-        yield Shortcut(*words, "half-limit", found)
+            cases, rows = own, best.source.data.index.isin(view.index[view.complete])
+        found = fitted(map(filled.in_case, cases), data=filled.data, rows=rows)
+        yield Shortcut(*_substitution([*filled.hidden, *covariates]), "half-limit", found)
     if kind == "missing" and not view.complete.all():
         found = fitted(plain.changed({"method": "zero-order"}), bootstrap=100)
         yield Shortcut("means filled in", "Filling each blank with a mean", "zero-order", found)
@@ -79,12 +71,20 @@ def _tried(best: Analysis) -> Iterator[Shortcut]:
         doing = f"Dropping the {count:,} {what} row{'s' * (count > 1)}"
         yield Shortcut("rows dropped", doing, "dropped", found)
     if kind == "smoothing":
-        found = fitted(replace(plain.without("along"), curves=()).changed({}, "regression"))
+        straight = replace(plain.without("along"), curves=())
+        if along := plain.options.get("along"):  # each coefficient may still change with it
+            outcome, terms = sides_of(plain.formula)
+            straight = replace(straight, formula=f"{outcome} ~ ({terms}) * {along}")
+        found = fitted(straight.changed({}, "regression"))
         yield Shortcut("straight line", "A straight line", "line", found)
 
 
-def _on_the_filled(case: Case) -> Case:
-    return replace(case, formula=f"{_FILLED} ~ {sides_of(case.formula)[1]}")
+def _substitution(hidden: list[Bounds]) -> tuple[str, str]:
+    if any((own.upper[own.below] > 0).any() for own in hidden):
+        return "half the limit", "Halving the limits"
+    if any((~own.exact & np.isfinite(own.lower) & np.isfinite(own.upper)).any() for own in hidden):
+        return "midpoints", "Taking the middle of each interval"
+    return "limits as values", "Taking the limits as values"
 
 
 def differences(ours: list[Answer], other: Analysis) -> dict[str, list[str]]:

@@ -121,7 +121,9 @@ class View:
     def predictors(self) -> tuple[Vector, Vector]:
         """The linear predictor of the complete rows, and the offset within it."""
         columns = {name: own.values[self.complete] for name, own in self.variables.items()}
-        x, offset = self.matrix(pd.DataFrame(columns, np.flatnonzero(self.complete)))
+        x, offset = self.matrix(
+            pd.DataFrame(columns, np.flatnonzero(self.complete)).infer_objects()
+        )
         return x @ self.solution.beta + offset, offset
 
 

@@ -19,6 +19,7 @@ from halfseen.report.verdict.effects import (
     LINE,
     SEASON,
     Answer,
+    Contrast,
     Estimate,
     estimate_of,
     written,
@@ -205,11 +206,17 @@ def statement(found: Answer, scale: Scale) -> Statement:
         # The largest of several differences can look clear by chance alone.
         verb, pairs = "The estimate is", pairs if found.is_single else []
     told = [
-        "{1} {0} ({2})".format(pairs[k][0].phrase, *scale.change(pairs[k][1]))
+        _told(*pairs[k], scale)
         for k in (_worth_telling(found) if pairs else [])
         if pairs[k][1].value or pairs[k][1].error
     ]
     return Statement(lead, f"{verb} {', and '.join(told)}." if told else "")
+
+
+def _told(contrast: Contrast, found: Estimate, scale: Scale) -> str:
+    size, interval = scale.change(found)
+    phrase = re.sub(r" than (?=where|in|else)", " as ", contrast.phrase)
+    return f"{size} {phrase if size.endswith('as high') else contrast.phrase} ({interval})"
 
 
 def _worth_telling(found: Answer) -> list[int]:
