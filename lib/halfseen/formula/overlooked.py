@@ -28,7 +28,13 @@ def overlooked_remarks(
     formula: Formula, used: pd.DataFrame, whole: pd.DataFrame, within: Mask | None = None
 ) -> Iterator[str]:
     """`used` has the formula's columns in the rows `within`, and `whole` every column and row."""
-    yield from _flagged_as_measured(formula, used, whole, within)
+    blank = [*_flagged_as_missing(formula, used, whole, within)]
+    yield from blank or _flagged_as_measured(formula, used, whole, within)
+
+
+def _flagged_as_missing(
+    formula: Formula, used: pd.DataFrame, whole: pd.DataFrame, within: Mask | None
+) -> Iterator[str]:
     blanks = {name: np.asarray(used[name].array.isna()) for name in formula.columns}
     blanks = {name: rows for name, rows in blanks.items() if rows.sum() > 1}
     for heading, column in whole.items() if blanks else ():
@@ -52,7 +58,7 @@ def overlooked_remarks(
 def _flagged_as_measured(
     formula: Formula, used: pd.DataFrame, whole: pd.DataFrame, within: Mask | None
 ) -> Iterator[str]:
-    """A flag is the outcome's, unless its heading names another column."""
+    """A flag is the outcome's, unless its heading or the formula gives it to another column."""
     headings = [h for h in whole if isinstance(h, str) and h not in used]
     flags = [h for h in headings if _OF_FLAGS.search(h) or _OF_DETECTION.search(h)]
     if not flags or whole.columns.has_duplicates:
@@ -60,7 +66,7 @@ def _flagged_as_measured(
     parts = (formula.outcome, *formula.factors)
     built = {name for part in parts for name in part.names(part.calls(*CONSTRUCTORS))}
     for name in formula.columns:
-        column, is_outcome = used[name], name == units_of(formula.outcome).name
+        column, is_outcome = used[name], name == units_of(formula.outcome).name and not built
         own = [h for h in flags if is_outcome or (len(name) > 2 and name in h)]
         if own and name not in built and column.dtype.kind in "iuf" and column.nunique() > 2:
             values = column.to_numpy(float, na_value=np.nan)

@@ -112,7 +112,8 @@ class LongFile:
                     whose.setdefault(doubt, []).append(analyte)
             doubts += [f"{listing(analytes)}: {doubt}" for doubt, analytes in whose.items()]
         self.said += [note for note in notes if not isinstance(note, Doubt)]
-        doubts += overlooked_flags(outcome, y, self._cells.loc[data.index], data.columns)
+        flagged = overlooked_flags(outcome, y, self._cells.loc[data.index], data.columns)
+        doubts += [doubt for doubt in flagged if doubt not in doubts]
         return y
 
     def _times(self, column: pd.Series) -> Times:

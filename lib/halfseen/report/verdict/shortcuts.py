@@ -65,7 +65,7 @@ def _tried(best: Analysis) -> Iterator[Shortcut]:
         found = fitted(plain.changed({"method": "zero-order"}), bootstrap=100)
         yield Shortcut("means filled in", "Filling each blank with a mean", "zero-order", found)
     whole = view.complete & y.exact
-    if (count := int((~whole & (~y.missing | (kind == "missing"))).sum())) > 0:
+    if (count := int((~whole & (~y.missing | (kind == "missing"))).sum())) and whole.any():
         found = fitted(own, rows=best.source.data.index.isin(view.index[whole]))
         what = "incomplete" if (~view.complete).any() else "censored"
         doing = f"Dropping the {count:,} {what} row{'s' * (count > 1)}"
