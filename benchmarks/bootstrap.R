@@ -7,7 +7,8 @@ model <- as.formula(job$formula)
 
 seconds <- function(call) system.time(capture.output(call))[["elapsed"]]
 fitting <- seconds(fit <- bj(model, data, link = "identity", x = TRUE, y = TRUE))
-resampling <- seconds(drawn <- bootcov(fit, B = job$resamples, seed = 1))
+set.seed(1)
+resampling <- seconds(drawn <- bootcov(fit, B = job$resamples))
 cat(jsonlite::toJSON(
   list(
     fit = fitting, bootstrap = resampling, kept = nrow(drawn$boot.Coef),
