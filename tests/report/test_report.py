@@ -135,6 +135,14 @@ def test_the_finding_is_in_the_words_of_the_file(formula, words):
     assert words.lower() in repr(report.finding()).lower()
 
 
+def test_the_window_estimators_run_on_many_rows_only_by_name(report, monkeypatch):
+    monkeypatch.setattr("halfseen.report.censored._MOST_FOR_WINDOWS", 50)
+    data = hs.simulate_censored(100, side="left")
+    said = report(data, "y ~ x1", "censored", bootstrap=0).comparison().plain
+    assert "slow on so many rows: scls, clad, wme and rc" in said
+    assert "clad" in report(data, "y ~ x1", "censored", methods=["ml", "clad"], bootstrap=0).fits
+
+
 def test_a_sparing_bootstrap_gives_the_standard_errors_of_a_full_one():
     """With next to no censoring they are those of ml. From 60 resamples, their own error is 9%."""
     data = hs.simulate_censored(40_000, 0.01)

@@ -33,6 +33,10 @@ def copies_allowed(wanted: bool = True) -> Iterator[None]:
         yield
 
 
+def may_copy() -> bool:
+    return _OPEN.get() is not None
+
+
 def cores() -> int:
     from joblib import cpu_count  # which heeds the limits of a container or a batch job
 

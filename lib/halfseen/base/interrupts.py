@@ -1,9 +1,10 @@
-"""Ctrl-C while the command is still importing its libraries.
+"""The time in which the command is still importing its libraries, and a Ctrl-C within it.
 
 Python runs the package's `__init__` before any of the command's own code, so that imports this
 first. A program that merely imports halfseen is left alone.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -24,8 +25,15 @@ def _is_the_command() -> bool:
 def unwind_from_now() -> None:
     if signal.getsignal(signal.SIGINT) is _leave:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+    if _is_the_command():
+        # The libraries hold no garbage, and searching them for it took a fifth of a report's time.
+        gc.freeze()
+        gc.set_threshold(30_000)
+        gc.enable()
 
 
+if _is_the_command():
+    gc.disable()
 _is_usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
 if _is_usual and threading.current_thread() is threading.main_thread() and _is_the_command():
     signal.signal(signal.SIGINT, _leave)

@@ -5,6 +5,7 @@ import os
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -49,6 +50,14 @@ def compiled(**options: Any) -> Callable[[Loop], Loop]:
         return cast(Loop, dispatcher)
 
     return compile_loop
+
+
+def prepare_runtime() -> None:
+    """Load what numba needs for its first loop, so that copies of this process need not."""
+    with suppress(ImportError, AttributeError):  # it only saves time
+        from numba.core.registry import cpu_target
+
+        cpu_target.target_context.refresh()
 
 
 @cache

@@ -6,20 +6,37 @@ from typing import Any
 import pandas as pd
 
 from halfseen.base.ceilings import COUNTED
+from halfseen.base.errors import listing
+from halfseen.engines.windows.losses import LOSSES
 from halfseen.families import FAMILIES
 from halfseen.families.censored.kaplan_meier import curves_of
 from halfseen.fitting.censored_fit import CensoredFit
 from halfseen.numerics.laws import LAWS
-from halfseen.report.markup import Html, element
+from halfseen.report.markup import Html, element, paragraphs
 from halfseen.report.model import ModelReport
 from halfseen.report.tried import about
 from halfseen.results.fit import Figure
 from halfseen.results.summary import html_table, with_error
 
+_MOST_FOR_WINDOWS = 20_000  # rows
+
 
 class CensoredReport(ModelReport[CensoredFit]):
     family = FAMILIES["censored"]
+    _compiles = True
     _needs_unbiased = False  # its check has found a method that can be used
+
+    def __init__(self, file: str, formula: str, methods: Any = (), **given: Any) -> None:
+        super().__init__(file, formula, methods, **given)
+        is_large = len(self._design.x) > _MOST_FOR_WINDOWS and not self._options["window"]
+        slow = [plan for plan in self._plans if plan.name in LOSSES]
+        self._spared = [plan.name for plan in slow] * (is_large and not methods)
+        self._plans = [plan for plan in self._plans if plan.name not in self._spared]
+
+    def comparison(self) -> Html:
+        words = f"Left out, as they are slow on so many rows: {listing(self._spared)}."
+        words += " Name the methods with --method to run them."
+        return super().comparison() + paragraphs([words] * bool(self._spared), "aside")
 
     def _remarks(self, fit: CensoredFit) -> list[str]:
         errors = about(fit).standard_errors

@@ -8,7 +8,7 @@ from html import escape
 import pandas as pd
 
 from halfseen.base.alarms import Doubt, Stray
-from halfseen.base.background import Background, LostError
+from halfseen.base.background import Background, LostError, may_copy
 from halfseen.base.errors import InapplicableError, listing
 from halfseen.report.brief import Brief
 from halfseen.report.markup import Html, element, in_flags, paragraphs
@@ -33,11 +33,16 @@ class ModelReport(Tried[AnyFit], VerdictParts):
     """It serves any `family` as it is. A subclass adds the parts that only its own kind has."""
 
     _rows_differ = False  # whether its methods may keep different rows
+    _compiles = False  # whether its other methods have compiled loops
     _simulation: Background | None = None
 
     def start(self) -> None:
         """Where it can, other processes fit the other methods and simulate meanwhile."""
         self.main_fit  # noqa: B018  (which those processes then have too)
+        if self._compiles and may_copy() and (self._is_ranked or len(self._plans) > 1):
+            from halfseen.numerics.compiled import prepare_runtime  # numba is slow to import
+
+            prepare_runtime()
         self._background = _apart(self._others)
         if self._is_ranked and (self._own["workers"] or 1) == 1:
             self._simulation = _apart(self.trust.ranked)

@@ -8,6 +8,7 @@ from halfseen.report.verdict.wording import in_words
 
 class TruncatedReport(ModelReport[TruncatedFit]):
     family = FAMILIES["truncated"]
+    _compiles = True
 
     def _context(self) -> str:
         sampled = in_words(self._design.describe(), self.opening.asked.view)
