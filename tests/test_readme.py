@@ -1,5 +1,6 @@
 """The README's shell commands, read from it. A family's tests run those of its own report."""
 
+import math
 import re
 import shutil
 import subprocess
@@ -9,6 +10,7 @@ import pytest
 
 import halfseen as hs
 from halfseen.families import FAMILIES
+from halfseen.report.kinds import checked_report, showcase
 from support import ROOT, from_readme, readme_commands
 
 
@@ -41,6 +43,16 @@ def test_a_report_is_of_its_kinds_example_so_one_run_tests_both(kind):
     flags = " ".join(f"--{name} {value}" for name, value in FAMILIES[kind].example.items())
     line = f"halfseen report {kind} data/{FAMILIES[kind].example_data}.csv {flags}"
     assert line in [command.replace('"', "") for command in readme_commands()]
+
+
+def test_what_it_says_of_the_example_that_make_report_writes():
+    kind, file, given = showcase({"replicates": 0, "methods": ["ml"], "checks": False})
+    opening = checked_report(kind, {"file": file, **given}).opening
+    fits = [opening.asked, *(own.found for own in opening.shortcuts)]
+    right, halved, dropped = (fit.answers[0].estimates[0] for fit in fits)
+    assert round(math.expm1(right.value), 2) == -0.07
+    assert halved.value / right.value == pytest.approx(0.5, abs=0.03)
+    assert dropped.lower < 0 < dropped.upper
 
 
 @pytest.mark.slow
