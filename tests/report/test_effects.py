@@ -84,6 +84,50 @@ def test_an_interaction_gives_each_group_its_own_slope_and_is_told_once(report):
     ]
 
 
+@pytest.mark.parametrize("terms", ["x * g + x * h", "x * g * h", "x + x:h", "x * g * w"])
+def test_an_effect_in_one_corner_of_its_partners_is_found(report, terms):
+    d, rng = sample(600), np.random.default_rng(1)
+    d["h"] = rng.choice(list("abcdef"), 600, p=[0.3, 0.2, 0.15, 0.15, 0.12, 0.08])
+    d["w"] = 1 * (d["h"] == "f")
+    d["y"] = 0.3 * d["x"] * d["w"] + d["e"]
+    made = report(d[["y", "x", "g", "h", "w"]], f"y ~ {terms}", checks=False)
+    assert "How y changes with x depends on" in repr(made.finding())
+    made.picture().draw_without_rendering()
+
+
+def test_a_ratio_of_columns_is_told_per_step_of_itself(report):
+    d = sample()
+    d["tall"] = np.random.default_rng(1).uniform(1, 1.4, len(d))
+    d["y"] = 0.3 * (ratio := d["x"] / d["tall"] ** 2) + d["e"]
+    made = report(d[["y", "x", "tall", "g"]], "y ~ I(x / tall**2) + g")
+    found = effects(made.opening.asked)
+    assert [*found] == ["x / tall ** 2, per 1", "g: q against p"]
+    expected = by_hand(d["y"], [ratio, d["q"]], [1, 0])
+    np.testing.assert_allclose(found["x / tall ** 2, per 1"][1], expected, rtol=1e-4)
+    assert "depends on" not in repr(made.finding())
+
+
+def test_a_dot_and_counts_leave_the_shortcuts_as_they_are(report):
+    d = sample()
+    data = d[["x", "g"]].assign(y=hs.Limits(np.exp(0.1 * d["x"] + d["e"]), lower=1.2))
+    said = [repr(report(data, f"log(y) ~ {terms}").finding()) for terms in (".", "x + g")]
+    assert said[0] == said[1]
+    counted = report(data.assign(n=3), "log(y) ~ x + g", counts="n")
+    count = 3 * int(re.search(r"Dropping the (\d+)", said[0])[1])
+    assert f"Dropping the {count} censored rows" in repr(counted.finding())
+
+
+@pytest.mark.parametrize("cut", ["x > 2", "x >= 0.8"])
+def test_a_cut_point_that_no_limit_hides_needs_no_model_of_the_covariate(report, cut):
+    rng = np.random.default_rng(0)
+    x = np.exp(rng.normal(size=1500))
+    data = pd.DataFrame({"y": 1 * (rng.logistic(size=1500) < 1.2 * np.log(x)), "x": x})
+    known = hs.regression(f"y ~ I({cut})", data, family="binomial")
+    made = report(data.assign(x=hs.Limits(x, lower=0.7)), f"y ~ I({cut})", family="binomial")
+    assert made.opening.asked.mended is None
+    assert made.opening.asked.answers[0].estimates[0].value == pytest.approx(known.params.iloc[1])
+
+
 def test_a_shifted_logarithm_is_no_doubling_and_a_root_keeps_its_scale(report):
     d = sample()
     d["y"] = (3 + np.log(d["x"] + 1) + d["e"]) ** 2

@@ -61,6 +61,39 @@ def test_a_site_that_the_model_has_is_not_blamed(report):
         assert "Rows that share" not in repr(report(data, formula, **options).finding())
 
 
+def nested(rng, by_region, by_site):
+    site = np.repeat(np.arange(72), 5)
+    region = site // 6
+    y = by_region * rng.normal(size=12)[region] + by_site * rng.normal(size=72)[site]
+    columns = {"y": y + rng.normal(size=360), "x": region % 2, "region": region, "site": site}
+    return pd.DataFrame(columns)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "sizes", "cluster"),
+    [
+        ("y ~ x + (1 | site)", {}, (1, 0.7), "region"),
+        ("y ~ x", {"cluster": "site"}, (1, 0.7), "region"),
+        ("y ~ x + (1 | site)", {}, (0, 1), None),
+        ("y ~ x", {"cluster": "region"}, (1, 1), None),
+    ],
+)
+def test_a_wider_label_is_judged_by_the_means_of_the_model_s_own(
+    report, formula, options, sizes, cluster
+):
+    rng = np.random.default_rng(0)
+    made = [report(nested(rng, *sizes), formula, **options).opening.asked for _ in range(10)]
+    found = [own.left_out.alike[0].cluster if own.left_out.alike else None for own in made]
+    assert found.count(cluster) >= 9
+
+
+def test_clusters_that_are_numbered_anew_in_each_stratum(report):
+    data = nested(np.random.default_rng(0), 0, 1.5)
+    data = data.assign(psu=data["site"] % 2 + 1, stratum=data["site"] // 2)
+    made = report(data[["y", "x", "psu", "stratum"]], "y ~ x", strata="stratum")
+    assert made.opening.best.case.options == {"strata": "stratum", "cluster": "psu"}
+
+
 def test_a_limit_that_falls_is_told_with_the_trend_that_halving_would_find(report):
     """The truth is no trend, which a test at 5% denies in 5 samples of 20 once in 400 runs."""
     year, rng, right = np.repeat(np.arange(2001, 2021), 15), np.random.default_rng(0), 0

@@ -17,6 +17,10 @@ def checks_of(fit: Inspected) -> list[Check]:
     y = fit.data.y
     if fit.plan.family.dispersed and is_binary(y.lower[~y.missing]):
         return [Check(NAMES["law"], BINARY, holds=False, matters=bool(fit.data.variables))]
+    if fit.knows_its_terms:  # the complete rows would answer another question
+        with suppress(DataError, EstimationError):
+            return outcome_checks.of_outcome(fit) + outcome_checks.of_counts(fit)
+        return []
     if stray := _stray_rows(fit):
         return stray
     if (of_counts := outcome_checks.of_counts(fit)) and of_counts[0].matters and fit.data.variables:

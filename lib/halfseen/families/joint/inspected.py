@@ -42,6 +42,22 @@ class Inspected:
     def filled(self) -> Unknowns:
         return completed(self.peak)
 
+    @cached_property
+    def knows_its_terms(self) -> bool:
+        """Whether no term depends on where a hidden value lies, as with a cut above a limit."""
+        data = self.data
+        if data.blank.any() or not data.censored.any() or data.mean is None:
+            return False
+        ends = [
+            np.where(x.bounds.exact, x.bounds.face, np.nextafter(x.bounds.face, drawn.bounds.lower))
+            for x, drawn in zip(data.numbers, self.filled.numbers, strict=True)
+        ]
+        edge, parts = (
+            data.filled(np.array(ends), data.codes),
+            filter(None, [data.mean, data.spread]),
+        )
+        return all(np.array_equal(edge.matrix(own), self.filled.matrix(own)) for own in parts)
+
     def name_rows(self, data: Unknowns, rows: Mask) -> str:
         return self.design.data.name_rows(self.source[data.source[rows]])
 

@@ -43,6 +43,8 @@ def _fair_rows(fit: Inspected) -> Mask:
     """
     data, rng = fit.data, np.random.default_rng(1)
     rows = known = ~data.y.missing
+    if fit.knows_its_terms:
+        return known
     for x, drawn in zip(data.numbers, fit.filled.numbers, strict=True):
         seen = x.bounds
         if seen.missing.any() and x.censored.any():
@@ -98,7 +100,7 @@ def _of_rows(fit: Inspected, data: Unknowns, kinds: Sequence[str]) -> list[Check
 
 def _harm_of_filling(fit: Inspected) -> Harm | None:
     """Hidden values are filled by the outcome's law and spread, so a fault there can bias."""
-    if not fit.data.variables or fit.complete.reference is None:
+    if not fit.data.variables or fit.knows_its_terms or fit.complete.reference is None:
         return None
     reference = fit.complete.reference
     if not (reference.weighted or fit.disagrees(reference)):

@@ -1,7 +1,6 @@
 """A fit with its answers and its faults, and the nearest fit that is free of those."""
 
 import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -65,11 +64,9 @@ class Analysis:
         """A clear interaction is told once, and by its measured variable if it has one."""
         kept: list[Answer] = []
         for own in sorted(self.answers, key=lambda found: found.question.shape == LEVELS):
-            pair = own.question.partner, own.question.variable
-            if not any(
-                (k.question.variable, k.question.partner) == pair and k.p_partner < 0.05
-                for k in kept
-            ):
+            pair = own.question.partners, (own.question.variable,)
+            twins = (k for k in kept if ((k.question.variable,), k.question.partners) == pair)
+            if not any(twin.p_partner < 0.05 for twin in twins):
                 kept.append(own)
         return [own for own in self.answers if own in kept]
 
@@ -83,7 +80,9 @@ class Analysis:
 
     @cached_property
     def left_out(self) -> LeftOut:
-        return LeftOut(self.view, self.source)
+        options, encoder = self.case.options, self.view.encoder
+        units = options.get("cluster") or (encoder.formula.group if encoder else None)
+        return LeftOut(self.view, self.source, units, "cluster" in options, options.get("strata"))
 
     @cached_property
     def own_checks(self) -> list[Check]:
@@ -114,8 +113,8 @@ class Analysis:
         options = self.case.options
         if self.case.kind == "series" or not options.get("checks", True) or not self.fit.converged:
             return []
-        grouped = "cluster" in options or re.search(r"\(\s*1\s*\|", self.case.formula)
-        return [*([] if grouped else [self._independence()]), *self._limits()]
+        has_a_say = self.left_out.labels or not self.left_out.units
+        return [*([self._independence()] if has_a_say else []), *self._limits()]
 
     @property
     def checks(self) -> list[Check]:
@@ -193,8 +192,8 @@ class Analysis:
             f"Rows that share {name} have alike residuals (correlation {alike.correlation:.2f}, "
             f"{p_text(alike.p_value)}), and the formula leaves {name} out."
         )
-        ways = [Remedy(f"Use cluster={quoted(name)}.", cluster=name)]
-        ways *= alike.levels >= _FEWEST_AT_ALL
+        ways = [Remedy(f"Use cluster={quoted(alike.cluster)}.", cluster=alike.cluster)]
+        ways *= alike.levels >= _FEWEST_AT_ALL and bool(alike.cluster)
         if alike.levels < _FEWEST_CLUSTERS and self.view.variables:
             ways.insert(0, _add(formula, f"C({as_written(name)})", name))
         for way in ways:
@@ -203,7 +202,8 @@ class Analysis:
                 return Check(INDEPENDENT, f"{evidence} {move}", alike.p_value, False, matters, way)
         evidence += " No fit here can allow for that, so the intervals may be too narrow."
         # A few levels that the terms account for are no sample of sites.
-        return Check(INDEPENDENT, evidence, alike.p_value, False, alike.levels >= _FEWEST_AT_ALL)
+        matters = alike.levels >= _FEWEST_AT_ALL and bool(alike.cluster)
+        return Check(INDEPENDENT, evidence, alike.p_value, False, matters)
 
     def _limits(self) -> Iterator[Check]:
         """A limit may change with the formula's terms. Otherwise it may tell of a value."""

@@ -7,7 +7,7 @@ gives a curve, a logarithm a doubling, and an interaction an effect for each val
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -21,7 +21,7 @@ from halfseen.report.verdict.view import Row, Variable, View
 
 LINE, LEVELS, CURVE, SEASON = "line", "levels", "curve", "season"
 MOST_VARIABLES = 30
-_MOST_LEVELS, _MOST_SPLITS = 12, 4
+_MOST_LEVELS, _MOST_SPLITS, _MOST_SHOWN, _MOST_TESTED = 12, 4, 8, 100
 _GRID = np.linspace(0.02, 0.98, 25)
 _LEG = 2.5  # standard errors, for a turn of a curve to be told
 _ANY_MONTHS = 1.249  # Scheffe's interval for two degrees of freedom, over the usual one
@@ -69,8 +69,9 @@ class Question:
     shape: str
     contrasts: tuple[Contrast, ...]
     tested: tuple[Contrast, ...]  # chosen without a look at the outcome
-    partner: str = ""  # a variable that changes the answer
-    splits: int = 1  # the values of that one, for each of which the contrasts are repeated
+    partners: tuple[str, ...] = ()  # the variables that change the answer
+    splits: int = 1  # their settings, for each of which the contrasts are repeated
+    tested_splits: int = 1
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class Answer:
     question: Question
     estimates: tuple[Estimate, ...]
     p_value: float  # that the variable does nothing
-    p_partner: float = math.nan  # that the partner changes nothing
+    p_partner: float = math.nan  # that its partners change nothing
 
     @property
     def is_clear(self) -> bool:
@@ -103,7 +104,9 @@ def questions_of(view: View) -> list[Question]:
             asked = _asked_of(view, name)
             if any(factor.calls("season") for factor in view.factors_of(name)):
                 asked.append(_season(view, name))
-            found += [_split(view, question) for question in asked]
+            found += [
+                _split(view, q) if q.variable == name or q.shape == SEASON else q for q in asked
+            ]
     return found
 
 
@@ -116,7 +119,7 @@ def answer(view: View, question: Question) -> Answer | None:
     shown, tested = np.split(both, [len(question.contrasts)])
     if not (np.isfinite(both).all() and tested.any()):
         return None
-    groups = tested.reshape(question.splits, -1, tested.shape[1])
+    groups = tested.reshape(question.tested_splits, -1, tested.shape[1])
     changes = np.diff(groups, axis=0).reshape(-1, tested.shape[1])
     floor = 0.02 if question.shape == CURVE else 1e-10
     p_value = math.nan if len(tested) == 1 else _p_value(view, tested, floor)
@@ -179,10 +182,12 @@ def _asked_of(view: View, name: str) -> list[Question]:
     moves = moves[:, moves.any(axis=0)]
     if not moves.size:
         return []
+    if (made := _of_several(view, name, values, x)) is not None:
+        return made
     distinct = np.unique(moves, axis=0, return_index=True)[1]
     if len(distinct) == 2 and len(values) > 2 and len(factors := view.factors_of(name)) == 1:
         low, high = sorted(distinct, key=lambda k: x[0, k].sum())
-        test = re.sub(r"^I\((.*)\)$", r"\1", factors[0].text).replace("`", "")
+        test = _bare(factors[0].text)
         if re.search("[<>=]", test):
             sides = {name: values[low]}, {name: values[high]}
             contrast = Contrast(test, f"where {test} than elsewhere", *sides)
@@ -194,6 +199,33 @@ def _asked_of(view: View, name: str) -> list[Question]:
     for contrast in _straight(name, values, moves, own):
         return [Question(name, LINE, (contrast,), (contrast,))]
     return [_curve(view, name, values)]
+
+
+def _of_several(view: View, name: str, values: list[Any], x: Matrix) -> list[Question] | None:
+    """A term that is computed from several columns, such as a ratio, is told per step of itself."""
+    factors, moved = view.factors_of(name), np.flatnonzero(_change(x[:, :1], x).any(axis=(0, 1)))
+    if len(factors) != 1 or len(moved) != 1 or not (change := float(np.ptp(x[0, :, moved[0]]))):
+        return None
+    names = [own for own in view.variables if factors[0] in view.factors_of(own)]
+    if len(names) < 2:
+        return None
+    if name != next(own for own in names if len(view.factors_of(own)) == 1):
+        return []
+    column, text = x[0, :, moved[0]], _bare(factors[0].text)
+    rows = {name: values[column.argmin()]}, {name: values[column.argmax()]}
+    seen = view.design[0][:, moved[0]]
+    step = _round_step(float(np.ptp(np.quantile(seen, [0.1, 0.9]))) or change)
+    words = f"{text}, per {step:,g}", f"for each increase of {step:,g} in {text}"
+    contrast = Contrast(*words, *rows, step / change, step)
+    return [Question(text, LINE, (contrast,), (contrast,))]
+
+
+def _bare(factor: str) -> str:
+    return re.sub(r"^I\((.*)\)$", r"\1", factor).replace("`", "")
+
+
+def _round_step(spread: float) -> float:
+    return 10.0 ** math.floor(math.log10(spread) + 1e-9)
 
 
 def _grid(own: Variable) -> list[Any]:
@@ -228,8 +260,7 @@ def _straight(name: str, values: Any, moves: Matrix, own: Variable) -> list[Cont
         return [yearly] if is_line(years) else []
     values = np.array(values, float)
     if is_line(values):
-        spread = float(np.ptp(own.quantiles([0.1, 0.9]))) or high - low
-        step = 10.0 ** math.floor(math.log10(spread) + 1e-9)
+        step = _round_step(float(np.ptp(own.quantiles([0.1, 0.9]))) or high - low)
         words = f"{name}, per {step:,g}", f"for each increase of {step:,g} in {name}"
         return [Contrast(*words, *rows, step / (high - low), step)]
     if low > 0 and is_line(np.log(values)):
@@ -300,29 +331,48 @@ def _season(view: View, name: str) -> Question:
 
 
 def _split(view: View, question: Question) -> Question:
-    """By the first variable that changes the answer. Any others are held at typical values."""
-    probe, partners = question.tested[-1], []
-    others = {name: _ends(own) for name, own in view.variables.items() if name not in probe.before}
-    settings = [(name, value) for name, values in others.items() for value in values]
-    if not settings:
+    """By the variables that change the answer. The test covers all their levels."""
+    names = _partners(view, question)
+    if not names:
         return question
-    rows = _rows(view, [probe, *(_given(probe, {name: value}) for name, value in settings)])
-    scale = 1e-7 * np.abs(rows).max(axis=0)
-    for (name, _), row in zip(settings, rows[1:], strict=True):
-        if name not in partners and (np.abs(row - rows[0]) > scale + 1e-12).any():
-            partners.append(name)
-    if not partners:
-        return question
-    partner, *rest = sorted(partners, key=lambda name: view.variables[name].levels is None)
-    fixed = {name: view.variables[name].typical for name in rest}
-    splits = [{partner: value, **fixed} for value in others[partner]]
+    every = {name: view.variables[name].levels or _ends(view.variables[name]) for name in names}
+    shown = _settings(view, {name: _ends(view.variables[name]) for name in names}, _MOST_SHOWN)
+    tested = _settings(view, every, _MOST_TESTED)
     return replace(
         question,
-        contrasts=tuple(_given(own, row) for row in splits for own in question.contrasts),
-        tested=tuple(_given(own, row) for row in splits for own in question.tested),
-        partner=partner,
-        splits=len(splits),
+        contrasts=tuple(_given(own, row) for row in shown for own in question.contrasts),
+        tested=tuple(_given(own, row) for row in tested for own in question.tested),
+        partners=(*names,),
+        splits=len(shown),
+        tested_splits=len(tested),
     )
+
+
+def _partners(view: View, question: Question) -> list[str]:
+    """Each is moved twice: with the rest typical, and with them not, for a product of three."""
+    probe = question.tested[-1]
+    others = {name: _ends(own) for name, own in view.variables.items() if name not in probe.before}
+    unusual = {
+        name: next((v for v in values if v != view.variables[name].typical), values[0])
+        for name, values in others.items()
+    }
+    tried = [(name, value) for name, values in others.items() for value in values]
+    rows = [row for base in ({}, unusual) for row in (base, *(base | {k: v} for k, v in tried))]
+    x = _rows(view, [_given(probe, row) for row in rows]).reshape(2, len(tried) + 1, -1)
+    moved = (np.abs(x[:, 1:] - x[:, :1]) > 1e-7 * np.abs(x).max(axis=(0, 1)) + 1e-12).any(
+        axis=(0, 2)
+    )
+    found = dict.fromkeys(name for (name, _), moves in zip(tried, moved, strict=True) if moves)
+    return sorted(found, key=lambda name: view.variables[name].levels is None)
+
+
+def _settings(view: View, values: Mapping[str, Sequence[Any]], most: int) -> list[Row]:
+    """Every combination, or if those are too many, each variable moved by itself."""
+    if math.prod(map(len, values.values())) <= most:
+        return [dict(zip(values, own, strict=True)) for own in itertools.product(*values.values())]
+    usual = {name: view.variables[name].typical for name in values}
+    moved = [usual | {k: v} for k, own in values.items() for v in own if v != usual[k]]
+    return [usual, *moved]
 
 
 def _given(contrast: Contrast, row: Row) -> Contrast:

@@ -129,8 +129,10 @@ def data_with_curves(asked: Analysis, mended: Analysis | None) -> Figure:
         heights += (_draw_rows if view.family.dispersed else _draw_means)(ax, axis, view, y)
         splits = _splits(question)
         for place, (label, row) in enumerate(splits.items()):
-            colour = PALETTE[place] if len(splits) > 1 else ASKED_COLOUR
-            offset = 0.12 * (place - (len(splits) - 1) / 2) - 0.08 * (mended is not None)
+            colour = PALETTE[place % len(PALETTE)] if len(splits) > 1 else ASKED_COLOUR
+            offset = min(0.12, 0.6 / len(splits)) * (place - (len(splits) - 1) / 2) - 0.08 * (
+                mended is not None
+            )
             heights += _draw_curve(ax, axis, view, row, offset, color=colour, label=label)
         if mended is not None and len(splits) == 1 and (key in mended.view.variables or not panels):
             style = {"color": MENDED_COLOUR, "label": MENDED, "linestyle": "--"}
@@ -145,10 +147,10 @@ def data_with_curves(asked: Analysis, mended: Analysis | None) -> Figure:
 
 
 def _splits(question: Question | None) -> Mapping[str, Row]:
-    if question is None or not question.partner:
+    if question is None or not question.partners:
         return {"fitted, with its 95% band": {}}
-    values = dict.fromkeys(own.before[question.partner] for own in question.contrasts)
-    return {plain(f"{question.partner}: {written(v)}"): {question.partner: v} for v in values}
+    rows = ({k: own.before[k] for k in question.partners} for own in question.contrasts)
+    return {plain(", ".join(f"{k}: {written(v)}" for k, v in row.items())): row for row in rows}
 
 
 def _set_heights(ax: Axes, heights: Vector, view: View) -> None:

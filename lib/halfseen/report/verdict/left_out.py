@@ -16,7 +16,7 @@ from halfseen.base.errors import DataError, as_written, listing
 from halfseen.column.dates import is_date, read_dates
 from halfseen.families.summaries.ordered import Ordered
 from halfseen.families.summaries.rank_test import rank_test
-from halfseen.numerics.arrays import Bounds, Mask, Positions, Vector
+from halfseen.numerics.arrays import Bounds, Positions, Vector
 from halfseen.report.source import Source
 from halfseen.report.verdict.residuals import residuals_of
 from halfseen.report.verdict.view import View, in_units
@@ -28,7 +28,9 @@ _LEAST_SHARED = 0.02  # of the residuals' variance
 _MOST_COLUMNS, _MOST_ROWS, _MOST_GROUPS, _FEW_VALUES = 60, 20_000, 30, 6
 _A_LABEL = re.compile(
     r"(?<![a-z])(id|no|code|site|well|station|patient|subject|person|school|district|batch|plate"
-    r"|lab|clinic|hospital|cent(re|er)|household|family|litter|plot|block|cluster|group)s?(?![a-z])",
+    r"|lab|clinic|hospital|cent(re|er)|household|family|litter|plot|block|cluster|group"
+    r"|psu|region|county|state|country|area|zone|village|town|river|lake|farm|firm|class|ward|run)"
+    r"s?(?![a-z])",
     re.I,
 )
 _A_LIMIT = re.compile(r"limit|(?<![a-z])(l?lo[dq]|uloq|[mr]?dl|rl|pql)(?![a-z])", re.I)
@@ -52,6 +54,7 @@ class Alike(NamedTuple):
     p_value: float
     means: Vector  # of the residuals, by label
     sizes: Positions
+    cluster: str = ""  # the column to group the rows by, if one would allow for it
 
 
 class Moving(NamedTuple):
@@ -68,6 +71,9 @@ class Moving(NamedTuple):
 class LeftOut:
     view: View
     source: Source
+    units: str | None = None  # the column whose rows the model takes to belong together
+    is_robust: bool = False  # whether it allows for any likeness within those
+    strata: str | None = None
 
     @cached_property
     def columns(self) -> list[Column]:
@@ -87,10 +93,58 @@ class LeftOut:
         if not self.labels:
             return []
         scores = residuals_of(self.view).scores
-        found = [_shared(own, self.view.complete, scores) for own in self.labels]
-        level = _LEVEL / len(found)
+        found = [alike for own in self.labels for alike in self._tests(own, scores)]
+        level = _LEVEL / max(len(found), 1)
         clear = [f for f in found if f and f.p_value < level and f.correlation > _LEAST_SHARED]
         return sorted(clear, key=lambda own: (own.p_value, -own.correlation))
+
+    def _tests(self, column: Column, scores: Vector) -> Iterator[Alike | None]:
+        """Whatever the design allows for is taken out first."""
+        complete = self.view.complete
+        known = column.codes[complete] >= 0
+        codes, scores = pd.factorize(column.codes[complete][known])[0], scores[known]
+        is_a_code = _A_LABEL.search(column.name) or column.is_date or codes.max() < _FEW_VALUES
+        strata = self._codes(self.strata)[known]
+        if self.units is not None:
+            units = _crossed(strata, self._codes(self.units)[known])
+            if is_a_code or column.numbers is None:
+                yield self._beside_units(column.name, codes, units, scores)
+        elif column.numbers is None or is_a_code:
+            yield _shared(column.name, codes, scores, 1, column.name)
+            # A survey may number its clusters anew in each stratum.
+            if (cells := _crossed(strata, codes)).max() > max(codes.max(), strata.max()):
+                rest, spent = (
+                    _less_means(_less_means(scores, strata), codes),
+                    strata.max() + codes.max(),
+                )
+                yield _shared(column.name, cells, rest, spent + 1, column.name)
+        else:  # a number that is no code first gives up its smooth effect
+            place = pd.Series(column.numbers[complete][known]).rank(pct=True).fillna(0.5).to_numpy()
+            smooth = np.polynomial.legendre.legvander(2 * place - 1, 4)
+            rest = scores - smooth @ np.linalg.lstsq(smooth, scores)[0]
+            yield _shared(column.name, codes, rest, 5, column.name)
+
+    def _beside_units(
+        self, name: str, codes: Positions, units: Positions, scores: Vector
+    ) -> Alike | None:
+        cells = _crossed(units, codes).max()
+        if cells == units.max():  # a wider label, such as the region of a site
+            firsts = np.unique(units, return_index=True)[1]
+            return _shared(
+                name, codes[firsts], np.bincount(units, scores) / np.bincount(units), 1, name
+            )
+        rest = _less_means(scores, units)
+        if cells > codes.max():  # one that crosses them, for which no cluster would do
+            return _shared(name, codes, rest, 1, "")
+        if self.is_robust:
+            return None
+        return _shared(name, codes, rest, units.max() + 1, str(self.units))
+
+    def _codes(self, name: str | None) -> Positions:
+        rows = self.view.index[self.view.complete]
+        if name is None:
+            return np.zeros(len(rows), np.intp)
+        return pd.factorize(self.source.data.loc[rows, name], use_na_sentinel=False)[0]
 
     @cached_property
     def moving(self) -> list[Moving]:
@@ -183,16 +237,17 @@ def _restates(column: Column, y: Bounds) -> bool:
     return len(shares) <= 5 and bool(shares.isin([0, 1]).all())
 
 
-def _shared(column: Column, complete: Mask, scores: Vector) -> Alike | None:
-    """The analysis of variance. A number that is no code first gives up its smooth effect."""
-    known = column.codes[complete] >= 0
-    codes, scores = pd.factorize(column.codes[complete][known])[0], scores[known]
-    sizes, spent = np.bincount(codes), 1
-    is_a_code = _A_LABEL.search(column.name) or column.is_date or len(sizes) <= _FEW_VALUES
-    if column.numbers is not None and not is_a_code:
-        place = pd.Series(column.numbers[complete][known]).rank(pct=True).fillna(0.5).to_numpy()
-        smooth = np.polynomial.legendre.legvander(2 * place - 1, (spent := 5) - 1)
-        scores = scores - smooth @ np.linalg.lstsq(smooth, scores)[0]
+def _crossed(first: Positions, second: Positions) -> Positions:
+    return pd.factorize(first * (second.max() + 1) + second)[0]
+
+
+def _less_means(scores: Vector, codes: Positions) -> Vector:
+    return scores - (np.bincount(codes, scores) / np.maximum(np.bincount(codes), 1))[codes]
+
+
+def _shared(name: str, codes: Positions, scores: Vector, spent: int, cluster: str) -> Alike | None:
+    """The analysis of variance, of scores from which `spent` means or terms have been taken."""
+    sizes = np.bincount(codes)
     between, within = len(sizes) - spent, len(codes) - len(sizes)
     if between < 1 or within < 10:
         return None
@@ -204,7 +259,7 @@ def _shared(column: Column, complete: Mask, scores: Vector) -> Alike | None:
     p_value = float(special.fdtrc(between, within, ratio))
     if _by_products(codes, scores - scores.mean()) > _SECOND_LEVEL:
         return None
-    return Alike(column.name, len(sizes), correlation, p_value, means, sizes)
+    return Alike(name, len(sizes), correlation, p_value, means, sizes, cluster)
 
 
 def _by_products(codes: Positions, scores: Vector) -> float:

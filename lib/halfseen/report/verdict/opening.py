@@ -200,7 +200,8 @@ class Opening:
         columns = {self._as_asked(other): cells_of(other, own), MENDED: cells_of(other, other)}
         changed = [name for names in differences(other.answers, own).values() for name in names]
         words = f"That changes the conclusion on {listing(changed)}. " * bool(changed)
-        if not words and other.answers and own.answers and own.scale == other.scale:
+        is_tested = any(answer.estimates[0].error > 0 for answer in own.answers)
+        if not words and other.answers and is_tested and own.scale == other.scale:
             value, error, before, _ = other.gaps_from(own)
             moved = ", but their sizes do" * bool((abs(value - before) > error).any())
             words = f"The conclusions do not change{moved}. "

@@ -1,5 +1,7 @@
 """What the usual shortcuts would have concluded from the same file and formula."""
 
+import math
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,7 +13,7 @@ from halfseen.families.smoothing.fit import IndexFit
 from halfseen.formula.parsing import sides_of
 from halfseen.numerics.arrays import Bounds
 from halfseen.report.verdict.analysis import Analysis
-from halfseen.report.verdict.case import first_fit
+from halfseen.report.verdict.case import Case, first_fit
 from halfseen.report.verdict.effects import Answer
 from halfseen.report.verdict.substitution import Substituted
 from halfseen.report.verdict.wording import level_cell
@@ -54,7 +56,8 @@ def _tried(best: Analysis) -> Iterator[Shortcut]:
     own = [plain] if kind == "smoothing" else list(plain.changed({"method": "ml"}, "regression"))
     covariates = [v.bounds for v in view.variables.values() if v.bounds is not None]
     if covariates or (~y.exact & ~y.missing).any():
-        filled = Substituted.of(best.source.outcome, best.source.data)
+        named = [name for name in best.source.data if _is_named(name, plain)]
+        filled = Substituted.of(best.source.outcome, best.source.data, named)
         if covariates:
             cases, rows = list(plain.changed({"method": "half-limit"}, "regression")), None
         else:
@@ -65,7 +68,9 @@ def _tried(best: Analysis) -> Iterator[Shortcut]:
         found = fitted(plain.changed({"method": "zero-order"}), bootstrap=100)
         yield Shortcut("means filled in", "Filling each blank with a mean", "zero-order", found)
     whole = view.complete & y.exact
-    if (count := int((~whole & (~y.missing | (kind == "missing"))).sum())) and whole.any():
+    counts = best.case.options.get("counts")
+    each = best.source.data.loc[view.index, counts].to_numpy(float) if counts else np.ones(len(y))
+    if (count := int(each[~whole & (~y.missing | (kind == "missing"))].sum())) and whole.any():
         found = fitted(own, rows=best.source.data.index.isin(view.index[whole]))
         what = "incomplete" if (~view.complete).any() else "censored"
         doing = f"Dropping the {count:,} {what} row{'s' * (count > 1)}"
@@ -77,6 +82,12 @@ def _tried(best: Analysis) -> Iterator[Shortcut]:
             straight = replace(straight, formula=f"{outcome} ~ ({terms}) * {along}")
         found = fitted(straight.changed({}, "regression"))
         yield Shortcut("straight line", "A straight line", "line", found)
+
+
+def _is_named(column: str, case: Case) -> bool:
+    """By the right side of the formula, or by an option."""
+    texts = [sides_of(case.formula)[1], *map(str, case.options.values())]
+    return any(re.search(rf"(?<!\w){re.escape(column)}(?!\w)", text) for text in texts)
 
 
 def _substitution(hidden: list[Bounds]) -> tuple[str, str]:
@@ -93,6 +104,8 @@ def differences(ours: list[Answer], other: Analysis) -> dict[str, list[str]]:
     for own in ours:
         if (theirs := other.answer_to(own.question)) is None:
             continue
+        if math.isnan(own.estimates[0].lower) or math.isnan(theirs.estimates[0].lower):
+            continue  # one of them has no interval, and so no conclusion
         agreed = [a * b for a, b in zip(own.signs, theirs.signs, strict=True)]
         if own.is_clear != theirs.is_clear:
             how = "missed the link with" if own.is_clear else "claimed a link with"
@@ -108,7 +121,7 @@ def differences(ours: list[Answer], other: Analysis) -> dict[str, list[str]]:
 
 def would_have(best: Analysis, shortcut: Shortcut) -> str:
     if (other := shortcut.found) is None:
-        return f"{shortcut.doing} gives no estimate."
+        return f"{shortcut.doing} leaves a model that cannot be fitted."
     if best.is_level:
         right, level = (level_cell(own.view, best.view)[0] for own in (best, other))
         return f"{shortcut.doing} would have given {level}{' too' * (level == right)}."

@@ -2,6 +2,7 @@
 
 import ast
 import copy
+from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -24,7 +25,7 @@ class Substituted(NamedTuple):
     hidden: list[Bounds]  # each censored part, as it was measured
 
     @classmethod
-    def of(cls, outcome: Expression, data: pd.DataFrame) -> "Substituted":
+    def of(cls, outcome: Expression, data: pd.DataFrame, kept: Collection[str]) -> "Substituted":
         """It is each column's own limit that is halved: in `post - pre`, that of `post`."""
         columns, hidden = dict[str, Vector](), list[Bounds]()
 
@@ -47,7 +48,9 @@ class Substituted(NamedTuple):
                 return filled(node) if name in data and is_censored(data[name]) else node
 
         text = outcome.written(Filler().visit(copy.deepcopy(outcome.tree)))
-        return cls(text, data.assign(**columns), hidden)
+        # Or a dot in the formula would take a replaced column for a covariate.
+        gone = {*outcome.names()} - {*Expression.parse(text, data.columns).names(), *kept}
+        return cls(text, data.drop(columns=[*gone & {*data}]).assign(**columns), hidden)
 
     def in_case(self, case: Case) -> Case:
         return replace(case, formula=f"{self.outcome} ~ {sides_of(case.formula)[1]}")

@@ -118,12 +118,15 @@ class View:
         return np.all([~self.y.missing, *(own.seen for own in self.variables.values())], axis=0)
 
     @cached_property
+    def design(self) -> tuple[Matrix, Vector]:
+        """The columns of the complete rows, and their offset."""
+        columns = {name: own.values[self.complete] for name, own in self.variables.items()}
+        return self.matrix(pd.DataFrame(columns, np.flatnonzero(self.complete)).infer_objects())
+
+    @property
     def predictors(self) -> tuple[Vector, Vector]:
         """The linear predictor of the complete rows, and the offset within it."""
-        columns = {name: own.values[self.complete] for name, own in self.variables.items()}
-        x, offset = self.matrix(
-            pd.DataFrame(columns, np.flatnonzero(self.complete)).infer_objects()
-        )
+        x, offset = self.design
         return x @ self.solution.beta + offset, offset
 
 

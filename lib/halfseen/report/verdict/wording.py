@@ -236,18 +236,20 @@ def _conclusion(found: Answer, scale: Scale) -> str:
     name, p = question.variable, "" if found.is_single else f" ({p_text(found.p_value)})"
     if found.p_partner < 0.05:
         return (
-            f"how {scale.subject} change{s} with {name} depends on {question.partner} "
-            f"({p_text(found.p_partner)})."
+            f"how {scale.subject} change{s} with {name} depends on "
+            f"{listing(question.partners, last='or')} ({p_text(found.p_partner)})."
         )
     signs = [scale.shown(estimate).sign for estimate in found.estimates]
     ways = [
         f"{'rise' if sign > 0 else 'fall'}{s}" for sign, _ in itertools.groupby(filter(None, signs))
     ]
-    if question.shape == SEASON or question.partner:
+    if question.shape == SEASON or question.partners:
         return f"{scale.subject} change{s} with {name}{p}."
     if question.shape not in (LINE, CURVE):
         return f"{scale.subject} differ{s} by {name}{p}."
     course = ", then ".join(ways) or f"change{s}"
+    if name not in question.contrasts[0].before:  # a term of several columns
+        return f"{scale.subject} {course} with {name}{p}."
     stops = [(own.before[name], own.after[name]) for own in question.contrasts]
     along = "over time" if isinstance(stops[0][0], pd.Timestamp) else f"with {name}"
     if len(ways) == 1 and not all(signs):  # it is clear along only a part of the curve
