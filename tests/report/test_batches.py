@@ -4,12 +4,14 @@ import sys
 from urllib.parse import unquote
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import halfseen as hs
 from halfseen.report.batch import _stems, publish_batch
 from halfseen.report.brief import Brief
 from halfseen.report.censored import CensoredReport
+from halfseen.report.index import Listed, index_page
 from halfseen.report.kinds import checked_report
 from halfseen.report.parameters import Entry, read_parameters
 from support import ROOT, from_readme, halfseen
@@ -180,6 +182,15 @@ def test_a_process_that_dies_loses_only_its_own_report(read, tmp_path, monkeypat
     index, failed = publish_batch(read(text + QUICK), tmp_path / "out", "title")
     assert [*failed] == ["lab.csv, depth"]
     assert "2 of 3 reports were made" in index.read_text("utf-8")
+
+
+def test_the_index_shows_the_clear_effect_among_many(report):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(100, 7)), columns=[*"abcdefy"])
+    brief = report(data.assign(y=data["y"] + data["f"]), "y ~ a + b + c + d + e + f").brief()
+    page = index_page("title", [Listed(("one",), "one.html", brief)])
+    assert "<th>checks</th><th>f, per 1</th>" in page
+    assert "Of 6 effects, these are the 4" in page
 
 
 def test_report_names_are_safe_and_distinct():

@@ -95,6 +95,14 @@ def test_an_effect_in_one_corner_of_its_partners_is_found(report, terms):
     made.picture().draw_without_rendering()
 
 
+def test_the_one_level_of_many_that_differs_is_the_one_told(report):
+    d = sample(480)
+    d["site"] = [f"S{k % 16:02}" for k in range(480)]
+    made = report(d[["site"]].assign(y=3 * (d["site"] == "S15") + d["e"]), "y ~ site")
+    assert "higher where site is S15 than where it is S00" in repr(made.finding())
+    assert "Of 15, the 12 that say most are shown" in made.effects().markup
+
+
 def test_a_ratio_of_columns_is_told_per_step_of_itself(report):
     d = sample()
     d["tall"] = np.random.default_rng(1).uniform(1, 1.4, len(d))

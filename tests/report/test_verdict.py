@@ -135,6 +135,21 @@ def test_equal_means_with_unequal_spreads_are_seldom_said_to_differ(report):
     assert right >= 16
 
 
+def test_the_rows_of_a_wide_group_are_not_dropped_as_strays(report):
+    site = np.repeat(np.arange(16), 60)
+    y = np.random.default_rng(0).normal(size=960) * np.where(site == 14, 8, 1)
+    data = pd.DataFrame({"y": hs.Limits(y, lower=-0.5), "site": [f"S{k}" for k in site]})
+    best = report(data, "y ~ site", "censored").opening.best.case
+    assert (best.options, best.drop_rows) == ({"spread": "site"}, ())
+
+
+def test_the_ranking_does_not_contradict_a_failed_check(report):
+    formula = "log(Below(ammonia, qualifier)) ~ years(date) + season(date)"
+    said = report(hs.load("skagit_ammonia"), formula, "censored", replicates=None).ranking.text()
+    assert said.plain.startswith("The fault at the top of this report comes first.")
+    assert not re.search("no sign of that|Keep |Prefer ", said.plain)
+
+
 def test_a_command_keeps_the_reading_the_group_and_odd_names(report, follow):
     data = pd.DataFrame(unequal_spreads(np.random.default_rng(0)))
     data = pd.concat([data.assign(lab="it's $A"), data[::3].assign(lab="b")], ignore_index=True)

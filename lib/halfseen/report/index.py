@@ -1,6 +1,5 @@
 """The index page of a batch, which compares its reports."""
 
-from collections import Counter
 from collections.abc import Sequence
 from html import escape
 from typing import NamedTuple
@@ -44,7 +43,10 @@ def index_page(title: str, listed: Sequence[Listed]) -> str:
     ]
     columns = _columns([brief for *_, brief in made])
     if any(brief.asked for *_, brief in made):
-        body += [_table(made, columns), _figure(made, columns)]
+        body += [_table(made, columns[:_MOST_COLUMNS]), _figure(made, columns[:_MOST_COLUMNS])]
+        if len(columns) > _MOST_COLUMNS:
+            words = f"Of {len(columns)} effects, these are the {_MOST_COLUMNS} most often clear."
+            body.append(element("p", f"{words} Each report has them all.", "aside").markup)
     rows = (
         f"<tr><th>{_link(name, file)}</th><td>{escape(brief.text)}</td></tr>"
         for name, file, brief in made
@@ -64,10 +66,12 @@ def _key(effect: Effect) -> str:
 
 
 def _columns(briefs: Sequence[Brief]) -> list[Effect]:
-    """The effects that most reports have, each as the first of them put it."""
-    effects = [effect for brief in briefs if brief.asked for effect in brief.asked.effects]
-    first = {_key(effect): effect for effect in reversed(effects)}
-    return [first[key] for key, _ in Counter(map(_key, effects)).most_common(_MOST_COLUMNS)]
+    """Every effect, those that most reports find clear first. A line gets the smallest step."""
+    found: dict[str, list[Effect]] = {}
+    for effect in (effect for brief in briefs if brief.asked for effect in brief.asked.effects):
+        found.setdefault(_key(effect), []).append(effect)
+    order = sorted(found.values(), key=lambda own: (-sum(e.is_clear for e in own), -len(own)))
+    return [min(own, key=lambda effect: effect.contrast.step or 0) for own in order]
 
 
 def _like(column: Effect, figures: Figures) -> Effect | None:
@@ -82,7 +86,8 @@ def _cell(column: Effect, figures: Figures) -> Cell:
     """A fit may have the variable in another form, such as a curve, which its words then tell."""
     if found := _like(column, figures):
         return Cell(*figures.scale.cell(found.estimate), found.is_clear)
-    has_it = any(effect.variable == column.variable for effect in figures.effects)
+    is_line = column.contrast.step is not None
+    has_it = is_line and any(effect.variable == column.variable for effect in figures.effects)
     return Cell("see below") if has_it else Cell()
 
 

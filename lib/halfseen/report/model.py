@@ -1,10 +1,12 @@
 """The parts that the reports of all families share."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from html import escape
 
+import numpy as np
 import pandas as pd
 
 from halfseen.base.alarms import Doubt, Stray
@@ -157,7 +159,9 @@ class ModelReport(Tried[AnyFit], VerdictParts):
             f"Not for this data: {listing(labels, 9)}. {why.split('. ')[0].rstrip('.')}."
             for why, labels in unfit.items()
         ]
-        table = Html(html_table(self._side_by_side()))
+        cells = self._side_by_side()
+        parts = np.array_split(np.arange(cells.shape[1]), math.ceil(cells.shape[1] / _MOST_COLUMNS))
+        table = Html("".join(html_table(cells.iloc[:, part]) for part in parts))
         return table + paragraphs(alarms, "alarm") + paragraphs(notes, "aside")
 
     def _side_by_side(self) -> pd.DataFrame:
@@ -170,10 +174,11 @@ class ModelReport(Tried[AnyFit], VerdictParts):
             for label, fit in self.fits.items()
         }
         cells = pd.DataFrame(columns)
-        if self._rows_differ or len(columns) > _MOST_COLUMNS:
-            cells = cells.T
         if self._rows_differ:
-            cells.insert(0, "rows", [f"{fit.nobs:,}" for fit in self.fits.values()], True)
+            counts = {label: f"{fit.nobs:,}" for label, fit in self.fits.items()}
+            cells = pd.concat([pd.DataFrame(counts, ["rows"]), cells])
+        if len(cells) <= _MOST_COLUMNS and (self._rows_differ or len(columns) > _MOST_COLUMNS):
+            cells = cells.T
         return cells.rename_axis("estimate (std. error)")
 
     def summary(self) -> Summary:

@@ -103,6 +103,7 @@ class TrustSection:
         verdict = found.verdict
         if self.follows_a_fault:
             verdict = re.sub(r"^Keep (.*?): it", r"\1", re.sub(r"^Keep [^:]*?\. ", "", verdict))
+            verdict = re.sub(r"^Prefer (.*?)\. ", r"Of these methods, \1 does best. ", verdict)
             verdict = f"The fault at the top of this report comes first. {verdict}"
         return (
             element("p", verdict, "" if self.follows_a_fault else "finding")

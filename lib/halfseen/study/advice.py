@@ -24,6 +24,7 @@ class Advice:
     is_biased: bool = False  # whether the user's method is known to be, on their data
     law_is_known: bool = False  # whether the checks could have seen the other laws
     is_bent: bool = False  # whether the samples have a mean that the formula cannot follow
+    law_departs: bool = False  # whether the checks found errors of another law
 
     @cached_property
     def records(self) -> dict[str, Record]:
@@ -52,7 +53,11 @@ class Advice:
             for rival in found
             if not any(self.evidence.lead(other, rival).is_practical for other in found)
         )
-        return next(unbeaten, found[0] if found else None)
+        if (best := next(unbeaten, found[0] if found else None)) is None:
+            return None
+        # A dear method has few samples. That should not cost it the place, if it is far ahead.
+        ahead = (r for r in self.rivals if not self.records[r].is_faulty and self._cures(r))
+        return next((r for r in ahead if self.evidence.lead(r, best).is_practical), best)
 
     @property
     def preferred(self) -> str | None:
@@ -148,6 +153,7 @@ class Advice:
         worst = min(faults, key=lambda record: (not record.fails_often, record.level))
         errors = f"{worst.law} errors".replace("-outlier errors", " outliers")
         why = "show no sign of that" if self.law_is_known else "cannot rule that out"
+        why = "depart from the law too, so take care" if self.law_departs else why
         return f"A caveat: with {errors}, {method} {_in_words(worst)}. Your data {why}."
 
     def warning(self, methods: Sequence[str]) -> str:

@@ -56,7 +56,10 @@ class Contest:
     def advice(self, evidence: Evidence) -> Advice:
         is_biased, likeness = bool(self.fitted.description.bias), self.trial.likeness
         is_bent = NAMES["shape"] in likeness.copied
-        return Advice(evidence, self.own, self.rivals, is_biased, likeness.law_is_known, is_bent)
+        checks = self.fitted.description.checks
+        departs = any(c.holds is False and c.assumption == NAMES["law"] for c in checks)
+        is_known = likeness.law_is_known
+        return Advice(evidence, self.own, self.rivals, is_biased, is_known, is_bent, departs)
 
     def _uncopied(self, matters: bool) -> list[str]:
         copied = self.trial.likeness.copied

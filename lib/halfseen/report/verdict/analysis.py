@@ -15,8 +15,9 @@ from halfseen.fitting.verdicts import IDLE, MOVED_BY_ROWS, NAMES, WIDER, factor_
 from halfseen.numerics.arrays import Matrix
 from halfseen.report.source import Source
 from halfseen.report.verdict.case import REFUSALS, Case, first_fit
-from halfseen.report.verdict.effects import LEVELS, Answer, Question, answer, questions_of
+from halfseen.report.verdict.effects import LEVELS, Answer, Question, answer
 from halfseen.report.verdict.left_out import Alike, LeftOut, moving_in_words
+from halfseen.report.verdict.questions import questions_of
 from halfseen.report.verdict.view import View, view_of
 from halfseen.report.verdict.wording import Scale, Statement, index_statements, level_of, statement
 from halfseen.results.checks import Check, Remedy, change_in, p_text, warnings_of
@@ -139,6 +140,11 @@ class Analysis:
             if (found := current._next()) is None:
                 break
             current = found
+        # Rows that seemed to be strays may only be those of a group with a wide spread.
+        rest = [step for step in current.steps if "drop_rows" not in step]
+        if 0 < len(rest) < len(current.steps):
+            whole = self.after({key: value for step in rest for key, value in step.items()})
+            current = whole if whole and not whole.faults else current
         return None if current is self else current
 
     def _next(self) -> "Analysis | None":

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from halfseen.report.verdict.effects import Estimate
-from halfseen.report.verdict.figures import ASKED_COLOUR, MENDED_COLOUR, MOST_PANELS
+from halfseen.report.verdict.figures import ASKED_COLOUR, MENDED_COLOUR, MOST_PANELS, shortened
 from halfseen.report.verdict.opening import ASKED, MENDED
 from halfseen.report.verdict.wording import MINUS, TIMES
 from halfseen.results.figures import (
@@ -58,14 +58,23 @@ def effects_with_intervals(
         len(parts),
         per_row=1,
     )
-    figure.set_size_inches(8.0, 0.9 + 0.4 * len(parts) + len(labels) * (0.2 + 0.12 * len(fits)))
+    figure.set_size_inches(8.0, 0.9 + 0.4 * len(parts) + _height(labels, 0.2 + 0.12 * len(fits)))
     if grid := axes[0].get_gridspec():
         grid.set_height_ratios([len(labels[part]) for part in parts])
     for ax, part in zip(axes, parts, strict=True):
         _draw_effects(ax, labels[part], {k: v[part] for k, v in fits.items()}, colours, is_ratio, 7)
-    axes[-1].set_xlabel(plain(axis, 60))
+    axes[-1].set_xlabel(plain(axis, 50))
     shared_legend(figure)
     return figure
+
+
+def _label(text: str) -> str:
+    return plain(shortened(text, 90), 36)
+
+
+def _height(labels: list[str], least: float) -> float:
+    lines = max(_label(label).count("\n") + 1 for label in labels)
+    return len(labels) * max(least, 0.19 * lines + 0.06)
 
 
 def _draw_effects(
@@ -86,7 +95,7 @@ def _draw_effects(
         ends += [end for end in itertools.chain(value, lower, upper) if math.isfinite(end)]
     margin = 0.05 * (max(ends) - min(ends)) or 1.0
     ax.axvline(0, color=FAINT, linewidth=0.8)
-    ax.set_yticks(range(len(labels)), [plain(label, 34) for label in labels])
+    ax.set_yticks(range(len(labels)), [*map(_label, labels)])
     ax.set(xlim=(min(ends) - margin, max(ends) + margin), ylim=(len(labels) - 0.5, -0.5))
     ax.xaxis.set_major_locator(MaxNLocator(ticks))
     if is_ratio:
@@ -127,7 +136,7 @@ def effects_by_report(
         f"{'; '.join(panels)}, with 95% intervals, in each report of the batch.",
         len(panels),
         per_row=len(panels),
-        height=1.4 + 0.35 * len(names),
+        height=2.0 + _height(names, 0.35),
         sharey=True,
     )
     for ax, (label, rows) in zip(axes, panels.items(), strict=True):
@@ -141,7 +150,7 @@ def effects_by_report(
             is_ratio,
             6 // len(panels) + 1 + (len(panels) > 2),
         )
-        ax.set_xlabel(plain(label, 26))
+        ax.set_xlabel(plain(shortened(label, 60), 66 // len(panels) + 4))
     shared_legend(figure)
     assert isinstance(figure, DescribedFigure)
     return figure

@@ -17,8 +17,9 @@ from halfseen.families.summaries.ordered import wants_logarithms
 from halfseen.families.truncated.figures import draw_limits
 from halfseen.numerics.arrays import Bounds, Mask, Vector
 from halfseen.report.verdict.analysis import Analysis
-from halfseen.report.verdict.effects import Question, written
+from halfseen.report.verdict.effects import Question
 from halfseen.report.verdict.opening import MENDED
+from halfseen.report.verdict.questions import written
 from halfseen.report.verdict.view import Row, Variable, View, in_units
 from halfseen.report.verdict.wording import outcome_name
 from halfseen.results.figures import (
@@ -86,10 +87,12 @@ class Axis:
     def label(self, ax: Axes) -> None:
         ax.set_xlabel(plain(self.name, 30))
         if self.levels is not None:
-            names = [plain(written(level), 14) for level in self.levels]
+            texts = [written(level) for level in self.levels]
+            upright = len(texts) > 4
+            names = [plain(shortened(text, 24), 30 if upright else 14) for text in texts]
             every = 1 + len(names) // _MOST_LEVELS
             ax.set_xticks(range(len(names))[::every], names[::every])
-            ax.tick_params(axis="x", labelrotation=90 if len(names) > 4 else 0)
+            ax.tick_params(axis="x", labelrotation=90 if upright else 0)
             ax.set_xlim(-0.6, len(names) - 0.4)
         elif self.own.is_date:
             ax.xaxis.set_major_locator(ticks := dates.AutoDateLocator(minticks=3, maxticks=7))
@@ -99,6 +102,12 @@ class Axis:
             ax.xaxis.set_minor_locator(NullLocator())
         else:
             ax.xaxis.set_major_locator(MaxNLocator(5))
+
+
+def shortened(text: str, most: int) -> str:
+    """Long names tend to differ at an end, so the middle goes."""
+    half = (most - 1) // 2
+    return text if len(text) <= most else f"{text[:half]}\u2026{text[-half:]}"
 
 
 def _is_skewed(values: Vector) -> bool:

@@ -57,7 +57,12 @@ class Opening:
             return f"fails: {listing([*dict.fromkeys(check.assumption for check in faults)], 3)}"
         if self.alarms or self.doubts:
             return "has a warning"
-        return "no fault found" if self._passed else "not checked"
+        if better := self.better():
+            return "another method does better" if better[0] else "fails in a simulation"
+        checks = self.asked.own_checks
+        if not self._passed or any(check.holds is None for check in checks):
+            return "partly checked" if self._passed else "not checked"
+        return "slight faults only" if any(not c.holds for c in checks) else "no fault found"
 
     @property
     def brief(self) -> Brief:
@@ -71,7 +76,9 @@ class Opening:
             *[f"With {change}:"] * bool(other),
             said,
         ]
-        is_sound = not (own.faults or self.alarms or self.doubts)
+        better = None if own.faults else self.better()
+        text += [better[1]] if better else []
+        is_sound = not (own.faults or self.alarms or self.doubts or better)
         mended = None
         if other is not None:
             mended = figures_of(other, own if other.case.formula == own.case.formula else other)

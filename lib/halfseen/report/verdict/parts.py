@@ -12,9 +12,10 @@ from halfseen.fitting.verdicts import NAMES
 from halfseen.report.markup import Html, download, element, in_flags
 from halfseen.report.verdict.analysis import INDEPENDENT, LIMITS, Analysis
 from halfseen.report.verdict.changes import changes_in_words
-from halfseen.report.verdict.effects import Estimate, written
+from halfseen.report.verdict.effects import Answer, Estimate
 from halfseen.report.verdict.opening import ASKED, MENDED, Opening
 from halfseen.report.verdict.paragraph import method_paragraph
+from halfseen.report.verdict.questions import written
 from halfseen.report.verdict.wording import centre_of, in_words
 from halfseen.results.checks import verdict
 from halfseen.results.fit import Figure
@@ -32,6 +33,14 @@ _ASKS = {
     "independent errors": "Has the model used up the series' memory?",
     "agreement with complete cases": "Do the rows that hide nothing tell the same story?",
 }
+
+
+def _drawn(own: Analysis) -> list[Answer]:
+    """The clear effects first, as far as a figure has room."""
+    order = sorted(own.answers, key=lambda found: not found.is_clear)
+    rows = itertools.accumulate(len(found.estimates) for found in order)
+    kept = order[: max(sum(count <= _MOST_DRAWN for count in rows), 1)]
+    return [found for found in own.answers if found in kept]
 
 
 class VerdictParts(ABC):
@@ -74,8 +83,7 @@ class VerdictParts(ABC):
         if not best.answers:
             return None
 
-        rows = itertools.accumulate(len(own.estimates) for own in best.answers)
-        drawn = best.answers[: max(sum(count <= _MOST_DRAWN for count in rows), 1)]
+        drawn = _drawn(best)
 
         def bars(own: Analysis) -> list[Estimate | None]:
             found: list[Estimate | None] = []
@@ -107,6 +115,8 @@ class VerdictParts(ABC):
         own, said = self.opening, []
         if own.best.scale.rate is not None and own.best.view.family.dispersed and own.best.answers:
             said.append(f"A percentage compares the {centre_of(own.best.view)}s of two rows.")
+        if len(_drawn(own.best)) < len(own.best.answers):
+            said.append("The figure has room for only some of the columns.")
         if own.shortcuts:
             formula = "the formula with the change" if own.best is not own.asked else "your formula"
             said.append(f"The shortcuts use {formula}, with errors of one spread.")

@@ -52,11 +52,18 @@ def side_by_side(
         return Html("")
     corner = f"change in {asking.scale.subject}" if asking.view.variables else ""
     head = "".join(f"<th>{escape(heading)}</th>" for heading in (corner, *columns))
+    lines = list(zip(labels, *columns.values(), strict=True))
+    # Where the fits part comes first, and then what is clear.
+    order = sorted(
+        lines, key=lambda line: (-len({c.is_clear for c in line[1:]}), not line[1].is_clear)
+    )
     rows = "".join(
         f"<tr><th>{escape(label)}</th>{''.join(cell.markup for cell in cells)}</tr>"
-        for label, *cells in list(zip(labels, *columns.values(), strict=True))[:most]
+        for label, *cells in (line for line in lines if line in order[:most])
     )
-    more = f" The first {most} of {len(labels)} are shown." * (len(labels) > most)
+    count = sum(own.question.count for own in asking.answers)
+    shown = min(most, len(lines))
+    more = f" Of {count}, the {shown} that say most are shown." * (shown < count)
     bold = " Bold ones are clear." * bool(asking.view.variables)
     return Html(
         f'<table class="numbers effects"><caption>Estimates, with 95% intervals.{bold}{more}'

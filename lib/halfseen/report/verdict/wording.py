@@ -22,8 +22,8 @@ from halfseen.report.verdict.effects import (
     Contrast,
     Estimate,
     estimate_of,
-    written,
 )
+from halfseen.report.verdict.questions import written
 from halfseen.report.verdict.view import View
 from halfseen.results.checks import p_text
 from halfseen.results.fit import inner
