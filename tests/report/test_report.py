@@ -143,6 +143,12 @@ def test_the_window_estimators_run_on_many_rows_only_by_name(report, monkeypatch
     assert "clad" in report(data, "y ~ x1", "censored", methods=["ml", "clad"], bootstrap=0).fits
 
 
+def test_no_sentence_on_the_methods_is_said_twice(report):
+    made = report(hs.simulate_censored(150, side="left"), "y ~ x1", "censored", bootstrap=20)
+    sentences = [own for own in made.comparison().plain.split(". ") if len(own) > 40]
+    assert len(sentences) == len(set(sentences)) > 5
+
+
 def test_a_sparing_bootstrap_gives_the_standard_errors_of_a_full_one():
     """With next to no censoring they are those of ml. From 60 resamples, their own error is 9%."""
     data = hs.simulate_censored(40_000, 0.01)

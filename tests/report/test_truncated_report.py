@@ -23,6 +23,7 @@ def test_the_example(tmp_path):
     )
     page = (tmp_path / done.stdout.strip()).read_text(encoding="utf-8")
     assert "<th>experience, per 10</th><td><strong>+467</strong>" in page
+    assert "with the change: The objective has another minimum" in page.split("<h2")[0]
     assert "312 rows (73%) carry the estimate" in page
     assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 4
 

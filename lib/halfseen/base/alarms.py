@@ -15,8 +15,8 @@ class Doubt(str):
     __slots__ = ()
 
 
-class Stray(str):
-    """A note on rows that the fit explains only by a stretch. A report shows it at the top."""
+class Caveat(str):
+    """A note that bears on the finding, though it is no check's. A report shows it at the top."""
 
     __slots__ = ()
 

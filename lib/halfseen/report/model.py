@@ -1,6 +1,7 @@
 """The parts that the reports of all families share."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -9,7 +10,7 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from halfseen.base.alarms import Doubt, Stray
+from halfseen.base.alarms import Caveat, Doubt
 from halfseen.base.background import Background, LostError, may_copy
 from halfseen.base.errors import InapplicableError, listing
 from halfseen.report.brief import Brief
@@ -29,6 +30,8 @@ from halfseen.results.summary import Summary, html_table, with_error
 from halfseen.results.window import WindowPart
 
 _MOST_COLUMNS, MOST_LISTED, _FEW_ROWS = 5, 200, 5_000
+# But not one that leans on the last.
+_NEW_SENTENCE = re.compile(r"(?<=[a-z0-9)]\.) (?=[A-Z])(?!That |Its? |The slopes |Under |So )")
 
 
 class ModelReport(Tried[AnyFit], VerdictParts):
@@ -52,12 +55,22 @@ class ModelReport(Tried[AnyFit], VerdictParts):
             self.trust.start()
 
     def _remarks(self, fit: AnyFit) -> list[str]:
-        """What sets one fit apart: each note, under the first method that it applies to."""
-        fits = list(self.fits.values())
-        earlier = fits[: fits.index(fit)]
-        said = {note for other in (self.main_fit, *earlier) for note in about(other).notes}
-        said |= set(warnings_of(about(fit).checks))
+        """What sets a fit apart from the main one."""
+        said = {*about(self.main_fit).notes, *warnings_of(about(fit).checks)}
         return [*window_of(fit), *(in_flags(n) for n in about(fit).notes if n not in said)]
+
+    def _notes_on_methods(self) -> list[str]:
+        """Each sentence once, after the names of the methods that it is true of."""
+        whose: dict[str, list[str]] = {}
+        for label, fit in self.fits.items():
+            for sentence in _NEW_SENTENCE.split(" ".join(self._remarks(fit))):
+                whose.setdefault(sentence, []).append(label)
+        said: dict[str, list[str]] = {}
+        for sentence, labels in whose.items():
+            said.setdefault(listing(labels, 12), []).append(sentence)
+        return [
+            f"{names}. {text}" for names, own in said.items() if (text := " ".join(own).strip())
+        ]
 
     @property
     def _curves(self) -> tuple[tuple[str, str], ...]:
@@ -141,7 +154,7 @@ class ModelReport(Tried[AnyFit], VerdictParts):
         return self.opening.brief
 
     def comparison(self) -> Html:
-        alarms, notes = [], []
+        alarms, notes = [], self._notes_on_methods()
         unfit: dict[str, list[str]] = {}
         for label, reason in self.failures.items():
             if isinstance(self._all[label], InapplicableError):
@@ -153,8 +166,6 @@ class ModelReport(Tried[AnyFit], VerdictParts):
         for label, fit in self.fits.items():
             if fit is not self.main_fit:
                 alarms += [f"{label}: {in_flags(alarm)}" for alarm in about(fit).alarms]
-            if remarks := self._remarks(fit):
-                notes.append(" ".join([f"{label}.", *remarks]))
         notes += [
             f"Not for this data: {listing(labels, 9)}. {why.split('. ')[0].rstrip('.')}."
             for why, labels in unfit.items()
@@ -189,8 +200,8 @@ class ModelReport(Tried[AnyFit], VerdictParts):
 
     def _said_elsewhere(self) -> Sequence[str]:
         said = about(self.main_fit)
-        strays = [n for n in said.notes if isinstance(n, Stray) and not self.opening.asked.mended]
-        return [*said.cautions, *strays, *self._design_notes, *filter(None, [said.bias])]
+        caveats = [n for n in said.notes if isinstance(n, Caveat) and not self.opening.asked.mended]
+        return [*said.cautions, *caveats, *self._design_notes, *filter(None, [said.bias])]
 
     def window(self) -> Figure | None:
         """For the first fit that has a width to choose. On many rows, only for the main fit."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from halfseen.base.alarms import Caveat
 from halfseen.base.errors import DataError, EstimationError
 from halfseen.engines.windows.losses import Window
 from halfseen.engines.windows.search import Windowed, checked_widths
@@ -113,9 +114,11 @@ def window_notes(solution: Windowed, design: Design, to_terms: Matrix) -> list[s
         own, other = to_terms @ solution.beta, to_terms @ solution.rival
         j = int((np.abs(own - other) * design.x.std(axis=0)).argmax())
         notes.append(
-            "The objective has another minimum that is nearly as low, where "
-            f"{design.encoder.terms[j]} is {other[j]:.4g} and not {own[j]:.4g}. The data hardly "
-            "chooses between them."
+            Caveat(
+                "The objective has another minimum that is nearly as low, where "
+                f"{design.encoder.terms[j]} is {other[j]:.4g} and not {own[j]:.4g}. The data hardly "
+                "chooses between them."
+            )
         )
     if solution.inside.sum() < _THIN * len(solution.beta):
         notes.append(

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from halfseen.base.alarms import Stray
+from halfseen.base.alarms import Caveat
 from halfseen.base.errors import listing
 from halfseen.engines.chain.estimate import completed
 from halfseen.engines.chain.model import RAW, TAILS, Term
@@ -91,7 +91,7 @@ def stretched_blanks(peak: Peak) -> Iterator[str]:
         beyond = np.maximum(scale.forward(top) + scale.reach[1], scale.reach[0])
         far = x.bounds.missing & (v > beyond)
         if far.any():
-            yield Stray(
+            yield Caveat(
                 f"{x.name}, {peak.data.name_rows(peak.data.source[far])}: the fit explains the "
                 f"outcome by a blank value far above the highest seen, {top[0]:.3g}. "
                 "Check the outcome, and compare the fit without it."

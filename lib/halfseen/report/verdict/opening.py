@@ -7,7 +7,7 @@ from functools import cached_property
 from html import escape
 from typing import Any
 
-from halfseen.base.alarms import Stray
+from halfseen.base.alarms import Caveat
 from halfseen.base.errors import listing
 from halfseen.fitting.verdicts import IDLE, MOVED
 from halfseen.report.brief import Brief, figures_of
@@ -227,7 +227,11 @@ class Opening:
             for check in own.file_checks
             if not check.matters and (check.holds is False or check.assumption == LIMITS)
         ]
-        said += [n for n in inner(own.fit).description.notes if isinstance(n, Stray)]
+        about = inner(own.fit).description
+        caveats = [note for note in about.notes if isinstance(note, Caveat)]
+        caveats += about.alarms * (own is not self.asked)  # or else they lead the page
+        whose = ["Of the fit with the change:"] * bool(caveats and own is not self.asked)
+        said += [*whose, *(in_flags(in_words(note, own.view)) for note in caveats)]
         slight = [c.assumption for c in own.own_checks if c.holds is False and not c.matters]
         if slight:
             names = in_words(_checks_of(slight), own.view)
