@@ -116,8 +116,8 @@ def window_notes(solution: Windowed, design: Design, to_terms: Matrix) -> list[s
         notes.append(
             Caveat(
                 "The objective has another minimum that is nearly as low, where "
-                f"{design.encoder.terms[j]} is {other[j]:.4g} and not {own[j]:.4g}. The data hardly "
-                "chooses between them."
+                f"{design.encoder.terms[j]} is {other[j]:.4g} and not {own[j]:.4g}. The data "
+                "hardly chooses between them."
             )
         )
     if solution.inside.sum() < _THIN * len(solution.beta):

@@ -1,7 +1,6 @@
 """The data in its own units, with the fitted curves and their bands."""
 
 import math
-import os
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -90,8 +89,11 @@ class Axis:
         if self.levels is not None:
             texts = [written(level) for level in self.levels]
             upright = len(texts) > 4
-            if max(map(len, texts)) > 24 and len(shared := os.path.commonprefix(texts)) > 8:
-                texts = [f"\u2026{text[len(shared) - 4 :]}" for text in texts]
+            shared = next(
+                (k for k, at in enumerate(zip(*texts, strict=False)) if len({*at}) > 1), 0
+            )
+            if max(map(len, texts)) > 24 and shared > 8:
+                texts = [f"\u2026{text[shared - 4 :]}" for text in texts]
             names = [plain(shortened(text, 24), 30 if upright else 14) for text in texts]
             every = 1 + len(names) // _MOST_LEVELS
             ax.set_xticks(range(len(names))[::every], names[::every])
