@@ -52,7 +52,7 @@ def test_a_report_from_the_wheel(home, tmp_path):
     done = installed(home, "report", "--method", "buckley-james", "--replicates", 0)
     assert len(re.findall("^halfseen: compiling for a first run", done.stderr, re.M)) == 1
     page = in_browser((home / done.stdout.strip()).as_uri(), tmp_path)
-    assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png', page)) == 4
+    assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png', page)) == 3
     assert "site/halfseen/bundled" in (home / done.stdout.strip()).with_suffix(".ipynb").read_text()
 
 

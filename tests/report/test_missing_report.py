@@ -32,7 +32,7 @@ def test_the_example(tmp_path):
     assert f"{np.expm1(10 * fit.params['temp']):.0%} higher for each increase of 10 in temp" in page
     assert f"chi-squared {fit.missingness.statistic:.2f}" in page
     assert "Not for this data: modified-zero-order" in page
-    assert "zero-order (known to be biased)" in page
+    assert "zero-order (biased)" in page
     assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 5
 
 

@@ -4,6 +4,7 @@ Python runs the package's `__init__` before any of the command's own code, so th
 first. A program that merely imports halfseen is left alone.
 """
 
+import _thread
 import gc
 import os
 import signal
@@ -22,9 +23,21 @@ def _is_the_command() -> bool:
     return os.path.basename(program) in ("halfseen", "halfseen.exe")
 
 
+def unwind(*_: object) -> None:
+    """As Python's own handler does, but libraries that are cut short may not complain of it."""
+    sys.unraisablehook = _again
+    raise KeyboardInterrupt
+
+
+def _again(lost: "sys.UnraisableHookArgs") -> None:
+    """An interrupt that lands in a destructor or a callback would be swallowed there."""
+    if lost.exc_type is KeyboardInterrupt:
+        threading.Timer(0.05, _thread.interrupt_main).start()
+
+
 def unwind_from_now() -> None:
     if signal.getsignal(signal.SIGINT) is _leave:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGINT, unwind)
     if _is_the_command():
         # The libraries hold no garbage, and searching them for it took a fifth of a report's time.
         gc.freeze()

@@ -284,7 +284,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     interrupts.unwind_from_now()
     # A kill then unwinds as Ctrl-C does, which stops the kernel and removes any draft.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, interrupts.unwind)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a label's script
     try:

@@ -63,17 +63,27 @@ def _flagged_as_measured(
     flags = [h for h in headings if _OF_FLAGS.search(h) or _OF_DETECTION.search(h)]
     if not flags or whole.columns.has_duplicates:
         return
+    rows = whole if within is None else whole[within]
     parts = (formula.outcome, *formula.factors)
     built = {name for part in parts for name in part.names(part.calls(*CONSTRUCTORS))}
     for name in formula.columns:
         column, is_outcome = used[name], name == units_of(formula.outcome).name and not built
-        own = [h for h in flags if is_outcome or (len(name) > 2 and name in h)]
+        own = [h for h in flags if len(name) > 2 and name in h]
+        own += [h for h in flags if is_outcome and h not in own and _repeats(column, rows[h])]
         if own and name not in built and column.dtype.kind in "iuf" and column.nunique() > 2:
             values = column.to_numpy(float, na_value=np.nan)
             y = Bounds(*(np.nan_to_num(values, nan=end) for end in (-np.inf, np.inf)))
-            others = whole.drop(columns=[h for h in flags if h not in own])
-            rows = others if within is None else others[within]
-            yield from overlooked_flags(Expression.of_column(name), y, rows, used.columns)
+            others = rows.drop(columns=[h for h in flags if h not in own])
+            yield from overlooked_flags(Expression.of_column(name), y, others, used.columns)
+
+
+def _repeats(column: pd.Series, flag: pd.Series) -> bool:
+    """Whether the values under some mark look like limits. If not, it is another column's flag."""
+    marks = pd.factorize(flag.astype(str).where(flag.notna()))[0]
+    if column.dtype.kind not in "iuf" or marks.max() > 50:
+        return False
+    values = column[marks >= 0].groupby(marks[marks >= 0])
+    return bool((2 * values.nunique() <= values.count()).any())
 
 
 def overlooked_flags(
