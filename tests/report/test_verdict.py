@@ -79,7 +79,7 @@ BROKEN = [
     (a_bend, "missing", "y ~ x + w", {}, "I(x**2)"),
     (zeros_and_ones, "regression", "y ~ x", {}, "--family binomial"),
     (wide_counts, "regression", "y ~ x", {"family": "poisson"}, "--standard-errors sandwich"),
-    (cut_with_a_fan, "truncated", "y ~ x", {"lower": 2}, "--spread x"),
+    (cut_with_a_fan, "truncated", "y ~ x", {"lower": 2}, "--spread"),
     (a_skewed_covariate, "covariates", "y ~ x", {}, "--method complete-case"),
     (a_trend, "series", "y", {"order": "1,0,0"}, "--drift"),
     (a_wave_with_a_fan, "smoothing", "y ~ x", {}, "--spread x"),
@@ -148,6 +148,20 @@ def test_the_ranking_does_not_contradict_a_failed_check(report):
     said = report(hs.load("skagit_ammonia"), formula, "censored", replicates=None).ranking.text()
     assert said.plain.startswith("The fault at the top of this report comes first.")
     assert not re.search("no sign of that|Keep |Prefer ", said.plain)
+
+
+def test_a_bend_that_may_be_the_spread_s_is_not_stated_as_a_fact(report):
+    """The mean is straight, and the spread rises in a line, which a log-linear one cannot."""
+    rng, bent, doubted = np.random.default_rng(0), 0, 0
+    for _ in range(10):
+        x = rng.uniform(0, 4, 2000)
+        y = 1 + x + rng.normal(size=2000) * (0.4 + 0.7 * x)
+        data = pd.DataFrame({"y": y, "x": x})[y > 1.5]
+        made = report(data, "y ~ x", "truncated", lower=1.5, methods=["ml"])
+        bent += made.opening.best.case.formula != "y ~ x"
+        doubted += "The data hardly choose between two mends" in repr(made.finding())
+    assert bent < 5
+    assert doubted > 0
 
 
 def test_a_command_keeps_the_reading_the_group_and_odd_names(report, follow):

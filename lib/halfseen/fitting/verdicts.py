@@ -248,7 +248,9 @@ def use_spread(given: str | None, found: Finding, how: str = "Use {}.", **more: 
     kept = [
         t for t in split_terms(given or "") if not any(f"bs({t}," in new for new in found.terms)
     ]
-    terms = " + ".join([*kept, *found.terms])  # a spline has its variable's line in it
+    terms = " + ".join(
+        dict.fromkeys([*kept, *found.terms])
+    )  # a spline has its variable's line in it
     return Remedy(how.format(f"spread={quoted(terms)}"), spread=terms, **more)
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from halfseen.base.errors import as_written, listing, quoted
 from halfseen.families.smoothing.fit import IndexFit
 from halfseen.fitting.verdicts import IDLE, MOVED_BY_ROWS, NAMES, WIDER, factor_text
+from halfseen.formula.parsing import split_terms
 from halfseen.numerics.arrays import Matrix
 from halfseen.report.source import Source
 from halfseen.report.verdict.case import REFUSALS, Case, first_fit
@@ -26,6 +27,7 @@ from halfseen.results.fit import Fit, inner, terms_of_interest
 INDEPENDENT, LIMITS, MODEL = "independent rows", "limits apart from the outcome", "kind of model"
 _FEWEST_CLUSTERS, _FEWEST_AT_ALL = 8, 4
 _MOST_MENDS, _MOST_TRIED = 3, 3
+_NEAR = 4.0  # in Akaike's criterion, within which the data hardly choose
 _BY_CHANCE = 2.6  # standard errors of the difference between two nested fits
 
 
@@ -35,6 +37,7 @@ class Analysis:
     fit: Fit
     source: Source
     steps: tuple[Mapping[str, Any], ...] = ()  # the changes that led here from the user's model
+    rival: "Analysis | None" = None  # another mended fit that does about as well
     _answered: dict[Question, Answer | None] = field(default_factory=dict)
 
     @cached_property
@@ -162,9 +165,21 @@ class Analysis:
         merged = {key: value for change in together for key, value in change.items()}
         tried = [*filter(None, map(self.after, [*[merged] * (len(together) > 1), *together]))]
         if cured := [own for own in tried if not own.faults]:
-            return min(cured, key=_criterion) if len(cured) > 1 else cured[0]
+            return self._or_in_the_spread(min(cured, key=_criterion))
         rest = (self.after(change) for change in changes if change not in roots + together)
         return tried[0] if tried else next(filter(None, rest), None)
+
+    def _or_in_the_spread(self, best: "Analysis") -> "Analysis":
+        """Where rows are hidden, a spread that bends can pass for a mean that does."""
+        before, after = (split_terms(own.case.formula) for own in (self, best))
+        added, spread = [t for t in after if t not in before], best.case.options.get("spread")
+        hides = self.case.kind == "truncated" or not self.view.y.exact.all()
+        if not (added and hides) or spread == self.case.options.get("spread"):
+            return best
+        other = self.after({"spread": " + ".join([str(spread), *added])})
+        if other is None or other.faults or (gap := _criterion(other) - _criterion(best)) > _NEAR:
+            return best
+        return replace(other, rival=best if gap > -_NEAR else None)
 
     def gaps_from(self, other: "Analysis") -> Matrix:
         """Four rows: its estimates and their standard errors, and then the `other` fit's."""

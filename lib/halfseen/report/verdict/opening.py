@@ -161,6 +161,9 @@ class Opening:
             said = (f"{_first(in_words(c.evidence, other.view))} {c.way_out}" for c in left)
             words = in_flags(" ".join(dict.fromkeys(said)))
             page += _box([Statement("That fit has a fault too.", words)], "alarm")
+        if other.rival:
+            words = f"A fit with {changes_in_words(own, other.rival)} does about as well."
+            page += _box([Statement("The data hardly choose between two mends.", words)], "alarm")
         return page + self._beside(other)
 
     def _hardly_moves(self, other: Analysis) -> bool:
@@ -177,13 +180,14 @@ class Opening:
         if other is None:
             return in_flags(f"{evidence} {advice}")
         change = change_in(advice) or change_in(check.evidence)
-        is_followed = change and any(set(change) <= set(step) for step in other.steps)
+        keys = set(change) - {"method"} or set(change)
+        is_followed = change and any(keys <= set(step) for step in other.steps)
         has_proviso = "drop_rows" in change or re.search("(?i)unless|Blanks go", advice)
         advice = re.sub(r", use the formula .*", ", it belongs there.", advice)
         if check.assumption not in (INDEPENDENT, LIMITS, MODEL):
             evidence = _first(evidence)
         if not is_followed and check.assumption not in [c.assumption for c in other.faults]:
-            return in_flags(f"{evidence} The change below cures that too.")
+            return in_flags(f"{evidence} With the change below, that is no longer seen.")
         return in_flags(f"{evidence} {advice}" if is_followed and has_proviso else evidence)
 
     def _finding(self, own: Analysis, start: str = "") -> Html:
@@ -205,6 +209,8 @@ class Opening:
     def _beside(self, other: Analysis) -> Html:
         own = self.asked
         columns = {self._as_asked(other): cells_of(other, own), MENDED: cells_of(other, other)}
+        if other.rival:
+            columns["with the other change"] = cells_of(other, other.rival)
         changed = [name for names in differences(other.answers, own).values() for name in names]
         words = f"That changes the conclusion on {listing(changed)}. " * bool(changed)
         is_tested = any(answer.estimates[0].error > 0 for answer in own.answers)
@@ -235,7 +241,8 @@ class Opening:
         slight = [c.assumption for c in own.own_checks if c.holds is False and not c.matters]
         if slight:
             names = in_words(_checks_of(slight), own.view)
-            said.append(f"The fit fails {names}, but by too little to move the answer.")
+            which = "The fit" if own is self.asked else "The fit with the change"
+            said.append(f"{which} fails {names}, but by too little to move the answer.")
         tried = " ".join(filter(None, (would_have(own, each) for each in self.shortcuts)))
         return [element("p", text) for text in (" ".join(said), tried) if text]
 

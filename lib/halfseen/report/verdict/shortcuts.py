@@ -32,7 +32,8 @@ def shortcuts_of(best: Analysis) -> list[Shortcut]:
     """They keep the design, but assume normal errors of one spread, as their users do."""
     if isinstance(best.fit, IndexFit) or (best.case.kind == "series" and not best.answers):
         return []
-    return [own for own in _tried(best) if own.method != best.case.method]
+    same = {"complete-case": "dropped"}.get(best.case.method) if best.view.y.exact.all() else None
+    return [own for own in _tried(best) if own.method not in (best.case.method, same)]
 
 
 def _tried(best: Analysis) -> Iterator[Shortcut]:
