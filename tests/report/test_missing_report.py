@@ -33,7 +33,7 @@ def test_the_example(tmp_path):
     assert f"chi-squared {fit.missingness.statistic:.2f}" in page
     assert "Not for this data: modified-zero-order" in page
     assert "zero-order (biased)" in page
-    assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 5
+    assert len(re.findall(r'<img alt="[^"]{30,}" src="data:image/png;base64,', page)) == 4
 
 
 @pytest.mark.slow
