@@ -60,7 +60,7 @@ def numbers_in(column: pd.Series) -> Vector:
     if isinstance(values, Censored):
         y = bounds_of(values)
         refuse(
-            ~y.exact & ~y.missing,
+            y.censored,
             f"{written(column, 'the column')} is censored already. If that shows all its "
             "censoring, use it as it is; if not, write plain numbers in these cells.",
         )

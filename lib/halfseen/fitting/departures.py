@@ -41,6 +41,7 @@ from halfseen.numerics.linear import orthonormal_basis
 from halfseen.numerics.responses import RESPONSES, Response
 from halfseen.results.checks import Check
 
+FITTED_ROWS = 10_000  # on which the departures are fitted, where covariates must be drawn
 _KINDS = ("spread", "law", "shape")
 _POOLED = 20  # samples of covariates, over which a bend's best line is found
 Effects = Mapping[str, list[int]]

@@ -20,7 +20,7 @@ from halfseen.results.summary import rounded
 # A fault matters if it moves a coefficient by this many standard errors, which takes a 95%
 # interval's coverage to 92%. On a large sample any fault would, so none is judged by a smaller
 # standard error than this many rows would give.
-MOVED, _JUDGED_ROWS = 0.5, 2_500
+MOVED, JUDGED_ROWS = 0.5, 2_500
 MOVED_BY_ROWS = 1.0  # a few rows always move a fit somewhat
 WIDER = 1.15  # a standard error that is off by this factor covers 91%
 _FAR_WIDER = 1.5
@@ -51,7 +51,7 @@ class Yardstick(NamedTuple):
 
     @property
     def slack(self) -> float:
-        return math.sqrt(max(self.rows * self.share / _JUDGED_ROWS, 1))
+        return math.sqrt(max(self.rows * self.share / JUDGED_ROWS, 1))
 
     def most(self, sizes: Vector, bar: float) -> int:
         """The term with the largest size, but a slope that passes `bar` before the intercept."""

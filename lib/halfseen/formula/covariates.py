@@ -112,7 +112,7 @@ def as_covariate(column: pd.Series) -> pd.Series:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return as_labels(column)
     y = bounds_of(column) if is_censored(column) else parse_column(column, labels_allowed=True)
-    if y is not None and (censored := ~y.exact & ~y.missing).any():
+    if y is not None and (censored := y.censored).any():
         raise censored_covariate(censored, str(column.name))
     if y is None or infer_dtype(column) == "string":
         return as_labels(column)

@@ -165,7 +165,7 @@ def read_outcome(
         ) from error
     if (y := found.y).missing.all():
         raise DataError(f"{outcome.text} is blank in every row.")
-    if (censored := ~y.exact & ~y.missing).any() and not intervals:
+    if (censored := y.censored).any() and not intervals:
         advice = "hs.regression takes that, with hidden covariates too."
         if not family.dispersed:
             advice = "hs.regression takes a censored outcome with family='gaussian'."

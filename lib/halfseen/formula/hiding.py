@@ -60,7 +60,7 @@ def _measurement(names: list[str], values: Bounds, table: pd.DataFrame) -> str:
     def variety(column: pd.Series) -> float:
         return column.nunique() / max(len(column), 1)
 
-    censored = ~values.exact & ~values.missing
+    censored = values.censored
     fall = {n: variety(table[n][values.exact]) - variety(table[n][censored]) for n in names}
     clearest = max(names, key=fall.__getitem__)
     return clearest if fall[clearest] > 0.2 else names[0]

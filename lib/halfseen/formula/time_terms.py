@@ -10,7 +10,7 @@ from halfseen.base.errors import DataError, as_written, quoted
 from halfseen.column.dates import are_run_together, looks_like_serials, order_shown, read_dates
 from halfseen.numerics.arrays import Vector
 
-_YEAR = pd.Timedelta(days=365.25)
+YEAR = pd.Timedelta(days=365.25)
 
 
 @stateful_transform
@@ -19,7 +19,7 @@ def years(date: Any, _state: Any = None) -> pd.Series:
     times = as_times(date, _state)
     if times.dt.tz is not None:
         times = times.dt.tz_convert(None)
-    return (times - _state.setdefault("origin", times.min())) / _YEAR
+    return (times - _state.setdefault("origin", times.min())) / YEAR
 
 
 @stateful_transform

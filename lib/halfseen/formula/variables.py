@@ -99,7 +99,7 @@ def is_censored_in(column: pd.Series, rows: Mask | None = None) -> bool:
         if not holds_censored(distinct, distinct.index):
             return False
     x = _bounds(column.to_frame(), str(column.name))
-    return bool((~x.exact & ~x.missing)[slice(None) if rows is None else rows].any())
+    return bool(x.censored[slice(None) if rows is None else rows].any())
 
 
 def is_exact(table: pd.DataFrame, name: str) -> Mask:

@@ -70,6 +70,10 @@ class Bounds:
     def missing(self) -> Mask:
         return np.isinf(self.lower) & np.isinf(self.upper)
 
+    @property
+    def censored(self) -> Mask:
+        return ~self.exact & ~self.missing
+
     @cached_property
     def face(self) -> Vector:
         """Each row at face value: the value, the limit, or the middle of an interval."""

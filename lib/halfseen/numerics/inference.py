@@ -96,3 +96,11 @@ class Student(Inference):
 
 def harmonic_mean(values: Vector) -> float:
     return float("inf") if np.isinf(values).all() else float(1 / np.mean(1 / values))
+
+
+def wilson_interval(shares: Vector, counts: Vector) -> Matrix:
+    """The lower and the upper ends of each share's 95% interval. They never pass 0 or 1."""
+    extra = 1.96**2 / counts
+    centre = (shares + extra / 2) / (1 + extra)
+    reach = np.sqrt(extra * (shares * (1 - shares) + extra / 4)) / (1 + extra)
+    return np.array([np.clip(centre - reach, 0, shares), np.clip(centre + reach, shares, 1)])

@@ -30,7 +30,7 @@ class Number:
 
     @property
     def censored(self) -> Mask:
-        return ~self.bounds.exact & ~self.bounds.missing
+        return self.bounds.censored
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from halfseen.numerics.laws import LAWS
 from halfseen.report.markup import Html, element, paragraphs
 from halfseen.report.model import ModelReport
 from halfseen.report.tried import about
-from halfseen.results.fit import Figure
+from halfseen.results.fit import Figure, terms_of_interest
 from halfseen.results.summary import html_table, with_error
 
 _MOST_FOR_WINDOWS = 20_000  # rows
@@ -63,6 +63,12 @@ class CensoredReport(ModelReport[CensoredFit]):
         figure = curves_of(sample, [], 0.05).plot()
         figure.axes[0].set_title("Kaplan-Meier curve of all usable rows, with a 95% band")
         return figure
+
+    @property
+    def _leading_term(self) -> str:
+        """The term furthest from 0 in standard errors; the intercept only if it is alone."""
+        sizes = (self.main_fit.params / self.main_fit.bse).abs().fillna(0)
+        return str(sizes[terms_of_interest(sizes.index)].idxmax()) if len(sizes) else ""
 
     def error_laws(self) -> Html:
         """Maximum likelihood under each error law. They have equally many parameters."""

@@ -30,7 +30,7 @@ class RegressionReport(ModelReport[JointFit | ExactFit]):
             # It would halve the whole outcome's limit, and the report's shortcut each column's.
             return bool(self.source.outcome.calls(*CONSTRUCTORS))
         if plan.method.halves:
-            return bool((~y.exact & ~y.missing).any() or (joint and joint.data.censored.any()))
+            return bool(y.censored.any() or (joint and joint.data.censored.any()))
         return plan.method.keeps is None or bool(joint and joint.data.variables)
 
     @property
@@ -46,8 +46,7 @@ class RegressionReport(ModelReport[JointFit | ExactFit]):
         view = self.opening.asked.view
         covariates = view.variables.values()
         states = {
-            "censored": (~view.y.exact & ~view.y.missing).any()
-            or any(v.bounds for v in covariates),
+            "censored": view.y.censored.any() or any(v.bounds for v in covariates),
             "blank": view.y.missing.any() or any(v.values.isna().any() for v in covariates),
         }
         found = " or ".join(name for name, is_there in states.items() if is_there)

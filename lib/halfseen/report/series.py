@@ -53,12 +53,6 @@ class SeriesReport(ModelReport["SeriesFit"]):
         ]
         return [*found, *filter(None, [METHODS[fit.method].limit])]
 
-    @property
-    def _leading_term(self) -> str:
-        order, fit = self._design.order, self.main_fit
-        among = list(order.covariates or order.terms[order.constant :] or order.terms)
-        return str((fit.params / fit.bse)[among].abs().fillna(0).idxmax()) if among else ""
-
     def _context(self) -> str:
         fit, order = self.main_fit, self._design.order
         context = (

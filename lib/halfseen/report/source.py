@@ -108,6 +108,7 @@ class Opened:
     sheet: Sheet
     options: Options
     _tables: dict[object, tuple[pd.DataFrame, Log]] = field(default_factory=dict)
+    _groups: dict[str, pd.Series] = field(default_factory=dict)
 
     def source(
         self,
@@ -170,7 +171,10 @@ class Opened:
         return list(self._labels(column).unique())
 
     def _labels(self, column: str) -> pd.Series:
-        return Conversion(self.sheet, self.options).labels(column, "by").fillna("")
+        if column not in self._groups:
+            labels = Conversion(self.sheet, self.options).labels(column, "by")
+            self._groups[column] = labels.fillna("")
+        return self._groups[column]
 
     def _table(self, names: list[str], ids: set[str]) -> tuple[pd.DataFrame, Log]:
         if (key := (*names, frozenset(ids))) not in self._tables:

@@ -23,7 +23,7 @@ from halfseen.fitting.plan import Plan
 from halfseen.report.markup import in_flags
 from halfseen.report.source import GroupError, as_typed, opened, reading_options
 from halfseen.report.trust import RANKING
-from halfseen.results.fit import Description, Fit, inner, terms_of_interest
+from halfseen.results.fit import Description, Fit, inner
 from halfseen.tables.options import Options
 
 DROP_ROWS = Option(
@@ -172,12 +172,6 @@ class Tried(Generic[AnyFit]):
         if not fits or (self._needs_unbiased and 0 < len(faults) == len(asked)):
             raise faults[0] if faults else cast(Exception, next(iter(tried.values())))
         return min(fits, key=lambda fit: (bool(about(fit).bias), not fit.converged))
-
-    @property
-    def _leading_term(self) -> str:
-        """The term furthest from 0 in standard errors; the intercept only if it is alone."""
-        sizes = (self.main_fit.params / self.main_fit.bse).abs().fillna(0)
-        return str(sizes[terms_of_interest(sizes.index)].idxmax()) if len(sizes) else ""
 
     def _passed_over(self) -> list[str]:
         """Why the main fit is not by the first method that was asked for."""

@@ -11,6 +11,8 @@ import pandas as pd
 from halfseen.base.errors import DataError, EstimationError, require_count
 from halfseen.base.options import Option
 from halfseen.fitting.family import Variant
+from halfseen.fitting.verdicts import JUDGED_ROWS
+from halfseen.numerics.inference import wilson_interval
 from halfseen.report.markup import Html, element, in_flags, paragraphs
 from halfseen.report.verdict.view import view_of
 from halfseen.report.verdict.wording import in_words
@@ -21,7 +23,7 @@ from halfseen.study.contest import FEWEST_REPLICATES, RESAMPLES, Contest
 from halfseen.study.engines import start_workers
 from halfseen.study.rounds import Rounds
 
-MOST_ROWS = 2_500  # as many as the checks judge the harm of a fault by
+MOST_ROWS = JUDGED_ROWS  # as many as the checks judge the harm of a fault by
 
 
 def _require_replicates(replicates: int) -> None:
@@ -173,20 +175,18 @@ def _standing(contest: Contest, advice: Advice, method: str) -> Standing:
         method,
         "advised" if method == advice.better else remark,
         (1 - lead.gain, *lead.ratios()),
-        _wilson(record.mean_coverage, record.intervals),
+        _with_interval(record.mean_coverage, record.intervals),
         record.failures / record.samples,
         fault if record.is_faulty else "none",
         record.samples,
     )
 
 
-def _wilson(share: float, count: int) -> tuple[float, float, float]:
+def _with_interval(share: float, count: int) -> tuple[float, float, float]:
     if not count or math.isnan(share):
         return math.nan, math.nan, math.nan
-    extra = 1.96**2 / count
-    centre, reach = share + extra / 2, math.sqrt(extra * share * (1 - share) + extra**2 / 4)
-    low, high = ((centre + side * reach) / (1 + extra) for side in (-1, 1))
-    return share, min(max(low, 0.0), share), max(min(high, 1.0), share)
+    (low,), (high,) = wilson_interval(np.array([share]), np.array([count])).tolist()
+    return share, low, high
 
 
 def _key(contest: Contest, rounds: Rounds, rows: list[Standing]) -> str:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from halfseen.engines.intervals.diagnostics import binned_residuals, quantile_pairs
 from halfseen.engines.intervals.distributions import Discrete, Parametric
 from halfseen.numerics.arrays import Bounds, Matrix, Vector
+from halfseen.numerics.inference import wilson_interval
 from halfseen.results.figures import (
     FAINT,
     draw_intervals,
@@ -65,11 +66,8 @@ def diagnostics(
 
 
 def proportion_bars(shares: Vector, rows: Vector) -> Matrix:
-    """How far Wilson's interval reaches below and above. It never passes 0 or 1."""
-    extra = 1.96**2 / rows
-    centre = (shares + extra / 2) / (1 + extra)
-    reach = np.sqrt(extra * (shares * (1 - shares) + extra / 4)) / (1 + extra)
-    return np.abs(np.clip([centre - reach, centre + reach], 0, 1) - shares)
+    """How far each share's interval reaches below and above."""
+    return np.abs(wilson_interval(shares, rows) - shares)
 
 
 def draw_calibration(ax: Axes, y: Vector, predicted: Vector, colour: str) -> None:

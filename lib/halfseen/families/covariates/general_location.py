@@ -192,7 +192,7 @@ def _numbers(table: pd.DataFrame, name: str) -> Matrix:
     try:
         x = bounds_of(column.astype(float) if is_bool_dtype(column) else column)
         refuse(
-            ~x.exact & ~x.missing,
+            x.censored,
             "the value is censored, and this model takes only blanks. covariate_regression fits "
             "it with censored values, as its covariate_model.",
         )

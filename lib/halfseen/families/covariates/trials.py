@@ -12,7 +12,7 @@ from halfseen.engines.hidden.samplers import DEFAULT_SAMPLER
 from halfseen.families.covariates.fit import CovariateFitted
 from halfseen.families.covariates.methods import METHODS, CovariatePlan
 from halfseen.fitting.candidates import main_effects
-from halfseen.fitting.departures import Redrawn, Seen, departures, telling_outcomes
+from halfseen.fitting.departures import FITTED_ROWS, Redrawn, Seen, departures, telling_outcomes
 from halfseen.fitting.family import Trial, by_term, require_truth
 from halfseen.fitting.fewer_rows import fewer_rows, rows_in_words
 from halfseen.fitting.plan import Plan
@@ -20,7 +20,6 @@ from halfseen.numerics.arrays import Bounds
 
 # Its Monte Carlo variance is then a 400th of the sampling variance, which no ranking can see.
 _TOLERANCE = 0.05
-_FITTED_ROWS = 10_000  # on which the departures are fitted
 
 
 def like(fit: CovariateFitted, bootstrap: int, most_rows: int | None = None) -> Trial:
@@ -39,7 +38,7 @@ def like(fit: CovariateFitted, bootstrap: int, most_rows: int | None = None) -> 
     effects = main_effects(fit.design.encoder, fit.design.table.columns)
 
     def seen() -> Seen:
-        part = on_rows(joint, fewer_rows(joint.data.design, _FITTED_ROWS, telling))
+        part = on_rows(joint, fewer_rows(joint.data.design, FITTED_ROWS, telling))
         y = Bounds(part.data.y, part.data.y)
         return Seen(completed(part, rng), y, data.terms, effects, family=family)
 

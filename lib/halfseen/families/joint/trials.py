@@ -37,7 +37,7 @@ def like(fit: Any, bootstrap: int, most_rows: int | None = None) -> Trial:
             "The samples would not copy late entry or clusters. censored_regression ranks its "
             "methods under those."
         )
-    is_censored = bool(data.censored.any() or (~data.y.exact & ~data.y.missing).any())
+    is_censored = bool(data.censored.any() or data.y.censored.any())
     names = ["ml", *["complete-case"] * bool(data.variables), *["half-limit"] * is_censored]
     if len(names) == 1:
         raise DataError("Nothing is hidden, so every method gives the same fit.")

@@ -100,7 +100,7 @@ def new_rows(design: MissingDesign, data: pd.DataFrame) -> tuple[Incomplete, Mas
 
 
 def _refuse_censored(name: str, values: Bounds, index: pd.Index) -> None:
-    censored = np.asarray(~values.exact & ~values.missing)
+    censored = np.asarray(values.censored)
     if censored.any():
         raise DataError(
             f"{name}, {name_rows(index, censored)}: the value is censored, and this model takes "

@@ -18,15 +18,13 @@ from halfseen.families.missing.ml import climb
 from halfseen.families.missing.sample import Incomplete
 from halfseen.families.missing.units import standardised
 from halfseen.fitting.candidates import main_effects
-from halfseen.fitting.departures import Redrawn, Seen, departures
+from halfseen.fitting.departures import FITTED_ROWS, Redrawn, Seen, departures
 from halfseen.fitting.family import Trial, by_term, left_out, require_truth
 from halfseen.fitting.fewer_rows import fewer_rows, rows_in_words
 from halfseen.fitting.plan import Plan
 from halfseen.numerics.arrays import Bounds, Mask, Matrix
 from halfseen.numerics.draws import Outcomes, draw_errors, reshape_errors
 from halfseen.numerics.responses import RESPONSES
-
-_FITTED_ROWS = 10_000  # on which the departures are fitted
 
 
 def like(fit: MissingFitted, bootstrap: int, most_rows: int | None = None) -> Trial:
@@ -58,7 +56,7 @@ def like(fit: MissingFitted, bootstrap: int, most_rows: int | None = None) -> Tr
     ]
 
     def seen() -> Seen:
-        part = _fewer(whole, _FITTED_ROWS)
+        part = _fewer(whole, FITTED_ROWS)
         imputing = MissingPlan.checked("multiple-imputation", imputations=2)
         values = part.completed(imputing.run(part, rng).detail.fills[0])[part.shown.outcome]
         effects = main_effects(design.partial.encoder, design.partial.table.columns)

@@ -55,7 +55,7 @@ def build_series(formula: Any, data: Any, time: str | None, within: Mask | None 
     whole = as_table(data)
     parsed, table = model_table(as_formula(formula), whole, within, warn=False)
     y = evaluate_outcome(parsed.outcome, table).y
-    if (censored := ~y.exact & ~y.missing).any():
+    if (censored := y.censored).any():
         raise DataError(
             f"{parsed.outcome.text}, {name_rows(table.index, censored)}: the value is censored, "
             "and a series needs exact values. censored_regression can fit a trend to them."

@@ -16,7 +16,7 @@ from halfseen.formula.parsing import split_terms
 from halfseen.numerics.arrays import Matrix
 from halfseen.report.source import Source
 from halfseen.report.verdict.case import REFUSALS, Case, first_fit
-from halfseen.report.verdict.effects import LEVELS, Answer, Question, answer
+from halfseen.report.verdict.effects import LEVELS, Answer, Contrast, Estimate, Question, answer
 from halfseen.report.verdict.left_out import Alike, LeftOut, moving_in_words
 from halfseen.report.verdict.questions import questions_of
 from halfseen.report.verdict.view import View, view_of
@@ -100,11 +100,13 @@ class Analysis:
 
     def _honest(self, check: Check) -> Check:
         """A check has no term to try in a lone product or a spline, which proves nothing."""
+        if check.evidence != IDLE:
+            return check
         covariates = [own for own in self.view.variables.values() if own.values.nunique() > 1]
         if check.assumption == NAMES["shape"]:
             measured = [v for v in covariates if v.levels is None and v.values.nunique() > 2]
             covariates = measured * (self.case.kind != "smoothing")
-        if check.evidence != IDLE or not covariates:
+        if not covariates:
             return check
         evidence = (
             "It tries columns that have a plain term of their own, and this formula has none."
@@ -181,15 +183,21 @@ class Analysis:
             return best
         return replace(other, rival=best if gap > -_NEAR else None)
 
-    def gaps_from(self, other: "Analysis") -> Matrix:
-        """Four rows: its estimates and their standard errors, and then the `other` fit's."""
-        pairs = [
-            (one.value, one.error, two.value, two.error)
+    def paired_with(self, other: "Analysis") -> list[tuple[Contrast, Estimate, Estimate]]:
+        """Its own estimate of each contrast and the `other` fit's, where it has an error."""
+        return [
+            (contrast, one, two)
             for own in self.answers
             if (theirs := other.answer_to(own.question))
-            for one, two in zip(own.estimates, theirs.estimates, strict=True)
+            for contrast, one, two in zip(
+                own.question.contrasts, own.estimates, theirs.estimates, strict=True
+            )
             if one.error > 0
         ]
+
+    def gaps_from(self, other: "Analysis") -> Matrix:
+        """Four rows: its estimates and their standard errors, and then the `other` fit's."""
+        pairs = [(a.value, a.error, b.value, b.error) for _, a, b in self.paired_with(other)]
         if not pairs:
             terms = [t for t in terms_of_interest(self.fit.params.index) if t in other.fit.params]
             columns = self.fit.params, self.fit.bse, other.fit.params, other.fit.bse

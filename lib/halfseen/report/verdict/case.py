@@ -9,6 +9,7 @@ from typing import Any
 from halfseen.base.errors import DataError, EstimationError
 from halfseen.base.options import Option
 from halfseen.families import FAMILIES
+from halfseen.families.series.sample import as_formula
 from halfseen.formula.parsing import sides_of, split_terms
 from halfseen.numerics.arrays import Mask
 from halfseen.report.source import Source
@@ -81,8 +82,7 @@ class Case:
     def source_in(self, other: Source) -> Source:
         """The columns and rows that it reads, of the same file and group."""
         also = [(o, self.options.get(o.name)) for o in FAMILIES[self.kind].plan.declared]
-        whole = self.formula if "~" in self.formula else f"{self.formula} ~ 1"
-        return other.file.source(whole, other.chosen, also, self.drop_rows)
+        return other.file.source(as_formula(self.formula), other.chosen, also, self.drop_rows)
 
     def fit(self, source: Source, rows: Mask | None = None, data: Any = None, **quick: Any) -> Fit:
         """To `source`'s file, or to `data` in its place. `rows` keeps only some of its rows.

@@ -15,7 +15,7 @@ from halfseen.numerics.arrays import Vector
 from halfseen.report.verdict.analysis import INDEPENDENT, Analysis
 from halfseen.report.verdict.figures import ASKED_COLOUR, Axis
 from halfseen.report.verdict.left_out import Alike
-from halfseen.report.verdict.residuals import Residuals, residuals_of
+from halfseen.report.verdict.residuals import Residuals
 from halfseen.results.checks import verdict
 from halfseen.results.figures import FAINT, draw_quantiles, new_figure, plain, thinned
 
@@ -45,7 +45,7 @@ def panels_of(own: Analysis) -> list[Panel]:
     view, panels = own.view, list[Panel]()
     if view.complete.sum() < 8:
         return []
-    found = residuals_of(view)
+    found = own.left_out.residuals
     axes = [Axis(name, v) for name, v in list(view.variables.items())[:_MOST_COMPARED]]
     if shape := _worst([a for a in axes if a.levels is None], own, found.scores, 0.0):
         reading = (

@@ -18,7 +18,7 @@ from halfseen.families.summaries.ordered import Ordered
 from halfseen.families.summaries.rank_test import rank_test
 from halfseen.numerics.arrays import Bounds, Positions, Vector
 from halfseen.report.source import Source
-from halfseen.report.verdict.residuals import residuals_of
+from halfseen.report.verdict.residuals import Residuals, residuals_of
 from halfseen.report.verdict.view import View, in_units
 from halfseen.tables.cells import MISSING
 
@@ -88,11 +88,15 @@ class LeftOut:
         return [column for column in self.columns if _is_a_label(column, self.view.y)]
 
     @cached_property
+    def residuals(self) -> Residuals:
+        return residuals_of(self.view)
+
+    @cached_property
     def alike(self) -> list[Alike]:
         """The clearest first."""
         if not self.labels:
             return []
-        scores = residuals_of(self.view).scores
+        scores = self.residuals.scores
         found = [alike for own in self.labels for alike in self._tests(own, scores)]
         level = _LEVEL / max(len(found), 1)
         clear = [f for f in found if f and f.p_value < level and f.correlation > _LEAST_SHARED]
@@ -226,7 +230,7 @@ def _is_a_label(column: Column, y: Bounds) -> bool:
 
 def _restates(column: Column, y: Bounds) -> bool:
     """Whether it is the limit itself, or says which rows are censored."""
-    hidden = ~y.exact & ~y.missing
+    hidden = y.censored
     if not hidden.any():
         return False
     if _A_LIMIT.search(column.name):

@@ -75,7 +75,7 @@ def method_paragraph(own: Analysis) -> Html:
         return f" ({'; '.join(map(_in_text, keys))})" if keys else ""
 
     view, case, about = own.view, own.case, inner(own.fit).description
-    is_censored = bool((~view.y.exact & ~view.y.missing).any())
+    is_censored = bool(view.y.censored.any())
     is_hidden = not all(variable.seen.all() for variable in view.variables.values())
     title, sources = _method(own, is_censored, is_hidden)
     rows = f"{own.fit.nobs:,} {'values' if case.kind == 'series' else 'rows'}"
@@ -143,7 +143,7 @@ def _hidden(own: Analysis, is_censored: bool, is_hidden: bool, is_sound: bool) -
         yield f"The sample is truncated: {in_words(truncated.describe(), view)}."
     if is_censored:
         layout = getattr(fitted.design, "layout", None)
-        share = (~view.y.exact & ~view.y.missing).sum() / (~view.y.missing).sum()
+        share = view.y.censored.sum() / (~view.y.missing).sum()
         counted = "" if layout and layout.counts is not None else f" in {share:.0%} of the rows"
         how = ", and each such value counted as the interval that it lay in" * is_sound
         yield f"The outcome was censored{counted}{how}."

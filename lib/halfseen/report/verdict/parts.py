@@ -12,7 +12,7 @@ from halfseen.fitting.verdicts import NAMES
 from halfseen.report.markup import Html, download, element, in_flags
 from halfseen.report.verdict.analysis import INDEPENDENT, LIMITS, Analysis
 from halfseen.report.verdict.changes import changes_in_words
-from halfseen.report.verdict.effects import Answer, Estimate
+from halfseen.report.verdict.effects import SEASON, Answer, Estimate
 from halfseen.report.verdict.opening import ASKED, MENDED, Opening
 from halfseen.report.verdict.paragraph import method_paragraph
 from halfseen.report.verdict.questions import written
@@ -55,10 +55,12 @@ class VerdictParts(ABC):
 
     def legend(self) -> Html:
         """How to read the picture."""
+        from halfseen.results.figures import MOST_POINTS
+
         view = self.opening.asked.view
         if view.family.dispersed:
             said = [f"The fit is the {centre_of(view)}, as it would be if nothing were hidden."]
-            if (~view.y.exact & ~view.y.missing).any():
+            if view.y.censored.any():
                 said.append("A triangle stands at a limit, and points to where the value lies.")
         else:
             said = ["Each dot is the mean of a group of rows, with its 95% interval."]
@@ -69,10 +71,10 @@ class VerdictParts(ABC):
                 f"({listing(held, 6)}). The rows are drawn as they are, so the fit need not pass "
                 "through their middle."
             )
-        if any(answer.question.shape == "season" for answer in self.opening.asked.answers):
+        if any(answer.question.shape == SEASON for answer in self.opening.asked.answers):
             said.append("The curve is averaged over the seasons.")
-        if len(view.y) > 3000 and view.family.dispersed:
-            said.append("3,000 evenly spaced rows are drawn.")
+        if len(view.y) > MOST_POINTS and view.family.dispersed:
+            said.append(f"{MOST_POINTS:,} evenly spaced rows are drawn.")
         return element("p", " ".join(said), "aside")
 
     def intervals(self) -> Figure | None:

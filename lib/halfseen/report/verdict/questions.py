@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from halfseen.base.errors import DataError
+from halfseen.formula.time_terms import YEAR
 from halfseen.numerics.arrays import Matrix, Vector
 from halfseen.report.verdict.effects import (
     CURVE,
@@ -34,7 +35,6 @@ MOST_VARIABLES = 30
 _MOST_LEVELS, _MOST_SPLITS, _MOST_SHOWN, _MOST_TESTED = 12, 4, 8, 100
 _GRID = np.linspace(0.02, 0.98, 25)
 _LEG = 2.5  # standard errors, for a turn of a curve to be told
-_YEAR = pd.Timedelta(days=365.25)
 _MONTHS = pd.date_range("2001-01", periods=12, freq="MS").month_name().tolist()
 
 
@@ -153,7 +153,7 @@ def _straight(name: str, values: Any, moves: Matrix, own: Variable) -> list[Cont
     low, high = values[0], values[-1]
     rows = {name: low}, {name: high}
     if own.is_date:
-        years = np.array([(day - low) / _YEAR for day in values])
+        years = np.array([(day - low) / YEAR for day in values])
         yearly = Contrast(f"{name}, per year", "with each year", *rows, 1 / years[-1])
         return [yearly] if is_line(years) else []
     values = np.array(values, float)

@@ -56,7 +56,7 @@ def _tried(best: Analysis) -> Iterator[Shortcut]:
         return
     own = [plain] if kind == "smoothing" else list(plain.changed({"method": "ml"}, "regression"))
     covariates = [v.bounds for v in view.variables.values() if v.bounds is not None]
-    if covariates or (~y.exact & ~y.missing).any():
+    if covariates or y.censored.any():
         named = [name for name in best.source.data if _is_named(name, plain)]
         filled = Substituted.of(best.source.outcome, best.source.data, named)
         if covariates:
@@ -127,15 +127,8 @@ def would_have(best: Analysis, shortcut: Shortcut) -> str:
         right, level = (level_cell(own.view, best.view)[0] for own in (best, other))
         return f"{shortcut.doing} would have given {level}{' too' * (level == right)}."
     told = [f"{how} {listing(names)}" for how, names in differences(best.answers, other).items()]
-    gaps = [
-        (abs(a.value - b.value) / a.error, contrast.label, a, b)
-        for own in best.answers
-        if (theirs := other.answer_to(own.question))
-        for contrast, a, b in zip(
-            own.question.contrasts, own.estimates, theirs.estimates, strict=True
-        )
-        if a.error > 0
-    ]
+    pairs = best.paired_with(other)
+    gaps = [(abs(a.value - b.value) / a.error, contrast.label, a, b) for contrast, a, b in pairs]
     if gaps and (widest := max(gaps, key=lambda gap: gap[0]))[0] > _APART:
         right, given = (best.scale.cell(estimate)[0] for estimate in widest[2:])
         told.append(f"given {given} in place of {right} ({widest[1]})")

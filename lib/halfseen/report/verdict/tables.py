@@ -9,8 +9,6 @@ from halfseen.report.markup import Html
 from halfseen.report.verdict.analysis import Analysis
 from halfseen.report.verdict.wording import MINUS, level_cell, level_name
 
-_MOST_ROWS = 12
-
 
 class Cell(NamedTuple):
     value: str = "-"
@@ -44,9 +42,7 @@ def labels_of(asking: Analysis) -> list[str]:
     return [contrast.label for own in asking.answers for contrast in own.question.contrasts]
 
 
-def side_by_side(
-    asking: Analysis, columns: Mapping[str, Sequence[Cell]], most: int = _MOST_ROWS
-) -> Html:
+def side_by_side(asking: Analysis, columns: Mapping[str, Sequence[Cell]], most: int) -> Html:
     labels = labels_of(asking)
     if not labels:
         return Html("")
